@@ -1,0 +1,149 @@
+"""What an app hands to its viewers: a Frame in full-screen mode, and Text outside it."""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+from ._attributes import A_ALTCHARSET, LINE_DRAWING
+
+#: The terminal's own foreground or background. Other colours are 0 to 255, or ``RGB | 0xRRGGBB``.
+DEFAULT_COLOR: Final = -1
+RGB: Final = 1 << 24
+
+#: Fills the right cell of a double-width character, and has the same style as the left one.
+WIDE_TAIL: Final = "\0"
+
+#: Code points of the unassigned planes 4 to 13 stand for entries of ``Frame.clusters``.
+FIRST_CLUSTER: Final = 0x40000
+LAST_CLUSTER: Final = 0xDFFFF
+
+
+class Style(NamedTuple):
+    """How a cell looks, with its colour pair resolved. `attrs` holds A_* bits, and none of A_COLOR."""
+
+    attrs: int = 0
+    fg: int = DEFAULT_COLOR
+    bg: int = DEFAULT_COLOR
+
+
+class Modes(NamedTuple):
+    """Terminal settings that an app asks for. The defaults are those of a shell prompt."""
+
+    cursor: int = 1  # as curs_set: hidden, normal, very visible
+    cursor_shape: int = 0  # DECSCUSR; 0 is the terminal's own
+    app_cursor: bool = False  # DECCKM
+    app_keypad: bool = False  # DECKPAM
+    mouse: int = 0  # xterm's tracking mode: 0 (off), 9, 1000, 1002 or 1003
+    mouse_sgr: bool = False
+    paste: bool = False
+    focus: bool = False
+
+
+class Redraw(NamedTuple):
+    """A rectangle, edges included, that is to be sent again whatever the terminal is believed to show."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+PLAIN: Final = Style()
+SHELL_MODES: Final = Modes()
+
+
+class Frame:
+    """Everything visible at one moment. Never changed once made, and compared by identity.
+
+    Row y is ``text[y]`` and ``styles[y]``, each with one code point per cell. A style's code point is an index into
+    `palette`. Frames share the rows and tables that did not change, so `is` finds most of what needs no work.
+    Cells hold no control character other than WIDE_TAIL, and no half of a double-width character.
+
+    One-off requests (bell, flash, clear, redraw) are running counts, so that they survive a skipped frame.
+    """
+
+    __slots__ = (
+        "alternate",
+        "bells",
+        "clears",
+        "clusters",
+        "colors",
+        "cursor",
+        "flashes",
+        "modes",
+        "palette",
+        "redraw_count",
+        "redraws",
+        "styles",
+        "text",
+        "title",
+    )
+
+    def __init__(
+        self,
+        text: tuple[str, ...],
+        styles: tuple[str, ...],
+        palette: tuple[Style, ...] = (PLAIN,),
+        clusters: tuple[str, ...] = (),
+        cursor: tuple[int, int] | None = (0, 0),
+        modes: Modes = SHELL_MODES,
+        clears: int = 0,
+        redraw_count: int = 0,
+        redraws: tuple[Redraw, ...] = (),
+        bells: int = 0,
+        flashes: int = 0,
+        colors: tuple[tuple[int, int], ...] = (),
+        title: str | None = None,
+        alternate: bool = True,
+    ) -> None:
+        self.text: Final = text
+        self.styles: Final = styles
+        #: Any entry may differ from the frame before: init_pair recolours cells without touching a row.
+        self.palette: Final = palette
+        #: Characters with their combining marks.
+        self.clusters: Final = clusters
+        #: (row, column) on the screen, or None to leave it wherever output ends (leaveok).
+        self.cursor: Final = cursor
+        self.modes: Final = modes
+        self.clears: Final = clears
+        self.redraw_count: Final = redraw_count
+        #: The latest of the `redraw_count` requests, oldest first. A viewer that missed more resends every cell.
+        self.redraws: Final = redraws
+        self.bells: Final = bells
+        self.flashes: Final = flashes
+        #: (colour number, 0xRRGGBB) for each colour that the app redefined.
+        self.colors: Final = colors
+        self.title: Final = title
+        #: Whether this belongs on the alternate screen, where the terminal has one.
+        self.alternate: Final = alternate
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.text), len(self.text[0])
+
+    def cell(self, y: int, x: int) -> tuple[str, Style]:
+        """What a person sees at (y, x). The right half of a double-width character reads as ""."""
+        char = self.text[y][x]
+        style = self.palette[ord(self.styles[y][x])]
+        if char == WIDE_TAIL:
+            char = ""
+        elif FIRST_CLUSTER <= ord(char) <= LAST_CLUSTER:
+            char = self.clusters[ord(char) - FIRST_CLUSTER]
+        if style.attrs & A_ALTCHARSET:
+            return LINE_DRAWING.get(char, char), style._replace(attrs=style.attrs & ~A_ALTCHARSET)
+        return char, style
+
+    def line(self, y: int) -> str:
+        """Row y as a person reads it, trailing blanks included."""
+        return "".join([self.cell(y, x)[0] for x in range(len(self.text[y]))])
+
+
+class Text(NamedTuple):
+    """Output that continues at the user's cursor and scrolls into their history. It ends full-screen mode.
+
+    `data` is UTF-8 with CR LF line ends. It holds whole characters and whole sequences, and sets no mode: modes are
+    a value, so that they can be put back.
+    """
+
+    data: bytes
+    modes: Modes = SHELL_MODES

@@ -1,0 +1,42 @@
+"""The app's end of a session, the same for every kind of app."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from .._terminfo import Terminfo
+from .display import Display
+from .inbox import Inbox
+
+
+@dataclass(slots=True, eq=False)
+class Visit:
+    """Who is here, what they type, and where output goes. Terminals come and go; the Visit stays."""
+
+    #: The terminal that the app believes it has. Input from any other is translated to its dialect.
+    terminfo: Terminfo
+    size: tuple[int, int]
+    inbox: Inbox
+    display: Display
+    user: str = ""
+    fingerprint: str | None = None
+    command: str | None = None
+    #: The few variables that a client may set.
+    environ: Mapping[str, str] = field(default_factory=dict)
+    max_pad_cells: int = 50_000_000
+    #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
+    on_input: Callable[[bytes], None] | None = None
+    #: Set by the host. Called on the event loop after `size` has changed.
+    on_resize: Callable[[], None] | None = None
+
+    def feed(self, data: bytes) -> None:
+        self.inbox.put(data)
+        if self.on_input:
+            self.on_input(data)
+
+    def resize(self, size: tuple[int, int]) -> None:
+        if size != self.size:
+            self.size = size
+            if self.on_resize:
+                self.on_resize()

@@ -1,0 +1,34 @@
+"""What every host has in common."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager, nullcontext
+
+from curseskit._live.visit import Visit
+
+
+class Host:
+    """Runs one app, for any number of users at once. Its constructor checks the app and raises SetupError."""
+
+    #: The terminal type that the app is given whatever the user has, or None for the user's own.
+    terminal: str | None = None
+
+    def serving(self) -> AbstractContextManager[object]:
+        """Entered for as long as a server offers the app."""
+        return nullcontext()
+
+    async def run(self, visit: Visit) -> int:
+        """Run the app to its end and return its exit status, or raise what it raised.
+
+        Cancelling stops the app; this then returns within a few seconds, with all that the app held released.
+        """
+        raise NotImplementedError
+
+
+def exit_status(code: object) -> tuple[int, str | None]:
+    """The status, and the message if any, for what an app returned or passed to sys.exit."""
+    if code is None:
+        return 0, None
+    if isinstance(code, int):
+        return code & 0xFF, None
+    return 1, str(code)

@@ -1,0 +1,28 @@
+"""Helpers that tests of every part share."""
+
+import asyncio
+import os
+import shutil
+
+import pytest
+
+
+def missing(what):
+    """Skip on a user's machine. CI installs everything, so there it is a failure."""
+    if os.environ.get("CI"):
+        pytest.fail(f"{what} is not installed")
+    pytest.skip(f"{what} is not installed")
+
+
+def require(program):
+    """The path of an outside program."""
+    path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/sbin"])
+    return shutil.which(program, path=path) or missing(program)
+
+
+async def until(condition, timeout=15):
+    """Wait for a condition that nothing announces, and return its value."""
+    async with asyncio.timeout(timeout):
+        while not (value := condition()):
+            await asyncio.sleep(0.005)
+    return value
