@@ -1,0 +1,63 @@
+"""Events for an app on the event loop, decoded from the inbox as the app asks for them."""
+
+from __future__ import annotations
+
+import asyncio
+from time import monotonic
+from typing import Final
+
+from .._keys import Decoder, Event, encode
+from .visit import Visit
+
+# Decoded at a time, so that what the app has not asked for stays in the inbox, under its bound.
+_CHUNK: Final = 4096
+
+
+class EventReader:
+    __slots__ = ("_decoder", "_events", "_expires", "_visit", "_waiters")
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit = visit
+        self._decoder = Decoder(visit.terminfo)
+        self._events: list[Event] = []  # newest first
+        self._expires: float | None = None
+        self._waiters: list[asyncio.Future[None]] = []
+
+    def next(self, escape_delay: float) -> Event | None:
+        """An event that needs no waiting for."""
+        inbox, decoder = self._visit.inbox, self._decoder
+        while not self._events and len(inbox):
+            self._events = decoder.feed(inbox.take(_CHUNK))[::-1]
+            self._expires = monotonic() + escape_delay if decoder.pending else None
+        if not self._events and self._expires is not None and monotonic() >= self._expires:
+            self._events = decoder.expire()[::-1]
+            self._expires = monotonic() + escape_delay if decoder.pending else None
+        return self._events.pop() if self._events else None
+
+    async def wait(self, end: float | None) -> None:
+        """Wait until `next` may have something, or the monotonic time `end`."""
+        if self._expires is not None and (end is None or self._expires < end):
+            end = self._expires
+        loop = asyncio.get_running_loop()
+        waiter: asyncio.Future[None] = loop.create_future()
+        self._waiters.append(waiter)
+        timer = None if end is None else loop.call_later(end - monotonic(), self.wake)
+        try:
+            await waiter
+        finally:
+            self._waiters.remove(waiter)
+            if timer:
+                timer.cancel()
+
+    def wake(self, _data: bytes = b"") -> None:
+        for waiter in self._waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
+    def put_back(self) -> None:
+        """Return to the inbox all that the app has not been given."""
+        visit = self._visit
+        typed = [encode(event, visit.display.modes, visit.terminfo) for event in reversed(self._events)]
+        visit.inbox.put_back(b"".join(typed) + self._decoder.unread())
+        self._events = []
+        self._expires = None

@@ -1,0 +1,158 @@
+"""What a coroutine app is given: a screen to draw on, and events to wait for."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from time import monotonic
+from typing import Final
+
+from ._draw import Window
+from ._keys import Event, Key, Resize
+from ._live.events import EventReader
+from ._live.loop_tty import LoopTty
+from ._live.visit import Visit
+from ._screen import Screen
+
+_ESCAPE_DELAY_MS: Final = 100
+# The longest that an app works through waiting input before other sessions get a turn.
+_TURN: Final = 0.002
+
+
+class Session:
+    """One user's visit to a coroutine app. The server makes it, and cancels the app's task when the user leaves."""
+
+    __slots__ = ("__weakref__", "_last_poll", "_reader", "_reads", "_screen", "_tty", "_turn_ends", "_visit")
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit = visit
+        self._tty = LoopTty(visit)
+        self._reader = EventReader(visit)
+        self._reads = False
+        self._turn_ends = 0.0
+        self._last_poll = 0.0
+        rows, cols = visit.size
+        screen = Screen(rows, cols, _terminfo=visit.terminfo, _tty=self._tty, _max_pad_cells=visit.max_pad_cells)
+        self._screen = screen
+        self._tty.update = screen.doupdate
+        screen.start_color()
+        if screen.has_colors():
+            screen.use_default_colors()
+        screen.raw()
+        screen.noecho()
+        screen.set_escdelay(_ESCAPE_DELAY_MS)
+        screen.stdscr.keypad(True)
+        screen._set_modes(paste=True)
+        self._listen()
+
+    @property
+    def screen(self) -> Screen:
+        """This session's curses: it has what the `curses` module has."""
+        return self._screen
+
+    @property
+    def stdscr(self) -> Window:
+        return self._screen.stdscr
+
+    @property
+    def user(self) -> str:
+        """The name given to ssh. Anybody can give any name: tell people apart by `fingerprint`."""
+        return self._visit.user
+
+    @property
+    def fingerprint(self) -> str | None:
+        """That of the key which signed in, as "SHA256:...", or None if no key did."""
+        return self._visit.fingerprint
+
+    @property
+    def command(self) -> str | None:
+        """What followed the host on the ssh command line, if anything."""
+        return self._visit.command
+
+    def __aiter__(self) -> Session:
+        return self
+
+    async def __anext__(self) -> Event:
+        while (event := await self.read()) is None:
+            pass
+        return event
+
+    async def read(self, timeout: float | None = None) -> Event | None:
+        """The next key, mouse report, paste or resize, or None once `timeout` seconds have passed."""
+        self._reads = True
+        now = monotonic()
+        end = None if timeout is None else now + timeout
+        if now > self._turn_ends:
+            await asyncio.sleep(0)
+            self._turn_ends = monotonic() + _TURN
+        event = self._next_event()
+        if event is None and end is not None and end <= now and self._polls_without_pause():
+            end = now + self._visit.display.interval
+        while event is None and (end is None or monotonic() < end):
+            await self._reader.wait(end)
+            self._turn_ends = monotonic() + _TURN
+            event = self._next_event()
+        if end is not None:
+            self._last_poll = monotonic() if event is None else 0.0
+        if isinstance(event, Key) and event.name == "ctrl+c" and self._screen._line_modes.signals:
+            raise KeyboardInterrupt
+        return event
+
+    async def drain(self) -> None:
+        """Wait until all that is staged has been sent. A loop around this runs at the pace of the user's link."""
+        self._tty.publish()
+        display = self._visit.display
+        if display.pending:
+            await display.drained()
+        else:
+            await asyncio.sleep(display.interval if self._polls_without_pause() else 0)
+        self._last_poll = monotonic()
+
+    def _polls_without_pause(self) -> bool:
+        """Whether the app has come straight back from a call that had nothing to wait for, and so would spin."""
+        return monotonic() - self._last_poll < _TURN
+
+    def _next_event(self) -> Event | None:
+        if self._tty.lent:
+            return None
+        if self._fit_screen():
+            return Resize(*self._visit.size)
+        return self._reader.next(self._screen.get_escdelay() / 1000)
+
+    def _fit_screen(self) -> bool:
+        size = self._visit.size
+        if size == self._tty.size:
+            return False
+        self._tty.size = size
+        self._screen.resizeterm(*size)
+        return True
+
+    def _listen(self) -> None:
+        self._visit.on_input = self._reader.wake
+        self._visit.on_resize = self._resized
+
+    def _resized(self) -> None:
+        # An app that reads hears of the new size before its windows change under it. One that never reads can't.
+        if self._reads:
+            self._reader.wake()
+        else:
+            self._fit_screen()
+
+    @asynccontextmanager
+    async def _lend(self) -> AsyncIterator[Visit]:
+        """Give the terminal to another toolkit for a while, and repaint afterwards."""
+        if self._tty.lent:
+            raise RuntimeError("this session's terminal is already in use by prompt_toolkit")
+        self._reader.put_back()
+        self._tty.lend()
+        try:
+            yield self._visit
+        finally:
+            self._listen()
+            self._tty.take_back()
+            self._reader.wake()
+
+    def _close(self) -> None:
+        self._tty.close()
+        self._visit.on_input = self._visit.on_resize = None
