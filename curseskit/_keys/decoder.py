@@ -1,0 +1,77 @@
+"""From a terminal's bytes to events."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
+
+from .dialect import dialect_of
+from .events import Event, Paste
+from .scanner import Kind, Scanner, Token
+from .xterm import PASTE_START
+
+if TYPE_CHECKING:
+    from .._terminfo import Terminfo
+
+#: A paste of more bytes than this arrives as several Paste events.
+MAX_PASTE: Final = 4 << 20
+
+
+class Decoder:
+    """Has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input."""
+
+    __slots__ = ("_ascii", "_paste", "_scanner")
+
+    def __init__(self, terminfo: Terminfo) -> None:
+        dialect = dialect_of(terminfo)
+        self._ascii = dialect.ascii
+        self._scanner = Scanner(dialect)
+        self._paste: bytearray | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self._scanner.pending
+
+    def feed(self, data: bytes) -> list[Event]:
+        return self._events(self._scanner.feed(data))
+
+    def expire(self) -> list[Event]:
+        """One escape delay has passed. That settles a lone ESC; a paste or a long sequence stays pending for more."""
+        return self._events(self._scanner.expire())
+
+    def unread(self) -> bytes:
+        """Give up the bytes that are not yet part of an event, for another reader."""
+        paste, self._paste = self._paste, None
+        return (b"" if paste is None else PASTE_START + paste) + self._scanner.unread()
+
+    def _events(self, tokens: list[Token]) -> list[Event]:
+        events: list[Event] = []
+        for meaning, data in tokens:
+            if meaning is Kind.TEXT:
+                events += map(self._ascii.__getitem__, data.decode())
+            elif not isinstance(meaning, Kind):
+                events.append(meaning)
+            elif meaning is Kind.PASTE_START:
+                self._paste = bytearray()
+            elif self._paste is not None:
+                if meaning is Kind.PASTE_END:
+                    events.append(_paste_of(self._paste))
+                    self._paste = None
+                else:
+                    self._paste += data
+                    while len(self._paste) > MAX_PASTE:
+                        events.append(_take_piece(self._paste))
+        return events
+
+
+def _paste_of(data: bytearray) -> Paste:
+    return Paste(data.decode(errors="ignore").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _take_piece(data: bytearray) -> Paste:
+    """Remove the first piece of an overlong paste, cutting neither a character nor a CR LF."""
+    end = MAX_PASTE
+    while end > MAX_PASTE - 3 and (0x80 <= data[end] < 0xC0 or data[end - 1 : end + 1] == b"\r\n"):
+        end -= 1
+    piece = _paste_of(data[:end])
+    del data[:end]
+    return piece

@@ -1,0 +1,82 @@
+"""The keys of one kind of terminal, as its terminfo entry gives them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import TYPE_CHECKING, Final
+
+from .events import Key
+from .names import SHIFT, character_key, named
+from .xterm import key_of
+
+if TYPE_CHECKING:
+    from .._terminfo import Terminfo
+
+_PLAIN: Final = {
+    "kcuu1": "up", "kcud1": "down", "kcub1": "left", "kcuf1": "right", "khome": "home", "kend": "end",
+    "kich1": "insert", "kdch1": "delete", "kpp": "pageup", "knp": "pagedown", "kbeg": "begin",
+}  # fmt: skip
+
+#: Each is the shifted key. With a digit after it, the digit is xterm's modifier parameter.
+_SHIFTED: Final = {
+    "kUP": "up", "kDN": "down", "kLFT": "left", "kRIT": "right", "kHOM": "home", "kEND": "end",
+    "kIC": "insert", "kDC": "delete", "kPRV": "pageup", "kNXT": "pagedown",
+}  # fmt: skip
+
+#: Neither CSI nor SS3 in form, and sent by the Linux console and by PuTTY under any TERM.
+_CONSOLE_KEYS: Final = {b"\x1b[[%c" % letter: Key(f"f{number}") for number, letter in enumerate(b"ABCDE", start=1)}
+
+_KEYPAD_KEY: Final = re.compile(rb"\x1bO[j-y]")
+
+
+def _capabilities() -> Iterator[tuple[str, Key]]:
+    for capability, base in _PLAIN.items():
+        yield capability, named(base)
+    for number in range(1, 64):
+        yield f"kf{number}", named(f"f{number}")
+    for capability, base in _SHIFTED.items():
+        yield capability, named(base, SHIFT)
+        for parameter in range(3, 9):
+            yield f"{capability}{parameter}", named(base, parameter - 1)
+    yield "kcbt", named("tab", SHIFT)
+    yield "kent", named("enter")
+
+
+class Dialect:
+    """Tables that every session on one kind of terminal shares."""
+
+    __slots__ = ("ascii", "backspace", "keys", "prefixes", "sequences", "text")
+
+    def __init__(self, terminfo: Terminfo) -> None:
+        #: What the entry says each key sends, by the key's name.
+        self.sequences: Final[dict[str, bytes]] = {}
+        #: Sequences of two bytes or more that are read by this table, and not by their form.
+        self.keys: Final[dict[bytes, Key]] = {}
+        for capability, key in _capabilities():
+            sequence = terminfo.strings.get(capability, b"")
+            if len(sequence) < 2 or 32 <= sequence[0] < 127:
+                continue
+            self.sequences[key.name] = sequence
+            # Entries call Shift-F1 "F13", and vt100's call the keypad's digits F5 to F10.
+            if not (key_of(sequence) and (b";" in sequence or _KEYPAD_KEY.fullmatch(sequence))):
+                self.keys.setdefault(sequence, key)
+        for sequence, key in _CONSOLE_KEYS.items():
+            self.keys.setdefault(sequence, key)
+        self.prefixes: Final = frozenset(sequence[:end] for sequence in self.keys for end in range(1, len(sequence)))
+
+        self.backspace: Final = b"\b" if terminfo.strings.get("kbs") == b"\b" else b"\x7f"
+        #: The key of each ASCII character. DEL is Backspace everywhere: entries are often wrong about it.
+        self.ascii: Final = {chr(code): key for code in range(128) if (key := character_key(chr(code)))}
+        self.ascii[self.backspace.decode()] = self.ascii["\x7f"]
+        #: A run of bytes that are each a whole key.
+        self.text: Final = re.compile(b"[%s]+" % re.escape(bytes(self._whole_keys())))
+
+    def _whole_keys(self) -> Iterator[int]:
+        return (code for code in range(128) if code != 0x1B and bytes([code]) not in self.prefixes)
+
+
+@lru_cache(maxsize=64)
+def dialect_of(terminfo: Terminfo) -> Dialect:
+    return Dialect(terminfo)
