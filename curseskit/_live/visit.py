@@ -29,6 +29,8 @@ class Visit:
     on_input: Callable[[bytes], None] | None = None
     #: Set by the host. Called on the event loop after `size` has changed.
     on_resize: Callable[[], None] | None = None
+    #: The same, for whoever holds the terminals. It comes first.
+    on_any_resize: Callable[[], None] | None = None
 
     def feed(self, data: bytes) -> None:
         self.inbox.put(data)
@@ -38,5 +40,6 @@ class Visit:
     def resize(self, size: tuple[int, int]) -> None:
         if size != self.size:
             self.size = size
-            if self.on_resize:
-                self.on_resize()
+            for hook in (self.on_any_resize, self.on_resize):
+                if hook:
+                    hook()

@@ -12,6 +12,8 @@ class Host:
 
     #: The terminal type that the app is given whatever the user has, or None for the user's own.
     terminal: str | None = None
+    #: Whether the app can see a command from the ssh command line. If not, one is refused.
+    takes_commands = False
 
     def serving(self) -> AbstractContextManager[object]:
         """Entered for as long as a server offers the app."""

@@ -1,0 +1,58 @@
+"""From what the operator named to the host that runs it."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ._errors import SetupError
+from ._hosts.base import Host
+from ._hosts.coroutine import CoroutineHost
+from ._hosts.locate import find_coroutine, unstarted_coroutine
+from ._settings import App
+
+_FUNCTION = re.compile(r"(?:[\w.]+|.+\.py):[\w.]+")
+
+
+def to_app(target: object, args: Sequence[str] = ()) -> App:
+    """Make an App of a function, a script's path or name, or "MODULE:FUNCTION"."""
+    if isinstance(target, App):
+        return dataclasses.replace(target, args=(*target.args, *args)) if args else target
+    if callable(target) or (isinstance(target, str) and _FUNCTION.fullmatch(target) and not os.path.isfile(target)):
+        return App(function=target, args=tuple(args))
+    if isinstance(target, str | os.PathLike):
+        return App(script=os.fspath(target), args=tuple(args))
+    raise SetupError(f'cannot serve {target!r}: give a function, a script\'s path, "MODULE:FUNCTION" or an App')
+
+
+def app_name(app: App) -> str:
+    """A short name, for an app that was not given one."""
+    if app.function is not None and not isinstance(app.function, str):
+        return str(getattr(app.function, "__name__", "app")).strip("<>")
+    named = str(app.script or app.module or app.exec or app.function).partition(":")[0]
+    return Path(named).name.removesuffix(".py")
+
+
+def make_host(app: App) -> Host:
+    """Check the app, so that a mistake shows when the server starts and not when the first user arrives."""
+    if app.exec is not None:
+        from ._hosts.exec import ExecHost  # each host is imported only by servers that use it
+
+        return ExecHost(app)
+    if app.function is not None:
+        coroutine = find_coroutine(app.function)
+    else:
+        coroutine = unstarted_coroutine(Path(app.script)) if app.script else None
+    if coroutine is None:
+        from ._hosts.thread import ThreadHost
+
+        return ThreadHost(app)
+    for option in ("args", "env", "home"):
+        if getattr(app, option):
+            raise SetupError(
+                f"{app_name(app)} is a coroutine app, which shares the server's process and takes no {option}"
+            )
+    return CoroutineHost(coroutine)

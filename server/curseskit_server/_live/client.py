@@ -1,0 +1,224 @@
+"""One connected terminal: its channel, its viewer, and where its keys go."""
+
+from __future__ import annotations
+
+import asyncio
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import Final
+
+from curseskit._keys import Translator
+from curseskit._live.display import Display
+from curseskit._live.inbox import Inbox
+from curseskit._live.viewer import Viewer
+from curseskit._live.visit import Visit
+from curseskit._terminfo import load
+
+from .._metrics import Metrics
+from .._peer import Channel, Request
+from .._settings import Settings
+
+_DEFAULT_SIZE: Final = (24, 80)
+_ESCAPE_DELAY: Final = 0.05
+_VARIABLE: Final = re.compile(r"LANG|LC_[A-Z]{1,20}|COLORTERM|NO_COLOR")
+# No slash: the C library takes a locale with one for a path.
+_VALUE: Final = re.compile(r"[\w.@+-]{0,64}", re.ASCII)
+
+
+def allowed_variables(environ: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environ.items() if _VARIABLE.fullmatch(name) and _VALUE.fullmatch(value)}
+
+
+class Client:
+    """A terminal is at one place at a time: the owner of a Visit, a watcher of a Display, or between the two."""
+
+    __slots__ = (
+        "_display",
+        "_escape_timer",
+        "_loop",
+        "_paused",
+        "_resize_timer",
+        "_settings",
+        "_translator",
+        "_wanted_size",
+        "channel",
+        "direct_color",
+        "environ",
+        "gone",
+        "last_input",
+        "on_keys",
+        "on_leave",
+        "request",
+        "terminfo",
+        "viewer",
+        "visit",
+    )
+
+    def __init__(self, request: Request, channel: Channel, settings: Settings, metrics: Metrics) -> None:
+        self.request = request
+        self.channel = channel
+        self._settings = settings
+        self._loop = asyncio.get_running_loop()
+        self.terminfo = load(request.term)
+        self.environ = allowed_variables(request.environ)
+        self.direct_color = self.environ.get("COLORTERM") in ("truecolor", "24bit")
+        self._wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
+        self.viewer = Viewer(channel, self.terminfo, self._wanted_size, direct_color=self.direct_color, meter=metrics)
+        self.visit: Visit | None = None
+        self.last_input = monotonic()
+        #: True once the terminal has been lost or dismissed.
+        self.gone = False
+        #: Called once, when it goes.
+        self.on_leave: Callable[[Client], None] | None = None
+        #: Takes what is typed while this terminal owns no visit.
+        self.on_keys: Callable[[bytes], None] | None = None
+        self._display: Display | None = None
+        self._translator: Translator | None = None
+        self._escape_timer: asyncio.TimerHandle | None = None
+        self._resize_timer: asyncio.TimerHandle | None = None
+        self._paused = False
+
+    def new_visit(self, terminal: str | None = None) -> Visit:
+        request, settings = self.request, self._settings
+        return Visit(
+            terminfo=load(terminal) if terminal else self.terminfo,
+            size=self.viewer.size,
+            inbox=Inbox(settings.max_unread_input),
+            display=Display(self._loop, settings.fps),
+            user=request.user,
+            fingerprint=request.fingerprint,
+            command=request.command,
+            environ=self.environ,
+            max_pad_cells=settings.max_pad_cells,
+        )
+
+    def own(self, visit: Visit) -> None:
+        self.visit, self._display = visit, visit.display
+        self._translator = None if visit.terminfo is self.terminfo else Translator(self.terminfo, visit.terminfo)
+        visit.inbox.on_room = self._inbox_has_room
+        visit.resize(self.viewer.size)
+        if recorder := visit.display.recorder:
+            recorder.restore()  # it is about to be sent, from the start, what this terminal is
+        visit.display.attach(self.viewer)
+        self._regulate_input()
+
+    def watch(self, display: Display) -> None:
+        self._display = display
+        display.attach(self.viewer, owner=False)
+
+    def detach(self) -> None:
+        """Leave the visit or display, and put the terminal back."""
+        if self._display:
+            self._display.detach(self.viewer)
+        if self.visit:
+            self.visit.inbox.on_room = None
+        if self._escape_timer:
+            self._escape_timer.cancel()
+        self.visit = self._display = self._translator = self._escape_timer = self.on_keys = None
+        self.viewer.outbox.take()
+        self.viewer.restore()
+        self._regulate_input()
+
+    def dismiss(self, status: int, message: str | None = None) -> None:
+        """Say goodbye, with the terminal put back first."""
+        if self.gone:
+            return
+        self.lost()
+        if message and self.request.term is None:
+            self.channel.write_error(f"{message}\n".encode())
+        elif message:
+            self.channel.write(f"{message}\r\n".encode())
+        self.channel.exit(status)
+
+    # What the transport tells.
+
+    def received(self, data: bytes) -> None:
+        self.last_input = monotonic()
+        if self._wanted_size != self.viewer.size:
+            self._apply_size()  # these keys were typed at the new size
+        if self.visit is None:
+            if self.on_keys:
+                self.on_keys(data)
+        elif self._translator is None:
+            self._feed(self.visit, data)
+        else:
+            self._translate(self.visit, self._translator, data)
+
+    def resized(self, rows: int, cols: int) -> None:
+        self._wanted_size = self._clamp((rows, cols), self._wanted_size)
+        if self._resize_timer is None:
+            self._merge_resizes()
+
+    def caught_up(self) -> None:
+        if self._display:
+            self._display.caught_up(self.viewer)
+
+    def lost(self) -> None:
+        if self.gone:
+            return
+        self.gone = True
+        if self._resize_timer:
+            self._resize_timer.cancel()
+        self.detach()
+        on_leave, self.on_leave = self.on_leave, None
+        if on_leave:
+            on_leave(self)
+
+    # Input.
+
+    def _translate(self, visit: Visit, translator: Translator, data: bytes | None) -> None:
+        """Pass on `data`, or with None the start of a sequence whose rest never came."""
+        if self._escape_timer:
+            self._escape_timer.cancel()
+            self._escape_timer = None
+        modes = visit.display.modes
+        self._feed(visit, translator.expire(modes) if data is None else translator.feed(data, modes))
+        if translator.pending:
+            self._escape_timer = self._loop.call_later(_ESCAPE_DELAY, partial(self._translate, visit, translator, None))
+
+    def _feed(self, visit: Visit, data: bytes) -> None:
+        if data:
+            visit.feed(data)
+            if visit.inbox.full:
+                self._regulate_input()
+
+    def _inbox_has_room(self) -> None:
+        with suppress(RuntimeError):  # a thread that outlived the loop
+            self._loop.call_soon_threadsafe(self._regulate_input)
+
+    def _regulate_input(self) -> None:
+        full = self.visit is not None and self.visit.inbox.full
+        if full != self._paused:
+            self._paused = full
+            if full:
+                self.channel.pause_reading()
+            else:
+                # Later, since resuming delivers input, and the terminal may be between two visits now.
+                self._loop.call_soon(self._resume)
+
+    def _resume(self) -> None:
+        if not self._paused:
+            self.channel.resume_reading()
+
+    # Size.
+
+    def _clamp(self, size: tuple[int, int], if_zero: tuple[int, int]) -> tuple[int, int]:
+        rows, cols = size[0] or if_zero[0], size[1] or if_zero[1]
+        return min(rows, self._settings.max_rows), min(cols, self._settings.max_cols)
+
+    def _merge_resizes(self) -> None:
+        """Apply the newest size, at most once a frame."""
+        self._resize_timer = None
+        if self._wanted_size != self.viewer.size and not self.gone:
+            self._apply_size()
+            self._resize_timer = self._loop.call_later(1 / self._settings.fps, self._merge_resizes)
+
+    def _apply_size(self) -> None:
+        self.viewer.resize(self._wanted_size)
+        if self._display:
+            self._display.repaint(self.viewer)
+        if self.visit:
+            self.visit.resize(self._wanted_size)

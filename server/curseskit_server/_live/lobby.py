@@ -1,0 +1,253 @@
+"""Where every channel arrives: it is refused in words, or taken to an app, a menu or a session to watch."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from functools import partial
+from typing import Final
+
+from curseskit._keys import Decoder, Key
+
+from .._apps import make_host
+from .._errors import SetupError
+from .._hosts.base import Host
+from .._log import event, printable
+from .._metrics import Metrics
+from .._peer import Channel, Listener, Request
+from .._settings import App, Settings
+from . import listing
+from .client import Client
+from .places import Refusal
+from .recording import Archive
+from .registry import Registry
+from .session import LiveSession
+
+_COMMANDS: Final = ("attach", "sessions", "watch")
+
+_NO_TERMINAL: Final = Refusal("no_terminal", "This app needs a terminal. Connect with `ssh -t`.")
+_NOT_A_WATCHER: Final = Refusal("not_a_watcher", "Refused: your key is not allowed to watch or list sessions here.")
+_ONLY_A_WATCHER: Final = Refusal("only_a_watcher", "Your key may only watch. Use `ssh -t HOST watch`.")
+_CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
+
+_Entries = Callable[[], Sequence[tuple[str, Sequence[str]]]]
+
+
+class _Refused(Exception):
+    def __init__(self, refusal: Refusal) -> None:
+        self.refusal = refusal
+
+
+class Lobby:
+    def __init__(self, apps: Mapping[str, App], settings: Settings, metrics: Metrics) -> None:
+        self.on_crash: Callable[[Request, BaseException], None] | None = None
+        self._apps = apps
+        self._settings = settings
+        self._metrics = metrics
+        self._hosts: dict[str, Host] = {}
+        self._closing = False
+
+    async def __aenter__(self) -> Lobby:
+        if not self._apps:
+            raise SetupError("there is no app to serve")
+        for name in self._apps if len(self._apps) > 1 else ():
+            if name in _COMMANDS or name.split() != [name]:
+                raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
+        self._hosts = {name: make_host(app) for name, app in self._apps.items()}
+        async with AsyncExitStack() as stack:
+            archive = None
+            if self._settings.record:
+                archive = Archive(self._settings.record, self._settings.record_max_bytes)
+                stack.push_async_callback(archive.close)
+            for host in self._hosts.values():
+                stack.enter_context(host.serving())
+            self._registry = Registry(self._settings, self._metrics, archive)
+            self._registry.on_crash = self._crashed
+            stack.push_async_callback(self._registry.close)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_exception: object) -> None:
+        self._closing = True
+        await self._stack.aclose()
+
+    @property
+    def banner(self) -> str | None:
+        """What users are told before they log in."""
+        notices = []
+        if self._settings.watchers:
+            notices.append("Sessions on this server may be watched by its operators.\n")
+        if self._settings.record:
+            notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
+        return "".join(notices) or None
+
+    async def emptied(self) -> None:
+        """Wait until no terminal is connected."""
+        await self._registry.empty.wait()
+
+    def admit(self, request: Request, channel: Channel) -> Listener:
+        client = Client(request, channel, self._settings, self._metrics)
+        self._try(client, self._route)
+        return client
+
+    # Routes.
+
+    def _route(self, client: Client) -> None:
+        request = client.request
+        word, *arguments = (request.command or "").split() or [""]
+        if self._closing:
+            raise _Refused(_CLOSING)
+        if word in ("sessions", "watch") and not request.may_watch:
+            raise _Refused(_NOT_A_WATCHER)
+        if word == "sessions":
+            self._list_sessions(client, arguments)
+        elif request.term is None:
+            raise _Refused(_NO_TERMINAL)
+        elif word == "watch":
+            self._watch_command(client, arguments)
+        elif not request.may_run:
+            raise _Refused(_ONLY_A_WATCHER)
+        elif word == "attach":
+            self._attach(client, arguments)
+        elif name := self._app_for(word):
+            self._open(client, name)
+        else:
+            entries = [(name, [name, app.description]) for name, app in self._apps.items()]
+            self._ask(client, "Choose an app", lambda: entries, (), self._open)
+
+    def _app_for(self, word: str) -> str | None:
+        """The app that a command's first word leads to, or None for the menu."""
+        if word in self._hosts:
+            return word
+        if len(self._hosts) == 1:
+            ((name, host),) = self._hosts.items()
+            if not word or host.takes_commands:
+                return name
+        elif not word:
+            return None
+        message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
+        raise _Refused(Refusal("unknown_app", message + ", ".join(self._hosts)))
+
+    def _open(self, client: Client, name: str) -> None:
+        for session in self._registry.lingering(client.request.fingerprint):
+            if session.app == name:
+                self._registry.resume(client, session)
+                return
+        self._make_room(client)
+        self._registry.start(client, name, self._hosts[name])
+
+    def _attach(self, client: Client, arguments: list[str]) -> None:
+        own = self._registry.of_key(client.request.fingerprint) if self._settings.linger else []
+        for session in own:
+            if not arguments or arguments[0] in (session.id, session.app):
+                self._registry.resume(client, session)
+                return
+        if not self._settings.linger:
+            message = "There is no session to attach to: this server does not keep sessions."
+        elif not client.request.fingerprint:
+            message = "There is no session to attach to: sessions are kept only for those who log in with a key."
+        else:
+            message = "There is no session to attach to for your key."
+        raise _Refused(Refusal("no_such_session", message))
+
+    def _list_sessions(self, client: Client, arguments: list[str]) -> None:
+        if arguments not in ([], ["--json"], ["json"]):
+            raise _Refused(Refusal("bad_command", "Usage: ssh HOST sessions [--json]"))
+        text = (listing.as_json if arguments else listing.as_text)(self._running())
+        client.channel.write((text if client.request.term is None else text.replace("\n", "\r\n")).encode())
+        event("sessions_listed", user=client.request.user, key=client.request.fingerprint)
+        client.dismiss(0)
+
+    def _watch_command(self, client: Client, arguments: list[str]) -> None:
+        running = self._running()
+        if arguments:
+            self._watch(client, arguments[0])
+        elif len(running) == 1:
+            self._watch(client, running[0].id)
+        else:
+            self._ask(client, "Choose a session to watch", self._session_entries, listing.HEADINGS, self._watch)
+
+    def _watch(self, client: Client, session_id: str) -> None:
+        session = self._registry.sessions.get(session_id)
+        if session is None:
+            message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
+            raise _Refused(Refusal("no_such_session", message))
+        self._make_room(client)
+        self._registry.watch(client, session)
+        client.on_keys = partial(_leave_on_q, client, Decoder(client.terminfo))
+
+    # Their common parts.
+
+    def _running(self) -> list[LiveSession]:
+        return [session for session in self._registry.sessions.values() if session.running]
+
+    def _session_entries(self) -> list[tuple[str, list[str]]]:
+        return [(session.id, listing.columns(session)) for session in self._running()]
+
+    def _make_room(self, client: Client) -> None:
+        if refusal := self._registry.make_room(client):
+            raise _Refused(refusal)
+
+    def _ask(
+        self,
+        client: Client,
+        title: str,
+        entries: _Entries,
+        headings: Sequence[str],
+        then: Callable[[Client, str], None],
+    ) -> None:
+        """Show a menu, and go on with what was chosen."""
+        from .._menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
+
+        if refusal := self._registry.refusal(client):
+            raise _Refused(refusal)
+        visit = client.new_visit()
+        client.own(visit)
+
+        async def ask() -> None:
+            try:
+                choice = await choose(visit, title, entries, headings)
+            except Exception as problem:
+                self._fail(client, problem)
+                return
+            finally:
+                visit.display.close()
+            client.detach()
+            if choice is None:
+                client.dismiss(0)
+            elif not client.gone:
+                self._try(client, lambda client: then(client, choice))
+                if typed_ahead := visit.inbox.take():
+                    client.received(typed_ahead)
+
+        self._registry.run_for(client, asyncio.create_task(ask()))
+
+    def _try(self, client: Client, route: Callable[[Client], None]) -> None:
+        request = client.request
+        try:
+            self._registry.enter(client)
+            route(client)
+        except _Refused as refused:
+            reason, message = refused.refusal
+            self._metrics.refused(reason)
+            event("refused", reason=reason, user=request.user, address=request.address, command=request.command)
+            client.dismiss(1, message)
+        except Exception as problem:
+            self._fail(client, problem)
+
+    def _fail(self, client: Client, problem: Exception) -> None:
+        event("internal_error", level=logging.ERROR, error=problem, user=client.request.user)
+        self._crashed(client.request, problem)
+        client.dismiss(1, "Sorry, something went wrong. The details are in the server's log.")
+
+    def _crashed(self, request: Request, problem: BaseException) -> None:
+        if self.on_crash:
+            self.on_crash(request, problem)
+
+
+def _leave_on_q(client: Client, decoder: Decoder, data: bytes) -> None:
+    """All that a watcher's keys ever do."""
+    if any(isinstance(key, Key) and key.name in ("q", "alt+q", "ctrl+c") for key in decoder.feed(data)):
+        client.dismiss(0)

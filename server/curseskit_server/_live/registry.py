@@ -1,0 +1,224 @@
+"""Every terminal and every running app of a server, from arrival to the end, and the limits on them."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from time import monotonic
+
+from .._hosts.base import Host
+from .._log import event
+from .._metrics import Metrics
+from .._peer import Request
+from .._settings import Settings
+from .client import Client
+from .places import Places, Refusal
+from .recording import Archive
+from .session import LiveSession
+
+
+@dataclass(slots=True)
+class _Stay:
+    """What a connected terminal is doing."""
+
+    started: float
+    timer: asyncio.TimerHandle | None = None
+    owns: LiveSession | None = None
+    watches: LiveSession | None = None
+    #: Shows it a menu.
+    task: asyncio.Task[None] | None = None
+
+
+class Registry:
+    def __init__(self, settings: Settings, metrics: Metrics, archive: Archive | None) -> None:
+        self.sessions: dict[str, LiveSession] = {}
+        self.on_crash: Callable[[Request, BaseException], None] | None = None
+        self.empty = asyncio.Event()
+        self.empty.set()
+        self._settings = settings
+        self._metrics = metrics
+        self._archive = archive
+        self._loop = asyncio.get_running_loop()
+        self._places = Places(settings)
+        self._stays: dict[Client, _Stay] = {}
+        self._by_key: dict[str, list[LiveSession]] = {}
+        self._lingering: set[LiveSession] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._watchers = 0
+
+    # Finding.
+
+    def of_key(self, fingerprint: str | None) -> list[LiveSession]:
+        """A key's sessions, the one that it is likeliest to want back first."""
+        own = [session for session in self._by_key.get(fingerprint or "", ()) if session.running]
+        return sorted(own, key=lambda session: (session.owner is not None, -session.last_input))
+
+    def lingering(self, fingerprint: str | None) -> list[LiveSession]:
+        return [session for session in self.of_key(fingerprint) if session.owner is None]
+
+    def refusal(self, client: Client) -> Refusal | None:
+        """Why there is no room. A key's own lingering sessions give way to it, so they do not count here."""
+        request = client.request
+        return self._places.refusal(request.address, [client, *self.lingering(request.fingerprint)])
+
+    # Arriving.
+
+    def enter(self, client: Client) -> None:
+        """Count a terminal, if it is not counted yet. The limits are checked once it is known what it wants."""
+        if client in self._stays:
+            return
+        self._stays[client] = _Stay(monotonic())
+        self._places.take(client, client.request.address)
+        client.on_leave = self._left
+        self.empty.clear()
+        self._check_time(client)
+        self._count()
+
+    def run_for(self, client: Client, task: asyncio.Task[None]) -> None:
+        """Own a task that ends when this terminal leaves."""
+        self._stays[client].task = task
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def make_room(self, client: Client) -> Refusal | None:
+        """End as few of this key's lingering sessions as lets the terminal stay, those idle longest first."""
+        address = client.request.address
+        while refusal := self._places.refusal(address, [client]):
+            own = self.lingering(client.request.fingerprint)
+            if refusal.reason == "max_sessions_per_ip":
+                own = [session for session in own if self._places.same_address(session, address)]
+            if not own:
+                return refusal
+            self._stop(own[-1], "replaced")
+        return None
+
+    def start(self, client: Client, app: str, host: Host) -> LiveSession:
+        session = self._stays[client].owns = LiveSession(app, host, client, self._archive, self._ended)
+        self.sessions[session.id] = session
+        if fingerprint := client.request.fingerprint:
+            self._by_key.setdefault(fingerprint, []).append(session)
+        self._log("session_started", session, client)
+        return session
+
+    def resume(self, client: Client, session: LiveSession) -> None:
+        if previous := session.owner:
+            self._stays[previous].owns = None
+            previous.dismiss(1, "This session was taken over from another terminal.")
+        self._lingering.discard(session)
+        self._places.free(session)
+        stay = self._stays[client]
+        stay.owns, stay.started = session, session.started
+        session.take_over(client)
+        self._check_time(client)
+        self._count()
+        self._log("session_reattached", session, client)
+
+    def watch(self, client: Client, session: LiveSession) -> None:
+        self._stays[client].watches = session
+        session.watchers += (client,)
+        self._watchers += 1
+        client.watch(session.visit.display)
+        self._count()
+        self._log("watch_started", session, client)
+
+    # Leaving.
+
+    async def close(self) -> None:
+        """Restore every terminal at once, and then wait for the apps to stop."""
+        sessions = list(self.sessions.values())
+        for session in sessions:
+            self._stop(session, "shutdown")
+        for client in list(self._stays):
+            client.dismiss(1, "The server is shutting down.")
+        if tasks := [*self._tasks, *(session.task for session in sessions)]:
+            await asyncio.wait(tasks, timeout=8)
+
+    def _left(self, client: Client) -> None:
+        stay = self._stays.pop(client)
+        self._places.free(client)
+        if stay.timer:
+            stay.timer.cancel()
+        if stay.task:
+            stay.task.cancel()
+        if session := stay.watches:
+            session.watchers = tuple(watcher for watcher in session.watchers if watcher is not client)
+            self._watchers -= 1
+            event("watch_ended", session=session.id, user=client.request.user)
+        if session := stay.owns:
+            session.owner_left()
+            if session.running and self._settings.linger and session.request.fingerprint:
+                self._linger(session)
+            else:
+                session.stop("disconnected")
+        if not self._stays:
+            self.empty.set()
+        self._count()
+
+    def _linger(self, session: LiveSession) -> None:
+        self._lingering.add(session)
+        self._places.take(session, session.request.address)
+        time_left = session.started + (self._settings.session_timeout or inf) - monotonic()
+        seconds = min(self._settings.linger, time_left)
+        session.timer = self._loop.call_later(seconds, self._stop, session, "not reattached")
+        event("session_detached", session=session.id, seconds=round(seconds, 1))
+
+    def _stop(self, session: LiveSession, reason: str) -> None:
+        session.stop(reason)
+        self._stop_lingering(session)
+
+    def _stop_lingering(self, session: LiveSession) -> None:
+        self._lingering.discard(session)
+        self._places.free(session)
+        self._count()
+
+    def _ended(self, session: LiveSession) -> None:
+        del self.sessions[session.id]
+        self._stop_lingering(session)
+        if fingerprint := session.request.fingerprint:
+            self._by_key[fingerprint].remove(session)
+            if not self._by_key[fingerprint]:
+                del self._by_key[fingerprint]
+        if session.crash:
+            self._metrics.crashed()
+            if self.on_crash:
+                self.on_crash(session.request, session.crash)
+
+    def _check_time(self, client: Client) -> None:
+        """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""
+        stay, settings, now = self._stays[client], self._settings, monotonic()
+        if stay.timer:
+            stay.timer.cancel()
+        idle_end = client.last_input + (settings.idle_timeout or inf)
+        total_end = stay.started + (settings.session_timeout or inf)
+        if (end := min(idle_end, total_end)) > now:
+            stay.timer = None if end == inf else self._loop.call_later(end - now, self._check_time, client)
+            return
+        if total_end <= now:
+            reason, message = "session_timeout", f"it reached the time limit of {settings.session_timeout:g} s"
+        else:
+            reason, message = "idle_timeout", f"it was idle for {settings.idle_timeout:g} s"
+        self._metrics.refused(reason)
+        if stay.owns:
+            stay.owns.stop(reason)
+        client.dismiss(1, f"This session was closed because {message}.")
+
+    def _count(self) -> None:
+        metrics = self._metrics
+        metrics.sessions = len(self._places) - self._watchers
+        metrics.lingering = len(self._lingering)
+        metrics.watchers = self._watchers
+
+    def _log(self, name: str, session: LiveSession, client: Client) -> None:
+        request, (rows, cols) = client.request, client.viewer.size
+        event(
+            name,
+            session=session.id,
+            app=session.app,
+            user=request.user,
+            address=request.address,
+            key=request.fingerprint,
+            term=request.term,
+            size=f"{cols}x{rows}",
+        )

@@ -1,0 +1,132 @@
+"""A running app, with the terminal that owns it for now, if any."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable
+from time import monotonic
+from typing import Final
+
+from curseskit._live.viewer import Viewer
+from curseskit._terminfo import load
+
+from .._hosts.base import Host
+from .._log import event, printable
+from .client import Client
+from .recording import TERMINAL, Archive, Recording
+
+_CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
+
+
+class LiveSession:
+    __slots__ = (
+        "_last_input",
+        "_recording",
+        "_stopping",
+        "app",
+        "crash",
+        "id",
+        "owner",
+        "request",
+        "started",
+        "task",
+        "timer",
+        "visit",
+        "watchers",
+    )
+
+    def __init__(
+        self, app: str, host: Host, client: Client, archive: Archive | None, on_end: Callable[[LiveSession], None]
+    ) -> None:
+        self.id = secrets.token_hex(4)
+        self.app = app
+        #: That of the latest owner.
+        self.request = client.request
+        self.started = self._last_input = monotonic()
+        self.visit = client.new_visit(host.terminal)
+        self.owner: Client | None = None
+        self.watchers: tuple[Client, ...] = ()
+        self.crash: BaseException | None = None
+        #: Ends a session that lingers.
+        self.timer: asyncio.TimerHandle | None = None
+        self._stopping: str | None = None
+        self._recording: Recording | None = None
+        if archive:
+            self._record(archive)
+        self.take_over(client)
+        self.task = asyncio.create_task(self._run(host, on_end))
+
+    @property
+    def last_input(self) -> float:
+        return self.owner.last_input if self.owner else self._last_input
+
+    @property
+    def running(self) -> bool:
+        return self._stopping is None
+
+    def take_over(self, client: Client) -> None:
+        self._stop_timer()
+        self.owner, self.request = client, client.request
+        client.own(self.visit)
+
+    def owner_left(self) -> None:
+        self._last_input = self.last_input
+        self.owner = None
+
+    def stop(self, reason: str) -> None:
+        """Cancel the app. `reason` is for the log."""
+        if self._stopping is None:
+            self._stopping = reason
+            self._stop_timer()
+            # A task that is cancelled before its first step never runs, and so would never tidy up.
+            asyncio.get_running_loop().call_soon(self.task.cancel)
+
+    def _stop_timer(self) -> None:
+        if self.timer:
+            self.timer.cancel()
+            self.timer = None
+
+    def _record(self, archive: Archive) -> None:
+        visit = self.visit
+        recording = self._recording = archive.start(self.id, visit.size, f"{printable(visit.user, 64)}: {self.app}")
+        viewer = visit.display.recorder = Viewer(recording, load(TERMINAL), visit.size, direct_color=True)
+
+        def resized() -> None:
+            recording.resized(visit.size)
+            viewer.resize(visit.size)
+
+        visit.on_any_resize = resized
+
+    async def _run(self, host: Host, on_end: Callable[[LiveSession], None]) -> None:
+        status, message = 1, None
+        try:
+            status = await host.run(self.visit)
+        except asyncio.CancelledError:
+            pass  # nobody awaits this task's result, and there is tidying up to do
+        except BaseException as problem:
+            self.crash, message = problem, _CRASHED
+            event("crash", level=logging.ERROR, error=problem, session=self.id, app=self.app, user=self.request.user)
+        reason = self._stopping = self._stopping or ("crashed" if self.crash else "exited")
+        self._stop_timer()
+        on_end(self)
+        try:
+            self._close_output()
+        finally:
+            if self.owner:
+                self.owner.dismiss(status, message)
+            for watcher in self.watchers:
+                watcher.dismiss(0, "The session that you were watching has ended.")
+            self.crash = self.visit.on_input = self.visit.on_resize = self.visit.on_any_resize = None
+            seconds = round(monotonic() - self.started, 1)
+            event("session_ended", session=self.id, reason=reason, status=status, seconds=seconds)
+
+    def _close_output(self) -> None:
+        display = self.visit.display
+        display.close()
+        if self._recording and display.recorder:
+            # Not restored: a player keeps the last screen on show.
+            if display.recorder.outbox:
+                display.recorder.send(monotonic())
+            self._recording.close()
