@@ -1,0 +1,111 @@
+"""`curseskit serve` and `curseskit run`."""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TextIO
+
+from .. import AuthorizedKeys, Guests, NoAuth, serve
+from .._config.flags import HelpWanted
+from .._config.kinds import suggestion
+from .._config.plan import Plan, plan_local_app, plan_server
+from .._config.schema import Process
+from .._errors import SetupError
+from .._log import event, printable
+from .help import help_for
+from .log_writer import log_to_stderr
+from .stopping import EXIT_TIME, Deadline, Signals
+
+_LOG_TIME = 1.0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        if command == "serve":
+            return _serve(plan_server(rest, os.environ))
+        if command == "run":
+            return _run(rest)
+        if command in ("-h", "--help", "help"):
+            _say(help_for(rest[0] if rest else None), sys.stdout)
+        elif command in ("-V", "--version"):
+            _say(f"curseskit {_version()}\n", sys.stdout)
+        else:
+            advice = suggestion(command, ("serve", "run", "--version", "--help"))
+            raise SetupError(
+                f"unknown command {command}{advice or '; begin with `curseskit serve` or `curseskit run`'}"
+            )
+    except HelpWanted:
+        _say(help_for(command), sys.stdout)
+    except SetupError as error:
+        _say(f"curseskit: {printable(str(error), 2000)}\n", sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("curseskit")
+
+
+def _say(text: str, stream: TextIO | None) -> None:
+    if stream is not None:
+        with suppress(OSError):
+            stream.write(text)
+            stream.flush()
+
+
+def _run(arguments: Sequence[str]) -> int:
+    from .._local import run_locally
+
+    return run_locally(plan_local_app(arguments))
+
+
+def _serve(plan: Plan) -> int:
+    if plan.process.config and plan.apps:
+        sys.path.insert(0, str(plan.process.config.absolute().parent))
+    log = log_to_stderr(plan.process.log_format, plan.process.log_level)
+    deadline = Deadline(lambda: log.drain(_LOG_TIME))
+    for variable in plan.unknown_variables:
+        event("variable_ignored", level=logging.WARNING, name=variable, reason="no option has this name")
+    try:
+        asyncio.run(_serve_until_stopped(plan, deadline))
+    finally:
+        log.drain(_LOG_TIME)
+    return 0
+
+
+async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
+    signals = Signals(deadline, plan.settings.drain_timeout)
+    status = 1
+    try:
+        async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
+            # All that exists by now lasts as long as we do, so no collection need look at it again.
+            gc.collect()
+            gc.freeze()
+            _say(f"Connect with:  {server.ssh_command}\nHost key:      {server.fingerprint}\n", sys.stdout)
+            await signals.stop.wait()
+        status = 0
+    except asyncio.CancelledError:
+        if not signals.cut_short:
+            raise
+        status = 0
+    finally:
+        deadline.set(EXIT_TIME, status)
+
+
+def _auth(process: Process) -> AuthorizedKeys | Guests | NoAuth | None:
+    if process.authorized_keys:
+        return AuthorizedKeys(process.authorized_keys)
+    if process.guests:
+        return Guests()
+    return NoAuth() if process.no_auth else None

@@ -1,0 +1,62 @@
+"""An option is a dataclass field that knows its kind. Flags, keys, variables and help are all made from it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from .._errors import SetupError
+from .kinds import Kind, WrongValue
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    default: object
+    kind: Kind
+    group: str
+    help: str
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def variable(self) -> str:
+        return "CURSESKIT_" + self.name.upper()
+
+    def parse(self, value: object, called: str) -> Any:
+        """`called` is how the user wrote the option, and where."""
+        try:
+            return self.kind.parse(value)
+        except WrongValue as error:
+            raise SetupError(f"{called} {error}") from None
+
+
+def group(title: str) -> Callable[[object, Kind, str], Any]:
+    """A maker of fields, from a default, a kind and a line of help, that are listed under one title."""
+
+    def option(default: object, kind: Kind, help: str) -> Any:
+        metadata = {"option": (default, kind, title, help)}
+        if isinstance(default, dict):
+            return dataclasses.field(default_factory=dict, metadata=metadata)
+        return dataclasses.field(default=default, metadata=metadata)
+
+    return option
+
+
+@cache
+def options_of(cls: type) -> dict[str, Option]:
+    return {field.name: Option(field.name, *field.metadata["option"]) for field in dataclasses.fields(cls)}
+
+
+def normalise(instance: object) -> None:
+    """Check each field of a frozen dataclass, and replace it with its stored form."""
+    cls: type = type(instance)
+    for name, option in options_of(cls).items():
+        value = getattr(instance, name)
+        if value is not None or option.default is not None:
+            object.__setattr__(instance, name, option.parse(value, name))
