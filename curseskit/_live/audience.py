@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import logging
 from collections.abc import Iterable
 from time import monotonic
 from typing import Final
@@ -58,6 +57,12 @@ class Audience:
         if self._handle is None:
             self._handle = self._loop.call_later(max(_HEAD_START, self._next_round - monotonic()), self._start_round)
 
+    def finish(self) -> None:
+        """Send all that is left, whatever the pace."""
+        self._hand_out()
+        for viewer in self.viewers:
+            self._send(viewer, self._since)
+
     def _hand_out(self) -> None:
         items = self._fresh.take()
         for viewer in self.viewers:
@@ -70,11 +75,7 @@ class Audience:
 
     def _serve(self, waiting: list[Viewer], since: float) -> None:
         for viewer in waiting[-_VIEWERS_A_TURN:]:
-            if self._can_send(viewer):
-                try:
-                    viewer.send(since, self._shared)
-                except Exception:
-                    logging.getLogger("curseskit").exception("a watcher's frame could not be sent")
+            self._send(viewer, since)
         del waiting[-_VIEWERS_A_TURN:]
         if waiting:
             self._handle = self._loop.call_soon(self._serve, waiting, since)
@@ -83,6 +84,10 @@ class Audience:
         self._next_round = monotonic() + self._interval
         if self._fresh or any(map(self._can_send, self.viewers)):
             self.wake()
+
+    def _send(self, viewer: Viewer, since: float) -> None:
+        if self._can_send(viewer):
+            viewer.send(since, self._shared)
 
     def _can_send(self, viewer: Viewer) -> bool:
         return bool(viewer.outbox) and viewer in self.viewers and not viewer.link.behind

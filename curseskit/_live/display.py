@@ -191,7 +191,7 @@ class Display:
             self._audience.offer([frame], monotonic())
 
     def close(self) -> None:
-        """Take no more output, and send the owner what is left, whatever the pace."""
+        """Take no more output, and send what is left, whatever the pace."""
         with self._lock:
             self._closed = True
             self._open.move_to(self._ready)
@@ -201,6 +201,8 @@ class Display:
             self._pace = None
         if self._owner and self._owner.outbox:
             self._send(self._owner)
+        if self._audience:
+            self._audience.finish()
         self._release_waiters()
 
     # The loop itself.
