@@ -1,1 +1,56 @@
-"""The pytest plugin."""
+"""The pytest plugin. Every pytest run loads it, so it imports nothing of weight until a test asks for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from . import _current
+
+if TYPE_CHECKING:
+    from ._fixture import Opener
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.getgroup("curseskit").addoption(
+        "--update-screens", action="store_true", help="write terminal snapshots instead of comparing with them"
+    )
+    parser.addini("ssh_terminal_timeout", "seconds that a terminal waits before it fails a test (default: 10)")
+
+
+@pytest.fixture
+def ssh_terminal(request: pytest.FixtureRequest) -> Opener:
+    """`await ssh_terminal(app, ...)` serves the app and opens a terminal on it, as `curseskit_clients.launch` does.
+
+    Terminals on the same app share a server. All are closed after the test, and a crash of the app fails it.
+    """
+    from ._fixture import Opener
+
+    opener = Opener(request.node.addfinalizer)
+    if _current.test:
+        _current.test.opener = opener
+    return opener
+
+
+# These are wrappers of the old style, which every version of pytest can load.
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, Any, None]:
+    outer, _current.test = _current.test, _current.RunningTest(item)  # pytest can run inside a test.
+    yield
+    _current.test = outer
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call() -> Generator[None, Any, None]:
+    """Report a crash here, where it counts as a failure of the test and not as an error in its teardown."""
+    outcome = yield
+    opener = _current.test.opener if _current.test else None
+    if opener and (report := opener._crash_report(settle=outcome.exception is None)):
+        if outcome.exception is None or isinstance(outcome.exception, pytest.skip.Exception):
+            outcome.force_exception(pytest.fail.Exception(report, pytrace=False))
+        else:
+            outcome.exception.add_note(report)

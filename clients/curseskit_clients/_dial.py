@@ -1,0 +1,159 @@
+"""Logging in to an SSH server, for the scripted terminal and the load generator."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from curseskit_server._ssh.library import asyncssh
+
+#: So large that a frame is one message. OpenSSH refuses packets over 256 KiB.
+_MAX_PACKET = 250_000
+
+#: With only a fingerprint to go by, ask for the key that `ssh` would have shown.
+_PLAIN_HOST_KEYS = (
+    "ssh-ed25519",
+    "ecdsa-sha2-nistp256",
+    "ecdsa-sha2-nistp384",
+    "ecdsa-sha2-nistp521",
+    "rsa-sha2-512",
+    "rsa-sha2-256",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    """A server, and how to tell that it is the right one."""
+
+    host: str
+    port: int
+    known_hosts: str | os.PathLike[str] | None = None
+    fingerprint: str | None = None
+    check: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.host} port {self.port}"
+
+
+def read_key(path: str | os.PathLike[str]) -> asyncssh.SSHKey:
+    try:
+        return asyncssh.read_private_key(os.path.expanduser(path))
+    except asyncssh.KeyImportError as error:
+        raise ValueError(f"{path} is not a private key without a passphrase: {error}") from None
+
+
+class Connection(asyncssh.SSHClient):
+    """One TCP connection. It holds the transport, so that it can stall or vanish as a real client does."""
+
+    transport: asyncio.Transport
+    _ssh: asyncssh.SSHClientConnection
+
+    def __init__(self, target: Target) -> None:
+        self.banner = ""
+        self._target = target
+        self._offered_key: str | None = None
+        self._password: str | None = None
+        self._tried_prompts = False
+
+    async def log_in(self, user: str, keys: Sequence[asyncssh.SSHKey] | None, password: str | None) -> None:
+        """`keys=None` tries the agent and ~/.ssh. Raises PermissionError or ConnectionError."""
+        target = self._target
+        self._password = password
+        options: dict[str, Any] = {}
+        if keys is not None:
+            options.update(client_keys=list(keys) or None, agent_path=None)
+        if target.fingerprint:
+            options.update(known_hosts=([], [], []), server_host_key_algs=_PLAIN_HOST_KEYS)
+        elif not target.check:
+            options.update(known_hosts=None)
+        elif target.known_hosts is not None:
+            options.update(known_hosts=asyncssh.read_known_hosts(os.path.expanduser(target.known_hosts)))
+        try:
+            self._ssh = await asyncssh.connect(
+                target.host,
+                target.port,
+                tunnel=self,
+                config=None,
+                client_factory=lambda: self,
+                username=user,
+                password=password,
+                gss_host=None,
+                x509_trusted_certs=None,
+                encryption_algs="^aes128-gcm@openssh.com",
+                **options,
+            )
+        except asyncssh.PermissionDenied:
+            said = f" It said: {self.banner.strip()!r}" if self.banner else ""
+            raise PermissionError(f"{target} refused the key or password of user {user!r}.{said}") from None
+        except asyncssh.HostKeyNotVerifiable:
+            trusted = target.fingerprint or f"in {target.known_hosts or '~/.ssh/known_hosts'}"
+            raise ConnectionError(
+                f"The host key of {target}, {self._offered_key or 'a certificate or a revoked key'}, is not {trusted}. "
+                "If it is the right one, give it as the host fingerprint."
+            ) from None
+        except asyncssh.Error as error:
+            raise ConnectionError(f"Cannot log in to {target}: {error.reason}") from None
+        except OSError as error:
+            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            raise ConnectionError(f"Cannot connect to {target}: {reason}") from None
+
+    async def open_session(
+        self,
+        session: asyncssh.SSHClientSession[bytes],
+        term: str | None,
+        size: tuple[int, int],
+        command: str | None,
+        env: Mapping[str, str],
+    ) -> asyncssh.SSHClientChannel[bytes]:
+        try:
+            channel, _ = await self._ssh.create_session(
+                lambda: session,
+                command,
+                env=dict(env),
+                request_pty="force" if term is not None else False,
+                term_type=term,
+                term_size=size[::-1],
+                encoding=None,
+                max_pktsize=_MAX_PACKET,
+            )
+        except asyncssh.Error as error:
+            raise ConnectionError(f"{self._target} opened no session: {error.reason}") from None
+        return channel
+
+    async def close(self, *, abruptly: bool = False) -> None:
+        if not hasattr(self, "_ssh"):
+            return
+        if not abruptly:
+            self._ssh.close()
+        self.transport.abort()
+        await self._ssh.wait_closed()
+        await asyncio.sleep(0)  # The transport closes its socket on the loop's next turn.
+
+    # What asyncssh calls.
+
+    async def create_connection(self, factory: Callable[[], asyncio.Protocol], host: str, port: int) -> object:
+        self.transport, protocol = await asyncio.get_running_loop().create_connection(factory, host, port)
+        return self.transport, protocol
+
+    def validate_host_public_key(self, host: str, addr: str, port: int, key: asyncssh.SSHKey) -> bool:
+        self._offered_key = key.get_fingerprint()
+        return self._offered_key == self._target.fingerprint
+
+    def auth_banner_received(self, msg: str, lang: str) -> None:
+        self.banner = (self.banner + msg)[: 1 << 16]
+
+    def kbdint_auth_requested(self) -> str | None:
+        """Try it once, even with no password: that is how a server lets guests in."""
+        tried, self._tried_prompts = self._tried_prompts, True
+        return None if tried else ""
+
+    def kbdint_challenge_received(
+        self, name: str, instructions: str, lang: str, prompts: Sequence[tuple[str, bool]]
+    ) -> Sequence[str] | None:
+        if not prompts:
+            return []
+        password, self._password = self._password, None
+        return [password] if password is not None and len(prompts) == 1 else None

@@ -1,0 +1,68 @@
+"""What the `ssh_terminal` fixture gives a test."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any, NamedTuple
+
+from ._launch import Launched, split
+from ._terminal import Terminal
+
+
+class _Running(NamedTuple):
+    app: object
+    args: tuple[object, ...]
+    options: dict[str, Any]
+    loop: asyncio.AbstractEventLoop
+    launched: Launched
+
+
+class Opener:
+    """Opens terminals as `launch` does, on one server for each app.
+
+    It uses whichever event loop the test runs on, between the test's steps, so it needs nothing of the plugin that
+    runs the test and does not mind the scope of the loop.
+    """
+
+    def __init__(self, add_finalizer: Callable[[Callable[[], None]], None]) -> None:
+        self._add_finalizer = add_finalizer
+        self._running: list[_Running] = []
+
+    async def __call__(self, app: Any, *args: str | os.PathLike[str], **options: Any) -> Terminal:
+        __tracebackhide__ = True
+        own, server_options = split(options)
+        loop = asyncio.get_running_loop()
+        app = os.fspath(app) if isinstance(app, os.PathLike) else app
+        for running in reversed(self._running):
+            same_app = (running.app, running.args, running.loop) == (app, args, loop)
+            if same_app and server_options.items() <= running.options.items():
+                break
+        else:
+            running = _Running(app, args, server_options, loop, Launched(app, args, server_options))
+            self._running.append(running)
+            # Added now, this runs before the finalizer that closes the loop, and after those of fixtures that use us.
+            self._add_finalizer(partial(_stop, running))
+        return await running.launched.open(own)
+
+    def _crash_report(self, *, settle: bool) -> str:
+        if settle:
+            for running in self._running:
+                _run(running.loop, running.launched.settle)
+        return "\n".join(filter(None, (running.launched.crash_report() for running in self._running)))
+
+
+def _stop(running: _Running) -> None:
+    __tracebackhide__ = True
+    _run(running.loop, running.launched.stop)
+    if report := running.launched.crash_report():
+        raise AssertionError(report)
+
+
+def _run(loop: asyncio.AbstractEventLoop, step: Callable[[], Coroutine[Any, Any, None]]) -> None:
+    if loop.is_running():
+        asyncio.run_coroutine_threadsafe(step(), loop).result()
+    elif not loop.is_closed():  # A loop that has closed cancelled the server's task, which cleaned up.
+        loop.run_until_complete(step())

@@ -1,0 +1,142 @@
+"""What a terminal shows at one moment."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from curseskit._attributes import A_ALTCHARSET, A_BLINK, A_BOLD, A_DIM, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
+from curseskit._frame import DEFAULT_COLOR, RGB, Frame, Modes
+
+from ._svg import draw
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One place on the screen. A colour is None for the terminal's own, 0 to 255, or "#rrggbb"."""
+
+    #: With its combining marks. It is "" in the right half of a double-width character.
+    char: str
+    fg: int | str | None = None
+    bg: int | str | None = None
+    #: curses' A_* bits.
+    attrs: int = 0
+
+    @property
+    def bold(self) -> bool:
+        return bool(self.attrs & A_BOLD)
+
+    @property
+    def dim(self) -> bool:
+        return bool(self.attrs & A_DIM)
+
+    @property
+    def italic(self) -> bool:
+        return bool(self.attrs & A_ITALIC)
+
+    @property
+    def underline(self) -> bool:
+        return bool(self.attrs & A_UNDERLINE)
+
+    @property
+    def reverse(self) -> bool:
+        return bool(self.attrs & (A_REVERSE | A_STANDOUT))
+
+    @property
+    def blink(self) -> bool:
+        return bool(self.attrs & A_BLINK)
+
+
+def public_color(color: int) -> int | str | None:
+    if color == DEFAULT_COLOR:
+        return None
+    return f"#{color & 0xFFFFFF:06x}" if color & RGB else color
+
+
+class Screenshot:
+    """A terminal's screen. It does not change: read `terminal.screen` again for a newer one."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame = frame
+
+    @cached_property
+    def _rows(self) -> list[str]:
+        frame = self._frame
+        # Letters and line-drawing characters look the same in a frame's text; only their style tells them apart.
+        plain = all(style.attrs & A_ALTCHARSET == 0 for style in frame.palette)
+        return [
+            row if plain and row.isascii() and row.isprintable() else frame.line(y) for y, row in enumerate(frame.text)
+        ]
+
+    @property
+    def lines(self) -> list[str]:
+        """Every row, without trailing blanks."""
+        return [row.rstrip(" ") for row in self._rows]
+
+    @cached_property
+    def text(self) -> str:
+        """The lines joined by newlines, without the empty ones at the bottom."""
+        return "\n".join(self.lines).rstrip("\n")
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._frame.size
+
+    @property
+    def cursor(self) -> tuple[int, int]:
+        """(row, column). `modes.cursor` is 0 while it is hidden."""
+        return self._frame.cursor or (0, 0)
+
+    @property
+    def modes(self) -> Modes:
+        return self._frame.modes
+
+    @property
+    def alternate(self) -> bool:
+        """Whether this is the alternate screen, which full-screen apps use."""
+        return self._frame.alternate
+
+    @property
+    def title(self) -> str:
+        return self._frame.title or ""
+
+    @property
+    def bells(self) -> int:
+        """How often the bell has rung so far."""
+        return self._frame.bells
+
+    def __getitem__(self, place: tuple[int, int]) -> Cell:
+        if not isinstance(place, tuple):
+            raise TypeError("A cell is screen[row, column]. For a whole row, use screen.lines[row].")
+        y, x = place
+        rows, cols = self.size
+        if not (-rows <= y < rows and -cols <= x < cols):
+            raise IndexError(f"{place} is outside a screen of {rows} rows and {cols} columns")
+        char, style = self._frame.cell(y, x)
+        return Cell(char, public_color(style.fg), public_color(style.bg), style.attrs)
+
+    def __contains__(self, text: str) -> bool:
+        return text in self.text or any(text in row for row in self._rows)
+
+    def find(self, text: str) -> tuple[int, int] | None:
+        """The (row, column) at which `text` first appears within one row."""
+        for y, row in enumerate(self._rows):
+            if (before := row.find(text)) >= 0:
+                for x in range(self.size[1]):
+                    before -= len(self._frame.cell(y, x)[0])
+                    if before < 0:
+                        return y, x
+        return None
+
+    def save_svg(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write a picture of the screen in a terminal window. It needs no other file."""
+        Path(path).write_text(draw(self._frame, self.title if title is None else title), encoding="utf-8")
+
+    def __str__(self) -> str:
+        edge = "─" * self.size[1]
+        return "\n".join([f"┌{edge}┐", *(f"│{row}│" for row in self._rows), f"└{edge}┘"])
+
+    def __repr__(self) -> str:
+        return f"<Screenshot {self.text!r}>"

@@ -1,0 +1,85 @@
+"""Screens kept as text files."""
+
+from __future__ import annotations
+
+import difflib
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from curseskit._attributes import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE, STRIKE
+
+from . import _current
+from ._screenshot import Cell, Screenshot
+
+_ATTRIBUTES = {
+    "bold": A_BOLD,
+    "dim": A_DIM,
+    "italic": A_ITALIC,
+    "underline": A_UNDERLINE,
+    "reverse": A_REVERSE,
+    "blink": A_BLINK,
+    "invisible": A_INVIS,
+    "strike": STRIKE,
+}
+_COLORS = dict(enumerate(["black", "red", "green", "yellow", "blue", "magenta", "cyan", "white"]))
+
+
+def locate(name: str | os.PathLike[str] | None) -> Path:
+    """A path stands for itself. A name, or none, goes beside the running test."""
+    if isinstance(name, os.PathLike):
+        return Path(name)
+    running = _current.test
+    if running is None:
+        raise ValueError("No pytest test is running, so a snapshot needs a pathlib.Path and not a name.")
+    if name is None:
+        running.unnamed_snapshots += 1
+        name = str(running.unnamed_snapshots) if running.unnamed_snapshots > 1 else ""
+    test = running.item
+    classes = [node.name for node in test.listchain() if isinstance(getattr(node, "obj", None), type)]
+    wanted = ".".join([*classes, test.name, *filter(None, [name])])
+    stem = re.sub(r"[^\w.\[\]-]", "_", wanted, flags=re.ASCII)[:120]
+    if stem != wanted:  # Two names must not fall together.
+        stem += "-" + hashlib.sha256(wanted.encode(errors="replace")).hexdigest()[:8]
+    return test.path.parent / "__snapshots__" / test.path.stem / f"{stem}.txt"
+
+
+def updating() -> bool:
+    return _current.test is not None and bool(_current.test.item.config.getoption("update_screens"))
+
+
+def in_ci() -> bool:
+    return os.environ.get("CI", "").lower() not in ("", "0", "false", "no")
+
+
+def describe(screen: Screenshot, styles: bool) -> str:
+    """The frame around the screen keeps editors from trimming its blanks."""
+    return "\n".join([str(screen), *(_styles(screen) if styles else ())]) + "\n"
+
+
+def _styles(screen: Screenshot) -> Iterator[str]:
+    rows, cols = screen.size
+    yield "cursor {},{}".format(*screen.cursor) if screen.modes.cursor else "cursor hidden"
+    for y in range(rows):
+        x = 0
+        for look, group in groupby((screen[y, column] for column in range(cols)), key=_look):
+            cells = list(group)
+            if look:
+                text = "".join(cell.char for cell in cells).strip()
+                yield f"{y},{x}-{x + len(cells) - 1} {look}" + (f": {text}" if text else "")
+            x += len(cells)
+
+
+def _look(cell: Cell) -> str:
+    words = [word for word, bit in _ATTRIBUTES.items() if cell.attrs & bit]
+    for label, color in (("fg", cell.fg), ("bg", cell.bg)):
+        if color is not None:
+            words.append(f"{label}={_COLORS.get(color, color) if isinstance(color, int) else color}")
+    return " ".join(words)
+
+
+def difference(stored: str, seen: str) -> str:
+    return "\n".join(difflib.unified_diff(stored.split("\n"), seen.split("\n"), "snapshot", "screen", n=1, lineterm=""))

@@ -1,0 +1,129 @@
+"""A frame as a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from html import escape
+from itertools import groupby
+
+from curseskit._attributes import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE, STRIKE
+from curseskit._frame import DEFAULT_COLOR, RGB, Frame, Style
+
+_WIDTH, _HEIGHT, _BASELINE = 9, 18, 14  # of a cell
+_MARGIN, _TITLE_BAR = 12, 34
+_FONT = "ui-monospace,Menlo,Consolas,'DejaVu Sans Mono','Liberation Mono',monospace"
+_INK, _PAPER = 0xD8DCE3, 0x16181D
+_ANSI = (
+    *(0x16181D, 0xE5646E, 0x8CC570, 0xE6C068, 0x4A86D8, 0xC07FDC, 0x55BCC9, 0xD8DCE3),
+    *(0x666D7A, 0xFF8790, 0xA9E28E, 0xFFDB8A, 0x7DB3FF, 0xDCA1F5, 0x7ADCE8, 0xFFFFFF),
+)
+
+# Fonts leave gaps between lines and blocks in neighbouring cells, so those are drawn as shapes.
+_ARMS = dict(zip("─│┌┐└┘├┤┬┴┼", ["lr", "ud", "rd", "ld", "ru", "lu", "udr", "udl", "lrd", "lru", "lrud"], strict=True))
+_ARM_PATHS = {"l": f"h-{_WIDTH / 2:g}", "r": f"h{_WIDTH / 2:g}", "u": f"v-{_HEIGHT / 2:g}", "d": f"v{_HEIGHT / 2:g}"}
+#: (left, top, right, bottom) in eighths of a cell.
+_BLOCKS = {
+    "▀": (0, 0, 8, 4),
+    "▐": (4, 0, 8, 8),
+    **{char: (0, 7 - n, 8, 8) for n, char in enumerate("▁▂▃▄▅▆▇█")},
+    **{char: (0, 0, n + 1, 8) for n, char in enumerate("▏▎▍▌▋▊▉")},
+}
+
+
+def draw(frame: Frame, title: str) -> str:
+    rows, cols = frame.size
+    width, height = cols * _WIDTH + 2 * _MARGIN, rows * _HEIGHT + _TITLE_BAR + _MARGIN
+    shapes = [shape for y in range(rows) for shape in _row(frame, y)]
+    if frame.cursor and frame.modes.cursor:
+        y, x = frame.cursor
+        shapes.append(_box(x * _WIDTH, y * _HEIGHT, _WIDTH, _HEIGHT, _hex(_INK), ' opacity=".6"'))
+    lines = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
+        f'font-family="{_FONT}" font-size="15" role="img">',
+        f"<title>{_xml(title or 'A terminal')}</title>",
+        f'<rect width="{width}" height="{height}" rx="8" fill="{_hex(_PAPER)}"/>',
+        *(f'<circle cx="{18 + 18 * n}" cy="16" r="5.5" fill="{_hex(_ANSI[c])}"/>' for n, c in enumerate((1, 3, 2))),
+        f'<text x="{width / 2:g}" y="21" text-anchor="middle" font-size="13" fill="#9aa1ad">{_xml(title)}</text>',
+        f'<g transform="translate({_MARGIN} {_TITLE_BAR})">',
+        *shapes,
+        "</g>",
+        "</svg>",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(frame: Frame, y: int) -> Iterator[str]:
+    cells = [(x, *frame.cell(y, x)) for x in range(frame.size[1])]
+    top = y * _HEIGHT
+    for style, group in groupby(cells, key=lambda cell: cell[2]):
+        run = [(x * _WIDTH, char) for x, char, _ in group]
+        left, width = run[0][0], len(run) * _WIDTH
+        ink, paper = _colors(style, dict(frame.colors))
+        if paper != _hex(_PAPER):
+            yield _box(left, top, width, _HEIGHT, paper)
+        if style.attrs & A_INVIS:
+            continue
+        for bit, offset in ((A_UNDERLINE, _BASELINE + 2), (STRIKE, _HEIGHT // 2)):
+            if style.attrs & bit:
+                yield _box(left, top + offset, width, 1, ink)
+        yield from _characters(run, top, ink, style.attrs)
+
+
+def _characters(run: list[tuple[int, str]], top: int, ink: str, attrs: int) -> Iterator[str]:
+    font = ' font-weight="bold"' * bool(attrs & A_BOLD) + ' font-style="italic"' * bool(attrs & A_ITALIC)
+    strokes = []
+    for is_word, group in groupby(run, key=lambda cell: cell[1].isascii() and cell[1].strip() != ""):
+        cells = list(group)
+        if is_word:
+            # Each word is held to its cells, whichever font the viewer has.
+            word = "".join(char for _, char in cells)
+            fitted = f' textLength="{len(word) * _WIDTH}"' * (len(word) > 1)
+            yield f'<text x="{cells[0][0]}" y="{top + _BASELINE}"{fitted} fill="{ink}"{font}>{_xml(word)}</text>'
+            continue
+        for left, char in cells:
+            if char in _ARMS:
+                middle = f"M{left + _WIDTH / 2:g} {top + _HEIGHT / 2:g}"
+                strokes += [middle + _ARM_PATHS[arm] for arm in _ARMS[char]]
+            elif char in _BLOCKS:
+                x0, y0, x1, y1 = (eighths / 8 for eighths in _BLOCKS[char])
+                yield _box(left + x0 * _WIDTH, top + y0 * _HEIGHT, (x1 - x0) * _WIDTH, (y1 - y0) * _HEIGHT, ink)
+            elif char.strip():
+                yield f'<text x="{left}" y="{top + _BASELINE}" fill="{ink}"{font}>{_xml(char)}</text>'
+    if strokes:
+        yield f'<path d="{"".join(strokes)}" stroke="{ink}" stroke-linecap="square" shape-rendering="crispEdges"/>'
+
+
+def _box(x: float, y: float, width: float, height: float, fill: str, more: str = "") -> str:
+    place = f'x="{x:g}" y="{y:g}" width="{width:g}" height="{height:g}"'
+    return f'<rect {place} fill="{fill}" shape-rendering="crispEdges"{more}/>'
+
+
+def _colors(style: Style, redefined: Mapping[int, int]) -> tuple[str, str]:
+    ink = _INK if style.fg == DEFAULT_COLOR else redefined.get(style.fg, _rgb(style.fg))
+    paper = _PAPER if style.bg == DEFAULT_COLOR else redefined.get(style.bg, _rgb(style.bg))
+    if style.attrs & (A_REVERSE | A_STANDOUT):
+        ink, paper = paper, ink
+    if style.attrs & A_DIM:
+        ink = sum((3 * (ink >> shift & 255) + 2 * (paper >> shift & 255)) // 5 << shift for shift in (0, 8, 16))
+    return _hex(ink), _hex(paper)
+
+
+def _rgb(color: int) -> int:
+    if color & RGB:
+        return color & 0xFFFFFF
+    if color < 16:
+        return _ANSI[color]
+    if color >= 232:
+        return (8 + 10 * (color - 232)) * 0x010101
+    red, green, blue = (n and 55 + 40 * n for n in ((color - 16) // 36, (color - 16) // 6 % 6, (color - 16) % 6))
+    return red << 16 | green << 8 | blue
+
+
+def _hex(rgb: int) -> str:
+    return f"#{rgb:06x}"
+
+
+def _xml(text: str) -> str:
+    """XML cannot hold some code points, even escaped."""
+    allowed = (char if " " <= char < "\ud800" or char > "\udfff" else "\ufffd" for char in text)
+    return escape("".join(allowed).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd"))

@@ -1,0 +1,458 @@
+"""A terminal that a test types into and looks at."""
+
+from __future__ import annotations
+
+import asyncio
+import getpass
+import inspect
+import os
+import re
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING, Any, Unpack, overload
+
+from curseskit._frame import Modes
+from curseskit._keys import Event, Key, Mouse, Paste, encode
+from curseskit._terminfo import load
+
+from . import _current, _snapshot
+from ._dial import Connection, Target
+from ._place import Crash, Options, Place
+from ._screenshot import Screenshot
+from ._wire import Wire, Write
+
+if TYPE_CHECKING:
+    from curseskit_server import Server
+
+Expected = str | re.Pattern[str] | Callable[[Screenshot], object]
+
+DEFAULT_TIMEOUT = 10.0
+#: How long the first input waits for an app that shows nothing, or that has not set the mode which a key depends on.
+_START_GRACE = 3.0
+#: Input that an app takes for the start of a sequence until its escape delay has passed.
+_UNFINISHED = (b"\x1b", b"\x1b[", b"\x1bO")
+#: Longer than ncurses' escape delay, and than ours.
+_LONGEST_ESCAPE_DELAY, _SHORT_ESCAPE_DELAY = 1.2, 0.2
+#: How long output must have stopped for the app to count as done with its input.
+_QUIET = 0.25
+_EVERY_MODE = Modes(app_cursor=True, app_keypad=True, mouse=1003, mouse_sgr=True, paste=True)
+_BUTTONS, _MODIFIERS = ("left", "middle", "right"), ("alt", "ctrl", "shift")
+
+
+class Terminal:
+    """One user's terminal, from `launch`, `connect` or the `ssh_terminal` fixture.
+
+    A wait that fails raises AssertionError with the screen, the last input and any traceback of the app.
+    """
+
+    def __init__(self, place: Place, options: Options) -> None:
+        if unknown := options.keys() - Options.__annotations__.keys():
+            raise TypeError(
+                f"{min(unknown)!r} is not one of a terminal's options: {', '.join(Options.__annotations__)}"
+            )
+        self._place = place
+        self._options = options
+        self._timeout = options.get("timeout", _default_timeout())
+        self._user = options["user"] if "user" in options else "tester" if place.server else getpass.getuser()
+        self._keys = place.keys_for(self._user, options)
+        self._terminfo = load(options.get("term", "xterm-256color"))
+        self._connection = Connection(place.target)
+        self._wire = Wire(options.get("rows", 24), options.get("cols", 80))
+        self._others: list[Terminal] = []
+        self._last_input: deque[str] = deque(maxlen=12)
+        self._writes_at_last_input: int | None = None
+        self._unfinished_since: float | None = None
+        self._started = self._modes_known = False
+
+    # Looking.
+
+    @property
+    def screen(self) -> Screenshot:
+        return self._wire.screen
+
+    @property
+    def frames(self) -> list[Write]:
+        """Each write that has arrived so far, oldest first."""
+        return self._wire.writes.copy()
+
+    @property
+    def received(self) -> bytes:
+        """Every byte that has arrived, but for `stderr`."""
+        return b"".join(write.data for write in self._wire.writes)
+
+    @property
+    def stderr(self) -> bytes:
+        return bytes(self._wire.stderr)
+
+    @property
+    def banner(self) -> str:
+        """What the server said before the login."""
+        return self._connection.banner
+
+    @property
+    def scrollback(self) -> list[str]:
+        """The lines that have left the top of the main screen, oldest first."""
+        return list(self._wire.emulator.scrollback)
+
+    @property
+    def closed(self) -> bool:
+        return self._wire.closed
+
+    @property
+    def fingerprint(self) -> str | None:
+        """Of the key that this terminal was given."""
+        return self._keys[0].get_fingerprint() if self._keys else None
+
+    @property
+    def server(self) -> Server:
+        """The server that was launched for this terminal."""
+        if self._place.server is None:
+            raise AttributeError("Only a launched terminal has a server: this one came from connect().")
+        return self._place.server
+
+    # Acting.
+
+    async def type(self, text: str) -> None:
+        """Type text. A newline is the Enter key."""
+        __tracebackhide__ = True
+        if text:
+            await self._ready()
+            self._send(text.replace("\r\n", "\n").replace("\n", "\r").encode(), f"type {_short(text)}")
+
+    async def press(self, *keys: str) -> None:
+        """Press keys by name, one after the other: "a", "enter", "down", "f5", "ctrl+c", "ctrl+shift+up"."""
+        __tracebackhide__ = True
+        for key in keys:
+            encode(Key(key), _EVERY_MODE, self._terminfo)  # A misspelt name fails before anything is sent.
+        for key in keys:
+            self._send(await self._encoded(Key(key)), key)
+
+    async def paste(self, text: str) -> None:
+        """Paste text, in brackets if the app has asked for them."""
+        __tracebackhide__ = True
+        self._send(await self._encoded(Paste(text)), f"paste {_short(text)}")
+
+    @overload
+    async def click(self, text: str, /, *, button: str = ..., modifiers: Iterable[str] = ...) -> None: ...
+
+    @overload
+    async def click(self, y: int, x: int, /, *, button: str = ..., modifiers: Iterable[str] = ...) -> None: ...
+
+    async def click(
+        self, where: int | str, x: int | None = None, /, *, button: str = "left", modifiers: Iterable[str] = ()
+    ) -> None:
+        """Press and release a mouse button at (row, column), or on some text once it appears."""
+        __tracebackhide__ = True
+        held = frozenset([modifiers] if isinstance(modifiers, str) else modifiers)
+        if button not in _BUTTONS or not held <= set(_MODIFIERS):
+            raise ValueError(f"The button is one of {_BUTTONS}, and the modifiers are among {_MODIFIERS}.")
+        if isinstance(where, str):
+            screen = await self._expect(lambda screen: screen.find(where), f"{where!r} to click on", None)
+            y, x = screen.find(where) or (0, 0)
+        elif x is None:
+            raise TypeError("click() takes a row and a column, or some text.")
+        else:
+            y = where
+        any_button: Any = button
+        events = [Mouse(y, x, any_button, "press", held), Mouse(y, x, any_button, "release", held)]
+        await self._mouse(y, x, events, f"click {y},{x}")
+
+    async def scroll(self, y: int, x: int, lines: int = 1) -> None:
+        """Turn the wheel with the pointer at (row, column): down, or up if `lines` is negative."""
+        __tracebackhide__ = True
+        notch = Mouse(y, x, "wheel_down" if lines > 0 else "wheel_up", "press")
+        await self._mouse(y, x, [notch] * abs(lines), f"scroll {lines:+} at {y},{x}")
+
+    async def resize(self, rows: int, cols: int) -> None:
+        __tracebackhide__ = True
+        await self._ready()
+        self._note(f"resize to {rows}x{cols}")
+        self._wire.resize(rows, cols)
+
+    async def send(self, data: bytes) -> None:
+        """Send bytes as they are, and at once."""
+        __tracebackhide__ = True
+        self._send(data, f"send {_short(data)}")
+        self._unfinished_since = None
+
+    def pause_reading(self) -> None:
+        """Stop reading the socket, as a suspended client does. Input can still be sent."""
+        self._connection.transport.pause_reading()
+
+    def resume_reading(self) -> None:
+        self._connection.transport.resume_reading()
+
+    async def drop(self) -> None:
+        """Close the socket with no goodbye."""
+        if not self.closed:
+            self._wire.trouble = "the test dropped the connection"
+        await self._connection.close(abruptly=True)
+
+    async def another(self, **options: Unpack[Options]) -> Terminal:
+        """Open a terminal on the same server, like this one but for the options given. It is closed with this one."""
+        terminal = Terminal(self._place, {**self._options, **options})
+        await terminal._open()
+        self._others.append(terminal)
+        return terminal
+
+    # Waiting.
+
+    async def expect(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
+        """Wait until the screen holds some text, matches a pattern or satisfies a predicate, and return that screen."""
+        __tracebackhide__ = True
+        return await self._expect(_predicate(expected), _name(expected), timeout)
+
+    async def expect_gone(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
+        """Wait until the opposite of `expect` holds."""
+        __tracebackhide__ = True
+        holds = _predicate(expected)
+        await self._await_start()  # Nothing is on a screen that the app has not drawn yet.
+        return await self._expect(lambda screen: not holds(screen), f"{_name(expected)} to go", timeout)
+
+    async def expect_snapshot(
+        self, name: str | os.PathLike[str] | None = None, *, styles: bool = False, timeout: float | None = None
+    ) -> None:
+        """Wait until the screen equals the one kept in a file. `styles` adds colours, attributes and the cursor."""
+        __tracebackhide__ = True
+        path = _snapshot.locate(name)
+        if _snapshot.updating() or not (path.exists() or _snapshot.in_ci()):
+            await self._await_start()
+            await self._await_answer(_START_GRACE)
+            await self._await_quiet(self._timeout if timeout is None else timeout)
+            if self._own_crash():
+                raise self._failure(f"{path} was not written, because the app crashed.")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(_snapshot.describe(self.screen, styles), encoding="utf-8")
+            return
+        if not path.exists():
+            raise self._failure(f"The snapshot {path} is missing. Run `pytest --update-screens`, and commit it.")
+        stored = path.read_text(encoding="utf-8-sig")
+        try:
+            await self._expect(lambda screen: _snapshot.describe(screen, styles) == stored, str(path), timeout)
+        except AssertionError as failure:
+            changes = _snapshot.difference(stored, _snapshot.describe(self.screen, styles))
+            raise AssertionError(
+                f"{failure}\n{changes}\nIf the screen is right, run `pytest --update-screens`."
+            ) from None
+
+    async def expect_crash(self, *, timeout: float | None = None) -> BaseException:
+        """Wait for the app to crash, and return what it raised. That crash then does not fail the test."""
+        __tracebackhide__ = True
+        if self._place.server is None:
+            raise TypeError("Only a launched app's crash can be seen. After connect(), check the status from wait().")
+        timeout = self._timeout if timeout is None else timeout
+        await self._wire.until(lambda: self.closed and (self._own_crash() or self._wire.status == 0), timeout)
+        if (crash := self._own_crash()) is None:
+            raise self._gave_up("the app to crash", timeout)
+        self._place.crashes.remove(crash)
+        return crash.error
+
+    async def wait(self, *, timeout: float | None = None) -> int:
+        """Wait for the session to end and return its status. As in a shell, a signal gives 128 and its number."""
+        __tracebackhide__ = True
+        timeout = self._timeout if timeout is None else timeout
+        await self._wire.until(lambda: self.closed, timeout)
+        if not self.closed or self._wire.status is None:
+            raise self._gave_up("an exit status", timeout)
+        return self._wire.status
+
+    # The rest is private.
+
+    async def _open(self) -> None:
+        options = self._options
+        try:
+            async with asyncio.timeout(self._timeout):
+                await self._connection.log_in(self._user, self._keys, options.get("password"))
+                await self._connection.open_session(
+                    self._wire,
+                    options.get("term", "xterm-256color"),
+                    (options.get("rows", 24), options.get("cols", 80)),
+                    options.get("command"),
+                    options.get("env", {}),
+                )
+        except BaseException as error:
+            await self._connection.close(abruptly=True)
+            if isinstance(error, TimeoutError):
+                raise ConnectionError(f"{self._place.target} opened no session in {self._timeout:g} s.") from None
+            raise
+        self._place.on_crash.append(self._wire.changed)
+
+    def _family(self) -> list[Terminal]:
+        return [self, *(each for other in self._others for each in other._family())]
+
+    async def _settle(self) -> None:
+        """Let the app act on the last input, so that a crash which it causes is seen."""
+        await asyncio.gather(self._await_answer(_QUIET), *(other._settle() for other in self._others))
+        if not self._started:
+            await self._wire.until(lambda: self._wire.writes or self.closed, _QUIET)
+
+    async def _close(self) -> None:
+        for other in self._others:
+            await other._close()
+        if not self.closed:
+            self._wire.trouble = "the terminal was closed"
+        await self._connection.close()
+
+    async def _expect(self, holds: Callable[[Screenshot], object], name: str, timeout: float | None) -> Screenshot:
+        __tracebackhide__ = True
+        timeout = self._timeout if timeout is None else timeout
+        met = False
+
+        def over() -> bool:
+            nonlocal met
+            met = bool(holds(self.screen))
+            return met or self.closed
+
+        screen = await self._wire.until(over, timeout)
+        if screen is None or not met:
+            raise self._gave_up(name, timeout)
+        if self._wire.writes:
+            self._started = self._modes_known = True
+        return screen
+
+    async def _await_start(self) -> None:
+        if not self._started:
+            await self._wire.until(lambda: self._wire.writes or self.closed, min(self._timeout, _START_GRACE))
+            self._started = True
+
+    async def _await_answer(self, timeout: float) -> None:
+        if (before := self._writes_at_last_input) is not None:
+            await self._wire.until(lambda: len(self._wire.writes) > before or self.closed, timeout)
+
+    async def _await_quiet(self, timeout: float) -> None:
+        __tracebackhide__ = True
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + timeout
+        text = _snapshot.describe(self.screen, True)
+        while await self._wire.until(lambda text=text: _snapshot.describe(self.screen, True) != text, _QUIET):  # type: ignore[misc]
+            text = _snapshot.describe(self.screen, True)
+            if loop.time() > deadline:
+                raise self._gave_up("the screen to stop changing", timeout)
+
+    async def _ready(self) -> None:
+        """Wait until input would be taken as a person's is: after the app has started, and apart from an Escape."""
+        __tracebackhide__ = True
+        await self._await_start()
+        if self._unfinished_since is not None:
+            # Only time tells Escape from the start of a sequence. An answer shows that the app has got that far,
+            # unless it was to something else, so the short delay is still kept.
+            remaining = self._unfinished_since + _LONGEST_ESCAPE_DELAY - asyncio.get_running_loop().time()
+            self._unfinished_since = None
+            await self._await_answer(max(remaining, 0))
+            await self._wire.until(lambda: self.closed, _SHORT_ESCAPE_DELAY)
+        if self.closed:
+            raise self._failure(f"Cannot send input: {self._ending()}.")
+
+    async def _encoded(self, event: Event) -> bytes:
+        __tracebackhide__ = True
+        await self._ready()
+
+        def now() -> bytes:
+            return encode(event, self.screen.modes, self._terminfo)
+
+        with_modes = encode(event, _EVERY_MODE, self._terminfo)
+        if not self._modes_known and now() != with_modes:
+            # The first output may have come before the app set its modes.
+            await self._wire.until(lambda: now() == with_modes or self.closed, min(self._timeout, _START_GRACE))
+            self._modes_known = True
+        return now()
+
+    async def _mouse(self, y: int, x: int, events: list[Mouse], label: str) -> None:
+        __tracebackhide__ = True
+        rows, cols = self.screen.size
+        if not (0 <= y < rows and 0 <= x < cols):
+            raise ValueError(f"({y}, {x}) is outside a screen of {rows} rows and {cols} columns.")
+        await self._ready()
+        screen = await self._expect(lambda screen: screen.modes.mouse, "the app to turn the mouse on", None)
+        self._send(b"".join(encode(event, screen.modes, self._terminfo) for event in events), label)
+
+    def _send(self, data: bytes, label: str) -> None:
+        __tracebackhide__ = True
+        if self.closed:
+            raise self._failure(f"Cannot send input: {self._ending()}.")
+        self._note(label)
+        self._wire.send(data)
+        if data.endswith(_UNFINISHED):
+            self._unfinished_since = asyncio.get_running_loop().time()
+
+    def _note(self, label: str) -> None:
+        self._last_input.append(label)
+        self._writes_at_last_input = len(self._wire.writes)
+
+    def _own_crash(self) -> Crash | None:
+        return next((crash for crash in self._place.crashes if crash.request.user == self._user), None)
+
+    def _ending(self) -> str:
+        if self._wire.status is not None:
+            return f"the app ended with status {self._wire.status}"
+        return self._wire.trouble or "the server closed the session"
+
+    def _gave_up(self, expected: str, timeout: float) -> AssertionError:
+        return self._failure(f"Expected {expected}, but {self._ending() if self.closed else f'{timeout:g} s passed'}.")
+
+    def _failure(self, headline: str) -> AssertionError:
+        return AssertionError("\n".join(filter(None, [headline, self._report(), self._place.take_crashes()])))
+
+    def _report(self) -> str:
+        lines = [f"The screen of {self._user!r}:", str(self.screen)]
+        if not self.screen.alternate:
+            left = next((write.screen for write in reversed(self._wire.writes) if write.screen.alternate), None)
+            if left:
+                lines += ["Before the app left full-screen mode:", str(left)]
+        if self._wire.stderr:
+            lines.append(f"Standard error: {self._wire.stderr[-1000:].decode(errors='replace')!r}")
+        return "\n".join([*lines, f"Last input: {', '.join(self._last_input) or 'none'}"])
+
+
+def _default_timeout() -> float:
+    configured = _current.test.item.config.getini("ssh_terminal_timeout") if _current.test else None
+    return float(configured or DEFAULT_TIMEOUT)
+
+
+def _predicate(expected: Expected) -> Callable[[Screenshot], object]:
+    if isinstance(expected, str):
+        return lambda screen: expected in screen
+    if isinstance(expected, re.Pattern):
+        return lambda screen: expected.search(screen.text)
+    if not callable(expected) or inspect.iscoroutinefunction(expected):
+        raise TypeError(f"Expected text, a compiled pattern or a plain function of the screen, not {expected!r}.")
+    return expected
+
+
+def _name(expected: Expected) -> str:
+    if isinstance(expected, str):
+        return repr(expected)
+    if isinstance(expected, re.Pattern):
+        return f"a match for {expected.pattern!r}"
+    code = getattr(expected, "__code__", None)
+    return f"{code.co_name} ({os.path.basename(code.co_filename)}:{code.co_firstlineno})" if code else repr(expected)
+
+
+def _short(text: str | bytes) -> str:
+    return repr(text[:40]) + "..." * (len(text) > 40)
+
+
+@asynccontextmanager
+async def connect(
+    host: str,
+    port: int = 22,
+    *,
+    known_hosts: str | os.PathLike[str] | None = None,
+    host_fingerprint: str | None = None,
+    check_host_key: bool = True,
+    **options: Unpack[Options],
+) -> AsyncIterator[Terminal]:
+    """Open a terminal on any SSH server.
+
+    Its host key must have `host_fingerprint`, or else be in `known_hosts`, which is ~/.ssh/known_hosts by default.
+    With no `key` and no `password`, your agent and the keys in ~/.ssh are tried.
+    """
+    place = Place("own")
+    place.target = Target(host, port, known_hosts, host_fingerprint, check_host_key)
+    terminal = Terminal(place, options)
+    await terminal._open()
+    try:
+        yield terminal
+    finally:
+        await terminal._close()

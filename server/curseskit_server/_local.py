@@ -1,0 +1,205 @@
+"""`curseskit run`: one session, on the terminal that the command was typed in."""
+
+from __future__ import annotations
+
+import asyncio
+import getpass
+import logging
+import os
+import select
+import shutil
+import signal
+import sys
+import tempfile
+import termios
+import traceback
+import tty
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+from ._errors import SetupError
+from ._live.lobby import Lobby
+from ._metrics import Metrics
+from ._peer import Listener, Request
+from ._settings import App, Settings
+
+_STDIN, _STDOUT, _STDERR = 0, 1, 2
+
+
+def run_locally(app: App) -> int:
+    """Run an app of any kind to its end, and return its status. Ctrl-\\ stops one that will not end."""
+    if not (os.isatty(_STDIN) and os.isatty(_STDOUT)):
+        raise SetupError("`curseskit run` needs a terminal, but its input or output is redirected.")
+    crashes: list[BaseException] = []
+    with _unlogged(), _stray_output_held() as screen:
+        try:
+            status = asyncio.run(_run(app, screen, crashes))
+        except KeyboardInterrupt as error:
+            crashes.append(error)
+            status = 128 + signal.SIGINT
+    for crash in crashes:
+        traceback.print_exception(crash)
+    return status
+
+
+async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
+    terminal = _Terminal(screen)
+    rows, cols = terminal.size()
+    request = Request(
+        user=_user(), address="127.0.0.1", term=os.environ.get("TERM", ""), size=(rows, cols), environ=dict(os.environ)
+    )
+    with ExitStack() as outlasting_the_session:
+        async with Lobby({"app": app}, Settings(), Metrics()) as lobby:
+            lobby.on_crash = lambda _, error: crashes.append(error)
+            outlasting_the_session.enter_context(_raw_mode())
+            outlasting_the_session.enter_context(_signals(terminal))
+            terminal.start(lobby.admit(request, terminal))
+            return await terminal.status
+
+
+class _Terminal:
+    """The local terminal as a Channel. Writes block, so it is never behind."""
+
+    behind = False
+
+    def __init__(self, screen: int) -> None:
+        self._screen = screen
+        self._loop = asyncio.get_running_loop()
+        self._listener: Listener | None = None
+        self.status: asyncio.Future[int] = self._loop.create_future()
+
+    def start(self, listener: Listener) -> None:
+        self._listener = listener
+        self.resume_reading()
+
+    def size(self) -> tuple[int, int]:
+        cols, rows = os.get_terminal_size(self._screen)
+        return rows, cols
+
+    def resized(self) -> None:
+        if self._listener:
+            self._listener.resized(*self.size())
+
+    def write(self, data: bytes) -> None:
+        with suppress(OSError):  # The terminal has gone, which reading will notice.
+            while data:
+                select.select([], [self._screen], [])
+                with suppress(BlockingIOError):
+                    data = data[os.write(self._screen, data) :]
+
+    write_error = write
+
+    def pause_reading(self) -> None:
+        self._loop.remove_reader(_STDIN)
+
+    def resume_reading(self) -> None:
+        if not self.status.done():
+            self._loop.add_reader(_STDIN, self._read)
+
+    def exit(self, status: int) -> None:
+        self.pause_reading()
+        if not self.status.done():
+            self.status.set_result(status)
+        if listener := self._listener:
+            self._listener = None
+            self._loop.call_soon(listener.lost)
+
+    def stop(self, signum: int) -> None:
+        """End the run. Leaving the lobby then puts the terminal back."""
+        if not self.status.done():
+            self.status.set_result(128 + signum)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(_STDIN, 4096)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.exit(128 + signal.SIGHUP)
+        elif self._listener:
+            self._listener.received(data)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return str(os.getuid())
+
+
+@contextmanager
+def _raw_mode() -> Iterator[None]:
+    """Every key goes to the app, as it does over SSH, but for the one that quits."""
+    before = termios.tcgetattr(_STDIN)
+    tty.setraw(_STDIN, termios.TCSADRAIN)
+    try:
+        modes = termios.tcgetattr(_STDIN)
+        modes[tty.LFLAG] |= termios.ISIG
+        for key in (termios.VINTR, termios.VSUSP):
+            modes[tty.CC][key] = os.fpathconf(_STDIN, "PC_VDISABLE")
+        termios.tcsetattr(_STDIN, termios.TCSADRAIN, modes)
+        yield
+    finally:
+        with suppress(termios.error):
+            termios.tcsetattr(_STDIN, termios.TCSAFLUSH, before)
+
+
+@contextmanager
+def _signals(terminal: _Terminal) -> Iterator[None]:
+    loop = asyncio.get_running_loop()
+    asked_before = False
+
+    def stop(signum: int, frame: object) -> None:
+        nonlocal asked_before
+        if asked_before:  # The app is holding the event loop. Its traceback will show where.
+            raise KeyboardInterrupt
+        asked_before = True
+        loop.call_soon_threadsafe(terminal.stop, signum)
+
+    loop.add_signal_handler(signal.SIGWINCH, terminal.resized)
+    stoppers = (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP)
+    before = {signum: signal.signal(signum, stop) for signum in stoppers}
+    try:
+        yield
+    finally:
+        loop.remove_signal_handler(signal.SIGWINCH)
+        for signum, handler in before.items():
+            signal.signal(signum, handler)
+
+
+@contextmanager
+def _stray_output_held() -> Iterator[int]:
+    """Keep a coroutine app's prints and warnings off its screen, and show them afterwards. Gives the screen's fd."""
+    real = {fd: os.dup(fd) for fd in (_STDOUT, _STDERR) if os.isatty(fd)}
+    with tempfile.TemporaryFile() as held:
+        _flush()
+        for fd in real:
+            os.dup2(held.fileno(), fd)
+        try:
+            yield real[_STDOUT]
+        finally:
+            _flush()
+            for fd, copy in real.items():
+                os.dup2(copy, fd)
+                os.close(copy)
+            held.seek(0)
+            with suppress(OSError), open(_STDOUT, "wb", closefd=False) as screen:
+                shutil.copyfileobj(held, screen)
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    sys.stderr.flush()
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """There is no operator to tell, and a crash is shown as a plain traceback."""
+    logger = logging.getLogger("curseskit")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled

@@ -1,0 +1,12 @@
+"""The apps that `curseskit serve` offers when it is given none. Each is a short module to learn from."""
+
+from .._settings import App
+from . import chat, dashboard, pager
+
+__all__ = ["DEMOS"]
+
+DEMOS: dict[str, App] = {
+    "chat": App(function=chat.main, description="A room shared by everybody who is connected"),
+    "dashboard": App(function=dashboard.main, description="Live charts in overlapping windows that you can move"),
+    "pager": App(function=pager.main, description="4,000 lines on one pad, with search"),
+}

@@ -1,0 +1,144 @@
+"""Live figures in overlapping windows. Each is staged with noutrefresh, back to front, and all leave as one write."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import curseskit as ck
+from curseskit import Key, Mouse, Resize, Session, Window
+
+from ._drawing import color, hide_cursor, put
+
+TICK = 0.2
+STEPS = {"up": (-1, 0), "down": (1, 0), "left": (0, -2), "right": (0, 2)}
+viewers: set[Session] = set()
+
+
+@dataclass(eq=False)
+class Card:
+    title: str
+    color: int
+    #: Top, left, height and width, as parts of the screen.
+    place: tuple[float, float, float, float]
+    #: A card either lists facts, or charts its samples.
+    facts: Callable[[], dict[str, object]] | None = None
+    unit: str = ""
+    samples: deque[float] = field(default_factory=lambda: deque(maxlen=500))
+    window: Window = field(init=False)
+
+
+class Dashboard:
+    def __init__(self, session: Session) -> None:
+        self.session, self.screen = session, session.screen
+        self.arrived = time.monotonic()
+        self.events = 0
+        self.grip: tuple[int, int] | None = None  # Where the mouse holds the front card.
+        self.cpu = Card("Server CPU", color(self.screen, ck.COLOR_GREEN), (0.0, 0.01, 0.58, 0.62), unit="%")
+        self.lag = Card("Timer delay", color(self.screen, ck.COLOR_MAGENTA), (0.46, 0.4, 0.54, 0.59), unit=" ms")
+        self.cards = [
+            self.cpu,
+            self.lag,
+            Card("You", color(self.screen, ck.COLOR_CYAN), (0.64, 0.06, 0.32, 0.38), self.about_you),
+            Card("Now", color(self.screen, ck.COLOR_YELLOW), (0.1, 0.58, 0.28, 0.37), self.about_now),
+        ]
+        self.lay_out()
+
+    def about_you(self) -> dict[str, object]:
+        size = "{1}x{0}".format(*self.session.stdscr.getmaxyx())
+        here = f"{time.monotonic() - self.arrived:.0f} s"
+        return {"Screen": size, "Colours": self.screen.COLORS, "Input events": self.events, "Here for": here}
+
+    def about_now(self) -> dict[str, object]:
+        now = time.gmtime()
+        return {"Date": time.strftime("%Y-%m-%d", now), "UTC": time.strftime("%H:%M:%S", now), "Viewers": len(viewers)}
+
+    async def run(self) -> None:
+        sampled, used = time.monotonic(), time.process_time()
+        while True:
+            self.draw()
+            event = await self.session.read(timeout=max(sampled + TICK - time.monotonic(), 0))
+            if (elapsed := time.monotonic() - sampled) >= TICK:
+                self.cpu.samples.append(100 * (time.process_time() - used) / elapsed)
+                self.lag.samples.append(1000 * (elapsed - TICK))
+                sampled, used = time.monotonic(), time.process_time()
+            self.events += event is not None
+            y, x = self.cards[-1].window.getbegyx()
+            match event:
+                case Key(name="q" | "ctrl+c"):
+                    return
+                case Key(name="tab"):
+                    self.cards.append(self.cards.pop(0))
+                case Key(name=name) if name in STEPS:
+                    self.move_to(y + STEPS[name][0], x + STEPS[name][1])
+                case Key(name="r") | Resize():
+                    self.lay_out()
+                case Mouse(action="press", button="left"):
+                    self.pick_up(event.y, event.x)
+                case Mouse() if self.grip:
+                    self.move_to(event.y - self.grip[0], event.x - self.grip[1])
+                    if event.action == "release":
+                        self.grip = None
+
+    def lay_out(self) -> None:
+        rows, cols = self.session.stdscr.getmaxyx()
+        rows = max(rows - 1, 1)  # The last is for the hints.
+        for card in self.cards:
+            top, left, height, width = card.place
+            size = min(max(round(height * rows), 3), rows), min(max(round(width * cols), 24), cols)
+            y, x = min(round(top * rows), rows - size[0]), min(round(left * cols), cols - size[1])
+            card.window = self.screen.newwin(*size, y, x)
+
+    def pick_up(self, y: int, x: int) -> None:
+        if card := next((card for card in reversed(self.cards) if card.window.enclose(y, x)), None):
+            self.cards.remove(card)
+            self.cards.append(card)
+            top, left = card.window.getbegyx()
+            self.grip = y - top, x - left
+
+    def move_to(self, y: int, x: int) -> None:
+        window = self.cards[-1].window
+        (rows, cols), (height, width) = self.session.stdscr.getmaxyx(), window.getmaxyx()
+        window.mvwin(max(min(y, rows - 1 - height), 0), max(min(x, cols - width), 0))
+
+    def draw(self) -> None:
+        desk = self.session.stdscr
+        rows, cols = desk.getmaxyx()
+        desk.erase()
+        hints = " q: quit  Tab: next window  arrows or mouse: move it  r: tidy up"
+        put(desk, rows - 1, 0, hints.ljust(cols), ck.A_REVERSE)
+        desk.noutrefresh()
+        for card in self.cards:
+            window = card.window
+            window.erase()
+            if card.facts:
+                for y, (name, value) in enumerate(card.facts().items(), 1):
+                    put(window, y, 2, name, ck.A_DIM)
+                    put(window, y, window.getmaxyx()[1] - 2 - len(str(value)), str(value), ck.A_BOLD)
+            elif card.samples:
+                chart(card, " ▁▂▃▄▅▆▇█" if self.screen.has_colors() else " ...:::##")
+            window.attrset(card.color)
+            window.box()
+            put(window, 0, 2, f" {card.title} ", card.color | (ck.A_REVERSE if card is self.cards[-1] else ck.A_BOLD))
+            window.noutrefresh()
+
+
+def chart(card: Card, eighths: str) -> None:
+    rows, cols = card.window.getmaxyx()
+    samples = list(card.samples)[-max(cols - 4, 1) :]
+    peak, height = max(samples), rows - 3
+    put(card.window, 1, 2, f"now {samples[-1]:.1f}{card.unit}   peak {peak:.1f}{card.unit}")
+    bars = [max(round(8 * height * sample / (peak or 1)), 1) for sample in samples]
+    for level in range(height):
+        row = "".join(eighths[max(min(bar - 8 * level, 8), 0)] for bar in bars)
+        put(card.window, rows - 2 - level, 2, row, card.color)
+
+
+async def main(session: Session) -> None:
+    hide_cursor(session.screen)
+    session.screen.mousemask(ck.ALL_MOUSE_EVENTS | ck.REPORT_MOUSE_POSITION)
+    viewers.add(session)
+    try:
+        await Dashboard(session).run()
+    finally:
+        viewers.remove(session)
