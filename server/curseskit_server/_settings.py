@@ -1,5 +1,7 @@
 """Every option of a server and of an app, with its default."""
 
+# ruff: noqa: RUF009 (these calls make dataclass fields)
+
 from __future__ import annotations
 
 from collections.abc import Mapping

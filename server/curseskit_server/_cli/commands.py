@@ -89,6 +89,8 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
     status = 1
     try:
         async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
+            # Not before: Ctrl-C must still interrupt an app that is slow to import.
+            signals.listen()
             # All that exists by now lasts as long as we do, so no collection need look at it again.
             gc.collect()
             gc.freeze()

@@ -15,9 +15,12 @@ from types import FrameType
 from .._log import event
 
 #: Seconds for ending every session and restoring its terminal, once nobody is waited for.
-ENDING_TIME = 8.0
+ENDING_TIME = 9.0
 #: Seconds for atexit callbacks and leftover threads, once the server has closed.
 EXIT_TIME = 2.0
+#: The exception that stops a coroutine app which holds the loop cannot land while the app is inside a blocking call.
+#: A signal interrupts the call. This one does nothing else.
+_NUDGE = signal.SIGURG
 
 
 class Deadline:
@@ -25,6 +28,7 @@ class Deadline:
 
     def __init__(self, last_words: Callable[[], object]) -> None:
         self._last_words = last_words
+        self._main_thread = threading.get_ident()
         # SimpleQueue, since a signal handler may put to it while the code that it interrupted does too.
         self._times: queue.SimpleQueue[tuple[float, int]] = queue.SimpleQueue()
         threading.Thread(target=self._run, name="curseskit-deadline", daemon=True).start()
@@ -36,9 +40,9 @@ class Deadline:
         when, status = self._times.get()
         while (left := when - time.monotonic()) > 0:
             try:
-                when, status = min((when, status), self._times.get(timeout=min(left, 3600)))
+                when, status = min((when, status), self._times.get(timeout=min(left, 0.5)))
             except queue.Empty:
-                continue
+                signal.pthread_kill(self._main_thread, _NUDGE)
         # The log has locks, which the stuck thread may hold.
         farewell = threading.Thread(target=self._say_why, daemon=True)
         farewell.start()
@@ -51,32 +55,36 @@ class Deadline:
 
 
 class Signals:
-    """The first signal sets `stop`. A later one cancels the task that made this, to cut the wait for users short."""
+    """The first signal sets `stop`. A later one cancels the listening task, to cut the wait for users short."""
 
     def __init__(self, deadline: Deadline, drain_timeout: float) -> None:
         self.stop = asyncio.Event()
         self.cut_short = False
         self._deadline = deadline
-        self._patience = drain_timeout
-        self._drains = drain_timeout > 0
-        self._task = asyncio.current_task()
+        self._drain_timeout = drain_timeout
+        self._heard = False
+
+    def listen(self) -> None:
         loop = asyncio.get_running_loop()
+        signal.signal(_NUDGE, lambda number, frame: None)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
                 continue  # nohup
-            loop.add_signal_handler(number, self._on_the_loop, number)
+            loop.add_signal_handler(number, self._on_the_loop, number, asyncio.current_task())
             # The loop still hears of the signal, through its wakeup pipe. This runs even if an app blocks the loop.
             signal.signal(number, self._at_once)
 
     def _at_once(self, number: int, frame: FrameType | None) -> None:
-        self._deadline.set(self._patience + ENDING_TIME, 1)
-        self._patience = 0
+        self._deadline.set((0 if self._heard else self._drain_timeout) + ENDING_TIME, 1)
+        self._heard = True
 
-    def _on_the_loop(self, number: signal.Signals) -> None:
+    def _on_the_loop(self, number: signal.Signals, task: asyncio.Task[object]) -> None:
         if not self.stop.is_set():
             event("signal", name=number.name, action="stop")
             self.stop.set()
-        elif self._drains and not self.cut_short and self._task:
-            event("signal", name=number.name, action="stop now")
+            # An exception meant for a blocking app may have struck in _at_once.
+            self._deadline.set(self._drain_timeout + ENDING_TIME, 1)
+        elif self._drain_timeout and not self.cut_short:
+            event("signal", name=number.name, action="stop_now")
             self.cut_short = True
-            self._task.cancel()
+            task.cancel()

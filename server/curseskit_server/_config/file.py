@@ -105,6 +105,8 @@ def _beside(folder: Path, name: str, value: Any) -> Any:
     """The value, taken from the file's folder if it is a path. A bare name may be that of an installed program."""
     if isinstance(value, Path):
         return folder / value
+    if name == "function" and value.rpartition(":")[0].endswith(".py"):
+        return str(folder / os.path.expanduser(value))
     if name in ("script", "exec"):
         path = folder / os.path.expanduser(value)
         if "/" in value or (name == "script" and (value.endswith(".py") or os.path.isfile(path))):

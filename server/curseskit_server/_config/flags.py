@@ -5,11 +5,10 @@ argparse cannot stop at `-m` or `--exec` and leave all that follows, its own fla
 
 from __future__ import annotations
 
-import os
-import re
 from collections import deque
 from collections.abc import Mapping, Sequence
 
+from .._apps import to_app
 from .._errors import SetupError
 from .._log import printable
 from .kinds import suggestion
@@ -36,7 +35,7 @@ def read_flags(arguments: Sequence[str], options: Mapping[str, Option], command:
             break
         if word == "--" or not word.startswith("-"):
             word = words.popleft() if word == "--" else word
-            layer.set(OPTIONS[_kind_of(word)], word, "the app")
+            layer.set(OPTIONS["script" if to_app(word).script else "function"], word, "the app")
         else:
             flag, has_value, value = word.partition("=")
             if flag not in by_flag:
@@ -60,7 +59,3 @@ def _next_value(flag: str, option: Option, words: deque[str]) -> str:
     if not words or words[0].startswith("--") or words[0] == "-m":
         raise SetupError(f"{flag} needs a value: {flag} {option.kind.placeholder}")
     return words.popleft()
-
-
-def _kind_of(word: str) -> str:
-    return "function" if re.fullmatch(r".+:[^\W\d][\w.]*", word) and not os.path.exists(word) else "script"

@@ -1,5 +1,7 @@
 """All the options of the `curseskit` command: a server's, an app's, and those of the process around them."""
 
+# ruff: noqa: RUF009 (these calls make dataclass fields)
+
 from __future__ import annotations
 
 from dataclasses import dataclass, field

@@ -175,7 +175,10 @@ class Client:
             self._escape_timer.cancel()
             self._escape_timer = None
         modes = visit.display.modes
-        self._feed(visit, translator.expire(modes) if data is None else translator.feed(data, modes))
+        if data is not None:
+            self._feed(visit, translator.feed(data, modes))
+        elif not self._paused:  # or the rest may be waiting unread
+            self._feed(visit, translator.expire(modes))
         if translator.pending:
             self._escape_timer = self._loop.call_later(_ESCAPE_DELAY, partial(self._translate, visit, translator, None))
 

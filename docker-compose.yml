@@ -1,0 +1,72 @@
+# One server:        docker compose up                    then  ssh -p 2222 localhost
+# Behind HAProxy:    docker compose up replica haproxy    then  ssh -p 2223 localhost
+# docs/docker.md shows how to serve your own app, and how to open it to the world.
+
+name: curseskit
+
+x-confined: &confined
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  ulimits:
+    nofile: 65536
+  restart: unless-stopped
+  # Allow CURSESKIT_DRAIN_TIMEOUT plus 15 seconds.
+  stop_grace_period: 15s
+  logging:
+    driver: local
+
+x-server: &server
+  <<: *confined
+  build:
+    context: .
+    dockerfile: server/deploy/Dockerfile
+  # Collects the orphans that hosted programs leave.
+  init: true
+  tmpfs: ["/tmp:size=64m,mode=1777"]
+  volumes: ["data:/data"]
+
+services:
+  curseskit:
+    <<: *server
+    ports: ["127.0.0.1:2222:2222"]
+    environment:
+      CURSESKIT_LINGER: ${LINGER:-}
+
+  replica:
+    <<: *server
+    profiles: [cluster]
+    deploy:
+      replicas: ${REPLICAS:-3}
+    networks: [cluster]
+    environment:
+      CURSESKIT_LINGER: ${LINGER:-}
+      CURSESKIT_PROXY_FROM: &haproxy-address 172.29.222.2
+
+  # No depends_on: HAProxy would be stopped first, and the replicas could not restore their users' terminals.
+  haproxy:
+    <<: *confined
+    profiles: [cluster]
+    image: haproxy:2.6-alpine
+    ports: ["127.0.0.1:2223:2222"]
+    volumes: ["./server/deploy/haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro"]
+    networks:
+      cluster:
+        ipv4_address: *haproxy-address
+    environment: [LINGER]
+    healthcheck:
+      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8404/healthz"]
+      interval: 10s
+      start_period: 30s
+
+networks:
+  cluster:
+    ipam:
+      config:
+        - subnet: 172.29.222.0/24
+          gateway: 172.29.222.1
+          # Replicas are numbered from the upper half, so that none takes the address that they trust.
+          ip_range: 172.29.222.128/25
+
+volumes:
+  data:
