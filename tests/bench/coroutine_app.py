@@ -1,0 +1,44 @@
+"""The workloads as a coroutine app: the same drawing code, given the session's screen in place of `curses`."""
+
+from functools import cache
+from types import FunctionType
+
+import workloads
+
+import curseskit
+
+
+class Curses:
+    """As much of the curses module as the workloads use."""
+
+    __slots__ = ("screen",)
+    A_BOLD = curseskit.A_BOLD
+    A_REVERSE = curseskit.A_REVERSE
+
+    def __init__(self, screen):
+        self.screen = screen
+
+    def __getattr__(self, name):
+        return getattr(self.screen, name)
+
+
+@cache
+def functions():
+    return {name: value for name, value in vars(workloads).items() if isinstance(value, FunctionType)}
+
+
+def bound_to(screen):
+    names = {"curses": Curses(screen), "WORDS": workloads.WORDS, "math": workloads.math}
+    names.update({name: FunctionType(function.__code__, names) for name, function in functions().items()})
+    return names
+
+
+async def main(session):
+    names = bound_to(session.screen)
+    names["prepare"](session.stdscr)
+    draw, frame = names[session.command.split()[-1]](session.stdscr), 0
+    draw(frame, -1)
+    async for event in session:
+        if isinstance(event, curseskit.Key) and event.text:
+            frame += 1
+            draw(frame, ord(event.text))

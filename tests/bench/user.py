@@ -1,0 +1,154 @@
+"""The client that every server is measured with. Run as a program, it holds a crowd of sessions in its own process.
+
+python user.py PORT USER COMMAND COUNT KEY opens them, prints "ready", and reads their output until its input ends.
+"""
+
+import asyncio
+import gc
+import resource
+import socket
+import struct
+import sys
+from contextlib import asynccontextmanager
+from functools import cache
+from time import perf_counter
+
+from curseskit._emulator import Emulator
+from curseskit_server._ssh.library import asyncssh
+
+# Output is emulated only after this much silence, so that emulating delays no time stamp.
+QUIET = 0.004
+TCP_INFO_DATA_SEGS_IN = 152
+
+
+@cache
+def options(key):
+    """One key exchange and one cipher for all, so that neither decides a comparison."""
+    return asyncssh.SSHClientConnectionOptions(
+        known_hosts=None,
+        config=None,
+        agent_path=None,
+        gss_host=None,
+        client_keys=[str(key)] if key else None,
+        kex_algs=["curve25519-sha256"],
+        encryption_algs=["aes256-gcm@openssh.com"],
+        compression_algs=["none"],
+    )
+
+
+class Sink(asyncssh.SSHClientSession):
+    def __init__(self):
+        self.arrived = asyncio.Event()
+
+    def data_received(self, data, datatype):
+        self.arrived.set()
+
+    async def open(self, port, user, command, key=None, size=(24, 80)):
+        self.connection = await asyncssh.connect("127.0.0.1", port, username=user, options=options(key))
+        self.channel, _ = await self.connection.create_session(
+            lambda: self, command, term_type="xterm-256color", term_size=size[::-1], encoding=None
+        )
+
+
+class User(Sink):
+    def __init__(self, size):
+        super().__init__()
+        self.emulator = Emulator(*size)
+        self.unseen = []
+        self.frame = self.bytes = self.messages = 0
+
+    def data_received(self, data, datatype):
+        self.last_arrival = perf_counter()
+        self.unseen.append(data)
+        self.bytes += len(data)
+        self.messages += 1
+        self.arrived.set()
+
+    @property
+    def segments(self):
+        """TCP segments with data. On loopback with TCP_NODELAY each is one socket write of the server's, or more."""
+        info = self.connection.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256)
+        return struct.unpack_from("I", info, TCP_INFO_DATA_SEGS_IN)[0]
+
+    async def seen(self):
+        """When the last byte of the current frame arrived."""
+        async with asyncio.timeout(60):
+            while True:
+                await self.arrived.wait()
+                while self.arrived.is_set():
+                    self.arrived.clear()
+                    await asyncio.sleep(QUIET)
+                self.emulator.feed(b"".join(self.unseen))
+                self.unseen.clear()
+                shown = self.emulator.frame()
+                if shown.text[-1].startswith(f"frame {self.frame:06}"):
+                    return self.last_arrival
+
+    async def press(self):
+        """Type a key, and return the seconds until its frame was whole."""
+        self.frame += 1
+        start = perf_counter()
+        self.channel.write(b"abcdefghijklmnop"[self.frame % 16 :][:1])
+        return await self.seen() - start
+
+    def cells(self):
+        shown = self.emulator.frame()
+        rows, cols = shown.size
+        return [[looks(*shown.cell(y, x)) for x in range(cols)] for y in range(rows)]
+
+
+def looks(char, style):
+    """A plain blank shows nothing of its foreground colour."""
+    return char, style._replace(fg=-1) if char == " " and not style.attrs else style
+
+
+@asynccontextmanager
+async def user_of(peer, workload, size=(24, 80), wait=True):
+    user = User(size)
+    start = perf_counter()
+    await user.open(peer.port, *peer.login(workload), peer.key, size)
+    try:
+        if wait:
+            user.connect_seconds = await user.seen() - start
+        yield user
+    finally:
+        user.connection.abort()
+
+
+@asynccontextmanager
+async def crowd_on(peer, workload, count):
+    user, command = peer.login(workload)
+    arguments = [peer.port, user, command or "", count, peer.key or ""]
+    pipe = asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe)
+    try:
+        if await process.stdout.readline() != b"ready\n":
+            raise RuntimeError(f"{count} sessions of {workload} on {peer.name} did not all start")
+        yield
+    finally:
+        if process.returncode is None:
+            process.kill()
+        await process.wait()
+
+
+async def hold(port, user, command, count, key):
+    gc.disable()
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    sinks = [Sink() for _ in range(int(count))]
+    waiting = list(sinks)
+
+    async def open_some():
+        while waiting:
+            sink = waiting.pop()
+            async with asyncio.timeout(60):
+                await sink.open(int(port), user, command or None, key)
+                await sink.arrived.wait()
+
+    await asyncio.gather(*(open_some() for _ in range(4)))
+    print("ready", flush=True)
+    await asyncio.to_thread(sys.stdin.read)
+
+
+if __name__ == "__main__":
+    asyncio.run(hold(*sys.argv[1:]))
