@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 from workloads import WORKLOADS
@@ -69,11 +70,13 @@ class Peer:
         self.process.wait()
 
     def tree(self):
+        children = defaultdict(list)
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                children[int(stat.read_text().rpartition(")")[2].split()[1])].append(int(stat.parent.name))
         pids = [self.process.pid]
         for pid in pids:
-            for task in Path(f"/proc/{pid}/task").glob("*/children"):
-                with contextlib.suppress(OSError):
-                    pids += map(int, task.read_text().split())
+            pids += children[pid]
         return pids
 
     def cpu_seconds(self):
