@@ -1,0 +1,34 @@
+"""What these tests need to know of a launched server."""
+
+from tests.support import until
+
+
+def metrics(terminal):
+    return terminal.server._lobby._metrics
+
+
+def sessions(terminal):
+    return list(terminal.server._lobby._registry.sessions.values())
+
+
+async def drop_and_linger(terminal):
+    before = metrics(terminal).lingering
+    await terminal.drop()
+    await until(lambda: metrics(terminal).lingering > before)
+
+
+async def refusal(terminal):
+    """The one line with which a terminal was turned away."""
+    assert await terminal.wait() == 1
+    (line,) = (terminal.stderr or terminal.received).decode().splitlines()
+    return line
+
+
+def is_restored(terminal):
+    screen = terminal.screen
+    return not screen.alternate and screen.modes == type(screen.modes)()
+
+
+def cells(screen, size=None):
+    rows, cols = size or screen.size
+    return [[screen[y, x] for x in range(cols)] for y in range(rows)]
