@@ -77,7 +77,13 @@ class Server(asyncssh.SSHServer):
 async def main(port):
     key = asyncssh.generate_private_key("ssh-ed25519")
     await asyncssh.listen(
-        "127.0.0.1", port, server_factory=Server, server_host_keys=[key], line_editor=False, encoding=None, gss_host=None
+        "127.0.0.1",
+        port,
+        server_factory=Server,
+        server_host_keys=[key],
+        line_editor=False,
+        encoding=None,
+        gss_host=None,
     )
     await asyncio.Event().wait()
 

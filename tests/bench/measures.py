@@ -1,11 +1,15 @@
 """What is measured. Each measure returns {table's title: [(row's label, {peer's name: figure})]}."""
 
 import asyncio
+import json
+import os
+import subprocess
+import sys
 import time
 from contextlib import AsyncExitStack
 from statistics import median
 
-from peers import Curseskit
+from peers import COMPILED, HERE, Curseskit
 from user import crowd_on, user_of
 
 STEPPED = ("typing", "dashboard", "log", "pager", "plasma", "naive")
@@ -183,3 +187,22 @@ async def watchers(setup):
             cpu[pair[0].name], latency[pair[0].name] = used[1] / used[0], times[1] / times[0]
         rows += [(f"{workload}: server CPU a frame", cpu), (f"{workload}: owner's key to frame, p50", latency)]
     return {"With 100 watchers, as a multiple of with none": rows}
+
+
+async def one_cell(setup):
+    return {"One cell, from addch to bytes": await _in_process("one_cell", setup.scaled(100))}
+
+
+async def test_client(setup):
+    return {"A test: launch, one key, expect, close; p50, ms": await _in_process("test_client", setup.scaled(30))}
+
+
+async def _in_process(name, rounds):
+    builds = {"pure Python": {}} | ({"compiled": {"PYTHONPATH": str(COMPILED)}} if COMPILED.exists() else {})
+    rows = {}
+    for build, variables in builds.items():
+        command = [sys.executable, "in_process.py", name, str(rounds)]
+        output = await asyncio.to_thread(subprocess.check_output, command, cwd=HERE, env=os.environ | variables)
+        for label, figure in json.loads(output).items():
+            rows.setdefault(label, {})[build] = figure
+    return list(rows.items())

@@ -120,7 +120,9 @@ async def crowd_on(peer, workload, count):
     user, command = peer.login(workload)
     arguments = [peer.port, user, command or "", count, peer.key or ""]
     pipe = asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe)
+    process = await asyncio.create_subprocess_exec(
+        sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe
+    )
     try:
         if await process.stdout.readline() != b"ready\n":
             raise RuntimeError(f"{count} sessions of {workload} on {peer.name} did not all start")
