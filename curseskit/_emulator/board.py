@@ -1,0 +1,382 @@
+"""bittty's Board, cut down to the operations that are cheap and bounded, and corrected where it is not xterm.
+
+This module and `cells` are the only ones that know bittty. They use its private parts, so its version is pinned, and
+each correction has a test.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections import deque
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Final
+
+import bittty
+from bittty.devices.modes import MODE_SPECS
+from bittty.parser.csi import parse_csi_operation
+from bittty.style import Style as Pen
+from bittty.video import WideHead
+from wcwidth import wcwidth
+
+from .._attributes import LINE_DRAWING
+from .cells import split
+from .modes import ALTERNATE_SCREEN, ModeTracker
+
+#: The most code points in one cell, and in a title.
+MAX_CLUSTER: Final = 8
+MAX_TITLE: Final = 256
+_MAX_TITLES: Final = 10
+_MAX_TABS: Final = 32
+_MAX_REMEMBERED_SEQUENCES: Final = 1024
+
+# Left out: printers, macros, key definitions, the clipboard, resizing, and whatever visits every cell in Python.
+_OPERATIONS: Final = frozenset(
+    """
+    PRINT C0_BS C0_CR C0_CRLF C0_FF C0_HT C0_LF C0_SI C0_SO C0_VT IND NEL RI HTS TBC SAVE RESTORE RIS DECSTR
+    CUP HVP CUU CUD CUF CUB CHA HPA HPR VPA VPR CNL CPL ED EL IL DL SU SD DECSTBM DECSLRM SGR XTPUSHSGR XTPOPSGR
+    SCS_G0 SCS_G1 SCS_G2 SCS_G3 SS2 SS3 LS2 LS3 CPR DECXCPR DSR DA1 DA2 DECRQSS XTGETTCAP
+    OSC_SET_PALETTE OSC_RESET_PALETTE LINUX_PALETTE_SET LINUX_PALETTE_RESET OSC_FOREGROUND OSC_BACKGROUND OSC_CURSOR
+    OSC_RESET_FOREGROUND OSC_RESET_BACKGROUND OSC_RESET_CURSOR
+    """.split()
+)
+# Insert, newline, origin, autowrap, reverse wrap, side margins, the saved cursor, and synchronized output.
+_MODES: Final = {(False, 4), (False, 20)} | {(True, n) for n in (6, 7, 45, 69, 1048, 2026, *ALTERNATE_SCREEN)}
+_REVERSE_VIDEO: Final = 5
+
+_MODEL: Final = dataclasses.replace(
+    bittty.XTERM,
+    da1_response="\x1b[?62;22c",  # a VT220 with colour, so that nobody tries what was left out
+    unsupported_modes=frozenset(spec.key for spec in MODE_SPECS) - _MODES,
+    fixed_modes=frozenset(),
+    options=frozenset(),
+    charsets=frozenset("AB0"),
+)
+_PLAIN: Final = Pen()
+_LEADING_ZEROS: Final = re.compile(r"(?<=[\[;:])0+(?=[0-9])")
+
+Handler = Callable[[Any], object]
+
+
+@lru_cache(maxsize=4096)
+def _sgr_without_zeros(raw: str) -> Any:
+    return parse_csi_operation(_LEADING_ZEROS.sub("", raw))
+
+
+@lru_cache(maxsize=256)
+def _eraser(background: Any) -> Any:
+    return _PLAIN if background is None or background.mode == "default" else Pen(bg=background)
+
+
+@lru_cache(maxsize=4096)
+def width_of(char: str) -> int:
+    width: int = wcwidth(char)
+    return 1 if width < 0 else width
+
+
+class Board:
+    def __init__(
+        self, rows: int, cols: int, tracker: ModeTracker, answer: Callable[[str], None], scrollback: deque[str]
+    ) -> None:
+        self.bells = 0
+        self.flashes = 0
+        self.title: str | None = None
+        #: How many lines have left the top of the main screen.
+        self.scrolled = 0
+        self._titles: deque[str | None] = deque(maxlen=_MAX_TITLES)
+        self._saved_modes: dict[int, bool] = {}
+        self._tracker = tracker
+        self._answer = answer
+        self._scrollback = scrollback
+
+        board: Any = bittty.Board(width=cols, height=rows, model=_MODEL)
+        self._board = board
+        self._screen = board.blitter
+        self._cursor = board.cursor
+        self._scroll_region = self._screen.scroll
+        self._screen.scroll = self._scroll
+        board.host.write = lambda text, flush=False: answer(text)
+        board.print_text = self._print
+        board.style.background_ansi = self._eraser
+        board.charset.cache["0"] = {**LINE_DRAWING, "_": " "}
+        stock = board.registry
+        board.registry = {name: stock[name] for name in _OPERATIONS} | self._handlers(stock)
+        board.parser = bittty.Parser(board)
+
+    def feed(self, text: str) -> None:
+        """Take what a Sieve has let through."""
+        parser = self._board.parser
+        parser.feed(text)
+        if len(parser._csi_memo) > _MAX_REMEMBERED_SEQUENCES:
+            parser._csi_memo.clear()
+
+    @property
+    def grid(self) -> list[list[Any]]:
+        return self._screen.current_page.grid  # type: ignore[no-any-return]
+
+    @property
+    def cursor(self) -> tuple[int, int]:
+        return self._cursor.y, self._cursor.display_x
+
+    @property
+    def alternate(self) -> bool:
+        return bool(self._screen.in_alt_screen)
+
+    @property
+    def synchronized(self) -> bool:
+        return bool(self._board.modes.synchronized_output)
+
+    @property
+    def has_margins(self) -> bool:
+        screen, modes = self._screen, self._board.modes
+        whole = (screen.scroll_top, screen.scroll_bottom) == (0, screen.height - 1)
+        return bool(not whole or modes.left_right_margin_mode)
+
+    @property
+    def pen(self) -> str:
+        """The sequence that selects the current attributes and colours, starting from none."""
+        return str(self._board.style.current_ansi_code)
+
+    @property
+    def colors(self) -> tuple[tuple[int, int], ...]:
+        palette = self._board.palette
+        if palette.colors == palette._default_colors:
+            return ()
+        pairs = enumerate(zip(palette.colors, palette._default_colors, strict=True))
+        return tuple((n, int.from_bytes(bytes(c & 0xFF for c in now))) for n, (now, usual) in pairs if now != usual)
+
+    def move(self, y: int, x: int) -> None:
+        self._cursor.set_position(x, y)
+
+    def resize(self, rows: int, cols: int) -> None:
+        """As xterm does: lines are cut and not wrapped again, and the main screen's cursor keeps its line."""
+        screen, cursor = self._screen, self._cursor
+        old_cols = screen.width
+        saved = cursor.saved[False]
+        excess = (saved.y if self.alternate else cursor.y) - (rows - 1)
+        if excess > 0:
+            self._keep(screen.primary_page.grid[:excess])
+            screen.primary_page.scroll_up(excess)
+        cursor.cancel_pending_wrap()
+        screen.resize(cols, rows)
+        cursor.tab_stops.update(range(-(-old_cols // 8) * 8, cols, 8))
+
+    def _handlers(self, stock: dict[str, Handler]) -> dict[str, Handler]:
+        screen, cursor = self._screen, self._cursor
+        follow = self._tracker.follow
+        apply_sgr = stock["SGR"]
+
+        def followed(name: str) -> Handler:
+            def handle(operation: Any) -> None:
+                follow(operation.raw)
+                stock[name](operation)
+
+            return handle
+
+        handlers: dict[str, Handler] = {
+            "SGR": lambda op: apply_sgr(_sgr_without_zeros(op.raw)),  # it reads 04 and 07 as nothing
+            "C0_BEL": self._ring,
+            "CUU": lambda op: self._move_rows(-op.args[0]),
+            "CUD": lambda op: self._move_rows(op.args[0]),
+            "CHT": lambda op: cursor.forward_tab(min(op.args[0], _MAX_TABS)),
+            "CBT": lambda op: cursor.backward_tab(min(op.args[0], _MAX_TABS)),
+            "REP": lambda op: self._print((screen.last_printed_char or "") * min(op.args[0], screen.width)),
+            "ECH": lambda op: self._erase_characters(op.args[0]),
+            "ICH": lambda op: self._shift_characters(op.args[0]),
+            "DCH": lambda op: self._shift_characters(-op.args[0]),
+            "DECRQM": lambda op: self._report_mode(*op.args),
+            "XTSAVE": lambda op: self._save_modes(op.args[0]),
+            "XTRESTORE": lambda op: self._restore_modes(op.args[0]),
+            "XTWINOPS": lambda op: self._window_operation((*op.args[0], 0, 0)),
+            "XTVERSION": lambda op: self._answer("\x1bP>|curseskit\x1b\\"),
+        }
+        for names, handler in (
+            ("ED DECSED", lambda op: self._erase_display(op.args[0])),
+            ("EL DECSEL", lambda op: self._erase_line(op.args[0])),
+            ("DECSET DECRST", lambda op: self._set_modes(op.args[0], op.args[1])),
+            ("SET_ICON_AND_WINDOW_TITLE SET_WINDOW_TITLE", self._set_title),
+            ("DECKPAM DECKPNM DECSCUSR CSI", lambda op: follow(op.raw)),
+        ):
+            handlers |= dict.fromkeys(names.split(), handler)
+        return handlers | {name: followed(name) for name in ("SM", "RM", "RIS", "DECSTR")}
+
+    # Text. bittty gives a combining mark a cell of its own, or else measures whole graphemes; curses does neither.
+
+    def _print(self, text: str) -> None:
+        board, screen, cursor = self._board, self._screen, self._cursor
+        text = board.charset.translate(text)
+        if not text:
+            return
+        pen = board.style.current
+        if text.isascii():
+            cells = [(pen, char) for char in text]
+        else:
+            cells = self._cells(text, pen)
+            if not cells:
+                return
+        screen.last_printed_char = cells[-1][1] or cells[-2][1]
+        start, count = 0, len(cells)
+        while start < count:
+            bounds = left, right = cursor.prepare_for_text_write()
+            end = min(count, start + right - cursor.x)
+            if end < count and not cells[end][1]:  # a double-width character does not fit
+                end -= 1
+                if end == start:
+                    if board.modes.auto_wrap and right - left > 1:
+                        cursor.x = right
+                        cursor.mark_pending_wrap(bounds)
+                    else:
+                        start += 2
+                    continue
+            if board.modes.insert_mode:
+                self._shift_characters(end - start)
+            x = cursor.x
+            row = screen.current_page.grid[cursor.y]
+            split(row, x)
+            split(row, x + end - start)
+            row[x : x + end - start] = cells[start:end]
+            cursor.advance_after_text_write(end - start, bounds)
+            start = end
+
+    def _cells(self, text: str, pen: Any) -> list[tuple[Any, str]]:
+        cells: list[tuple[Any, str]] = []
+        for char in text:
+            width = width_of(char)
+            if width == 1:
+                cells.append((pen, char))
+            elif width:
+                cells += (pen, WideHead(char)), (pen, "")
+            elif cells:
+                _combine(cells, len(cells) - 1, char)
+            elif self._cursor.x:
+                _combine(self.grid[self._cursor.y], min(self._cursor.x, self._screen.width) - 1, char)
+        return cells
+
+    # Erasing. What is erased takes the background colour and no other attribute.
+
+    def _eraser(self) -> Any:
+        return _eraser(self._board.style.current.bg)
+
+    def _erase(self, y: int, start: int, end: int) -> None:
+        row = self.grid[y]
+        split(row, start)
+        split(row, end)
+        row[start:end] = [(self._eraser(), " ")] * (end - start)
+
+    def _erase_characters(self, count: int) -> None:
+        self._cursor.cancel_pending_wrap()
+        y, x = self.cursor
+        self._erase(y, x, min(x + count, self._screen.width))
+
+    def _erase_line(self, part: int) -> None:
+        if part <= 2:
+            self._cursor.cancel_pending_wrap()
+            y, x = self.cursor
+            self._erase(y, 0 if part else x, x + 1 if part == 1 else self._screen.width)
+
+    def _erase_display(self, part: int) -> None:
+        if part <= 2:
+            self._erase_line(part)
+            grid, y = self.grid, self._cursor.y
+            blank = [(self._eraser(), " ")] * self._screen.width
+            for row in range(0 if part else y + 1, y if part == 1 else len(grid)):
+                grid[row] = blank.copy()
+                self._screen.current_page.wrapped_lines[row] = False
+        elif part == 3:
+            self._scrollback.clear()
+
+    def _shift_characters(self, count: int) -> None:
+        """Insert blanks at the cursor, or delete characters there if `count` is negative."""
+        self._cursor.cancel_pending_wrap()
+        y, x = self.cursor
+        end = self._screen.right_margin + 1
+        if not self._screen.left_margin <= x < end:
+            return
+        row, moved = self.grid[y], min(abs(count), end - x)
+        for edge in (x, end, end - moved if count > 0 else x + moved):
+            split(row, edge)
+        blanks = [(self._eraser(), " ")] * moved
+        row[x:end] = blanks + row[x : end - moved] if count > 0 else row[x + moved : end] + blanks
+
+    # Moving.
+
+    def _move_rows(self, count: int) -> None:
+        """The scrolling region stops the cursor, in origin mode or not."""
+        screen, y = self._screen, self._cursor.y
+        top = screen.scroll_top if y >= screen.scroll_top else 0
+        bottom = screen.scroll_bottom if y <= screen.scroll_bottom else screen.height - 1
+        self._cursor.set_position(None, max(top, min(y + count, bottom)))
+
+    def _scroll(self, lines: int) -> None:
+        screen = self._screen
+        if lines > 0 and not (screen.in_alt_screen or screen.scroll_top or self._board.modes.left_right_margin_mode):
+            self._keep(self.grid[: min(lines, screen.scroll_bottom + 1)])
+        self._scroll_region(lines)
+
+    def _keep(self, rows: list[list[Any]]) -> None:
+        self.scrolled += len(rows)
+        if self._scrollback.maxlen:
+            self._scrollback.extend("".join([char for _, char in row]).rstrip(" ") for row in rows)
+
+    # Modes.
+
+    def _set_modes(self, numbers: tuple[int | None, ...], on: bool) -> None:
+        for number in dict.fromkeys(numbers):
+            if number is None:
+                continue
+            self._tracker.set_private(number, on)
+            self.flashes += number == _REVERSE_VIDEO and on
+            if number == 1047 and self.alternate and not on:
+                self._erase_display(2)
+            if (True, number) in _MODES:
+                self._board.modes.set_mode(number, on, private=True)
+            if number == 1049 and on:
+                self._erase_display(2)
+            elif number == 6:
+                self._cursor.move_to(0, 0)
+
+    def _status(self, number: int, private: bool) -> int:
+        """As DECRQM has it: 0 for unknown, 1 for set and 2 for reset."""
+        on = self._tracker.is_set(number) if private else None
+        return int(self._board.modes.mode_status(private, number)) if on is None else 2 - on
+
+    def _report_mode(self, number: int, private: bool) -> None:
+        self._answer(f"\x1b[{'?' * private}{number};{self._status(number, private)}$y")
+
+    def _save_modes(self, numbers: tuple[int | None, ...]) -> None:
+        for number in numbers:
+            if number and (status := self._status(number, True)):
+                self._saved_modes[number] = status == 1
+
+    def _restore_modes(self, numbers: tuple[int | None, ...]) -> None:
+        for number in dict.fromkeys(numbers):
+            if number in self._saved_modes:
+                self._set_modes((number,), self._saved_modes[number])
+
+    # The window.
+
+    def _ring(self, _operation: Any) -> None:
+        self.bells += 1
+
+    def _set_title(self, operation: Any) -> None:
+        self.title = operation.args[0][:MAX_TITLE]
+
+    def _window_operation(self, arguments: tuple[int | None, ...]) -> None:
+        """Sizes are reported and never changed. Titles are not reported: they would come back as if typed."""
+        operation, subject = arguments[:2]
+        if operation in (18, 19):
+            self._answer(f"\x1b[{operation - 10};{self._screen.height};{self._screen.width}t")
+        elif operation in (14, 16):
+            self._answer(f"\x1b[{operation - 10};0;0t")
+        elif operation == 22 and subject != 1:
+            self._titles.append(self.title)
+        elif operation == 23 and subject != 1 and self._titles:
+            self.title = self._titles.pop()
+
+
+def _combine(row: list[Any], x: int, mark: str) -> None:
+    wide = not row[x][1]
+    pen, chars = row[x - wide]
+    if len(chars) < MAX_CLUSTER:
+        row[x - wide] = (pen, WideHead(chars + mark) if wide else chars + mark)

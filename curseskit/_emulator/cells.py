@@ -1,0 +1,175 @@
+"""Between bittty's grid, which has a (pen, characters) pair for each cell, and the rows of a Frame."""
+
+from __future__ import annotations
+
+import sys
+from functools import lru_cache
+from typing import Any, Final
+
+from bittty.style import Color
+from bittty.style import Style as Pen
+from bittty.video import WideHead
+
+from .._attributes import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE, STRIKE
+from .._frame import DEFAULT_COLOR, FIRST_CLUSTER, LAST_CLUSTER, PLAIN, RGB, WIDE_TAIL, Frame, Style
+
+Row = list[Any]
+
+_ATTRIBUTES: Final = {
+    "bold": A_BOLD,
+    "dim": A_DIM,
+    "italic": A_ITALIC,
+    "underline": A_UNDERLINE,
+    "blink": A_BLINK,
+    "reverse": A_REVERSE,
+    "conceal": A_INVIS,
+    "strike": STRIKE,
+}
+_BITS: Final = [(Pen(**dict[str, Any]({name: True}))._val, bit) for name, bit in _ATTRIBUTES.items()]
+
+#: The tables start afresh once they have this many entries more than twice those that a whole screen last needed.
+TABLE_SLACK: Final = 1024
+
+
+@lru_cache(maxsize=1024)
+def _attributes(packed: int) -> int:
+    return sum(bit for theirs, bit in _BITS if packed & theirs)
+
+
+def _color(color: Any) -> int:
+    if color is None or color.mode == "default":
+        return DEFAULT_COLOR
+    return int(color.value) if color.mode == "indexed" else RGB | int.from_bytes(bytes(color.value))
+
+
+@lru_cache(maxsize=1024)
+def _pen(style: Style) -> Any:
+    def color(value: int) -> Any:
+        if value == DEFAULT_COLOR:
+            return None
+        return (
+            Color("rgb", (value >> 16 & 255, value >> 8 & 255, value & 255)) if value & RGB else Color("indexed", value)
+        )
+
+    attrs = style.attrs | (A_REVERSE if style.attrs & A_STANDOUT else 0)
+    flags: dict[str, Any] = {name: True for name, bit in _ATTRIBUTES.items() if attrs & bit}
+    return Pen(color(style.fg), color(style.bg), **flags)
+
+
+class RowReader:
+    """Reads a grid again and again, and converts only the rows that changed. One that scrolled has not."""
+
+    def __init__(self) -> None:
+        self.text: tuple[str, ...] = ()
+        self.styles: tuple[str, ...] = ()
+        self._limit = TABLE_SLACK
+        self._forget()
+
+    def _forget(self) -> None:
+        self.palette: tuple[Style, ...] = (PLAIN,)
+        self.clusters: tuple[str, ...] = ()
+        self._style_codes = {PLAIN: "\0"}
+        self._cluster_codes: dict[str, str] = {}
+        #: By the identity of a row: a copy of its cells, and what they gave.
+        self._rows: dict[int, tuple[Row, str, str]] = {}
+
+    @property
+    def _entries(self) -> int:
+        return len(self._style_codes) + len(self._cluster_codes)
+
+    def read(self, grid: list[Row]) -> None:
+        self._read(grid)
+        if self._entries > self._limit:
+            self._forget()
+            self._read(grid)
+            self._limit = 2 * self._entries + TABLE_SLACK
+        if len(self.palette) != len(self._style_codes):
+            self.palette = tuple(self._style_codes)
+        if len(self.clusters) != len(self._cluster_codes):
+            self.clusters = tuple(self._cluster_codes)
+
+    def _read(self, grid: list[Row]) -> None:
+        known, rows = self._rows, {}
+        for y, row in enumerate(grid):
+            entry = known.get(id(row))
+            if entry is None or entry[0] != row:
+                text, styles = self._convert(row)
+                if y < len(self.text):
+                    text = self.text[y] if self.text[y] == text else text
+                    styles = self.styles[y] if self.styles[y] == styles else styles
+                entry = (row.copy(), text, styles)
+            rows[id(row)] = entry
+        self._rows = rows
+        _, texts, styles_of_rows = zip(*rows.values(), strict=True)
+        if texts != self.text:
+            self.text = texts
+        if styles_of_rows != self.styles:
+            self.styles = styles_of_rows
+
+    def _convert(self, row: Row) -> tuple[str, str]:
+        pens, chars = zip(*row, strict=True)
+        text = "".join(chars)
+        if not text.isascii():
+            text = "".join([char if len(char) == 1 else self._cluster_code(char) for char in chars])
+        # Pens are slow to hash, and a run of cells shares one object.
+        identities = list(map(id, pens))
+        codes = {key: self._style_code(pen) for key, pen in dict(zip(identities, pens, strict=True)).items()}
+        return text, "".join(map(codes.__getitem__, identities))
+
+    def _style_code(self, pen: Any) -> str:
+        style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg))
+        codes = self._style_codes
+        if style not in codes and len(codes) > sys.maxunicode:
+            return codes[PLAIN]
+        return codes.get(style) or codes.setdefault(style, chr(len(codes)))
+
+    def _cluster_code(self, chars: str) -> str:
+        if not chars:
+            return WIDE_TAIL
+        codes = self._cluster_codes
+        if chars not in codes and FIRST_CLUSTER + len(codes) > LAST_CLUSTER:
+            return chars[0]
+        return codes.get(chars) or codes.setdefault(str(chars), chr(FIRST_CLUSTER + len(codes)))
+
+
+def paint(grid: list[Row], frame: Frame, before: Frame | None) -> bool:
+    """Put into the grid the cells in which `frame` differs from `before`, or is to be redrawn. True if any."""
+    rows, cols = min(len(grid), frame.size[0]), min(len(grid[0]), frame.size[1])
+    missed = frame.redraw_count - before.redraw_count if before else 0
+    if before and (before.size != frame.size or missed > len(frame.redraws)):
+        before = None
+    redraws = frame.redraws[-missed:] if missed > 0 else ()
+    same_tables = before is not None and (before.palette, before.clusters) == (frame.palette, frame.clusters)
+    painted = False
+    for y in range(rows):
+        spans = [range(redraw.left, redraw.right + 1) for redraw in redraws if redraw.top <= y <= redraw.bottom]
+        if (
+            before
+            and same_tables
+            and not spans
+            and (before.text[y], before.styles[y]) == (frame.text[y], frame.styles[y])
+        ):
+            continue
+        row, text = grid[y], frame.text[y]
+        for x in range(cols):
+            chars, style = cell = frame.cell(y, x)
+            if not chars:
+                continue
+            end = x + 1 + text.startswith(WIDE_TAIL, x + 1)
+            if before and before.cell(y, x) == cell and not any(x in span or end - 1 in span for span in spans):
+                continue
+            painted = True
+            pen = _pen(style)
+            split(row, x)
+            split(row, end)
+            if end > cols:
+                row[x] = (pen, " ")
+            else:
+                row[x:end] = [(pen, chars)] if end == x + 1 else [(pen, WideHead(chars)), (pen, "")]
+    return painted
+
+
+def split(row: Row, x: int) -> None:
+    """Blank the double-width character, if there is one, that lies across the left edge of column x."""
+    if x < len(row) and not row[x][1]:
+        row[x - 1] = row[x] = (row[x][0], " ")

@@ -1,0 +1,118 @@
+"""Cuts a program's output into text and whole escape sequences of bounded length, and drops all else."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import Final
+
+from .._frame import FIRST_CLUSTER, LAST_CLUSTER
+
+#: The most characters in the parameters of a control sequence, and in the body of a string such as a title.
+MAX_PARAMETERS: Final = 128
+MAX_STRING: Final = 2048
+
+# C1 controls, on which terminals disagree in UTF-8, and the code points that Frames keep for themselves.
+_C1: Final = r"\x80-\x9f"
+_RESERVED: Final = f"{chr(FIRST_CLUSTER)}-{chr(LAST_CLUSTER)}"
+
+#: One whole sequence, of the kinds that mean something here.
+SEQUENCE: Final = (
+    r"\x1b(?:"
+    rf"\[[<=>?]?[0-9;:]{{0,{MAX_PARAMETERS}}}+[ -/]{{0,2}}+[@-~]"
+    r"|[()*+][0-~]|[78=>DEHMNOZcno]"
+    rf"|\][0-9]{{1,4}}+(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}}+)?(?:\x07|\x1b\\)"
+    r"|\]R|\]P[0-9a-fA-F]{7}"
+    rf"|P[$+]q[ -~]{{0,{MAX_PARAMETERS}}}+\x1b\\"
+    r")"
+)
+
+_WHOLE: Final = re.compile(SEQUENCE)
+_CLEAN: Final = re.compile(rf"(?:[^\x1b{_C1}{_RESERVED}]++|{SEQUENCE})*+")
+_UNWANTED: Final = re.compile(rf"[{_C1}]+|([{_RESERVED}])")
+# What ends each kind of sequence, or interrupts it (ECMA-48, and DEC's parser as described on vt100.net).
+_ESCAPE_STOP: Final = re.compile(r"[^ -/]")
+_CONTROL_STOP: Final = re.compile(r"[^ -?]")
+_STRING_STOP: Final = re.compile(r"[\x07\x18\x1a\x1b\x9c]")
+_PALETTE_STOP: Final = re.compile(r"(?s:.)")
+# The last of these starts the window name of screen and tmux.
+_STRING_STARTS: Final = "]PX^_k"
+_PALETTE_LENGTH: Final = len("\x1b]Pnrrggbb")
+
+
+class Sieve:
+    """Its result does not depend on how the bytes were split, and its time is linear in their number."""
+
+    __slots__ = ("_decoder", "_held", "_stop")
+
+    def __init__(self) -> None:
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        #: The start of an unfinished sequence, and what would end it.
+        self._held = ""
+        self._stop = _ESCAPE_STOP
+
+    def feed(self, data: bytes) -> str:
+        text = self._decoder.decode(data)
+        kept: list[str] = []
+        at = 0
+        while at < len(text):
+            if self._held:
+                at = self._continue(text, at, kept)
+                continue
+            clean = _CLEAN.match(text, at)
+            assert clean
+            kept.append(clean[0])
+            at = clean.end()
+            if unwanted := _UNWANTED.match(text, at):
+                kept.append("\ufffd" if unwanted[1] else "")
+                at = unwanted.end()
+            elif at < len(text):
+                self._held, self._stop = "\x1b", _ESCAPE_STOP
+                at += 1
+        return "".join(kept)
+
+    def _continue(self, text: str, at: int, kept: list[str]) -> int:
+        """Take one step through a sequence that is split, malformed or of no use. Returns where to go on."""
+        if self._stop is _STRING_STOP:
+            if self._held[-1] == "\x1b":
+                if text[at] == "\\":
+                    self._finish("\\", kept)
+                    return at + 1
+                self._held, self._stop = "\x1b", _ESCAPE_STOP
+            elif self._held == "\x1b]" and text[at] == "R":  # the Linux console's two have no terminator
+                self._finish("R", kept)
+                return at + 1
+            elif self._held == "\x1b]" and text[at] == "P":
+                self._stop = _PALETTE_STOP
+        stop = self._stop.search(text, at)
+        end = stop.start() if stop else len(text)
+        # Of an overlong sequence, just enough is kept for it to be refused at its end.
+        self._held += text[at : min(end, at + max(0, MAX_STRING + 16 - len(self._held)))]
+        if stop:
+            self._stopped_by(stop[0], kept)
+        return end + 1
+
+    def _stopped_by(self, char: str, kept: list[str]) -> None:
+        if char in "\x18\x1a":
+            self._held = ""
+        elif self._stop is _STRING_STOP:
+            if char == "\x1b":
+                self._held += char
+            else:
+                self._finish("\x07", kept)
+        elif char == "\x1b":
+            self._held, self._stop = char, _ESCAPE_STOP
+        elif char < " " or char == "\x7f":
+            kept.append(char)  # a control character acts at once, and the sequence goes on around it
+        elif self._stop is _PALETTE_STOP and len(self._held) < _PALETTE_LENGTH - 1:
+            self._held += char
+        elif self._held == "\x1b" and (char == "[" or char in _STRING_STARTS):
+            self._held += char
+            self._stop = _CONTROL_STOP if char == "[" else _STRING_STOP
+        else:
+            self._finish(char, kept)
+
+    def _finish(self, last: str, kept: list[str]) -> None:
+        sequence, self._held = self._held + last, ""
+        if _WHOLE.fullmatch(sequence):
+            kept.append(sequence)
