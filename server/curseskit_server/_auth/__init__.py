@@ -1,0 +1,1 @@
+"""Who gets in. Keys arrive here as plain values, and signatures are checked before that."""

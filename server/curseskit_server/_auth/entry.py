@@ -1,0 +1,153 @@
+"""One line of an authorized_keys file: a key, and the options that narrow what it admits."""
+
+from __future__ import annotations
+
+import base64
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from math import inf
+from typing import Final
+
+from .._limits import parse_address
+from .keys import Offer, PublicKey, Terms, checked_key
+
+_QUOTED: Final = r'"(?:\\"|[^"])*+"'
+_KIND: Final = r"(?:ssh|ecdsa|sk)-[\w@.-]+"
+_LINE: Final = re.compile(rf'(?:(?P<options>(?:{_QUOTED}|[^\s"])++)\s+)??(?P<kind>{_KIND})\s+(?P<data>\S+)(?:\s.*)?')
+_OPTION: Final = re.compile(rf"([\w-]+)(?:=({_QUOTED}))?(?:,|$)")
+_WILDCARD_ADDRESS: Final = re.compile(r"[\d.*?]+|[\da-f.*?]*:[\da-f:.*?]*")
+
+#: These allow or forbid what nobody may do here anyway.
+_MOOT_FLAGS: Final = frozenset(
+    prefix + name
+    for prefix in ("", "no-")
+    for name in ("agent-forwarding", "port-forwarding", "x11-forwarding", "user-rc")
+)
+_MOOT_VALUES: Final = frozenset({"permitopen", "permitlisten", "tunnel"})
+
+_Pattern = IPv4Network | IPv6Network | str
+
+
+@dataclass(slots=True)
+class Entry:
+    key: PublicKey
+    authority: bool = False
+    principals: frozenset[str] | None = None
+    #: None for anywhere.
+    allowed: list[_Pattern] | None = None
+    denied: list[_Pattern] = field(default_factory=list)
+    expires: float = inf
+    pty: bool = True
+    touch: bool = True
+    #: What has no effect here, and lets nobody more in for that.
+    ignored: list[str] = field(default_factory=list)
+
+    def terms(self, offer: Offer, now: float) -> Terms | None:
+        """For an offer of this key, or of a certificate that it signed."""
+        certificate = offer.certificate
+        if now > self.expires or self.authority != (certificate is not None):
+            return None
+        if self.allowed is not None and not _matches(offer.address, self.allowed):
+            return None
+        if _matches(offer.address, self.denied):
+            return None
+        if certificate is None:
+            return Terms(self.pty, self.touch)
+        if self.principals is not None:
+            named = not self.principals.isdisjoint(certificate.principals)
+        else:
+            named = not certificate.principals or offer.user in certificate.principals
+        if not named or (certificate.sources and not _matches(offer.address, list(certificate.sources))):
+            return None
+        return Terms(self.pty and certificate.permits_pty, self.touch or certificate.needs_touch)
+
+
+def parse_entry(line: str) -> Entry:
+    """Raises ValueError with the reason, if the line must admit nobody."""
+    match = _LINE.fullmatch(line)
+    if not match:
+        raise ValueError("it is not [OPTIONS] TYPE KEY [COMMENT] on one line")
+    if "-cert-" in match["kind"]:
+        raise ValueError("it is a certificate; list the key that signed it, after cert-authority")
+    try:
+        data = base64.b64decode(match["data"], validate=True)
+    except ValueError:
+        raise ValueError("the key is cut short or damaged") from None
+    entry = Entry(checked_key(data))
+    if entry.key.algorithm != match["kind"]:
+        raise ValueError(f"the key is of type {entry.key.algorithm}, not {match['kind']}")
+    options, position = match["options"] or "", 0
+    while position < len(options):
+        option = _OPTION.match(options, position)
+        if not option:
+            raise ValueError('its options are not NAME or NAME="VALUE", with commas between')
+        position, name = option.end(), option[1].lower()
+        if option[2] is None:
+            _set_flag(entry, name)
+        else:
+            _set_value(entry, name, option[2][1:-1].replace('\\"', '"'))
+    if entry.principals is not None and not entry.authority:
+        raise ValueError("principals= needs cert-authority")
+    return entry
+
+
+def _set_flag(entry: Entry, name: str) -> None:
+    if name == "cert-authority":
+        entry.authority = True
+    elif name in ("restrict", "no-pty", "pty"):
+        entry.pty = name == "pty"
+    elif name in ("no-touch-required", "touch-required"):
+        entry.touch = name == "touch-required"
+    elif name not in _MOOT_FLAGS:
+        raise ValueError(f"the option {name} cannot be honoured")
+
+
+def _set_value(entry: Entry, name: str, value: str) -> None:
+    if (name == "from" and entry.allowed is not None) or (name == "principals" and entry.principals is not None):
+        raise ValueError(f"{name}= is given twice")
+    if name == "from":
+        _set_sources(entry, value)
+    elif name == "principals":
+        entry.principals = frozenset(value.split(",")) - {""}
+    elif name == "expiry-time":
+        entry.expires = min(entry.expires, _timestamp(value))
+    elif name == "environment":
+        entry.ignored.append("environment= sets nothing here")
+    elif name not in _MOOT_VALUES:
+        raise ValueError(f"the option {name}= cannot be honoured")
+
+
+def _set_sources(entry: Entry, value: str) -> None:
+    entry.allowed = []
+    for word in value.lower().split(","):
+        text = word.strip().removeprefix("!")
+        patterns = entry.denied if word.strip().startswith("!") else entry.allowed
+        try:
+            patterns.append(ip_network(text))
+        except ValueError:
+            if "/" in text or not text:
+                raise ValueError(f"from= has {text!r}, which is not a network such as 192.0.2.0/24") from None
+            if _WILDCARD_ADDRESS.fullmatch(text) and ("*" in text or "?" in text):
+                patterns.append(text)
+            elif patterns is entry.denied:
+                raise ValueError(f"from= excludes {text}, but host names are not looked up; use addresses") from None
+            else:
+                entry.ignored.append(f"from= has {text}, but host names are not looked up; use addresses")
+
+
+def _matches(address: str, patterns: list[_Pattern]) -> bool:
+    parsed = parse_address(address)
+    return any(fnmatchcase(str(parsed), each) if isinstance(each, str) else parsed in each for each in patterns)
+
+
+def _timestamp(value: str) -> float:
+    """In the server's time zone, unless it ends in Z."""
+    match = re.fullmatch(r"(\d{8}|\d{12}|\d{14})(Z|UTC)?", value, re.IGNORECASE | re.ASCII)
+    try:
+        moment = datetime.strptime(match[1].ljust(14, "0") if match else "", "%Y%m%d%H%M%S")
+        return moment.replace(tzinfo=UTC if match and match[2] else None).timestamp()
+    except (ValueError, OverflowError):
+        raise ValueError(f"expiry-time= has {value!r}, not YYYYMMDD[HHMM[SS]][Z]") from None

@@ -1,0 +1,127 @@
+"""An authorized_keys file, as it is at each login."""
+
+from __future__ import annotations
+
+import base64
+import logging
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Final
+
+from .._config.text import read_text
+from .._errors import SetupError
+from .._log import event
+from .entry import Entry, parse_entry
+from .keys import Offer, PublicKey, Terms
+
+#: A file's times are coarse: one that changed this recently could change again and keep them.
+_SETTLING_TIME: Final = 2.0
+_MAX_COMPLAINTS: Final = 20
+_PRIVATE_KEY: Final = re.compile(r"^(-+ ?BEGIN [A-Z\d ]*PRIVATE KEY|PuTTY-User-Key-File)", re.MULTILINE)
+#: RFC 4716, which PuTTYgen's "Save public key" writes.
+_BLOCK_START, _BLOCK_END = "---- BEGIN SSH2 PUBLIC KEY ----", "---- END SSH2 PUBLIC KEY ----"
+#: What copying from a web page or a chat leaves in a line.
+_INVISIBLE: Final = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+
+class KeyFile:
+    def __init__(self, path: Path, what: str) -> None:
+        """Raises SetupError. Later, a file that cannot be read admits nobody until it can."""
+        self._path = path.absolute()
+        self._what = what
+        self._stamp: object = None
+        self._text: str | None = None
+        self._trouble = ""
+        self._entries: dict[PublicKey, list[Entry]] = {}
+        self._read()
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def terms(self, offer: Offer) -> Terms | None:
+        """Those of the first line that admits this offer."""
+        self._refresh()
+        certificate, now = offer.certificate, time.time()
+        entries = self._entries.get(certificate.authority if certificate else offer.key, ())
+        if entries and certificate and certificate.forces_command:
+            reason = "force-command cannot be honoured"
+            event("certificate_refused", level=logging.WARNING, key=offer.key.fingerprint, reason=reason)
+            return None
+        return next(filter(None, (entry.terms(offer, now) for entry in entries)), None)
+
+    def _refresh(self) -> None:
+        try:
+            self._read()
+            self._trouble = ""
+        except SetupError as error:
+            self._stamp, self._text, self._entries = None, None, {}
+            if str(error) != self._trouble:
+                self._trouble = str(error)
+                event("keys_unreadable", level=logging.ERROR, reason=error, effect="it admits nobody")
+
+    def _read(self) -> None:
+        stamp = self._current_stamp()
+        if stamp is not None and stamp == self._stamp:
+            return
+        if self._text is not None and not self._path.is_file() and self._path.is_fifo():
+            return  # as from <(command): it can be read only once
+        text = read_text(self._path, self._what)
+        if text != self._text:
+            self._entries = self._parse(text)
+        self._stamp, self._text = stamp, text
+
+    def _current_stamp(self) -> object:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        if abs(time.time() - status.st_ctime) < _SETTLING_TIME:
+            return None
+        return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _parse(self, text: str) -> dict[PublicKey, list[Entry]]:
+        if _PRIVATE_KEY.search(text):
+            raise SetupError(f"{self._what} {self._path} holds a private key; list public keys, from .pub files")
+        entries: dict[PublicKey, list[Entry]] = {}
+        complaints = []
+        for number, line in _key_lines(text):
+            try:
+                entry = parse_entry(line)
+            except ValueError as error:
+                complaints.append(("key_line_refused", number, str(error)))
+            else:
+                entries.setdefault(entry.key, []).append(entry)
+                complaints += [("key_option_ignored", number, reason) for reason in entry.ignored]
+        for name, number, reason in complaints[:_MAX_COMPLAINTS]:
+            event(name, level=logging.WARNING, file=self._path, line=number, reason=reason)
+        level = logging.DEBUG if self._text is None else logging.INFO
+        if not entries or len(complaints) > _MAX_COMPLAINTS:
+            level = logging.WARNING
+        event("keys_read", level=level, file=self._path, keys=len(entries), problems=len(complaints))
+        return entries
+
+
+def _key_lines(text: str) -> Iterator[tuple[int, str]]:
+    lines = enumerate((line.strip() for line in text.translate(_INVISIBLE).split("\n")), 1)
+    for number, line in lines:
+        if line == _BLOCK_START:
+            yield number, _block_as_line(lines)
+        elif line and not line.startswith("#"):
+            yield number, line
+
+
+def _block_as_line(lines: Iterator[tuple[int, str]]) -> str:
+    data, continued = "", False
+    for _, line in lines:
+        if line == _BLOCK_END:
+            break
+        if continued or ":" in line:
+            continued = line.endswith("\\")
+        else:
+            data += line
+    try:
+        return str(PublicKey(base64.b64decode(data, validate=True)))
+    except ValueError:
+        return ""

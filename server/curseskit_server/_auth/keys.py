@@ -1,0 +1,105 @@
+"""Users' keys as values, and which kinds are strong enough."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network
+from typing import Final
+
+MIN_RSA_BITS: Final = 2048
+#: Checking a larger key's signature takes long enough to be worth a stranger's while.
+MAX_RSA_BITS: Final = 16384
+
+#: The kinds of key that may log in, with the number of fields in their wire form.
+KEY_FIELDS: Final = {
+    "ssh-ed25519": 2,
+    "sk-ssh-ed25519@openssh.com": 3,
+    "ecdsa-sha2-nistp256": 3,
+    "ecdsa-sha2-nistp384": 3,
+    "ecdsa-sha2-nistp521": 3,
+    "sk-ecdsa-sha2-nistp256@openssh.com": 4,
+    "ssh-rsa": 3,
+}
+#: An RSA key's own name stands for signing with SHA-1.
+SIGNATURES: Final = (*(kind for kind in KEY_FIELDS if kind != "ssh-rsa"), "rsa-sha2-512", "rsa-sha2-256")
+
+
+@dataclass(frozen=True, slots=True)
+class PublicKey:
+    """A user's key. `str(key)` is its type and base64, as in an authorized_keys file."""
+
+    #: In SSH's wire form.
+    data: bytes
+
+    @property
+    def algorithm(self) -> str:
+        return split_fields(self.data)[0].decode("ascii", "replace")
+
+    @property
+    def fingerprint(self) -> str:
+        """As `ssh-keygen -l` prints it."""
+        return "SHA256:" + base64.b64encode(hashlib.sha256(self.data).digest()).decode().rstrip("=")
+
+    def __str__(self) -> str:
+        return f"{self.algorithm} {base64.b64encode(self.data).decode()}"
+
+    def __repr__(self) -> str:
+        return f"<PublicKey {self.fingerprint}>"
+
+
+@dataclass(frozen=True, slots=True)
+class Certificate:
+    """A user certificate that is in date, and whose authority's signature is good."""
+
+    authority: PublicKey
+    principals: tuple[str, ...]
+    sources: tuple[IPv4Network | IPv6Network, ...]
+    forces_command: bool
+    permits_pty: bool
+    needs_touch: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A key that a client says it holds, and the name that it would log in under."""
+
+    user: str
+    address: str
+    key: PublicKey
+    certificate: Certificate | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """On which a key is let in."""
+
+    pty: bool = True
+    #: Whether a hardware key must have been touched.
+    touch: bool = True
+
+
+def split_fields(data: bytes) -> list[bytes]:
+    """The strings of RFC 4251, each after its length. Raises ValueError if there are none or one is cut short."""
+    fields, start = [], 0
+    while start < len(data) or not fields:
+        end = start + 4 + int.from_bytes(data[start : start + 4])
+        if end > len(data):
+            raise ValueError("the key is cut short or damaged")
+        fields.append(data[start + 4 : end])
+        start = end
+    return fields
+
+
+def checked_key(data: bytes) -> PublicKey:
+    """Raises ValueError with the reason, if this is not a key that may log in."""
+    fields = split_fields(data)
+    kind = fields[0].decode("ascii", "replace")
+    if kind not in KEY_FIELDS:
+        raise ValueError(f"{kind[:40]} keys are not accepted; make one with `ssh-keygen -t ed25519`")
+    if len(fields) != KEY_FIELDS[kind]:
+        raise ValueError("the key is cut short or damaged")
+    if kind == "ssh-rsa" and not MIN_RSA_BITS <= (bits := int.from_bytes(fields[2]).bit_length()) <= MAX_RSA_BITS:
+        raise ValueError(f"an RSA key needs {MIN_RSA_BITS} to {MAX_RSA_BITS} bits, and this has {bits}")
+    return PublicKey(data)

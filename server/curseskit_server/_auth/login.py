@@ -1,0 +1,112 @@
+"""One connection's way to logging in: what it has offered, and what it has proved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, Flag, auto
+from typing import Final, NamedTuple
+
+from .keys import Offer, Terms
+from .policies import Rules
+
+#: How many acceptable keys a client is asked to pass over while we look for a watcher's.
+MAX_KEYS_PASSED_OVER: Final = 32
+
+
+class Answer(Enum):
+    YES = auto()
+    NO = auto()
+    #: SSH's "partial success": go on with the other keys.
+    GO_ON = auto()
+
+
+class _Right(Flag):
+    NONE = 0
+    RUN = 1
+    WATCH = 2
+    BOTH = 3
+
+
+class Grant(NamedTuple):
+    user: str
+    fingerprint: str | None
+    may_run: bool
+    may_watch: bool
+    pty: bool
+
+
+class Login:
+    """Nothing but `signed`, `password` and `without_key` adds to the grant.
+
+    SSH ends a login at the first key that is accepted, before we know whether its user wants to run or to watch. But
+    after a partial success OpenSSH offers its keys again, in turn. So such a client is told to go on until it has
+    shown them all, and then signs with the fewest that earn all that it is due. Other clients offer each key once, so
+    their first acceptable key is taken.
+    """
+
+    def __init__(self, rules: Rules, user: str, *, offers_keys_again: bool) -> None:
+        self.user = user
+        self._rules = rules
+        self._choosy = offers_keys_again and rules.watchers is not None
+        #: What each key that has not signed yet might earn.
+        self._hopes: dict[Offer, _Right] = {}
+        self._signed: set[Offer] = set()
+        self._seen_all = False
+        self._proved = _Right.NONE
+        self._fingerprint: str | None = None
+        self._pty = True
+
+    @property
+    def grant(self) -> Grant:
+        proved = self._proved
+        return Grant(self.user, self._fingerprint, _Right.RUN in proved, _Right.WATCH in proved, self._pty)
+
+    def offered(self, offer: Offer) -> Answer:
+        """Whether the client should sign with this key."""
+        hope = _rights(self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
+        if not hope:
+            return Answer.NO
+        if not self._choosy or hope is _Right.BOTH or offer in self._signed:
+            return Answer.YES
+        if offer not in self._hopes and len(self._hopes) < MAX_KEYS_PASSED_OVER:
+            self._hopes[offer] = hope
+            return Answer.GO_ON
+        self._seen_all = True
+        return Answer.NO if hope in self._proved else Answer.YES
+
+    async def signed(self, offer: Offer, verify: Callable[[bool], bool]) -> Answer:
+        """`verify(touch)` tells whether the signature is good, and if `touch` made with a hardware key touched."""
+        self._hopes.pop(offer, None)
+        run, watch = (
+            terms if terms and verify(terms.touch) else None
+            for terms in (self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
+        )
+        if run and not await self._rules.confirms(offer):
+            run = None
+        earned = _rights(run, watch)
+        if not earned:
+            return Answer.NO
+        if _Right.RUN not in self._proved:
+            self._fingerprint = offer.key.fingerprint
+        self._proved |= earned
+        self._pty &= all(terms.pty for terms in (run, watch) if terms)
+        last_chance = offer in self._signed or len(self._signed) >= MAX_KEYS_PASSED_OVER
+        self._signed.add(offer)
+        nothing_better = self._seen_all and all(hope in self._proved for hope in self._hopes.values())
+        done = not self._choosy or self._proved is _Right.BOTH or last_chance or nothing_better
+        return Answer.YES if done else Answer.GO_ON
+
+    async def password(self, password: str) -> bool:
+        known = await self._rules.knows_password(self.user, password)
+        if known:
+            self._proved |= _Right.RUN
+        return known
+
+    def without_key(self) -> bool:
+        if self._rules.open:
+            self._proved |= _Right.RUN
+        return self._rules.open
+
+
+def _rights(run: Terms | None, watch: Terms | None) -> _Right:
+    return (_Right.RUN if run else _Right.NONE) | (_Right.WATCH if watch else _Right.NONE)

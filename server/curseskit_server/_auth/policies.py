@@ -1,0 +1,144 @@
+"""The choices for `serve(auth=...)`, and the rules that each comes to."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import os
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from .._errors import SetupError
+from .._log import event
+from .._settings import Settings
+from .key_file import KeyFile
+from .keys import Offer, PublicKey, Terms
+
+_Secret = TypeVar("_Secret")
+
+
+@dataclass(frozen=True)
+class NoAuth:
+    """Anyone. No key is asked for, unless `linger` or `watchers` needs one: then it is as Guests."""
+
+
+@dataclass(frozen=True)
+class Guests:
+    """Anyone, with no prompt. Those who sign with a key are known to the app by its fingerprint."""
+
+
+@dataclass(frozen=True)
+class AuthorizedKeys:
+    """The keys and certificate authorities in an OpenSSH authorized_keys file, which is reread when it changes."""
+
+    path: str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """Those for whom an async function of yours returns True.
+
+    `key(user, key)` is called only once the key has signed. It has `.fingerprint` and `.algorithm`, and `str(key)` is
+    its authorized_keys form. `password(user, password)` gets two strings. An exception is logged, and refuses.
+    """
+
+    key: Callable[[str, PublicKey], Awaitable[bool]] | None = None
+    password: Callable[[str, str], Awaitable[bool]] | None = None
+
+    def __post_init__(self) -> None:
+        given = [check for check in (self.key, self.password) if check is not None]
+        if not given or not all(map(callable, given)):
+            raise SetupError("Check needs key=, password= or both, each an async function")
+
+
+Auth = NoAuth | Guests | AuthorizedKeys | Check
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """One server's, with its files open."""
+
+    #: For the log.
+    name: str
+    #: Whether a user with no key gets in.
+    open: bool = False
+    asks_for_key: bool = True
+    files: Sequence[KeyFile] = ()
+    check: Check | None = None
+    watchers: KeyFile | None = None
+
+    @property
+    def takes_passwords(self) -> bool:
+        return bool(self.check and self.check.password)
+
+    def terms_to_run(self, offer: Offer) -> Terms | None:
+        """All that can be told before the key has signed. `confirms` has the last word."""
+        if self.open or (self.check and self.check.key):
+            return Terms()
+        return next(filter(None, (file.terms(offer) for file in self.files)), None)
+
+    def terms_to_watch(self, offer: Offer) -> Terms | None:
+        return None if self.watchers is None else self.watchers.terms(offer)
+
+    async def confirms(self, signed: Offer) -> bool:
+        return not (self.check and self.check.key) or await _ask(self.check.key, signed.user, signed.key)
+
+    async def knows_password(self, user: str, password: str) -> bool:
+        return bool(self.check and self.check.password and await _ask(self.check.password, user, password))
+
+
+async def _ask(check: Callable[[str, _Secret], Awaitable[bool]], user: str, secret: _Secret) -> bool:
+    try:
+        answer: object = check(user, secret)
+        if inspect.isawaitable(answer):
+            answer = await answer
+        if answer is not None and not isinstance(answer, bool):
+            # A forgotten `await` gives a coroutine, which is true.
+            raise TypeError(f"a Check function must return True or False, not {type(answer).__name__}")
+    except Exception as error:
+        event("check_failed", level=logging.ERROR, error=error, user=user)
+        return False
+    return answer is True
+
+
+def rules_for(auth: Auth | None, settings: Settings, *, open_by_default: bool) -> Rules:
+    watchers = KeyFile(settings.watchers, "the watchers file") if settings.watchers else None
+    if isinstance(auth, NoAuth) or (auth is None and open_by_default):
+        asks_for_key = bool(settings.linger or settings.watchers)
+        return Rules(name="anyone", open=True, asks_for_key=asks_for_key, watchers=watchers)
+    if isinstance(auth, Guests):
+        return Rules(name="guests", open=True, watchers=watchers)
+    if isinstance(auth, AuthorizedKeys):
+        file = KeyFile(Path(os.path.expanduser(auth.path)), "the authorized keys file")
+        return Rules(name="authorized_keys", files=[file], watchers=watchers)
+    if isinstance(auth, Check):
+        return Rules(name="check", asks_for_key=bool(auth.key or settings.watchers), check=auth, watchers=watchers)
+    if auth is None:
+        return Rules(name="own_keys", files=_own_keys(), watchers=watchers)
+    raise SetupError(f"auth must be NoAuth(), Guests(), AuthorizedKeys(path) or Check(...), not {auth!r}")
+
+
+def _own_keys() -> list[KeyFile]:
+    """The user's key pairs, and the keys that can already log in to their account."""
+    folder = Path(os.path.expanduser("~/.ssh"))
+    try:
+        names = set(os.listdir(folder))
+    except OSError:
+        names = set()
+    files = []
+    for name in sorted(names):
+        # Any other .pub file with no private half may be somebody else's.
+        own = name.endswith(".pub") and (name.startswith("id_") or name.removesuffix(".pub") in names)
+        if name == "authorized_keys" or (own and not name.endswith("-cert.pub")):
+            try:
+                files.append(KeyFile(folder / name, "your key file"))
+            except SetupError as error:
+                event("keys_unreadable", level=logging.WARNING, reason=error)
+    if not any(files):
+        raise SetupError(
+            f"nobody could log in, since there is no public key of yours in {folder}: make one with "
+            "`ssh-keygen -t ed25519`, or choose who gets in with --authorized-keys FILE, --guests or --no-auth"
+        )
+    return files

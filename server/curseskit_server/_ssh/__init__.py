@@ -1,0 +1,1 @@
+"""Every use of asyncssh. Importing this package alone does not import it."""

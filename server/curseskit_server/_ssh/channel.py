@@ -1,0 +1,242 @@
+"""One SSH channel, as the lobby's `Channel`."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Final, TypeVarTuple
+
+from .._live.client import allowed_variables
+from .._log import event
+from .._peer import Listener, Request
+from . import refusals
+from .internals import BaseChannel, Session
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+MAX_VARIABLES: Final = 32
+MAX_COMMAND: Final = 4096
+MAX_TERM: Final = 128
+#: Input kept from before the session starts.
+MAX_EARLY_INPUT: Final = 4096
+#: For a client to take the last output and close.
+CLOSE_TIMEOUT: Final = 30.0
+#: Output that a client which acknowledges promptly may have unacknowledged.
+MAX_UNACKNOWLEDGED: Final = 256 * 1024
+#: In case such a client has changed its ways, one frame still goes to it this often.
+PROBE_INTERVAL: Final = 2.0
+_PIECE: Final = 16 * 1024
+
+_Arguments = TypeVarTuple("_Arguments")
+
+
+class Channel(Session):
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._wire = connection.wire
+        self._loop = connection.door.loop
+        self._listener: Listener | None = None
+        self._term: str | None = None
+        self._size = (0, 0)
+        self._command: str | None = None
+        self._environ: dict[str, str] = {}
+        self._held = bytearray()
+        self._paused = self._started = self._counted = self._exited = False
+        self._timer: asyncio.TimerHandle | None = None
+        self._full_window = 0
+        #: The client is behind while its window is below this.
+        self._low_window = 0
+        self._probing = False
+        self.ssh = BaseChannel(connection, self._loop, self)
+
+    # For the lobby.
+
+    @property
+    def behind(self) -> bool:
+        ssh = self.ssh
+        if self._wire.stalled or ssh.get_write_buffer_size() or self._connection.exchanging_keys:
+            return True
+        return ssh.send_window < self._low_window and not self._probing
+
+    def write(self, data: bytes) -> None:
+        self._send(data, None)
+
+    def write_error(self, data: bytes) -> None:
+        self._send(data, 1)
+
+    def pause_reading(self) -> None:
+        self._paused = True
+
+    def resume_reading(self) -> None:
+        self._paused = False
+        held = self._held
+        while held and self._listener and not self._paused:
+            piece = bytes(held[:_PIECE])
+            del held[:_PIECE]
+            self._tell(self._listener.received, piece)
+        if not held and not self._paused:
+            self.ssh.reopen_window()
+
+    def exit(self, status: int) -> None:
+        if self._exited:
+            return
+        self._exited = True
+        self._held.clear()
+        self.ssh.exit(status)
+        self._set_timer(CLOSE_TIMEOUT, self._give_up)
+
+    def _send(self, data: bytes, stream: int | None) -> None:
+        ssh = self.ssh
+        if ssh.is_closing():
+            return
+        self._wire.join()
+        ssh.write(data, stream)
+        self._wire.flush()
+        if ssh.send_window < self._low_window:
+            self._probing = False
+            self._set_timer(PROBE_INTERVAL, self._probe)
+
+    # What the client asks for.
+
+    def connection_made(self, chan: object) -> None:
+        self.ssh.set_write_buffer_limits(0, 0)
+        self._full_window = self.ssh.send_window
+
+    def terminal_requested(self, term: bytes, rows: int, cols: int) -> bool:
+        if self._started or not self._connection.grant.pty:
+            return False
+        self._term, self._size = term[:MAX_TERM].decode(errors="replace"), (rows, cols)
+        return True
+
+    def variable_received(self, name: bytes, value: bytes) -> bool:
+        if self._started or len(self._environ) >= MAX_VARIABLES:
+            return False
+        allowed = allowed_variables({name.decode(errors="replace"): value.decode(errors="replace")})
+        self._environ.update(allowed)
+        return bool(allowed)
+
+    def shell_requested(self) -> bool:
+        return True
+
+    def exec_requested(self, command: str) -> bool:
+        self._command = command[: MAX_COMMAND + 1]
+        return True
+
+    def subsystem_requested(self, subsystem: str) -> bool:
+        self._connection.count_refusal(refusals.NOT_A_SESSION)
+        return False
+
+    def session_started(self) -> None:
+        self._started = True
+        if not self._connection.door.accepting:
+            self._refuse(refusals.CLOSING)
+        elif len(self._command or "") > MAX_COMMAND:
+            self._refuse(refusals.LONG_COMMAND)
+        else:
+            self._tell(self._admit)
+
+    def _admit(self) -> None:
+        connection, grant = self._connection, self._connection.grant
+        request = Request(
+            user=grant.user,
+            address=self._wire.address,
+            fingerprint=grant.fingerprint,
+            may_watch=grant.may_watch,
+            may_run=grant.may_run,
+            command=self._command,
+            term=self._term,
+            size=self._size,
+            environ=self._environ,
+        )
+        self._listener = connection.door.lobby.admit(request, self)
+        if not self._exited:  # Being refused again and again does not keep a connection open.
+            self._counted = True
+            connection.session_began()
+            if self._held and not self._paused:
+                self.resume_reading()
+
+    def _refuse(self, refusal: refusals.Refusal) -> None:
+        self._connection.count_refusal(refusal)
+        self._say_and_fail(refusal.message)
+
+    def _say_and_fail(self, message: str) -> None:
+        if self._term is None:
+            self.write_error(f"{message}\n".encode())
+        else:
+            self.write(f"{message}\r\n".encode())
+        self.exit(1)
+
+    # What it sends.
+
+    def data_received(self, data: bytes, datatype: int | None) -> None:
+        if self._listener is None:
+            self._held += data[: MAX_EARLY_INPUT - len(self._held)]
+        elif self._paused:
+            self._held += data
+        else:
+            self._tell(self._listener.received, data)
+            self.ssh.reopen_window()
+
+    def eof_received(self) -> bool:
+        return True  # or asyncssh would close our direction too
+
+    def terminal_size_changed(self, width: int, height: int, pixwidth: int, pixheight: int) -> None:
+        if self._listener:
+            self._tell(self._listener.resized, height, width)
+        else:
+            self._size = (height, width)
+
+    def window_returned(self, size: int) -> None:
+        """Clients differ in when they return window, so only one that has been seen to do so early is held to it."""
+        window = self.ssh.send_window
+        if window > self._full_window:
+            self._full_window, self._low_window = window, 0
+        elif size and self._full_window - (window - size) < MAX_UNACKNOWLEDGED:
+            self._low_window = self._full_window - MAX_UNACKNOWLEDGED
+        self.resume_writing()
+
+    def resume_writing(self) -> None:
+        if self._listener and not self._exited and not self.behind:
+            self._tell(self._listener.caught_up)
+
+    def _probe(self) -> None:
+        self._probing = True
+        self.resume_writing()
+
+    # The end.
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._exited = True
+        self._connection.channels.remove(self)
+        self._release()
+
+    def _give_up(self) -> None:
+        self.ssh.discard_output()
+        self._release()
+
+    def _release(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+        if self._counted:
+            self._counted = False
+            self._connection.session_ended()
+        listener, self._listener = self._listener, None
+        if listener:
+            self._tell(listener.lost)
+
+    def _set_timer(self, seconds: float, callback: Callable[[], None]) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(seconds, callback)
+
+    def _tell(self, callback: Callable[[*_Arguments], None], *arguments: *_Arguments) -> None:
+        """An exception that reached asyncssh would close every channel of the connection, and go unlogged."""
+        try:
+            callback(*arguments)
+        except Exception as error:
+            event("internal_error", level=logging.ERROR, error=error, user=self._connection.grant.user)
+            self._release()
+            self._say_and_fail("Sorry, something went wrong. The details are in the server's log.")

@@ -1,0 +1,156 @@
+"""One SSH connection: its login, and then its channels."""
+
+from __future__ import annotations
+
+import logging
+from functools import cache, partial
+from typing import TYPE_CHECKING, Final
+
+from .._auth.keys import Offer
+from .._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
+from .._log import event
+from . import refusals
+from .channel import Channel
+from .internals import BaseChannel, BaseConnection, ClientKey
+from .library import asyncssh
+
+if TYPE_CHECKING:
+    from .door import Door
+    from .wire import Wire
+
+#: Channels of one connection that hold no session: not started yet, or closing.
+MAX_SPARE_CHANNELS: Final = 128
+#: With smaller ones, a client could make one frame cost thousands of packets.
+MIN_PACKET_SIZE: Final = 256
+
+
+class Connection(BaseConnection):
+    grant: Grant
+
+    def __init__(self, door: Door, wire: Wire) -> None:
+        super().__init__(door.loop, door.options)
+        self.door = door
+        self.wire = wire
+        self.channels: list[Channel] = []
+        self._sessions = 0
+        self._login: Login | None = None
+        self._requests = 0
+        self._passwords = 0
+        #: The hashes of refused keys. OpenSSH may offer one again, which is not another guess.
+        self._refused_keys: tuple[int, ...] = ()
+
+    # Logging in.
+
+    def login_requested(self, user: str, method: str) -> bool:
+        rules, limit = self.door.rules, self.door.settings.max_login_attempts
+        if not self._requests and (banner := self.door.lobby.banner):
+            self.send_auth_banner(banner)
+        self._requests += 1
+        if self._login is None or self._login.user != user:
+            self._login = Login(rules, user, offers_keys_again=self.is_openssh)
+        needs_no_key = rules.open and (not rules.asks_for_key or method == "keyboard-interactive")
+        # The second bound is for requests that cost no attempt, or that never wait for their answer.
+        most_requests = 4 * (limit + MAX_KEYS_PASSED_OVER)
+        if not user:
+            self.wire.refuse(refusals.NO_USER)
+        elif needs_no_key:
+            return self._login.without_key()
+        elif self._passwords + len(self._refused_keys) >= limit or self._requests > most_requests:
+            self.wire.refuse(refusals.TOO_MANY_ATTEMPTS)
+        elif method == "password":
+            self._passwords += 1
+        return False
+
+    def public_key_auth_supported(self) -> bool:
+        return self.door.rules.asks_for_key
+
+    def kbdint_auth_supported(self) -> bool:
+        """The one method that a client with no key tries without a prompt."""
+        return self.door.rules.open
+
+    def password_auth_supported(self) -> bool:
+        return self.door.rules.takes_passwords
+
+    async def validate_public_key(self, username: str, key_data: bytes, msg: bytes, signature: bytes) -> bool:
+        login = self._login
+        assert login
+        try:
+            key = ClientKey(key_data)
+        except ValueError:
+            answer = Answer.NO
+        else:
+            offer = Offer(login.user, self.wire.address, key.public, key.certificate)
+            if msg:
+                answer = await login.signed(offer, cache(partial(key.verify, self.signed_data(msg), signature)))
+            else:
+                answer = login.offered(offer)
+        if answer is Answer.NO and hash(key_data) not in self._refused_keys:
+            self._refused_keys += (hash(key_data),)
+        self.go_on = answer is Answer.GO_ON
+        return answer is Answer.YES
+
+    async def validate_password(self, username: str, password: str) -> bool:
+        assert self._login
+        return await self._login.password(password)
+
+    async def change_password(self, username: str, old_password: str, new_password: str) -> bool:
+        return False
+
+    def logged_in(self) -> None:
+        assert self._login
+        self.grant, self._login, self._refused_keys = self._login.grant, None, ()
+        self.door.logged_in(self.wire)
+        self.wire.expect(refusals.NO_SESSION)
+
+    # Channels.
+
+    def channel_requested(self, is_session: bool, packet_size: int) -> BaseChannel | str:
+        if not is_session:
+            refusal = refusals.NOT_A_SESSION
+        elif len(self.channels) - self._sessions >= MAX_SPARE_CHANNELS:
+            refusal = refusals.TOO_MANY_CHANNELS
+        elif packet_size < MIN_PACKET_SIZE:
+            refusal = refusals.TINY_PACKETS
+        else:
+            self.channels.append(Channel(self))
+            return self.channels[-1].ssh
+        self.count_refusal(refusal)
+        return refusal.message
+
+    def forwarding_requested(self) -> None:
+        self.count_refusal(refusals.NOT_A_SESSION)
+
+    def count_refusal(self, refusal: refusals.Refusal) -> None:
+        self.door.refused(refusal, self.wire.address, user=self.grant.user)
+
+    def session_began(self) -> None:
+        self._sessions += 1
+        if self._sessions == 1:
+            self.wire.keep_alive()
+
+    def session_ended(self) -> None:
+        self._sessions -= 1
+        if not self._sessions:
+            self.wire.expect(refusals.NO_SESSION)
+
+    def caught_up(self) -> None:
+        channels = self.channels
+        if len(channels) > 1:
+            channels.append(channels.pop(0))  # or the first could fill the socket again every time
+        for channel in tuple(channels):
+            channel.resume_writing()
+
+    # The end.
+
+    def flooded(self) -> None:
+        self.wire.refuse(refusals.FLOOD)
+
+    def ended(self, error: Exception | None) -> None:
+        address = self.wire.address
+        if error is None or isinstance(error, asyncssh.ConnectionLost):
+            if self._login and error:
+                self.door.refused(refusals.NOT_ADMITTED, address, user=self._login.user)
+        elif isinstance(error, asyncssh.Error | UnicodeError | asyncssh.packet.PacketDecodeError):
+            self.door.refused(refusals.BAD_PROTOCOL, address, str(error))
+        else:
+            event("connection_failed", level=logging.WARNING, error=error, address=address)

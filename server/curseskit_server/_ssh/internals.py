@@ -1,0 +1,323 @@
+"""asyncssh as we need it. Every use of its private parts is here, and test_internals.py fails when they change."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, Final, cast
+
+from .._auth.keys import SIGNATURES, Certificate, PublicKey, checked_key, split_fields
+from .library import asyncssh
+
+VERSION: Final = "curseskit"
+KEY_EXCHANGES: Final = ("mlkem768x25519-sha256", "curve25519-sha256", "curve25519-sha256@libssh.org")
+CIPHERS: Final = (
+    "aes128-gcm@openssh.com",
+    "aes256-gcm@openssh.com",
+    "chacha20-poly1305@openssh.com",
+    "aes128-ctr",
+    "aes256-ctr",
+)
+MACS: Final = ("hmac-sha2-256-etm@openssh.com", "hmac-sha2-512-etm@openssh.com")
+
+#: Input that a client may send ahead of the app's reading.
+WINDOW: Final = 128 * 1024
+_MAX_PACKET: Final = 32 * 1024
+#: Packets that may wait for a key exchange to end.
+MAX_DEFERRED: Final = 10_000
+
+_Packet = asyncssh.packet.SSHPacket
+_String, _UInt32 = asyncssh.packet.String, asyncssh.packet.UInt32
+_messages = asyncssh.constants
+_IGNORE: Final = _messages.MSG_IGNORE
+_send_packet: Final = asyncssh.SSHServerConnection.send_packet
+
+
+def server_options(host_key: asyncssh.SSHKey) -> asyncssh.SSHServerConnectionOptions:
+    available = {name.decode() for name in asyncssh.kex.get_kex_algs()}  # ML-KEM needs a recent OpenSSL
+    options = asyncssh.SSHServerConnectionOptions(
+        config=None,
+        server_version=VERSION,
+        server_host_keys=[host_key],
+        kex_algs=[name for name in KEY_EXCHANGES if name in available],
+        encryption_algs=CIPHERS,
+        mac_algs=MACS,
+        signature_algs=SIGNATURES,
+        compression_algs=["none"],  # zlib holds a quarter of a megabyte for each connection
+        x509_trusted_certs=None,
+        gss_host=None,
+        host_based_auth=False,
+        agent_forwarding=False,
+        x11_forwarding=False,
+        line_editor=False,
+        encoding=None,
+        login_timeout=0,  # Wire keeps both times, with one timer that packets do not touch.
+        keepalive_interval=0,
+    )
+    for name in list(options.server_host_keys):
+        if name.decode() not in SIGNATURES:
+            del options.server_host_keys[name]
+    return options
+
+
+def _nothing(*_arguments: object, **_options: object) -> None:
+    pass
+
+
+class _Silence:
+    """In place of asyncssh's loggers, which format every packet even when off, and log commands unescaped."""
+
+    info = warning = error = debug1 = debug2 = packet = staticmethod(_nothing)
+
+    def get_child(self, *_arguments: object, **_options: object) -> _Silence:
+        return self
+
+
+_SILENCE: Final[Any] = _Silence()
+
+
+class ClientKey:
+    """A key or certificate as a client sent it. Raises ValueError if it is malformed, out of date or too weak."""
+
+    def __init__(self, data: bytes) -> None:
+        self.certificate: Certificate | None = None
+        try:
+            if b"-cert-" in _Packet(data).get_string():
+                self._key = self._read_certificate(data)
+            else:
+                checked_key(data)  # before a huge one costs time
+                self._key = asyncssh.public_key.decode_ssh_public_key(data)
+            self.public = checked_key(self._key.public_data)
+        except Exception as error:  # cryptography has errors of many kinds for numbers that make no key
+            raise ValueError(str(error)) from None
+
+    def _read_certificate(self, data: bytes) -> asyncssh.SSHKey:
+        certificate = asyncssh.public_key.decode_ssh_certificate(data)
+        if not isinstance(certificate, asyncssh.public_key.SSHOpenSSHCertificate):
+            raise ValueError("not an OpenSSH certificate")
+        certificate.validate(asyncssh.public_key.CERT_TYPE_USER, None)
+        authority: PublicKey = checked_key(certificate.signing_key.public_data)
+        (signature,) = split_fields(data.rpartition(_String(authority.data))[2])
+        if not _is_modern(signature):
+            raise ValueError("signed with SHA-1")
+        options: dict[str, Any] = certificate.options
+        self.certificate = Certificate(
+            authority,
+            tuple(certificate.principals),
+            tuple(options.get("source-address", ())),
+            forces_command="force-command" in options,
+            permits_pty="permit-pty" in options,
+            needs_touch="no-touch-required" not in options,
+        )
+        if "source-address" in options and not self.certificate.sources:
+            raise ValueError("valid from no address")
+        return certificate.key
+
+    def verify(self, data: bytes, signature: bytes, touch: bool) -> bool:
+        self._key.set_touch_required(touch)
+        try:
+            return _is_modern(signature) and self._key.verify(data, signature)
+        except (ValueError, OverflowError):
+            return False
+
+
+def _is_modern(signature: bytes) -> bool:
+    """asyncssh announces the algorithms that it was given, but verifies any that it knows."""
+    return _Packet(signature).get_string().decode("ascii", "replace") in SIGNATURES
+
+
+class BaseConnection(asyncssh.SSHServerConnection):
+    """A subclass has the hooks at the end, and asyncssh's own for each way of logging in."""
+
+    log_sent_packet = log_received_packet = staticmethod(_nothing)
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, options: asyncssh.SSHServerConnectionOptions) -> None:
+        super().__init__(loop, options)
+        self._logger = _SILENCE
+        #: Makes the next refusal a "partial success".
+        self.go_on = False
+
+    @property
+    def exchanging_keys(self) -> bool:
+        """Meanwhile asyncssh queues all other packets, without bound."""
+        return not self._kex_complete
+
+    @property
+    def is_openssh(self) -> bool:
+        return self._client_version.startswith(b"SSH-2.0-OpenSSH_")
+
+    def signed_data(self, request: bytes) -> bytes:
+        return _String(self._session_id) + request
+
+    def ask_if_alive(self) -> None:
+        self._send_global_request(b"keepalive@openssh.com", want_reply=True)
+
+    def send_packet(self, pkttype: int, *args: bytes, handler: Any = None) -> None:
+        # asyncssh sends an empty IGNORE before each packet. That defends CBC ciphers, which we do not offer.
+        if pkttype != _IGNORE:
+            _send_packet(self, pkttype, *args, handler=handler)
+
+    def data_received(self, data: bytes, datatype: int | None = None) -> None:
+        self._inpbuf += data
+        self._recv_data()
+        if len(self._deferred_packets) > MAX_DEFERRED:
+            self.flooded()
+
+    def send_newkeys(self, k: bytes, h: bytes) -> None:
+        super().send_newkeys(k, h)
+        self._client_kexinit = self._server_kexinit = b""  # two kilobytes that the next exchange replaces
+        self.caught_up()
+
+    async def _finish_userauth(self, begin_auth: bool, method: bytes, packet: _Packet) -> None:
+        # The original builds a new set of options for each connection, in a thread.
+        if not self._transport:
+            return
+        if self.login_requested(self._username, method.decode("ascii", "replace")):
+            await self.send_userauth_success()
+        elif self._transport:
+            self._auth = asyncssh.auth.lookup_server_auth(self, self._username, method, packet)
+
+    def send_userauth_failure(self, partial_success: bool) -> None:
+        go_on, self.go_on = self.go_on, False
+        super().send_userauth_failure(go_on)
+
+    async def send_userauth_success(self) -> None:
+        if self._transport:
+            self.logged_in()
+            await super().send_userauth_success()
+
+    def _cleanup(self, exc: Exception | None) -> None:
+        super()._cleanup(exc)
+        # Without this cycle through a bound method, the connection is freed at once and not by the collector.
+        self._recv_handler = cast(Callable[[], bool], _nothing)
+        self._deferred_packets = []
+        self.ended(exc)
+
+    def _open_channel(self, _pkttype: int, _pktid: int, packet: _Packet) -> None:
+        kind, number, window, packet_size = packet.get_string(), *(packet.get_uint32() for _ in range(3))
+        channel = self.channel_requested(kind == b"session", packet_size)
+        if isinstance(channel, str):
+            self.send_channel_open_failure(number, _messages.OPEN_ADMINISTRATIVELY_PROHIBITED, channel, "")
+        else:
+            channel.accept(number, window, packet_size)
+
+    def _refuse_request(self, _pkttype: int, _pktid: int, packet: _Packet) -> None:
+        """All global requests are for forwarding, or are keepalives, which take a refusal for an answer."""
+        name, wants_reply = packet.get_string(), packet.get_boolean()
+        if wants_reply:
+            self.send_packet(_messages.MSG_REQUEST_FAILURE)
+        if b"forward" in name:
+            self.forwarding_requested()
+
+    _packet_handlers = {  # noqa: RUF012
+        **asyncssh.SSHServerConnection._packet_handlers,
+        _messages.MSG_CHANNEL_OPEN: _open_channel,
+        _messages.MSG_GLOBAL_REQUEST: _refuse_request,
+        _messages.MSG_REQUEST_SUCCESS: _nothing,
+        _messages.MSG_REQUEST_FAILURE: _nothing,
+    }
+
+    def login_requested(self, user: str, method: str) -> bool:
+        """Before each request. True lets the client in without more ado."""
+        raise NotImplementedError
+
+    def logged_in(self) -> None:
+        raise NotImplementedError
+
+    def channel_requested(self, is_session: bool, packet_size: int) -> BaseChannel | str:
+        """A new channel, or the words that refuse one."""
+        raise NotImplementedError
+
+    def forwarding_requested(self) -> None:
+        raise NotImplementedError
+
+    def caught_up(self) -> None:
+        raise NotImplementedError
+
+    def flooded(self) -> None:
+        raise NotImplementedError
+
+    def ended(self, error: Exception | None) -> None:
+        raise NotImplementedError
+
+
+class Session(asyncssh.SSHServerSession[bytes]):
+    """What a BaseChannel tells, beside asyncssh's own callbacks."""
+
+    def terminal_requested(self, term: bytes, rows: int, cols: int) -> bool:
+        raise NotImplementedError
+
+    def variable_received(self, name: bytes, value: bytes) -> bool:
+        raise NotImplementedError
+
+    def window_returned(self, size: int) -> None:
+        raise NotImplementedError
+
+
+class BaseChannel(asyncssh.SSHServerChannel[bytes]):
+    """A session channel that hands all input on at once, and leaves the window to its session.
+
+    asyncssh's own pause reopens the whole window while it still holds input, and hides the client's close.
+    """
+
+    log_sent_packet = log_received_packet = staticmethod(_nothing)
+    _session: Session
+
+    def __init__(self, connection: BaseConnection, loop: asyncio.AbstractEventLoop, session: Session) -> None:
+        super().__init__(connection, loop, True, False, False, 0, 0, None, "strict", WINDOW, _MAX_PACKET)
+        self._session = session
+
+    def accept(self, number: int, window: int, packet_size: int) -> None:
+        """As `process_open`, without a task."""
+        self._send_chan, self._send_window, self._send_pktsize = number, window, packet_size
+        self._send_state = self._recv_state = "open"
+        assert self._recv_chan is not None
+        self._conn.send_channel_open_confirmation(number, self._recv_chan, WINDOW, _MAX_PACKET)
+        self._session.connection_made(self)
+
+    @property
+    def send_window(self) -> int:
+        return self._send_window
+
+    def reopen_window(self) -> None:
+        """Call when no input is held."""
+        if self._recv_window < WINDOW // 2 and self._send_state == "open":
+            self.send_packet(_messages.MSG_CHANNEL_WINDOW_ADJUST, _UInt32(WINDOW - self._recv_window))
+            self._recv_window = WINDOW
+
+    def discard_output(self) -> None:
+        """`abort` does nothing once the channel is closing."""
+        self._close_send()
+
+    def _accept_data(self, data: bytes, datatype: int | None = None) -> None:
+        if data and self._send_state == "open":
+            self._recv_window -= len(data)
+            self._session.data_received(data, None)
+
+    def _process_pty_req_request(self, packet: _Packet) -> bool:
+        # The original keeps every terminal mode, and drops the connection if TERM is not ASCII.
+        term, cols, rows = packet.get_string(), packet.get_uint32(), packet.get_uint32()
+        return self._session.terminal_requested(term, rows, cols)
+
+    def _process_env_request(self, packet: _Packet) -> bool:
+        return self._session.variable_received(packet.get_string(), packet.get_string())
+
+    def _process_exec_request(self, packet: _Packet) -> bool:
+        started = self._start_session(command=packet.get_string().decode(errors="replace"))
+        self._command = None
+        return started
+
+    def _process_x11_req_request(self, packet: _Packet) -> bool:
+        return False  # at once: later requests queue without bound behind one that is answered by a task
+
+    _process_auth_agent_req_at_openssh_dot_com_request = _process_x11_req_request  # type: ignore[assignment]
+
+    def _window_adjusted(self, pkttype: int, pktid: int, packet: _Packet) -> None:
+        size = int.from_bytes(packet.get_remaining_payload()[:4])
+        self._process_window_adjust(pkttype, pktid, packet)
+        self._session.window_returned(size)
+
+    _packet_handlers = {  # noqa: RUF012
+        **asyncssh.SSHServerChannel._packet_handlers,
+        _messages.MSG_CHANNEL_WINDOW_ADJUST: _window_adjusted,
+    }

@@ -1,0 +1,230 @@
+"""Our own protocol between a socket and asyncssh, to which it is the transport."""
+
+from __future__ import annotations
+
+import asyncio
+import struct
+from contextlib import suppress
+from typing import TYPE_CHECKING, Final, cast
+
+from .._limits import parse_address
+from .._live.places import Refusal
+from . import refusals
+from .connection import Connection
+from .internals import VERSION
+from .proxy import looks_like_header, parse_header
+
+if TYPE_CHECKING:
+    from .door import Door
+
+#: With this much unsent we stop reading, or a client could pile up answers to requests by never reading them.
+MAX_BACKLOG: Final = 256 * 1024
+KEEPALIVES_UNANSWERED: Final = 3
+#: Closing with input unread resets the connection, and may lose our last words. So the client gets this long to close.
+PARTING_TIME: Final = 2.0
+
+_MSG_DISCONNECT: Final = 1
+
+
+class Wire(asyncio.BufferedProtocol):
+    """One TCP connection, from before its PROXY header to its close. It has one timer at a time."""
+
+    __slots__ = (
+        "_closing",
+        "_deaf",
+        "_door",
+        "_first",
+        "_header",
+        "_joining",
+        "_loop",
+        "_out",
+        "_silences",
+        "_timer",
+        "_transport",
+        "address",
+        "connection",
+        "stalled",
+    )
+
+    def __init__(self, door: Door, address: str) -> None:
+        self.address = str(parse_address(address))
+        self.connection: Connection | None = None
+        #: Whether the socket has not taken all that was written.
+        self.stalled = False
+        self._door = door
+        self._loop = door.loop
+        self._timer: asyncio.TimerHandle | None = None
+        self._header: bytes | None = None
+        self._out: list[bytes] = []
+        self._joining = self._closing = self._deaf = False
+        self._first = True
+        self._silences = 0
+
+    # The socket's side.
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(0, 0)
+        self.expect(refusals.LOGIN_TIMEOUT)
+        if refusal := self._door.arrived(self, self._transport.get_extra_info("socket").fileno()):
+            self.refuse(refusal)
+        elif self._door.is_balancer(self.address):
+            self._header = b""
+        else:
+            self._start()
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._door.buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        if self._closing:
+            return
+        data = bytes(self._door.buffer[:nbytes])
+        self._silences = 0
+        if self._header is not None:
+            data = self._after_header(self._header + data)
+        elif self._first:
+            self._first = False
+            if looks_like_header(data):
+                self.refuse(refusals.UNTRUSTED_PROXY)
+        if self.connection and not self._closing:
+            self._joining = True
+            self.connection.data_received(data)
+            self.flush()
+            if self.stalled and self._transport.get_write_buffer_size() > MAX_BACKLOG:
+                self._deaf = True
+                self._transport.pause_reading()
+
+    def pause_writing(self) -> None:
+        self.stalled = True
+
+    def resume_writing(self) -> None:
+        self.stalled = False
+        self._silences = 0  # On a slow link, our question may be far back in the queue.
+        if self._deaf:
+            self._deaf = False
+            self._transport.resume_reading()
+        if self.connection:
+            self.connection.caught_up()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._closing = True
+        self._set_timer(0)
+        self._door.left(self)
+        connection, self.connection = self.connection, None
+        if connection:
+            connection.connection_lost(None)
+
+    def _after_header(self, data: bytes) -> bytes:
+        try:
+            header = parse_header(data)
+        except ValueError as error:
+            self.refuse(refusals.BAD_PROXY_HEADER, str(error))
+            return b""
+        if header is None:
+            self._header = data
+            return b""
+        self._header, self._first = None, False
+        if header.address:
+            self.address = str(parse_address(header.address))
+        self._start()
+        return data[header.size :]
+
+    def _start(self) -> None:
+        if not self._door.rate.allows(self.address, self._loop.time()):
+            self.refuse(refusals.TOO_OFTEN)
+            return
+        self.connection = Connection(self._door, self)
+        self._joining = True
+        self.connection.connection_made(cast(asyncio.Transport, self))
+        self.flush()
+
+    # asyncssh's side.
+
+    def get_extra_info(self, name: str, default: object = None) -> object:
+        return (self.address, 0) if name == "peername" else default
+
+    def write(self, data: bytes) -> None:
+        """Packets are joined until `flush`, or at the latest until the loop's next turn."""
+        self._out.append(data)
+        if not self._joining:
+            self._joining = True
+            self._loop.call_soon(self.flush)
+
+    def abort(self) -> None:
+        """Send what is left, and close when the client has."""
+        if self._closing:
+            return
+        self.flush()
+        self._closing = True
+        self._set_timer(0)
+        self._timer = self._loop.call_later(PARTING_TIME, self.cut)
+        with suppress(OSError):
+            self._transport.write_eof()
+        self._door.parting(self)
+
+    # Ours.
+
+    def join(self) -> None:
+        """The caller will flush."""
+        self._joining = True
+
+    def flush(self) -> None:
+        self._joining = False
+        if out := self._out:
+            data = b"".join(out)
+            out.clear()
+            if not self._closing and not self._transport.is_closing():
+                self._transport.write(data)
+
+    def cut(self) -> None:
+        self._closing = True
+        self._transport.abort()
+
+    def refuse(self, refusal: Refusal, detail: str | None = None) -> None:
+        """End the connection, with words that an SSH client prints."""
+        if self._closing:
+            return
+        self._door.refused(refusal, self.address, detail)
+        self.part(refusal)
+
+    def part(self, refusal: Refusal) -> None:
+        code = refusals.disconnect_code(refusal)
+        if self.connection:
+            self.connection.disconnect(code, refusal.message)
+        else:
+            self._out.append(f"SSH-2.0-{VERSION}\r\n".encode() + _plain_disconnect(code, refusal.message))
+        self.abort()
+
+    def expect(self, otherwise: Refusal) -> None:
+        """Give the client the time of one login to take its next step."""
+        self._set_timer(self._door.settings.login_timeout, otherwise)
+
+    def keep_alive(self) -> None:
+        """Ask the client whether it is there whenever it has been silent. Its packets only reset a count."""
+        self._set_timer(self._door.settings.keepalive)
+
+    def _set_timer(self, seconds: float, refusal: Refusal | None = None) -> None:
+        if self._closing and seconds:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(seconds, self._time_passed, refusal) if seconds else None
+
+    def _time_passed(self, refusal: Refusal | None) -> None:
+        self._timer = None
+        if refusal or self._silences > KEEPALIVES_UNANSWERED:
+            self.refuse(refusal or refusals.SILENT)
+            return
+        if self._silences and self.connection:
+            self.connection.ask_if_alive()
+        self._silences += 1
+        self.keep_alive()
+
+
+def _plain_disconnect(code: int, message: str) -> bytes:
+    """The packet of RFC 4253 section 11.1, as it is before any key exchange. A line of text would go unseen."""
+    text = message.encode()
+    payload = struct.pack(">BII", _MSG_DISCONNECT, code, len(text)) + text + bytes(4)
+    padding = 4 + -(len(payload) + 9) % 8
+    return struct.pack(">IB", 1 + len(payload) + padding, padding) + payload + bytes(padding)
