@@ -82,7 +82,8 @@ class Terms:
 
 def split_fields(data: bytes) -> list[bytes]:
     """The strings of RFC 4251, each after its length. Raises ValueError if there are none or one is cut short."""
-    fields, start = [], 0
+    fields: list[bytes] = []
+    start = 0
     while start < len(data) or not fields:
         end = start + 4 + int.from_bytes(data[start : start + 4])
         if end > len(data):

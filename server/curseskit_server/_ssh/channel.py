@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Final, TypeVarTuple
 
 from .._live.client import allowed_variables
+from .._live.places import Refusal
 from .._log import event
 from .._peer import Listener, Request
 from . import refusals
@@ -157,7 +158,7 @@ class Channel(Session):
             if self._held and not self._paused:
                 self.resume_reading()
 
-    def _refuse(self, refusal: refusals.Refusal) -> None:
+    def _refuse(self, refusal: Refusal) -> None:
         self._connection.count_refusal(refusal)
         self._say_and_fail(refusal.message)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Final
 
 from .._auth.keys import Offer
 from .._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
+from .._live.places import Refusal
 from .._log import event
 from . import refusals
 from .channel import Channel
@@ -120,7 +121,7 @@ class Connection(BaseConnection):
     def forwarding_requested(self) -> None:
         self.count_refusal(refusals.NOT_A_SESSION)
 
-    def count_refusal(self, refusal: refusals.Refusal) -> None:
+    def count_refusal(self, refusal: Refusal) -> None:
         self.door.refused(refusal, self.wire.address, user=self.grant.user)
 
     def session_began(self) -> None:

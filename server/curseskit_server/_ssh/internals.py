@@ -209,7 +209,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
         if b"forward" in name:
             self.forwarding_requested()
 
-    _packet_handlers = {  # noqa: RUF012
+    _packet_handlers: Any = {  # noqa: RUF012
         **asyncssh.SSHServerConnection._packet_handlers,
         _messages.MSG_CHANNEL_OPEN: _open_channel,
         _messages.MSG_GLOBAL_REQUEST: _refuse_request,
@@ -317,7 +317,7 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
         self._process_window_adjust(pkttype, pktid, packet)
         self._session.window_returned(size)
 
-    _packet_handlers = {  # noqa: RUF012
-        **asyncssh.SSHServerChannel._packet_handlers,
+    _packet_handlers: Any = {  # noqa: RUF012
+        **cast(Any, asyncssh.SSHServerChannel)._packet_handlers,
         _messages.MSG_CHANNEL_WINDOW_ADJUST: _window_adjusted,
     }
