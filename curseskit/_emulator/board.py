@@ -22,7 +22,7 @@ from wcwidth import wcwidth
 
 from .._attributes import LINE_DRAWING
 from .cells import split
-from .modes import ALTERNATE_SCREEN, ModeTracker
+from .modes import ALTERNATE_SCREEN, ModeTracker, Writing
 
 #: The most code points in one cell, and in a title.
 MAX_CLUSTER: Final = 8
@@ -132,6 +132,12 @@ class Board:
         screen, modes = self._screen, self._board.modes
         whole = (screen.scroll_top, screen.scroll_bottom) == (0, screen.height - 1)
         return bool(not whole or modes.left_right_margin_mode)
+
+    @property
+    def writing(self) -> Writing:
+        modes, charset = self._board.modes, self._board.charset
+        lines = [name == "0" for name in charset.charset_array]
+        return Writing(modes.auto_wrap, modes.insert_mode, lines[0], lines[1], charset.current_charset == 1)
 
     @property
     def pen(self) -> str:

@@ -1,9 +1,9 @@
-"""The escape sequences that change a `Modes` value."""
+"""Terminal settings as values, and the escape sequences that change them."""
 
 from __future__ import annotations
 
 import re
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from .._frame import SHELL_MODES, Modes
 
@@ -12,6 +12,8 @@ ALTERNATE_SCREEN: Final = frozenset({47, 1047, 1049})
 _FLAGS: Final = {1: "app_cursor", 66: "app_keypad", 1004: "focus", 1006: "mouse_sgr", 2004: "paste"}
 _MOUSE: Final = frozenset({9, 1000, 1002, 1003})
 _BLINK, _VISIBLE = 12, 25
+# The last two are mouse encodings that programs ask for beside 1006, and that are ignored.
+_FOLLOWED: Final = frozenset({*_FLAGS, *_MOUSE, _BLINK, _VISIBLE, 1005, 1015})
 _MODE_LIST: Final = re.compile(r"\x1b\[(\??)([0-9;]*)([hl])")
 _SHAPE: Final = re.compile(r"\x1b\[([0-6]?) q")
 
@@ -20,6 +22,13 @@ def mode_list(sequence: str) -> tuple[bool, list[int], bool] | None:
     """For a sequence that sets or resets modes: whether they are DEC's private ones, their numbers, and which."""
     found = _MODE_LIST.fullmatch(sequence)
     return (bool(found[1]), [int(n) for n in found[2].split(";") if n], found[3] == "h") if found else None
+
+
+def only_sets_modes(sequence: str) -> bool:
+    """Whether a sequence does nothing that a ModeTracker does not follow."""
+    if listed := mode_list(sequence):
+        return listed[0] and _FOLLOWED.issuperset(listed[1])
+    return sequence in ("\x1b=", "\x1b>") or bool(_SHAPE.fullmatch(sequence))
 
 
 class ModeTracker:
@@ -80,3 +89,38 @@ class ModeTracker:
 
     def _change(self, **fields: Any) -> None:
         self.modes = self.modes._replace(**fields)
+
+
+class Writing(NamedTuple):
+    """The settings that decide what becomes of a printed character."""
+
+    autowrap: bool = True
+    insert: bool = False
+    #: Whether G0 and G1 hold the line-drawing set, and whether G1 is the one in use.
+    g0_lines: bool = False
+    g1_lines: bool = False
+    shifted: bool = False
+
+    @property
+    def draws_lines(self) -> bool:
+        return self.g1_lines if self.shifted else self.g0_lines
+
+    @property
+    def sequence(self) -> str:
+        """What gives a terminal these settings."""
+        modes = f"\x1b[?7{'lh'[self.autowrap]}\x1b[4{'lh'[self.insert]}"
+        return f"{modes}\x1b({'B0'[self.g0_lines]}\x1b){'B0'[self.g1_lines]}" + ("\x0e" if self.shifted else "\x0f")
+
+    def after(self, sequence: str) -> Writing:
+        if sequence in "\x0e\x0f":
+            return self._replace(shifted=sequence == "\x0e")
+        if sequence.startswith("\x1b("):
+            return self._replace(g0_lines=sequence[2] == "0")
+        if sequence.startswith("\x1b)"):
+            return self._replace(g1_lines=sequence[2] == "0")
+        if sequence == "\x1b[!p":
+            return Writing()
+        private, numbers, on = mode_list(sequence) or (False, [], False)
+        if (7 if private else 4) in numbers:
+            return self._replace(autowrap=on) if private else self._replace(insert=on)
+        return self

@@ -1,0 +1,93 @@
+"""A program's output outside full-screen mode: what may go straight to a terminal, and what has gone."""
+
+from __future__ import annotations
+
+import re
+from typing import Final
+
+from .._attributes import LINE_DRAWING
+from .._emulator.modes import ALTERNATE_SCREEN, Writing, mode_list, only_sets_modes
+from .._emulator.sequences import SEQUENCE
+
+#: Text, and the sequences that act around the cursor wherever it is, ask nothing, and leave no mode set.
+SAFE: Final = re.compile(
+    r"(?:[^\x00-\x06\x0e-\x1f\x7f]++|\x1b(?:\[(?:[0-9;:]*+m|[0-9]{0,4}+[@A-GIKLMPXZ`abe]|0?J|[su])|[78DEM]))*+"
+)
+#: Where SAFE stops in what a Sieve has let through.
+TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
+
+_PLACES: Final = re.compile(r"\x1b(?:c|\[[0-9;]*[HfdrST]|\[\??0*[12]J)")
+_SEQUENCES: Final = re.compile(f"({SEQUENCE})")
+_STYLES: Final = re.compile(r"\x1b\[[0-9;:]*m")
+_LINES: Final = str.maketrans({**LINE_DRAWING, "_": " "})
+_REMEMBERED_STYLES: Final = 32
+
+
+def enters_alternate_screen(token: str) -> bool:
+    private, numbers, on = mode_list(token) or (False, [], False)
+    return private and on and not ALTERNATE_SCREEN.isdisjoint(numbers)
+
+
+def needs_whole_screen(token: str) -> bool:
+    """Whether it names a place, which means nothing in a stream that began at an unknown one."""
+    return bool(_PLACES.fullmatch(token))
+
+
+def needs_emulator(token: str) -> bool:
+    """Whether there is more to it than a ModeTracker and a Stream follow."""
+    if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", "\x1b]8;")):
+        return False
+    return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
+
+
+class Stream:
+    __slots__ = ("_history", "_history_size", "_unsent", "writing")
+
+    def __init__(self) -> None:
+        self.writing = Writing()
+        self._unsent: list[str] = []
+        self._history: list[str] = []
+        self._history_size = 0
+
+    def add(self, text: str, size: tuple[int, int]) -> None:
+        """Take a run of SAFE text. Each piece sets what it needs and puts it back, so a stream can end anywhere."""
+        writing = self.writing
+        if writing.draws_lines:
+            parts = _SEQUENCES.split(text)
+            parts[::2] = [part.translate(_LINES) for part in parts[::2]]
+            text = "".join(parts)
+        if not writing.autowrap:
+            text = f"\x1b[?7l{text}\x1b[?7h"
+        if writing.insert:
+            text = f"\x1b[4h{text}\x1b[4l"
+        self.send(text)
+        self._history.append(text)
+        self._history_size += len(text)
+        enough = 4 * size[0] * size[1] + 1024
+        if self._history_size > 2 * enough:
+            self._trim(enough)
+
+    def send(self, text: str) -> None:
+        """Text that the emulator has seen already, or is not to see."""
+        self._unsent.append(text)
+
+    def take_unsent(self) -> bytes:
+        text, self._unsent = "".join(self._unsent), []
+        return text.encode()
+
+    def take_history(self) -> str:
+        """The last few screens of what was added, from which an emulator can work out what the terminal shows."""
+        text, self._history, self._history_size = "".join(self._history), [], 0
+        return text.replace("\a", "")
+
+    def _trim(self, keep: int) -> None:
+        text = self.take_history()
+        cut = max(0, len(text) - keep)
+        if (line_end := text.find("\r\n", cut, cut + keep // 2)) >= 0:
+            cut = line_end
+        elif (escape := text.rfind("\x1b", max(0, cut - 256), cut)) >= 0:
+            cut = escape
+        # The styles that are still in force come along.
+        reset = max(0, text.rfind("\x1b[m", 0, cut), text.rfind("\x1b[0m", 0, cut))
+        text = "".join(_STYLES.findall(text, reset, cut)[-_REMEMBERED_STYLES:]) + text[cut:]
+        self._history, self._history_size = [text], len(text)
