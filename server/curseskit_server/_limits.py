@@ -1,4 +1,4 @@
-"""What counts as one address, how often it may connect, and the process's own limit on open files."""
+"""What counts as one address, its share of new connections, and the process's own limit on open files."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from collections import OrderedDict
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from typing import Final
+from typing import Final, Generic, TypeVar
 
 DEFAULT_CONNECTIONS_PER_MINUTE: Final = 120
 MAX_REMEMBERED_ADDRESSES: Final = 20_000
 #: What to ask for when the hard limit is higher, or there is none. macOS takes no more than the last.
 _OPEN_FILES: Final = (1 << 20, 1 << 16, 10_240)
+
+_Holder = TypeVar("_Holder")
 
 
 @lru_cache(maxsize=256)
@@ -62,6 +64,38 @@ class ConnectionRate:
         allowed = tokens >= 1
         buckets[group] = (tokens - allowed, now)
         return allowed
+
+
+class Handshakes(Generic[_Holder]):
+    """Connections that have not logged in, by address, so that a few addresses cannot keep everybody else out."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._groups: dict[_Holder, str] = {}
+        #: Each group's, oldest first.
+        self._members: dict[str, dict[_Holder, None]] = {}
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def add(self, holder: _Holder, address: str) -> _Holder | None:
+        """Count it, under this address from now on. Returns the one that has to go for that, which may be itself."""
+        self.discard(holder)
+        group = self._groups[holder] = address_group(address)
+        own = self._members.setdefault(group, {})
+        own[holder] = None
+        if len(self._groups) <= self._limit:
+            return None
+        largest = max(self._members.values(), key=len)
+        loser = next(iter(largest)) if len(largest) > len(own) else holder
+        self.discard(loser)
+        return loser
+
+    def discard(self, holder: _Holder) -> None:
+        if (group := self._groups.pop(holder, None)) is not None:
+            del self._members[group][holder]
+            if not self._members[group]:
+                del self._members[group]
 
 
 def open_file_limit() -> int:

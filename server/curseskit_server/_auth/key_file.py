@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import logging
+import os
 import re
 import time
 from collections.abc import Iterator
@@ -35,6 +36,7 @@ class KeyFile:
         self._text: str | None = None
         self._trouble = ""
         self._entries: dict[PublicKey, list[Entry]] = {}
+        self._is_pipe = os.path.exists(path) and path.is_fifo()
         self._read()
 
     def __len__(self) -> int:
@@ -65,7 +67,7 @@ class KeyFile:
         stamp = self._current_stamp()
         if stamp is not None and stamp == self._stamp:
             return
-        if self._text is not None and not self._path.is_file() and self._path.is_fifo():
+        if self._text is not None and self._is_pipe:
             return  # as from <(command): it can be read only once
         text = read_text(self._path, self._what)
         if text != self._text:

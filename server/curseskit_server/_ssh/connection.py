@@ -39,6 +39,8 @@ class Connection(BaseConnection):
         self._passwords = 0
         #: The hashes of refused keys. OpenSSH may offer one again, which is not another guess.
         self._refused_keys: tuple[int, ...] = ()
+        #: For the log, if the client gives up.
+        self._last_try: str | None = None
 
     # Logging in.
 
@@ -77,9 +79,10 @@ class Connection(BaseConnection):
         assert login
         try:
             key = ClientKey(key_data)
-        except ValueError:
-            answer = Answer.NO
+        except ValueError as error:
+            answer, self._last_try = Answer.NO, f"offered a key that cannot be used: {error}"
         else:
+            self._last_try = f"offered {key.public.fingerprint}"
             offer = Offer(login.user, self.wire.address, key.public, key.certificate)
             if msg:
                 answer = await login.signed(offer, cache(partial(key.verify, self.signed_data(msg), signature)))
@@ -99,8 +102,9 @@ class Connection(BaseConnection):
 
     def logged_in(self) -> None:
         assert self._login
-        self.grant, self._login, self._refused_keys = self._login.grant, None, ()
-        self.door.logged_in(self.wire)
+        self.grant = self._login.grant
+        self._login, self._refused_keys, self._last_try = None, (), None
+        self.door.handshakes.discard(self.wire)
         self.wire.expect(refusals.NO_SESSION)
 
     # Channels.
@@ -147,11 +151,11 @@ class Connection(BaseConnection):
         self.wire.refuse(refusals.FLOOD)
 
     def ended(self, error: Exception | None) -> None:
-        address = self.wire.address
-        if error is None or isinstance(error, asyncssh.ConnectionLost):
-            if self._login and error:
-                self.door.refused(refusals.NOT_ADMITTED, address, user=self._login.user)
-        elif isinstance(error, asyncssh.Error | UnicodeError | asyncssh.packet.PacketDecodeError):
-            self.door.refused(refusals.BAD_PROTOCOL, address, str(error))
-        else:
-            event("connection_failed", level=logging.WARNING, error=error, address=address)
+        if self.wire.dismissed:
+            return
+        if error and not isinstance(error, asyncssh.ConnectionLost | asyncssh.PermissionDenied):
+            # asyncssh has exceptions of every kind for a stranger's nonsense, so tracebacks are only for debugging.
+            self.door.refused(refusals.BAD_PROTOCOL, self.wire.address, f"{type(error).__name__}: {error}")
+            event("connection_failed", level=logging.DEBUG, error=error, address=self.wire.address)
+        elif self._login:
+            self.door.refused(refusals.NOT_ADMITTED, self.wire.address, self._last_try, self._login.user)

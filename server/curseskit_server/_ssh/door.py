@@ -12,7 +12,7 @@ from ipaddress import ip_network
 from typing import Final
 
 from .._auth.policies import Rules
-from .._limits import ConnectionRate, open_file_limit, parse_address
+from .._limits import ConnectionRate, Handshakes, open_file_limit, parse_address
 from .._live.lobby import Lobby
 from .._live.places import Refusal
 from .._log import event
@@ -49,6 +49,7 @@ class Door:
         self.settings = settings
         self.options = server_options(host_key)
         self.rate = ConnectionRate(settings.max_connections_per_minute)
+        self.handshakes = Handshakes[Wire](settings.max_handshakes)
         #: Every socket is read into this, and what was read is copied out at once.
         self.buffer = memoryview(bytearray(_READ_SIZE))
         self.accepting = True
@@ -56,9 +57,8 @@ class Door:
         self._metrics = metrics
         self._balancers = [ip_network(network, strict=False) for network in settings.proxy_from]
         self._arriving: set[asyncio.Task[object]] = set()
-        self._handshakes: set[Wire] = set()
         self._parting: dict[Wire, None] = {}
-        self._log_second, self._logged = 0, 0
+        self._log_second = self._logged = 0
         self._acceptor = Acceptor(sockets, self._accepted)
 
     # For connections.
@@ -75,23 +75,24 @@ class Door:
         if descriptor >= limit - reserved:  # The kernel gives out the lowest number that is free.
             self._cut_parting(reserved // 4)
             return refusals.NO_FILES
-        if len(self._handshakes) >= self.settings.max_handshakes:
-            return refusals.BUSY
-        self._handshakes.add(wire)
         return None
 
-    def logged_in(self, wire: Wire) -> None:
-        self._handshakes.discard(wire)
+    def has_room_for(self, wire: Wire) -> bool:
+        """Count a handshake. If there is no room, it or another is refused."""
+        loser = self.handshakes.add(wire, wire.address)
+        if loser:
+            loser.refuse(refusals.BUSY)
+        return loser is not wire
 
     def parting(self, wire: Wire) -> None:
-        self._handshakes.discard(wire)
+        self.handshakes.discard(wire)
         if self.accepting:
             self._cut_parting(MAX_PARTING - 1)
         self._parting[wire] = None
 
     def left(self, wire: Wire) -> None:
         self.wires.discard(wire)
-        self._handshakes.discard(wire)
+        self.handshakes.discard(wire)
         self._parting.pop(wire, None)
 
     def refused(self, refusal: Refusal, address: str, detail: str | None = None, user: str | None = None) -> None:

@@ -157,15 +157,18 @@ class BaseConnection(asyncssh.SSHServerConnection):
         if pkttype != _IGNORE:
             _send_packet(self, pkttype, *args, handler=handler)
 
-    def data_received(self, data: bytes, datatype: int | None = None) -> None:
+    def feed(self, data: bytes) -> int:
+        """As `data_received`. Returns about how many packets that was."""
+        before = self._recv_seq
         self._inpbuf += data
         self._recv_data()
         if len(self._deferred_packets) > MAX_DEFERRED:
             self.flooded()
+        return self._recv_seq - before
 
     def send_newkeys(self, k: bytes, h: bytes) -> None:
-        super().send_newkeys(k, h)
         self._client_kexinit = self._server_kexinit = b""  # two kilobytes that the next exchange replaces
+        super().send_newkeys(k, h)
         self.caught_up()
 
     async def _finish_userauth(self, begin_auth: bool, method: bytes, packet: _Packet) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import struct
 from contextlib import suppress
+from time import monotonic
 from typing import TYPE_CHECKING, Final, cast
 
 from .._limits import parse_address
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 #: With this much unsent we stop reading, or a client could pile up answers to requests by never reading them.
 MAX_BACKLOG: Final = 256 * 1024
+#: A client that sends a burst of packets is not read again until it is back under this pace, so others get their turn.
+MAX_PACKETS_PER_SECOND: Final = 10_000
+_BURST: Final = 64
 KEEPALIVES_UNANSWERED: Final = 3
 #: Closing with input unread resets the connection, and may lose our last words. So the client gets this long to close.
 PARTING_TIME: Final = 2.0
@@ -27,22 +31,25 @@ _MSG_DISCONNECT: Final = 1
 
 
 class Wire(asyncio.BufferedProtocol):
-    """One TCP connection, from before its PROXY header to its close. It has one timer at a time."""
+    """One TCP connection, from before its PROXY header to its close."""
 
     __slots__ = (
+        "_backlogged",
         "_closing",
-        "_deaf",
         "_door",
         "_first",
         "_header",
+        "_heard",
         "_joining",
         "_loop",
         "_out",
-        "_silences",
+        "_rest",
         "_timer",
         "_transport",
+        "_unanswered",
         "address",
         "connection",
+        "dismissed",
         "stalled",
     )
 
@@ -51,14 +58,18 @@ class Wire(asyncio.BufferedProtocol):
         self.connection: Connection | None = None
         #: Whether the socket has not taken all that was written.
         self.stalled = False
+        #: Whether it was we who ended it.
+        self.dismissed = False
         self._door = door
         self._loop = door.loop
         self._timer: asyncio.TimerHandle | None = None
         self._header: bytes | None = None
         self._out: list[bytes] = []
-        self._joining = self._closing = self._deaf = False
+        self._joining = self._closing = self._backlogged = False
+        self._rest: asyncio.TimerHandle | None = None
         self._first = True
-        self._silences = 0
+        self._heard = 0.0
+        self._unanswered = 0
 
     # The socket's side.
 
@@ -70,6 +81,7 @@ class Wire(asyncio.BufferedProtocol):
             self.refuse(refusal)
         elif self._door.is_balancer(self.address):
             self._header = b""
+            self._door.has_room_for(self)
         else:
             self._start()
 
@@ -80,7 +92,7 @@ class Wire(asyncio.BufferedProtocol):
         if self._closing:
             return
         data = bytes(self._door.buffer[:nbytes])
-        self._silences = 0
+        self._heard, self._unanswered = monotonic(), 0
         if self._header is not None:
             data = self._after_header(self._header + data)
         elif self._first:
@@ -89,27 +101,35 @@ class Wire(asyncio.BufferedProtocol):
                 self.refuse(refusals.UNTRUSTED_PROXY)
         if self.connection and not self._closing:
             self._joining = True
-            self.connection.data_received(data)
+            packets = self.connection.feed(data)
             self.flush()
+            if packets > _BURST:
+                self._rest = self._loop.call_later(packets / MAX_PACKETS_PER_SECOND, self._rested)
+                self._regulate_reading()
             if self.stalled and self._transport.get_write_buffer_size() > MAX_BACKLOG:
-                self._deaf = True
-                self._transport.pause_reading()
+                self._backlogged = True
+                self._regulate_reading()
+
+    def eof_received(self) -> None:
+        self.cut()  # Closing would wait for a client that may never read again.
 
     def pause_writing(self) -> None:
         self.stalled = True
 
     def resume_writing(self) -> None:
         self.stalled = False
-        self._silences = 0  # On a slow link, our question may be far back in the queue.
-        if self._deaf:
-            self._deaf = False
-            self._transport.resume_reading()
+        self._unanswered = 0  # On a slow link, our question may be far back in the queue.
+        if self._backlogged:
+            self._backlogged = False
+            self._regulate_reading()
         if self.connection:
             self.connection.caught_up()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._closing = True
         self._set_timer(0)
+        if self._rest:
+            self._rest.cancel()
         self._door.left(self)
         connection, self.connection = self.connection, None
         if connection:
@@ -133,11 +153,21 @@ class Wire(asyncio.BufferedProtocol):
     def _start(self) -> None:
         if not self._door.rate.allows(self.address, self._loop.time()):
             self.refuse(refusals.TOO_OFTEN)
-            return
-        self.connection = Connection(self._door, self)
-        self._joining = True
-        self.connection.connection_made(cast(asyncio.Transport, self))
-        self.flush()
+        elif self._door.has_room_for(self):
+            self.connection = Connection(self._door, self)
+            self._joining = True
+            self.connection.connection_made(cast(asyncio.Transport, self))
+            self.flush()
+
+    def _regulate_reading(self) -> None:
+        if self._rest or self._backlogged:
+            self._transport.pause_reading()
+        else:
+            self._transport.resume_reading()
+
+    def _rested(self) -> None:
+        self._rest = None
+        self._regulate_reading()
 
     # asyncssh's side.
 
@@ -189,6 +219,9 @@ class Wire(asyncio.BufferedProtocol):
         self.part(refusal)
 
     def part(self, refusal: Refusal) -> None:
+        if self._closing:
+            return
+        self.dismissed = True
         code = refusals.disconnect_code(refusal)
         if self.connection:
             self.connection.disconnect(code, refusal.message)
@@ -201,7 +234,7 @@ class Wire(asyncio.BufferedProtocol):
         self._set_timer(self._door.settings.login_timeout, otherwise)
 
     def keep_alive(self) -> None:
-        """Ask the client whether it is there whenever it has been silent. Its packets only reset a count."""
+        """Ask the client whether it is there whenever it has been silent. Its packets touch no timer."""
         self._set_timer(self._door.settings.keepalive)
 
     def _set_timer(self, seconds: float, refusal: Refusal | None = None) -> None:
@@ -213,12 +246,12 @@ class Wire(asyncio.BufferedProtocol):
 
     def _time_passed(self, refusal: Refusal | None) -> None:
         self._timer = None
-        if refusal or self._silences > KEEPALIVES_UNANSWERED:
+        if refusal or self._unanswered >= KEEPALIVES_UNANSWERED:
             self.refuse(refusal or refusals.SILENT)
             return
-        if self._silences and self.connection:
+        if self.connection and monotonic() - self._heard > self._door.settings.keepalive / 2:
+            self._unanswered += 1
             self.connection.ask_if_alive()
-        self._silences += 1
         self.keep_alive()
 
 
