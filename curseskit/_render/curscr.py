@@ -1,0 +1,61 @@
+"""What one terminal is believed to show."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from .._frame import SHELL_MODES, Frame, Modes, Style
+from .motion import LOST
+
+
+class Curscr:
+    """A value: it never changes, and is equal for terminals in the same state. With no arguments, a shell prompt.
+
+    It holds no cells of its own, only the frame that it shares with the app.
+    """
+
+    __slots__ = ("bells", "flashes", "frame", "known", "modes", "palette", "x", "y")
+
+    def __init__(
+        self,
+        frame: Frame | None = None,
+        palette: tuple[Style, ...] = (),
+        y: int = LOST,
+        x: int = LOST,
+        modes: Modes = SHELL_MODES,
+        bells: int = 0,
+        flashes: int = 0,
+        known: bool = True,
+    ) -> None:
+        #: The last frame sent, or None outside full-screen mode.
+        self.frame: Final = frame
+        #: The frame's palette as it was drawn, which follows from the frame and the kind of terminal.
+        self.palette: Final = palette
+        self.y: Final = y
+        self.x: Final = x
+        self.modes: Final = modes
+        self.bells: Final = bells
+        self.flashes: Final = flashes
+        #: In full-screen mode, whether the cells are the frame's. Outside it, whether the pen is surely plain.
+        self.known: Final = known
+
+    def forgotten(self) -> Curscr:
+        """The same terminal with cells that could be anything, so that the next frame repaints."""
+        if self.frame is None:
+            return self
+        return Curscr(self.frame, self.palette, LOST, LOST, self.modes, self.bells, self.flashes, False)
+
+    def joining(self, frame: Frame) -> Curscr:
+        """The same terminal, which is not to ring for what happened up to this frame, before it came."""
+        return Curscr(self.frame, self.palette, self.y, self.x, self.modes, frame.bells, frame.flashes, self.known)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Curscr)
+            and self.frame is other.frame
+            and (self.y, self.x, self.known) == (other.y, other.x, other.known)
+            and (self.modes, self.bells, self.flashes) == (other.modes, other.bells, other.flashes)
+        )
+
+    def __hash__(self) -> int:
+        return id(self.frame) + 4099 * self.y + self.x

@@ -1,0 +1,69 @@
+"""The shortest way from one cell to another. Tabs are never used: the user may have moved the stops."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from .._terminfo import Terminfo
+from .capabilities import CSI, Counted, expand, shorter, string
+
+#: A row or column that the cursor cannot be trusted to be in.
+LOST: Final = -1
+
+_MOST_CACHED: Final = 8192
+
+
+class Motion:
+    def __init__(self, terminfo: Terminfo, ecma: bool) -> None:
+        self._terminfo: Final = terminfo
+        self._ecma: Final = ecma
+        self._home: Final = string(terminfo, "home")
+        self._return: Final = string(terminfo, "cr")
+        self._up: Final = Counted(terminfo, "cuu", "cuu1")
+        self._down: Final = Counted(terminfo, "cud", "cud1")
+        self._left: Final = Counted(terminfo, "cub", "cub1")
+        # Some entries move right with a space, which would wipe the cell.
+        self._right: Final = Counted(terminfo, "cuf", "" if string(terminfo, "cuf1") == " " else "cuf1")
+        self._row: Final = Counted(terminfo, "vpa")
+        self._column: Final = Counted(terminfo, "hpa")
+        self._cache: Final[dict[int, str]] = {}
+
+    def to(self, y: int, x: int) -> str:
+        """From anywhere."""
+        if not self._ecma:
+            return shorter(expand(self._terminfo, "cup", y, x), "" if y or x else self._home)
+        if x:
+            return f"{CSI}{y + 1};{x + 1}H"
+        return f"{CSI}{y + 1}H" if y else CSI + "H"
+
+    def between(self, from_y: int, from_x: int, y: int, x: int) -> str:
+        """From another cell, whose column or row may be LOST."""
+        key = ((from_y * 32768 + from_x) * 32768 + y) * 32768 + x
+        found = self._cache.get(key)
+        if found is None:
+            found = self.to(y, x)
+            if from_y != LOST:
+                found = shorter(found, self._relative(from_y, from_x, y, x))
+            if len(self._cache) >= _MOST_CACHED:
+                self._cache.clear()
+            self._cache[key] = found
+        return found
+
+    def _relative(self, from_y: int, from_x: int, y: int, x: int) -> str:
+        across = down = ""
+        if x != from_x:
+            across = self._column.of(x)
+            if from_x != LOST:
+                across = shorter(across, self._right.of(x - from_x) if x > from_x else self._left.of(from_x - x))
+            if not x:
+                across = shorter(self._return, across)
+            elif self._return and self._right.exists and not across:
+                across = self._return + self._right.of(x)
+            if not across:
+                return ""
+        if y != from_y:
+            down = shorter(self._down.of(y - from_y) if y > from_y else self._up.of(from_y - y), self._row.of(y))
+            if not down:
+                return ""
+        # Across first, since that ends the wait to wrap after the last column.
+        return across + down

@@ -1,0 +1,143 @@
+"""Takes a terminal from what it shows to the next frame, into full-screen mode and out of it."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Final
+
+from .._frame import SHELL_MODES, Frame, Redraw, Style, Text
+from .._terminfo import Terminfo
+from .capabilities import encode
+from .cells import repaint, update
+from .curscr import Curscr
+from .glyphs import spell
+from .motion import LOST
+from .rows import reclustered, restyled, with_unknown
+from .settings import Settings
+from .terminal import Terminal
+from .writer import Writer
+
+#: What OpenSSH takes in one packet. A terminal may show the first part of a larger frame before it has the rest.
+PACKET: Final = 16 * 1024
+
+
+class Renderer:
+    """Serves every terminal of one kind. Results depend on the arguments alone: all that it keeps is caches."""
+
+    def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
+        self._terminal: Final = Terminal(terminfo, direct_color)
+        self._settings: Final = Settings(terminfo)
+
+    def render(self, curscr: Curscr, frame: Frame) -> tuple[bytes, Curscr]:
+        """The bytes that show a frame of the terminal's size, and the terminal after them."""
+        old = curscr.frame
+        if old is frame and curscr.known:
+            return b"", curscr
+        terminal, settings = self._terminal, self._settings
+        out: list[str] = []
+        palette = frame.palette
+        y = x = LOST
+        if terminal.can.full_screen:
+            if old is not None and old.alternate != frame.alternate:
+                out.append(self._leave(curscr))
+                old = None
+            if old is None:
+                out.append(self._enter(frame))
+            if frame.colors or (old is not None and old.colors):
+                palette = self._redefine_colors(curscr, old, frame, out)
+            writer = Writer(terminal, frame, palette, out, curscr.y, curscr.x)
+            self._draw(writer, curscr, old, frame)
+            y, x = writer.y, writer.x
+            title = None if old is None else old.title
+            if title != frame.title:
+                out.append(settings.title(title, frame.title))
+        else:
+            out.append(_as_lines(old, frame))
+        if curscr.modes is not frame.modes:
+            out.append(settings.modes(curscr.modes, frame.modes))
+        if frame.bells > curscr.bells:
+            out.append(settings.bell)
+        if frame.flashes > curscr.flashes:
+            out.append(settings.flash)
+        data = encode("".join(out))
+        if len(data) > PACKET and settings.begin_update:
+            data = encode(settings.begin_update) + data + encode(settings.end_update)
+        return data, Curscr(frame, palette, y, x, frame.modes, frame.bells, frame.flashes)
+
+    def stream(self, curscr: Curscr, text: Text) -> tuple[bytes, Curscr]:
+        """The bytes that leave full-screen mode, if need be, and go on with text at the user's cursor."""
+        before = self._leave(curscr) + self._settings.modes(curscr.modes, text.modes)
+        plain = (curscr.known or curscr.frame is not None) and b"\x1b" not in text.data and b"\x0e" not in text.data
+        return encode(before) + text.data, Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain)
+
+    def restore(self, curscr: Curscr) -> bytes:
+        """The bytes that put the terminal back as a shell expects it."""
+        pen = self._terminal.pens.reset if curscr.frame is None and not curscr.known else ""
+        return encode(pen + self._leave(curscr) + self._settings.modes(curscr.modes, SHELL_MODES))
+
+    def _enter(self, frame: Frame) -> str:
+        if frame.alternate and self._settings.enter_alternate:
+            return self._settings.enter_alternate
+        # What the user has on the screen scrolls into their history, where clearing cannot reach it.
+        return self._terminal.pens.reset + "\r" + "\n" * len(frame.text)
+
+    def _leave(self, curscr: Curscr) -> str:
+        frame, terminal, settings = curscr.frame, self._terminal, self._settings
+        if frame is None or not terminal.can.full_screen:
+            return ""
+        out = settings.title(frame.title, None) + terminal.colors.redefine(frame.colors, ())
+        if frame.alternate or frame.cursor is None:
+            # Below the picture, which stays if the terminal has no alternate screen or has it turned off.
+            out += terminal.motion.to(len(frame.text) - 1, 0)
+            if frame.alternate and settings.enter_alternate:
+                out += settings.leave_alternate
+            elif frame.text[-1].strip(" "):
+                out += "\r\n"
+        return out
+
+    def _redefine_colors(self, curscr: Curscr, old: Frame | None, frame: Frame, out: list[str]) -> tuple[Style, ...]:
+        """Returns the palette to draw with."""
+        colors = self._terminal.colors
+        if old is None or old.colors != frame.colors:
+            out.append(colors.redefine(() if old is None else old.colors, frame.colors))
+        elif old.palette is frame.palette:
+            return curscr.palette
+        return colors.substitute(frame.palette, frame.colors)
+
+    def _draw(self, writer: Writer, curscr: Curscr, old: Frame | None, frame: Frame) -> None:
+        pens, rows, cols = self._terminal.pens, writer.rows, writer.cols
+        if old is None or not curscr.known or old.clears != frame.clears or old.size != (rows, cols):
+            # A repaint is how a user mends a garbled terminal, so it takes nothing for granted.
+            writer.out.append(pens.prepare + pens.reset)
+            if writer.can.has_regions:
+                writer.out.append(writer.can.region(0, rows - 1, rows))
+            repaint(writer, frame)
+        else:
+            text = reclustered(old.text, old.clusters, frame.clusters)
+            if missed := frame.redraw_count - old.redraw_count:
+                listed = 0 < missed <= len(frame.redraws)
+                text = with_unknown(text, frame.redraws[-missed:] if listed else (Redraw(0, 0, rows, cols),))
+                writer.y = writer.x = LOST  # whatever damaged the cells moved the cursor too
+            update(writer, text, restyled(old.styles, curscr.palette, writer.palette), frame)
+        # If the connection drops between frames, the user's shell is left with a plain pen.
+        writer.use(pens.plain)
+        if frame.cursor is not None:
+            y, x = frame.cursor
+            writer.move(max(0, min(y, rows - 1)), max(0, min(x, cols - 1)))
+
+
+def _as_lines(old: Frame | None, frame: Frame) -> str:
+    """For a terminal that can only print: the rows that have something new to say."""
+    shown = set() if old is None else {old.line(y) for y in range(len(old.text))}
+    lines = [frame.line(y) for y in range(len(frame.text))]
+    return "".join([spell(line.rstrip(" "), ()) + "\r\n" for line in lines if line not in shown and line.strip(" ")])
+
+
+@lru_cache(maxsize=32)
+def _shared(terminfo: Terminfo, direct_color: bool) -> Renderer:
+    return Renderer(terminfo, direct_color)
+
+
+def renderer_for(terminfo: Terminfo, *, direct_color: bool = False) -> Renderer:
+    """`direct_color` says that the terminal takes RGB colours, whatever its entry says, as COLORTERM does."""
+    return _shared(terminfo, direct_color)

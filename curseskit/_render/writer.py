@@ -1,0 +1,192 @@
+"""Puts cells on the terminal, and keeps track of the cursor and the pen while one frame is sent."""
+
+from __future__ import annotations
+
+import re
+from typing import Final
+
+from .._frame import PLAIN, WIDE_TAIL, Frame, Style
+from .capabilities import CSI, Capabilities
+from .glyphs import disputed_spans, is_usual, spell
+from .motion import LOST
+from .pens import Pen
+from .terminal import Terminal
+
+# The shortest stretches for which a sequence is shorter than the cells.
+_WORTH_REPEATING: Final = 6
+_WORTH_ERASING: Final = 11
+_REPEATED: Final = re.compile(r"([ -~])\1\1\1\1\1+")
+_BLANKS: Final = re.compile(" " * _WORTH_REPEATING + "+")
+
+
+class Writer:
+    __slots__ = ("_known", "_terminal", "can", "clusters", "cols", "out", "palette", "pen", "rows", "x", "y")
+
+    def __init__(
+        self, terminal: Terminal, frame: Frame, palette: tuple[Style, ...], out: list[str], y: int, x: int
+    ) -> None:
+        self._terminal: Final = terminal
+        self._known: Final[dict[str, Pen]] = {}
+        self.can: Final[Capabilities] = terminal.can
+        self.palette: Final = palette
+        self.clusters: Final = frame.clusters
+        self.rows: Final = len(frame.text)
+        self.cols: Final = len(frame.text[0])
+        self.out: Final = out
+        self.pen: Pen = terminal.pens.plain
+        self.y = y
+        self.x = x
+
+    def pen_of(self, style: str) -> Pen:
+        pen = self._known.get(style)
+        if pen is None:
+            pen = self._known[style] = self._terminal.pens.of(self.palette[ord(style)])
+        return pen
+
+    def blank_like(self, style: str) -> tuple[str, Pen]:
+        """The style and pen of the blanks that the terminal can make: `style` itself, or else plain ones."""
+        pen = self.pen_of(style)
+        if pen.erases:
+            return style, pen
+        number = self.palette.index(PLAIN) if PLAIN in self.palette else len(self.palette)
+        return chr(number), self._terminal.pens.plain
+
+    def use(self, pen: Pen) -> None:
+        if pen is not self.pen:
+            self.out.append(self._terminal.pens.change(self.pen, pen))
+            self.pen = pen
+
+    def route(self, from_y: int, from_x: int, y: int, x: int) -> str:
+        return "" if y == from_y and x == from_x else self._terminal.motion.between(from_y, from_x, y, x)
+
+    def move(self, y: int, x: int) -> None:
+        if x != self.x or y != self.y:
+            if not self.can.moves_with_attributes:
+                self.use(self._terminal.pens.plain)
+            self.out.append(self._terminal.motion.between(self.y, self.x, y, x))
+            self.y = y
+            self.x = x
+
+    def apply(self, y: int, x: int, pen: Pen, sequence: str) -> None:
+        """Send a sequence that works at the cursor and leaves it there."""
+        self.move(y, x)
+        self.use(pen)
+        self.out.append(sequence)
+
+    def write(self, y: int, start: int, end: int, text: str, styles: str) -> None:
+        """Send the cells of a row from `start` to before `end`, which cut no character in two."""
+        self.move(y, start)
+        out, known, pen = self.out, self._known, self.pen
+        cells = text[start:end]
+        only_ascii = cells.isascii()
+        usual = only_ascii or is_usual(cells)
+        x = start
+        while x < end:
+            style = styles[x]
+            stop = x + 1
+            if stop < end and styles[stop] == style:
+                stop = end - len(styles[stop:end].lstrip(style))
+            wanted = known.get(style) or self.pen_of(style)
+            if usual and stop - x < _WORTH_REPEATING and not wanted.graphic:
+                if wanted is not pen:
+                    out.append(pen.changes.get(wanted.key) or self._terminal.pens.change(pen, wanted))
+                    pen = wanted
+                out.append(text[x:stop] if only_ascii else text[x:stop].replace(WIDE_TAIL, ""))
+            else:
+                self.x, self.pen = x, pen
+                self._run(y, text[x:stop], wanted, stop == end)
+                if stop == end:
+                    return
+                self.move(y, stop)
+                pen = self.pen
+            x = stop
+        self.pen = pen
+        self._reach(end)
+
+    def _reach(self, x: int) -> None:
+        if x < self.cols:
+            self.x = x
+        else:
+            self.x = LOST
+            if not self.can.stays_at_margin:
+                self.y = LOST
+
+    def _run(self, y: int, cells: str, pen: Pen, last: bool) -> None:
+        """Send cells of one style, at the cursor."""
+        if pen.graphic:
+            cells, pen = self._terminal.pens.line_drawing(cells, pen)
+        x = self.x
+        done = 0
+        if not is_usual(cells):
+            for start, end in disputed_spans(cells, self.clusters):
+                self._text(y, x + done, cells[done:start], pen, False)
+                self._disputed(y, x + start, cells[start:end], pen)
+                done = end
+        self._text(y, x + done, cells[done:], pen, last)
+
+    def _text(self, y: int, x: int, cells: str, pen: Pen, last: bool) -> None:
+        """Send cells whose width is certain, with a sequence for each long stretch of one character."""
+        done = 0
+        can = self.can
+        if len(cells) >= _WORTH_REPEATING:
+            erases = pen.erases and can.erase.exists
+            pattern = _REPEATED if can.repeats else _BLANKS if erases else None
+            match = pattern.search(cells) if pattern else None
+            while pattern and match:
+                start, end = match.span()
+                char = cells[start]
+                if can.repeats:
+                    # Terminals differ on whether a repeat that fills the row wraps.
+                    end = min(end, self.cols - 1 - x)
+                    self._literal(y, x + done, cells[done : start + 1], pen)
+                    self.out.append(f"{CSI}{end - start - 1}b")
+                    self.x = x + end
+                    done = end
+                elif char == " " and (end - start >= _WORTH_ERASING or (last and end == len(cells))):
+                    self._literal(y, x + done, cells[done:start], pen)
+                    self.apply(y, x + start, pen, can.erase.of(end - start))
+                    done = end
+                match = pattern.search(cells, end)
+        self._literal(y, x + done, cells[done:], pen)
+
+    def _literal(self, y: int, x: int, cells: str, pen: Pen) -> None:
+        if cells:
+            self.apply(y, x, pen, cells if cells.isascii() else spell(cells, self.clusters))
+            self._reach(x + len(cells))
+
+    def _disputed(self, y: int, x: int, cells: str, pen: Pen) -> None:
+        """Send cells that the terminal may draw narrower or wider than the frame has them."""
+        if len(cells) > 1:  # if narrower, what it leaves uncovered is blank
+            self._literal(y, x, " " * len(cells), pen)
+        glyph = spell(cells, self.clusters)
+        near_margin = x + 2 * len(cells) > self.cols
+        self.apply(y, x, pen, self.can.wrap_off + glyph + self.can.wrap_on if near_margin else glyph)
+        self.x = LOST
+        if near_margin:
+            self.y = LOST
+
+    def write_corner(self, start: int, text: str, styles: str) -> None:
+        """Send the end of the last row to a terminal that would scroll if its last cell were simply written."""
+        can, y, cols = self.can, self.rows - 1, self.cols
+        corner = cols - 2 if text[-1] == WIDE_TAIL else cols - 1
+        before = corner - 2 if corner and text[corner - 1] == WIDE_TAIL else corner - 1
+        enter, leave = can.insert_mode
+        pushes = not can.wrap_off and before >= 0 and (can.insert.exists or bool(enter and leave))
+        if start < (before if pushes else corner):
+            self.write(y, start, before if pushes else corner, text, styles)
+        if can.wrap_off:
+            self.out.append(can.wrap_off)
+            self.write(y, corner, cols, text, styles)
+            self.out.append(can.wrap_on)
+        elif pushes:
+            # It is written one character early, and pushed into place by its neighbour.
+            self.write(
+                y, before, before + cols - corner, text[:before] + text[corner:], styles[:before] + styles[corner:]
+            )
+            self.move(y, before)
+            self.out.append(can.insert.of(corner - before) or enter)
+            self.write(y, before, corner, text, styles)
+            if not can.insert.exists:
+                self.out.append(leave)
+        elif can.erase_right:
+            self.apply(y, corner, self.blank_like(styles[-1])[1], can.erase_right)
