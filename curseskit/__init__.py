@@ -1,0 +1,12 @@
+"""A curses in which the screen is an object, so that one process can have one for each user."""
+
+from ._constants import *  # noqa: F403
+from ._draw import Window as Window
+from ._error import error as error
+from ._keys import Event as Event
+from ._keys import Key as Key
+from ._keys import Mouse as Mouse
+from ._keys import Paste as Paste
+from ._keys import Resize as Resize
+from ._screen import Screen as Screen
+from ._session import Session as Session

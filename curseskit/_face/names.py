@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 
 from .. import _constants
 from .._draw import Panel, Window
-from .._error import error
+from .._error import PanelError, error
 
 
 class ncurses_version(NamedTuple):

@@ -1,0 +1,94 @@
+"""Colour pairs, and colours that the app redefines."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from .._frame import DEFAULT_COLOR, RGB
+from .._terminfo import Terminfo
+
+_WHITE_ON_BLACK: Final = (7, 0)
+_DEFAULTS: Final = (DEFAULT_COLOR, DEFAULT_COLOR)
+_FULL: Final = 1000  # the scale of color_content
+_DIM: Final = 680
+
+
+class Colors:
+    __slots__ = ("_indexed", "_pairs", "_redefined", "_terminfo", "count", "defaults", "pair_count", "started")
+
+    def __init__(self, terminfo: Terminfo) -> None:
+        self._terminfo = terminfo
+        self.started = False
+        #: Whether -1 stands for the terminal's own colours.
+        self.defaults = False
+        self.count = 0
+        self.pair_count = 0
+        self._pairs: dict[int, tuple[int, int]] = {}
+        self._redefined: dict[int, tuple[int, int, int]] = {}
+        # On a direct-colour terminal, numbers from here up are 0xRRGGBB.
+        direct = terminfo.numbers.get("colors", 0) >= 1 << 24
+        self._indexed = terminfo.numbers.get("CO", 8) if direct else 1 << 31
+
+    def available(self) -> bool:
+        numbers, strings = self._terminfo.numbers, self._terminfo.strings
+        settable = ("setaf" in strings and "setab" in strings) or ("setf" in strings and "setb" in strings)
+        return "colors" in numbers and "pairs" in numbers and (settable or "scp" in strings)
+
+    def start(self) -> None:
+        self.started = True
+        count, pair_count = self._terminfo.numbers.get("colors", 0), self._terminfo.numbers.get("pairs", 0)
+        if count > 0 and pair_count > 0:
+            self.count, self.pair_count = count, pair_count
+
+    def use_defaults(self) -> bool:
+        strings = self._terminfo.strings
+        if not ("op" in strings or "oc" in strings) or "initp" in strings:
+            return False
+        self.defaults = True
+        self._pairs.pop(0, None)
+        return True
+
+    def has_pair(self, pair: int) -> bool:
+        # ncurses keeps room past COLOR_PAIRS for the pairs that have a default colour.
+        return self.count > 0 and pair < min(self.pair_count + 2 * min(self.count, 256) + 1, 1 << 17)
+
+    def set_pair(self, pair: int, fg: int, bg: int) -> bool:
+        if not self.has_pair(pair) or not (self.defaults or (pair > 0 and fg >= 0 and bg >= 0)):
+            return False
+        self._pairs[pair] = (fg, bg)
+        return True
+
+    def pair(self, pair: int) -> tuple[int, int]:
+        return self._pairs.get(pair, (0, 0) if pair else self._plain())
+
+    def _plain(self) -> tuple[int, int]:
+        return _DEFAULTS if self.defaults else _WHITE_ON_BLACK
+
+    def shown(self, pair: int) -> tuple[int, int]:
+        """A pair's colours as a Frame has them."""
+        if not self.count:
+            return _DEFAULTS
+        fg, bg = self.pair(pair) if 0 < pair < self.pair_count else self._plain()
+        return fg if fg < self._indexed else RGB | fg, bg if bg < self._indexed else RGB | bg
+
+    def redefine(self, color: int, red: int, green: int, blue: int) -> bool:
+        if "initc" not in self._terminfo.strings or color >= 1 << 15:
+            return False
+        self._redefined[color] = (red, green, blue)
+        return True
+
+    def content(self, color: int) -> tuple[int, int, int]:
+        if color in self._redefined:
+            return self._redefined[color]
+        if self.count >= 1 << 24:
+            return (color >> 16) * _FULL // 255, (color >> 8 & 255) * _FULL // 255, (color & 255) * _FULL // 255
+        level = _DIM if color < 8 else _FULL
+        return level * (color & 1), level * (color >> 1 & 1), level * (color >> 2 & 1)
+
+    def redefined(self) -> tuple[tuple[int, int], ...]:
+        return tuple(
+            [
+                (color, red * 255 // _FULL << 16 | green * 255 // _FULL << 8 | blue * 255 // _FULL)
+                for color, (red, green, blue) in sorted(self._redefined.items())
+            ]
+        )

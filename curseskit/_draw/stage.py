@@ -1,0 +1,213 @@
+"""What the windows of one screen share, and the making of frames from it."""
+
+from __future__ import annotations
+
+import threading
+from typing import Final
+
+from .._error import error
+from .._frame import SHELL_MODES, Frame, Redraw
+from .._terminfo import Terminfo
+from .._tty import Tty
+from .canvas import Canvas
+from .colors import Colors
+from .reading import load_frame
+from .rows import NO_STYLE, repeated
+from .staging import stage_pad, stage_window
+from .tables import Clusters, Styles
+
+#: How many redraw requests a frame lists. A viewer that misses more resends every cell.
+KEPT_REDRAWS: Final = 16
+#: However low the limit on cells is, windows may have this many screenfuls.
+WINDOW_SCREENS: Final = 64
+
+
+class Stage:
+    __slots__ = (
+        "_cells",
+        "_frame",
+        "_loaded",
+        "_max_cells",
+        "_redraw_count",
+        "_redraws",
+        "_released",
+        "bells",
+        "canvases",
+        "clears",
+        "clusters",
+        "colors",
+        "curscr",
+        "ended",
+        "flashes",
+        "lock",
+        "modes",
+        "newscr",
+        "redefined",
+        "styles",
+        "tab_size",
+        "tty",
+    )
+
+    def __init__(self, rows: int, cols: int, terminfo: Terminfo, tty: Tty, max_cells: int) -> None:
+        self.tty = tty
+        #: Held for the whole of each call that draws, stages or publishes.
+        self.lock = threading.RLock()
+        self.colors = Colors(terminfo)
+        self.styles = Styles(self.colors)
+        self.clusters = Clusters()
+        self.tab_size = terminfo.numbers.get("it", 8) or 8
+        self.modes = SHELL_MODES
+        self.redefined: tuple[tuple[int, int], ...] = ()
+        self.clears = self.bells = self.flashes = 0
+        self.ended = False
+        self._redraw_count = 0
+        self._redraws: tuple[Redraw, ...] = ()
+        self._frame: Frame | None = None
+        self._max_cells = max_cells
+        self._cells = [0, 0]  # of windows, and of pads
+        self._released: list[tuple[bool, int]] = []
+        #: Made when first asked for, and filled from `_loaded`.
+        self.curscr: Canvas | None = None
+        self._loaded: Frame | None = None
+        #: Every live window, oldest first.
+        self.canvases: dict[Canvas, None] = {}
+        self.newscr = Canvas(self, rows, cols)
+        self.newscr.clears = True
+        self.canvases[self.newscr] = None
+
+    # The limit on cells
+
+    def require_room(self, cells: int, is_pad: bool) -> None:
+        while self._released:
+            was_pad, count = self._released.pop()
+            self._cells[was_pad] -= count
+        limit = self._max_cells
+        if not is_pad:
+            limit = max(limit, WINDOW_SCREENS * self.newscr.rows * self.newscr.cols)
+        if cells > 0 and self._cells[is_pad] + cells > limit:
+            kind = "pads" if is_pad else "windows"
+            raise error(f"this session's {kind} would have more than {limit} cells: use less, or raise max-pad-cells")
+
+    def charge(self, canvas: Canvas) -> None:
+        self._cells[canvas.is_pad] += canvas.rows * canvas.cols - canvas.charged
+        canvas.charged = canvas.rows * canvas.cols
+
+    def release(self, canvas: Canvas) -> None:
+        """The garbage collector calls this, on any thread and at any moment, so it takes no lock."""
+        self.canvases.pop(canvas, None)
+        if canvas.charged:
+            self._released.append((canvas.is_pad, canvas.charged))
+
+    # Refreshing
+
+    def stage(self, canvas: Canvas) -> bool:
+        if canvas.is_pad:
+            return bool(canvas.view) and stage_pad(canvas, self.newscr, canvas.view)
+        self.catch_up(canvas)
+        stage_window(canvas, self.newscr)
+        return True
+
+    def refresh(self, canvas: Canvas) -> None:
+        if canvas is self.curscr:
+            canvas.clears = True
+        elif not self.stage(canvas):
+            return
+        self.update()
+
+    def redraw(self, canvas: Canvas, y: int, count: int) -> bool:
+        y = max(y, 0)
+        screen, top = self.newscr, canvas.begin_y + y
+        if not canvas.set_touched(y, count, True) or top >= screen.rows:
+            return False
+        bottom = min(canvas.begin_y + min(y + count, canvas.rows), screen.rows) - 1
+        right = min(canvas.begin_x + canvas.cols, screen.cols) - 1
+        if top <= bottom and canvas.begin_x <= right:
+            self._forget(Redraw(top, canvas.begin_x, bottom, right))
+        return True
+
+    def _forget(self, area: Redraw) -> None:
+        self._redraw_count += 1
+        self._redraws = (*self._redraws[1 - KEPT_REDRAWS :], area)
+
+    def catch_up(self, canvas: Canvas) -> None:
+        """Before cells are read: those of curscr are what the terminal was last sent."""
+        if canvas is self.curscr:
+            frame = self.tty.shown()
+            if frame is not self._loaded:
+                self._loaded = frame
+                load_frame(canvas, frame)
+
+    def update(self) -> None:
+        """Publish newscr."""
+        newscr, curscr, last = self.newscr, self.curscr, self._frame
+        if newscr.clears or self.ended or (curscr is not None and curscr.clears):
+            self.clears += 1
+            newscr.clears = self.ended = False
+            if curscr is not None:
+                curscr.clears = False
+        if self.styles.wants_sweep() or self.clusters.wants_sweep():
+            self._sweep()
+        text, styles = tuple(newscr.text), tuple(newscr.styles)
+        newscr.untouch_lines(0, newscr.rows)
+        cursor = None if newscr.leaves_cursor else (min(newscr.y, newscr.rows - 1), min(newscr.x, newscr.cols - 1))
+        frame = Frame(
+            text if last is None or text != last.text else last.text,
+            styles if last is None or styles != last.styles else last.styles,
+            self.styles.palette(),
+            self.clusters.published(),
+            cursor,
+            self.modes,
+            self.clears,
+            self._redraw_count,
+            self._redraws,
+            self.bells,
+            self.flashes,
+            self.redefined,
+        )
+        self._frame = frame
+        self.tty.show(frame)
+
+    def is_showing(self) -> bool:
+        return self._frame is not None and not self.ended
+
+    def announce(self) -> None:
+        """Publish modes, bells and colours at once, over the last picture: what is staged stays unseen."""
+        if self.ended:
+            return
+        last, rows, cols = self._frame, self.newscr.rows, self.newscr.cols
+        if last is None:
+            last = Frame((repeated(" ", cols),) * rows, (repeated(NO_STYLE, cols),) * rows)
+        frame = Frame(
+            last.text,
+            last.styles,
+            last.palette,
+            last.clusters,
+            last.cursor,
+            self.modes,
+            last.clears,
+            last.redraw_count,
+            last.redraws,
+            self.bells,
+            self.flashes,
+            self.redefined,
+        )
+        self._frame = frame
+        self.tty.show(frame)
+
+    def _sweep(self) -> None:
+        families = [canvas for canvas in list(self.canvases) if canvas.parent is None]
+        if self.styles.wants_sweep():
+            self.styles.sweep(_cells_in([canvas.styles for canvas in families]))
+        if self.clusters.wants_sweep():
+            backgrounds = [canvas.background for canvas in list(self.canvases)]
+            self.clusters.sweep(_cells_in([backgrounds, *[canvas.text for canvas in families]]))
+            # A terminal that skips frames could meet a code point again, in the same cell, with a new meaning.
+            self._forget(Redraw(0, 0, self.newscr.rows - 1, self.newscr.cols - 1))
+
+
+def _cells_in(windows: list[list[str]]) -> set[str]:
+    cells: set[str] = set()
+    for rows in windows:
+        for row in set(rows):
+            cells.update(row)
+    return cells

@@ -1,0 +1,82 @@
+"""Copying windows and pads to newscr."""
+
+from __future__ import annotations
+
+from .._frame import WIDE_TAIL
+from .canvas import UNTOUCHED, Canvas
+from .rows import cut, splice
+
+
+def stage_window(window: Canvas, newscr: Canvas) -> None:
+    if window.parent is not None:
+        window.sync_down()
+    begin_y, begin_x, left = window.begin_y, window.begin_x, window.left
+    visible = min(window.rows, newscr.rows - begin_y)
+    limit = left + min(window.cols, newscr.cols - begin_x)
+    for y in range(window.touched_start, min(window.touched_end, visible)):
+        first = window.first[y]
+        if first == UNTOUCHED:
+            continue
+        start, end = left + first, left + window.last[y] + 1
+        if end > limit:
+            end = limit
+        if start >= end:
+            continue
+        row = window.text[window.top + y]
+        if row.isascii():
+            text = row[start:end]
+        else:
+            if row[start] == WIDE_TAIL and begin_x + first > 0:
+                start -= 1
+            end = _past_wide_end(row, end, limit)
+            text = cut(row, start, end)
+        styles = window.styles[window.top + y][start:end]
+        if splice(newscr.text, newscr.styles, begin_y + y, begin_x + start - left, text, styles):
+            newscr.touch(begin_y + y, 0, newscr.cols - 1)
+    window.untouch_lines(0, visible)
+    if not window.leaves_cursor:
+        newscr.y = begin_y + window.y
+        newscr.x = begin_x + window.x
+    _hand_over(window, newscr)
+
+
+def _past_wide_end(row: str, end: int, limit: int) -> int:
+    """In ncurses a span that ends in a double-width character runs on to the next one, or to the window's edge."""
+    if row[end - 1] != WIDE_TAIL and row[end : end + 1] != WIDE_TAIL:
+        return end
+    tail = row.find(WIDE_TAIL, end + 1)
+    return limit if tail < 0 else min(tail - 1, limit)
+
+
+def stage_pad(pad: Canvas, newscr: Canvas, view: tuple[int, ...]) -> bool:
+    pad_y, pad_x, top, left = max(view[0], 0), max(view[1], 0), max(view[2], 0), max(view[3], 0)
+    bottom, right = min(view[4], top + pad.rows - 1 - pad_y), min(view[5], left + pad.cols - 1 - pad_x)
+    if not (top <= bottom < newscr.rows and left <= right < newscr.cols):
+        return False
+    rows, cols = bottom - top + 1, right - left + 1
+    source, start = pad.top + pad_y, pad.left + pad_x
+    if cols == newscr.cols == len(pad.text[0]):
+        newscr.text[top : bottom + 1] = pad.text[source : source + rows]
+        newscr.styles[top : bottom + 1] = pad.styles[source : source + rows]
+        newscr.touch_lines(top, bottom + 1)
+    else:
+        for n in range(rows):
+            text, styles = cut(pad.text[source + n], start, start + cols), pad.styles[source + n][start : start + cols]
+            if splice(newscr.text, newscr.styles, top + n, left, text, styles):
+                newscr.touch(top + n, 0, newscr.cols - 1)
+    pad.untouch_lines(pad_y, pad_y + rows)
+    pad.begin_y, pad.begin_x = top, left
+    pad.view = (pad_y, pad_x, top, left, bottom, right)
+    if not pad.leaves_cursor and 0 <= pad.y - pad_y < rows and 0 <= pad.x - pad_x < cols:
+        newscr.y = top + pad.y - pad_y
+        newscr.x = left + pad.x - pad_x
+    _hand_over(pad, newscr)
+    return True
+
+
+def _hand_over(canvas: Canvas, newscr: Canvas) -> None:
+    if canvas.clears:
+        canvas.clears = False
+        newscr.clears = True
+    newscr.leaves_cursor = canvas.leaves_cursor
+    canvas.moved = False

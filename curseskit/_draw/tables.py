@@ -1,0 +1,145 @@
+"""What the code points of a screen's rows stand for. Both tables are bounded, and give back what no row uses."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from .._attributes import A_ATTRIBUTES, A_COLOR
+from .._frame import FIRST_CLUSTER, LAST_CLUSTER, PLAIN, Style
+from .characters import UNPRINTABLE, width
+from .colors import Colors
+from .rows import NO_STYLE
+
+MOST_STYLES: Final = 1 << 15
+MOST_CLUSTERS: Final = 1 << 15
+#: A character and its marks, as in ncurses.
+LONGEST_CLUSTER: Final = 5
+#: How many entries may be asked for between two sweeps, if the table is smaller than that.
+SWEEP_AFTER: Final = 1024
+
+#: The attributes other than the colour pair.
+VIDEO: Final = A_ATTRIBUTES & ~A_COLOR
+#: After overlay, a cell can show one pair while inch reports another. The first is then kept this far above A_COLOR.
+SHOWN_PAIR_SHIFT: Final = 24
+
+
+def shown_color(attrs: int) -> int:
+    """The pair that a cell is shown in, as A_COLOR bits."""
+    return attrs >> SHOWN_PAIR_SHIFT & A_COLOR or attrs & A_COLOR
+
+
+class Styles:
+    """A code point for each combination of attributes and colour pair."""
+
+    __slots__ = ("_asked", "_colors", "_free", "_palette", "_stale", "codes", "values")
+
+    def __init__(self, colors: Colors) -> None:
+        self._colors = colors
+        self.codes: dict[int, str] = {0: NO_STYLE}
+        self.values: list[int] = [0]
+        self._free: list[int] = []
+        self._asked = 0
+        self._palette: tuple[Style, ...] = (PLAIN,)
+        self._stale = False
+
+    def code(self, attrs: int) -> str:
+        code = self.codes.get(attrs)
+        if code is not None:
+            return code
+        self._asked += 1
+        if self._free:
+            number = self._free.pop()
+            self.values[number] = attrs
+            self._stale = True
+        elif len(self.values) < MOST_STYLES:
+            number = len(self.values)
+            self.values.append(attrs)
+        else:
+            return self.codes.get(attrs & A_COLOR, NO_STYLE)
+        code = self.codes[attrs] = chr(number)
+        return code
+
+    def recolor(self) -> None:
+        self._stale = True
+
+    def palette(self) -> tuple[Style, ...]:
+        if self._stale:
+            self._stale = False
+            palette = tuple([self._resolve(attrs) for attrs in self.values])
+            if palette != self._palette:
+                self._palette = palette
+        elif len(self._palette) < len(self.values):
+            self._palette += tuple([self._resolve(attrs) for attrs in self.values[len(self._palette) :]])
+        return self._palette
+
+    def _resolve(self, attrs: int) -> Style:
+        fg, bg = self._colors.shown(shown_color(attrs) >> 8)
+        return Style(attrs & VIDEO, fg, bg)
+
+    def wants_sweep(self) -> bool:
+        return self._asked >= SWEEP_AFTER and 2 * self._asked >= len(self.codes)
+
+    def sweep(self, used: set[str]) -> None:
+        self._asked = 0
+        for attrs, code in list(self.codes.items()):
+            if attrs and code not in used:
+                del self.codes[attrs]
+                self._free.append(ord(code))
+
+
+class Clusters:
+    """A code point for each character with combining marks, and for each that must not reach a terminal."""
+
+    __slots__ = ("_asked", "_codes", "_free", "_published", "_shown", "_stale", "_values")
+
+    def __init__(self) -> None:
+        self._codes: dict[str, str] = {}
+        self._values: list[str] = []
+        self._shown: list[str] = []
+        self._free: list[int] = []
+        self._asked = 0
+        self._published: tuple[str, ...] = ()
+        self._stale = False
+
+    def cell(self, text: str) -> str:
+        """What a row holds for a character and its marks."""
+        printable = width(text[0]) != UNPRINTABLE
+        if printable and len(text) == 1:
+            return text
+        code = self._codes.get(text)
+        if code is not None:
+            return code
+        self._asked += 1
+        if self._free:
+            number = self._free.pop()
+        elif len(self._values) < MOST_CLUSTERS:
+            number = len(self._values)
+            self._values.append("")
+            self._shown.append("")
+        else:
+            return text[0] if printable else " "
+        self._values[number] = text
+        self._shown[number] = text if printable else " "
+        self._stale = True
+        code = self._codes[text] = chr(FIRST_CLUSTER + number)
+        return code
+
+    def text(self, cell: str) -> str:
+        code = ord(cell)
+        return self._values[code - FIRST_CLUSTER] if FIRST_CLUSTER <= code <= LAST_CLUSTER else cell
+
+    def published(self) -> tuple[str, ...]:
+        if self._stale:
+            self._stale = False
+            self._published = tuple(self._shown)
+        return self._published
+
+    def wants_sweep(self) -> bool:
+        return self._asked >= SWEEP_AFTER and 2 * self._asked >= len(self._codes)
+
+    def sweep(self, used: set[str]) -> None:
+        self._asked = 0
+        for text, code in list(self._codes.items()):
+            if code not in used:
+                del self._codes[text]
+                self._free.append(ord(code) - FIRST_CLUSTER)
