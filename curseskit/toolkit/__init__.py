@@ -1,0 +1,28 @@
+"""prompt_toolkit in a coroutine app."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import TYPE_CHECKING
+
+from prompt_toolkit.application import AppSession
+
+from ._printing import printing_to_users
+from ._visit import on_visit
+
+if TYPE_CHECKING:
+    from .._session import Session
+
+__all__ = ["app_session"]
+
+
+@asynccontextmanager
+async def app_session(session: Session) -> AsyncIterator[AppSession]:
+    """Within this block, and in tasks started in it, prompt_toolkit and `print` use the session's terminal.
+
+    The session's curses screen is put away meanwhile, and comes back afterwards.
+    """
+    async with session._lend() as visit:
+        with printing_to_users(), on_visit(visit) as terminal:
+            yield terminal.session

@@ -1,0 +1,213 @@
+"""prompt_toolkit's Input and Output for one user, whatever carries the bytes."""
+
+from __future__ import annotations
+
+import asyncio
+import io
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import copy_context
+from typing import Final, TextIO
+
+from prompt_toolkit.application import AppSession, get_app_or_none
+from prompt_toolkit.data_structures import Size
+from prompt_toolkit.input import Input, typeahead
+from prompt_toolkit.key_binding import KeyPress
+from prompt_toolkit.output import ColorDepth
+from prompt_toolkit.output.vt100 import Vt100_Output
+
+from .._keys import Decoder, Event, encode
+from .._live.visit import Visit
+from ._keys import Press, presses
+
+_ESCAPE_DELAY: Final = 0.05
+#: prompt_toolkit handles a batch without a pause, and other sessions wait meanwhile.
+_BATCH: Final = 64
+_READ: Final = 4096
+
+
+class KeyInput(Input):
+    """Keys from our Decoder. A subclass says where the bytes come from."""
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit = visit
+        self._decoder = Decoder(visit.terminfo)
+        self._events: list[Event] = []  # newest first
+        self._ended = False
+        #: The callback of the running application, and its event loop.
+        self._reader: tuple[Callable[[], None], asyncio.AbstractEventLoop] | None = None
+        self._escape_timer: asyncio.TimerHandle | None = None
+        self._woken = False
+
+    def _take(self, most: int) -> bytes:
+        """Bytes that need no waiting for."""
+        raise NotImplementedError
+
+    def _listening(self, on: bool, loop: asyncio.AbstractEventLoop) -> None:
+        """Start or stop calling `wake` when there are bytes."""
+
+    def _held_back(self) -> bool:
+        """Whether keys are to wait for now. If so, `wake` is called later."""
+        return False
+
+    def wake(self, _data: bytes = b"") -> None:
+        """From any thread: there may be something to read."""
+        if (reader := self._reader) and not self._woken:
+            self._woken = True
+            with suppress(RuntimeError):  # its loop has closed
+                reader[1].call_soon_threadsafe(self._ready)
+
+    def unread(self) -> bytes:
+        """Give up all that no application has handled."""
+        left = typeahead._buffer.pop(self.typeahead_hash(), [])  # no public call removes the entry
+        events = [press.event for press in left if isinstance(press, Press) and press.event] + self._events[::-1]
+        self._events = []
+        visit = self._visit
+        return b"".join(encode(event, visit.display.modes, visit.terminfo) for event in events) + self._decoder.unread()
+
+    def _ready(self) -> None:
+        self._woken = False
+        if self._reader and (self._ended or not self._held_back()):
+            self._reader[0]()
+
+    def _escape_delay_passed(self) -> None:
+        self._escape_timer = None
+        if not self._events:
+            self._decode(self._take(_READ))
+        self._ready()
+
+    def _decode(self, data: bytes) -> None:
+        self._stop_timer()
+        self._events = (self._decoder.feed(data) if data else self._decoder.expire())[::-1]
+
+    def _stop_timer(self) -> None:
+        if self._escape_timer:
+            self._escape_timer.cancel()
+            self._escape_timer = None
+
+    @contextmanager
+    def _read_by(self, callback: Callable[[], None] | None) -> Iterator[None]:
+        previous = self._reader
+        self._switch((callback, asyncio.get_running_loop()) if callback else None)
+        try:
+            yield
+        finally:
+            self._switch(previous)
+
+    def _switch(self, reader: tuple[Callable[[], None], asyncio.AbstractEventLoop] | None) -> None:
+        self._stop_timer()
+        if self._reader:
+            self._listening(False, self._reader[1])
+        self._reader, self._woken = reader, False
+        if reader:
+            self._listening(True, reader[1])
+            self.wake()
+
+    # What prompt_toolkit calls.
+
+    def read_keys(self) -> list[KeyPress]:
+        data = b"" if self._events else self._take(_READ)
+        if data:
+            self._decode(data)
+        batch = self._events[: -_BATCH - 1 : -1]
+        del self._events[-_BATCH:]
+        if batch or data:
+            self.wake()
+        elif self._decoder.pending and self._reader and not self._escape_timer:
+            self._escape_timer = self._reader[1].call_later(_ESCAPE_DELAY, self._escape_delay_passed)
+        return [press for event in batch for press in presses(event)]
+
+    def attach(self, input_ready_callback: Callable[[], None]) -> AbstractContextManager[None]:
+        app = get_app_or_none()
+
+        def read() -> None:
+            if app and app.is_done:
+                return  # what follows is for the next one
+            try:
+                input_ready_callback()
+            except Exception as problem:
+                # Left to the event loop, it would be logged and the application would hang half drawn.
+                if not app or app.is_done or not app.future:
+                    raise
+                app.exit(exception=problem)
+
+        return self._read_by(read)
+
+    def detach(self) -> AbstractContextManager[None]:
+        return self._read_by(None)
+
+    def raw_mode(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def cooked_mode(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("a coroutine app's terminal has no file descriptor; use a script, or --exec")
+
+    def typeahead_hash(self) -> str:
+        return f"curseskit-{id(self)}"
+
+    @property
+    def closed(self) -> bool:
+        return self._ended and not self._events
+
+    def end(self) -> None:
+        """An application that is still running gets EOFError. `close` is not this: libraries call it on their own."""
+        self._ended = True
+        self.wake()
+
+
+class UserOutput(Vt100_Output):
+    """It takes nothing from the server's environment, and asks the terminal nothing."""
+
+    def __init__(self, visit: Visit, stdout: TextIO) -> None:
+        super().__init__(stdout, lambda: Size(*visit.size), "xterm", _color_depth(visit), enable_cpr=False)
+
+    def get_rows_below_cursor_position(self) -> int:
+        """One is the only safe answer, and makes prompt_toolkit take a prompt to be at the foot of the screen."""
+        app = get_app_or_none()
+        if app and app.mouse_support():
+            self.cursor_down(self.get_size().rows)  # clicks are placed by that belief, so make it true
+        return 1
+
+
+def _color_depth(visit: Visit) -> ColorDepth:
+    colors = visit.terminfo.numbers.get("colors", 0)
+    if visit.environ.get("NO_COLOR") or colors < 8:
+        return ColorDepth.DEPTH_1_BIT
+    if visit.environ.get("COLORTERM") in ("truecolor", "24bit") or colors > 256:
+        return ColorDepth.DEPTH_24_BIT
+    return ColorDepth.DEPTH_8_BIT if colors == 256 else ColorDepth.DEPTH_4_BIT
+
+
+class Terminal:
+    """All that prompt_toolkit has of one user."""
+
+    def __init__(self, keys: KeyInput, output: UserOutput, *, own_stdio: bool) -> None:
+        self.input = keys
+        self.output = output
+        self.session = AppSession(keys, output)
+        #: Whether `sys.stdout` and child processes are the user's own, as a hosted script's are.
+        self.own_stdio = own_stdio
+        self._on_resize: list[tuple[Callable[[], None], asyncio.AbstractEventLoop]] = []
+
+    def resized(self) -> None:
+        """From any thread. As with SIGWINCH, the innermost application hears of it."""
+        for handler, loop in self._on_resize[-1:]:
+            with suppress(RuntimeError):
+                loop.call_soon_threadsafe(self._resize_if_running, handler)
+
+    def _resize_if_running(self, handler: Callable[[], None]) -> None:
+        if any(handler is running for running, _ in self._on_resize):
+            handler()
+
+    @contextmanager
+    def handling_resize(self, handler: Callable[[], None]) -> Iterator[None]:
+        context = copy_context()
+        entry = (lambda: context.copy().run(handler), asyncio.get_running_loop())
+        self._on_resize.append(entry)
+        try:
+            yield
+        finally:
+            self._on_resize.remove(entry)

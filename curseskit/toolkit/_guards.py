@@ -1,0 +1,194 @@
+"""prompt_toolkit takes itself to own the process. These changes to it stop that, and do nothing outside a session.
+
+They use its private parts, so its minor version is pinned and each has a test.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import importlib
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, Final
+
+from prompt_toolkit.application import Application, AppSession, application
+from prompt_toolkit.application import current as sessions
+from prompt_toolkit.buffer import Buffer
+from prompt_toolkit.input.vt100 import Vt100Input
+from prompt_toolkit.layout import screen
+from prompt_toolkit.output.vt100 import Vt100_Output
+from prompt_toolkit.patch_stdout import StdoutProxy
+from prompt_toolkit.shortcuts.progress_bar import base as progress_bar
+
+from ._devices import Terminal
+
+if TYPE_CHECKING:
+    from ._printing import Printer
+
+#: Its cache of cells is shared by all, and would hold a million.
+MAX_CACHED_CELLS: Final = 50_000
+
+#: Set inside `app_session`.
+entered: Final[ContextVar[tuple[Terminal, Printer] | None]] = ContextVar("curseskit.toolkit", default=None)
+
+_lock: Final = threading.Lock()
+_installed = False
+_script_terminal: Callable[[], Terminal | None] | None = None
+
+
+def install(script_terminal: Callable[[], Terminal | None] | None = None) -> None:
+    """`script_terminal` gives the terminal of the hosted script that is running, if any."""
+    global _installed, _script_terminal
+    with _lock:
+        _script_terminal = script_terminal or _script_terminal
+        if not _installed:
+            _installed = True
+            _guard_application()
+            _guard_devices()
+            _guard_stdio()
+            screen._CHAR_CACHE.size = MAX_CACHED_CELLS
+
+
+def _terminal() -> Terminal | None:
+    if found := entered.get():
+        return found[0]
+    return _script_terminal() if _script_terminal else None
+
+
+def _in_session(owner: object, name: str, *, scripts: bool = True) -> Callable[[Callable[..., Any]], None]:
+    """Replace a function inside sessions. The replacement is given the original and the Terminal first."""
+
+    def replace(replacement: Callable[..., Any]) -> None:
+        original = getattr(owner, name)
+
+        @functools.wraps(original)
+        def guarded(*args: Any, **kwargs: Any) -> Any:
+            terminal = _terminal()
+            if terminal is None or (terminal.own_stdio and not scripts):
+                return original(*args, **kwargs)
+            return replacement(original, terminal, *args, **kwargs)
+
+        setattr(owner, name, guarded)
+
+    return replace
+
+
+def _instead(owner: object, name: str, result: Callable[[], object], *, scripts: bool = True) -> None:
+    _in_session(owner, name, scripts=scripts)(lambda *_args, **_kwargs: result())
+
+
+def _end_with(app: Application[Any], problem: BaseException) -> bool:
+    """Make `run` raise an error that would have gone to the event loop's handler."""
+    if app.future is None or app.future.done():
+        return False
+    app.exit(exception=problem)
+    return True
+
+
+def _guard_application() -> None:
+    unguarded = Application.run_async
+
+    # This looks for the session when it starts and not when it is called, as it may be handed to another task.
+    @functools.wraps(unguarded)
+    async def run_async(app: Application[Any], pre_run: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if _terminal() is None:
+            return await unguarded(app, pre_run, *args, **kwargs)
+        return await unguarded(app, pre_run, False, False, asyncio.get_running_loop().slow_callback_duration)
+
+    Application.run_async = run_async  # type: ignore[assignment,method-assign]
+
+    @_in_session(Application, "run", scripts=False)
+    def run(original: Any, terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> Any:
+        if asyncio._get_running_loop() and app.input is terminal.input:
+            raise RuntimeError(
+                "waiting here would stop every session: in a coroutine app, use `await prompt_async()` of a "
+                "PromptSession, or `await app.run_async()`"
+            )
+        return original(app, *args, **kwargs)
+
+    @_in_session(Application, "_redraw")
+    def redraw(original: Any, _terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> None:
+        try:
+            original(app, *args, **kwargs)
+        except Exception as problem:
+            if not _end_with(app, problem):
+                raise
+
+    @_in_session(Application, "_on_background_task_done")
+    def task_done(original: Any, _terminal: Terminal, app: Application[Any], task: asyncio.Task[None]) -> None:
+        problem = None if task.cancelled() else task.exception()
+        if problem and _end_with(app, problem):
+            app._background_tasks.discard(task)
+        else:
+            original(app, task)
+
+    @_in_session(application, "attach_winch_signal_handler")
+    def on_resize(_original: Any, terminal: Terminal, handler: Callable[[], None]) -> Any:
+        return terminal.handling_resize(handler)
+
+    _instead(Application, "_poll_output_size", lambda: asyncio.sleep(0))
+    _instead(Application, "_enable_breakpointhook", nullcontext)
+    _instead(Application, "suspend_to_background", lambda: None)
+    _instead(progress_bar, "in_main_thread", lambda: False, scripts=False)  # or Ctrl-C signals the process
+
+
+class _CurrentSession:
+    """Stands in for the context variable, so that every thread of a hosted script starts with the script's own."""
+
+    def __init__(self, variable: ContextVar[AppSession]) -> None:
+        self._variable = variable
+        self.set, self.reset = variable.set, variable.reset
+
+    def get(self) -> AppSession:
+        if session := self._variable.get(None):
+            return session
+        terminal = _terminal()
+        return terminal.session if terminal else self._variable.get()
+
+
+def _guard_devices() -> None:
+    sessions._current_app_session = _CurrentSession(sessions._current_app_session)  # type: ignore[assignment]
+    _instead(importlib.import_module("prompt_toolkit.shortcuts.prompt"), "is_dumb_terminal", lambda: False)
+
+    def new_input(cls: type, *args: Any, **kwargs: Any) -> Any:
+        terminal = _terminal()
+        return terminal.input if terminal and cls is Vt100Input else object.__new__(cls)
+
+    Vt100Input.__new__ = staticmethod(new_input)  # type: ignore[assignment,method-assign]
+    from_pty = Vt100_Output.from_pty.__func__  # type: ignore[attr-defined]
+
+    def new_output(cls: type, *args: Any, **kwargs: Any) -> Any:
+        terminal = _terminal()
+        return terminal.output if terminal and cls is Vt100_Output else from_pty(cls, *args, **kwargs)
+
+    Vt100_Output.from_pty = classmethod(new_output)  # type: ignore[assignment,method-assign]
+
+
+class _SysOfPatchStdout:
+    """What `patch_stdout` has for `sys`. In a coroutine app, printing goes above the prompt as it is."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if entered.get() is None:
+            setattr(sys, name, value)
+
+
+def _guard_stdio() -> None:
+    """A coroutine app has no process of its own, so nothing may reach the server's terminal through it."""
+    vars(sys.modules[StdoutProxy.__module__])["sys"] = _SysOfPatchStdout()
+    _instead(StdoutProxy, "_start_write_thread", lambda: None, scripts=False)
+    _instead(StdoutProxy, "close", lambda: None, scripts=False)
+    _instead(StdoutProxy, "flush", lambda: None, scripts=False)
+    _instead(Buffer, "_open_file_in_editor", lambda: False, scripts=False)
+
+    @_in_session(StdoutProxy, "write", scripts=False)
+    def write(_original: Any, _terminal: Terminal, _proxy: StdoutProxy, text: str) -> int:
+        found = entered.get()
+        assert found
+        return found[1].write(text)

@@ -1,0 +1,98 @@
+"""`print` in a coroutine app: it goes to the user, above whatever prompt is running."""
+
+from __future__ import annotations
+
+import io
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Final
+
+from prompt_toolkit.application import Application, run_in_terminal
+
+from . import _guards
+from ._devices import Terminal
+
+#: Text that waits for a prompt to make way. Past this, more is dropped.
+MAX_WAITING: Final = 4 << 20
+
+
+class Printer(io.TextIOBase):
+    encoding = "utf-8"
+    errors = "replace"
+
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+        self._lock = threading.Lock()
+        self._waiting: list[str] = []
+        self._size = 0
+        self._asked: Application[Any] | None = None
+
+    def isatty(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, text: str) -> int:
+        if not isinstance(text, str):
+            raise TypeError(f"write() argument must be str, not {type(text).__name__}")
+        with self._lock:
+            if self._size <= MAX_WAITING:
+                self._waiting.append(text)
+                self._size += len(text)
+        app = self._terminal.session.app
+        if app is None or not app.is_running or app._running_in_terminal or not app.loop or not app.context:
+            self._print()
+        elif "\n" in text and self._asked is not app:
+            self._asked = app
+            with suppress(RuntimeError):
+                app.loop.call_soon_threadsafe(self._make_way, context=app.context.copy())
+        return len(text)
+
+    def close(self) -> None:
+        """Print what is left. Tasks that the app left behind may go on printing, to no effect."""
+        self._print()
+
+    def _make_way(self) -> None:
+        self._asked = None
+        run_in_terminal(lambda: self._print(whole_lines=True))
+
+    def _print(self, whole_lines: bool = False) -> None:
+        with self._lock:
+            text = "".join(self._waiting)
+            end = text.rfind("\n") + 1 if whole_lines else len(text)  # a prompt would be drawn over part of a line
+            self._waiting, self._size = [text[end:]], len(text) - end
+        if end:
+            self._terminal.output.stdout.write(text[:end])
+
+
+class _Router:
+    """Stands in for `sys.stdout`, and is the stream that it replaced to all but those inside `app_session`."""
+
+    def __init__(self, stream: Any) -> None:
+        self.__dict__.update(_stream=stream, _users=0)
+
+    def __getattr__(self, name: str) -> Any:
+        entered = _guards.entered.get()
+        return getattr(entered[1] if entered else self._stream, name)
+
+    def write(self, text: str) -> int:
+        entered = _guards.entered.get()
+        stream = entered[1] if entered else self._stream
+        return len(text) if stream is None else int(stream.write(text) or 0)
+
+
+@contextmanager
+def printing_to_users() -> Iterator[None]:
+    router = sys.stdout
+    if not isinstance(router, _Router):
+        router = sys.stdout = _Router(router)
+    router._users += 1
+    try:
+        yield
+    finally:
+        router._users -= 1
+        if not router._users and sys.stdout is router:
+            sys.stdout = router._stream

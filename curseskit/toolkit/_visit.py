@@ -1,0 +1,101 @@
+"""prompt_toolkit on the server's event loop, joined straight to a Visit."""
+
+from __future__ import annotations
+
+import asyncio
+import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Final, TextIO, cast
+
+from prompt_toolkit.application import current as sessions
+
+from .._live.console import Console
+from .._live.visit import Visit
+from . import _guards
+from ._devices import KeyInput, Terminal, UserOutput
+from ._printing import Printer
+
+#: Printing on the event loop cannot wait. Past this much for a user who is behind, text is dropped.
+MAX_BACKLOG: Final = 4 << 20
+
+
+class _InboxInput(KeyInput):
+    def __init__(self, visit: Visit) -> None:
+        super().__init__(visit)
+        self._loop = asyncio.get_running_loop()
+        self._waiting: asyncio.Task[None] | None = None
+
+    def _take(self, most: int) -> bytes:
+        return b"" if self._ended else self._visit.inbox.take(most)
+
+    def _held_back(self) -> bool:
+        """Keys make output, so they wait for a user who is behind."""
+        if not self._visit.display.congested:
+            return False
+        self._loop.call_soon_threadsafe(self._wait_for_room)
+        return True
+
+    def _wait_for_room(self) -> None:
+        if not self._ended and (self._waiting is None or self._waiting.done()):
+            self._waiting = self._loop.create_task(self._visit.display.room())
+            self._waiting.add_done_callback(lambda _task: self.wake())
+
+    def end(self) -> None:
+        super().end()
+        if self._waiting:
+            self._waiting.cancel()
+
+
+class _Line(io.TextIOBase):
+    """What a terminal's driver does for a program that writes to it."""
+
+    encoding = "utf-8"
+
+    def __init__(self, visit: Visit, console: Console) -> None:
+        self._display = visit.display
+        self._console = console
+        self._thread = threading.get_ident()
+        self._backlog = 0
+
+    def isatty(self) -> bool:
+        return True
+
+    def write(self, text: str) -> int:
+        if threading.get_ident() != self._thread:
+            self._display.wait_for_room()
+        self._backlog = self._backlog + len(text) if self._display.congested else 0
+        if self._backlog <= MAX_BACKLOG:
+            self._console.write(text.replace("\n", "\r\n").encode(errors="replace"))
+            self._display.flush()
+        return len(text)
+
+
+@contextmanager
+def on_visit(visit: Visit) -> Iterator[Terminal]:
+    """Make the visit prompt_toolkit's terminal in this context."""
+    _guards.install()
+    console = Console(visit, reply=lambda _answer: None)
+    keys = _InboxInput(visit)
+    terminal = Terminal(keys, UserOutput(visit, cast(TextIO, _Line(visit, console))), own_stdio=False)
+
+    def resized() -> None:
+        console.resize()
+        terminal.resized()
+
+    visit.on_input, visit.on_resize = keys.wake, resized
+    printer = Printer(terminal)
+    ours = _guards.entered.set((terminal, printer))
+    theirs = sessions._current_app_session.set(terminal.session)
+    try:
+        yield terminal
+    finally:
+        sessions._current_app_session.reset(theirs)
+        _guards.entered.reset(ours)
+        visit.on_input = visit.on_resize = None
+        printer.close()
+        visit.inbox.put_back(keys.unread())
+        keys.end()
+        console.close()
+        visit.display.flush()

@@ -1,0 +1,54 @@
+"""prompt_toolkit in a hosted script. This module does not import it: most scripts never do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Final
+
+from curseskit._live.visit import Visit
+
+if TYPE_CHECKING:
+    from curseskit.toolkit._devices import Terminal
+
+#: Sessions share these. What prompt_toolkit keeps for a user is in that user's Terminal.
+SHARED: Final = ("prompt_toolkit", "wcwidth")
+
+
+class ScriptToolkit:
+    """One session's part. It costs nothing until the script uses prompt_toolkit."""
+
+    __slots__ = ("_terminal", "_visit")
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit = visit
+        self._terminal: Terminal | None = None
+
+    def terminal(self) -> Terminal:
+        """For the script's threads."""
+        if self._terminal is None:
+            from .toolkit_terminal import script_terminal
+
+            self._terminal = script_terminal(self._visit)
+        return self._terminal
+
+    def resized(self) -> None:
+        if self._terminal:
+            self._terminal.resized()
+
+    def close(self) -> None:
+        if self._terminal:
+            self._terminal.input.unread()
+            self._terminal.input.end()
+
+
+def install(lookup: Callable[[], ScriptToolkit | None]) -> None:
+    """Call this before a script gets prompt_toolkit. `lookup` gives the part of the session that is running, if any."""
+    from curseskit.toolkit import _guards
+
+    from . import toolkit_terminal  # noqa: F401 (now, and not later through the script's own importer)
+
+    def terminal() -> Terminal | None:
+        toolkit = lookup()
+        return toolkit.terminal() if toolkit else None
+
+    _guards.install(terminal)
