@@ -151,6 +151,8 @@ class Display:
     def attach(self, viewer: Viewer, *, owner: bool = True) -> None:
         """Bring a terminal up to date, and keep it so."""
         viewer.follows_cursor = not owner
+        if past := self._current_frame() or self.shown:
+            viewer.curscr = viewer.curscr.joining(past)
         if owner:
             self._owner = viewer
             self._since = monotonic()
@@ -181,8 +183,8 @@ class Display:
 
     def repaint(self, viewer: Viewer) -> None:
         """Send the current frame again to a terminal that was resized."""
-        frame = self._recent.items[-1] if self._recent else None
-        if not isinstance(frame, Frame):
+        frame = self._current_frame()
+        if frame is None:
             return
         if viewer is self._owner:
             # Held for one interval, in which most apps answer with a frame of the new size.
@@ -280,6 +282,10 @@ class Display:
             recorder.outbox.trim(MAX_HELD_TEXT)
             if not recorder.link.behind:
                 recorder.send(now)
+
+    def _current_frame(self) -> Frame | None:
+        newest = self._recent.items[-1] if self._recent else None
+        return newest if isinstance(newest, Frame) else None
 
     def _remember(self, items: list[Output]) -> None:
         """Keep what a new terminal needs: the frame, or the last of the text since there was one."""

@@ -166,3 +166,11 @@ def test_watchers_in_the_same_state_share_one_rendering(shown, loop):
     assert {len(watcher.link.writes) for watcher in watchers} == {2}
     assert len({id(watcher.link.writes[1]) for watcher in watchers}) == 1
     assert loop.idle
+
+
+def test_a_terminal_that_joins_later_does_not_ring_for_old_bells(shown, loop):
+    publish(shown, loop, frame("rang", bells=1))
+    watcher = attach(shown, owner=False)
+    loop.advance(1)
+    publish(shown, loop, frame("again", bells=2), 1)
+    assert [write.count(b"\a") for write in watcher.link.writes] == [0, 1]

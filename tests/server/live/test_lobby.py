@@ -222,11 +222,12 @@ async def test_time_limits_end_a_session_in_words(ssh_terminal, counter, limit, 
 
 
 async def test_a_command_may_name_an_app_and_is_never_run(ssh_terminal, counter, tmp_path, caplog):
-    caplog.set_level("INFO")
+    caplog.set_level("INFO", logger="curseskit")
     terminal = await ssh_terminal({"one": counter, "two": fragile}, command="two")
     await terminal.expect("ready")
     line = await refusal(await terminal.another(command=f"\x1b[2Jtouch {tmp_path}/made"))
     assert line == "There is no app named '^[[2Jtouch', and commands are not run here. Try: one, two"
+    assert "^[[2Jtouch" in caplog.text
     assert "\x1b" not in caplog.text
     assert not (tmp_path / "made").exists()
 
