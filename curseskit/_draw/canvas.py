@@ -41,6 +41,7 @@ class Canvas:
         "last",
         "leaves_cursor",
         "left",
+        "lock",
         "moved",
         "parent",
         "parent_x",
@@ -67,6 +68,7 @@ class Canvas:
 
     def __init__(self, stage: Stage, rows: int, cols: int, parent: Canvas | None = None) -> None:
         self.stage = stage
+        self.lock = stage.lock
         self.rows = rows
         self.cols = cols
         self.parent = parent

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 from typing import Final
+from unicodedata import category, east_asian_width
 
 from wcwidth import wcwidth
 
@@ -29,7 +30,13 @@ def width(char: str) -> int:
         return UNPRINTABLE
     if FIRST_CLUSTER <= code <= LAST_CLUSTER:
         return UNPRINTABLE
-    return wcwidth(char)
+    # The C library, and so ncurses, gives a cell to a spacing mark and to each half of a flag. wcwidth does not.
+    if 0x1F1E6 <= code <= 0x1F1FF:
+        return 1
+    cells = wcwidth(char)
+    if cells == 0 and category(char) == "Mc":
+        return 2 if east_asian_width(char) == "W" else 1
+    return cells
 
 
 def is_control(code: int) -> bool:

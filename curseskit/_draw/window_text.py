@@ -7,7 +7,8 @@ from typing import Any, Final
 from .._attributes import A_ATTRIBUTES, A_CHARTEXT, A_STANDOUT
 from . import erasing, inserting, painting, reading, writing
 from .arguments import ABSENT, CHTYPE_MASK, Call, attributes, chtype, failed, integer, integers, string
-from .canvas import Canvas
+from .canvas import LARGEST, Canvas
+from .quick import add_quickly
 
 _LONGEST_READ: Final = 1023
 
@@ -28,11 +29,30 @@ class TextMethods:
 
     def addch(self, *args: Any) -> None:
         """addch([y, x,] ch[, attr]): write a character at the cursor, and move on."""
+        if 0 < len(args) < 5 and self._add_character_quickly(args):
+            return
         call = Call("addch", args, 1)
         with self._lock:
             if not self._add_character(call, isinstance(call.first, str)):
                 raise failed("add_wch" if isinstance(call.first, str) else "addch")
             self._canvas.changed()
+
+    def _add_character_quickly(self, args: tuple[Any, ...]) -> bool:
+        count = len(args)
+        char, attr = args[2 if count > 2 else 0], 0 if count % 2 else args[-1]
+        if type(attr) is not int or not 0 <= attr <= CHTYPE_MASK or attr & A_CHARTEXT:
+            return False
+        attrs: int = attr
+        if type(char) is int:
+            code: int = char
+            if not 0 <= code <= CHTYPE_MASK or code & 0x80 or self._canvas.partial:
+                return False
+            char, attrs = chr(code & A_CHARTEXT), attrs | code & A_ATTRIBUTES
+        elif type(char) is not str or len(char) != 1:
+            return False
+        if count > 2:
+            return add_quickly(self._canvas, args[0], args[1], char, ABSENT, attrs)
+        return add_quickly(self._canvas, ABSENT, ABSENT, char, ABSENT, attrs)
 
     def _add_character(self, call: Call, wide: bool) -> bool:
         canvas, char = self._canvas, call.first
@@ -47,10 +67,24 @@ class TextMethods:
 
     def addstr(self, *args: Any) -> None:
         """addstr([y, x,] text[, attr]): write text at the cursor, wrapping at the window's edge."""
-        self._add_string(Call("addstr", args, 1), "addstr", "addwstr")
+        count = len(args)
+        if count == 4:
+            done = add_quickly(self._canvas, args[0], args[1], args[2], args[3], 0)
+        elif count == 3:
+            done = add_quickly(self._canvas, args[0], args[1], args[2], ABSENT, 0)
+        else:
+            done = 0 < count < 3 and add_quickly(
+                self._canvas, ABSENT, ABSENT, args[0], args[1] if count == 2 else ABSENT, 0
+            )
+        if not done:
+            self._add_string(Call("addstr", args, 1), "addstr", "addwstr")
 
     def addnstr(self, *args: Any) -> None:
         """addnstr([y, x,] text, n[, attr]): as addstr, with at most n characters."""
+        if 4 <= len(args) <= 5 and type(args[2]) is str and type(args[3]) is int and "\0" not in args[2]:
+            text, attr = args[2][: args[3]], args[4] if len(args) == 5 else ABSENT
+            if 0 < args[3] <= LARGEST and add_quickly(self._canvas, args[0], args[1], text, attr, 0):
+                return
         self._add_string(Call("addnstr", args, 2), "addnstr", "addnwstr")
 
     def _add_string(self, call: Call, narrow_name: str, wide_name: str) -> None:
