@@ -1,0 +1,86 @@
+"""The Tty of a program that has a thread, and so may wait."""
+
+from __future__ import annotations
+
+import signal
+from time import monotonic
+
+from curseskit._frame import Frame
+from curseskit._tty import LineModes, Tty
+
+from .._process import Process
+from .._process.current import this_strand
+
+
+class ThreadTty(Tty):
+    def __init__(self, process: Process) -> None:
+        super().__init__()
+        self._process = process
+        self._terminal = process.terminal
+        self._visit = process.visit
+        #: The size that curses was last told.
+        self._size = process.visit.size
+        self._has_left = True
+
+    def show(self, frame: Frame) -> None:
+        self._has_left = False
+        self._terminal.show(frame)
+        strand = this_strand()
+        if pause := self._process.pace.after_frame(strand):
+            strand.sleep(pause)
+        else:
+            strand.check()
+
+    def shown(self) -> Frame | None:
+        return self._visit.display.shown
+
+    def leave(self) -> None:
+        self._has_left = True
+        self._terminal.leave()
+
+    def write(self, data: bytes) -> None:
+        self._terminal.write(data)
+
+    def read(self, timeout: float | None) -> bytes:
+        strand, terminal, pace = this_strand(), self._terminal, self._process.pace
+        handled = strand.handled_signals
+        strand.check_connected()
+        data = terminal.take_byte()
+        if not data and timeout == 0:
+            timeout = pace.after_empty_poll(strand)
+        if not data and timeout != 0:
+            end = None if timeout is None else monotonic() + timeout
+
+            def interrupted() -> bool:
+                return strand.handled_signals != handled or self._has_new_size()
+
+            while True:
+                terminal.wait_for_input(strand, timeout, interrupted)
+                if interrupted() or (data := terminal.take_byte()):
+                    break
+                if end is not None and (timeout := end - monotonic()) <= 0:
+                    break
+        if data:
+            pace.after_input()
+        return data
+
+    def _has_new_size(self) -> bool:
+        # A handler of the app's takes the place of ncurses', which then looks only when it comes back from endwin.
+        if self._visit.size == self._size:
+            return False
+        return self._has_left or not callable(self._process.signals.handler(signal.SIGWINCH))
+
+    def resized(self) -> tuple[int, int] | None:
+        if not self._has_new_size():
+            return None
+        self._size = self._visit.size
+        return self._size
+
+    def discard_input(self) -> None:
+        self._terminal.discard_input()
+
+    def set_line_modes(self, modes: LineModes) -> None:
+        self._terminal.set_modes(modes)
+
+    def sleep(self, seconds: float) -> None:
+        this_strand().sleep(seconds)

@@ -1,0 +1,159 @@
+"""Child processes get the session's terminal and environment, and end with it."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import inspect
+import os
+import select
+import signal
+import subprocess
+import termios
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any, Final
+
+from .current import outside, this_strand
+from .patching import Patches
+from .refusals import refuse
+
+if TYPE_CHECKING:
+    from .process import Process
+
+_POPEN: Final = inspect.signature(subprocess.Popen.__init__)
+_STREAMS: Final = ("stdin", "stdout", "stderr")
+_LOOK_EVERY: Final = 0.02
+
+# These were bound before anything was patched.
+_killpg, _ioctl, _tcgetpgrp, _close = os.killpg, fcntl.ioctl, os.tcgetpgrp, os.close
+
+
+class Children:
+    """Each child leads a process group of its own."""
+
+    __slots__ = ("_process", "started")
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self.started: list[subprocess.Popen[Any]] = []
+
+    def add(self, child: subprocess.Popen[Any]) -> None:
+        self._forget_gone()
+        self.started.append(child)
+
+    def _forget_gone(self) -> None:
+        for child in tuple(self.started):
+            if child.returncode is not None and not _group_outlives(child.pid):
+                with suppress(ValueError):
+                    self.started.remove(child)
+
+    def signal(self, number: int, from_terminal: bool = False) -> None:
+        """Signal every group, but for one that has the same from the kernel."""
+        if not self.started or number == signal.SIGTSTP:
+            return
+        self._forget_gone()
+        foreground = None
+        if from_terminal and (pty := self._process.terminal.pty):
+            with suppress(OSError):
+                foreground = _tcgetpgrp(pty.master)
+        for child in tuple(self.started):
+            if child.pid != foreground:
+                with suppress(OSError):
+                    _killpg(child.pid, number)
+
+    def reap(self) -> bool:
+        """Whether all have ended."""
+        return all([child.poll() is not None for child in tuple(self.started)])  # noqa: C419 (each must be polled)
+
+
+def _group_outlives(leader: int) -> bool:
+    """For a child that has been reaped. A process with its id is a stranger, given the id once the group was gone."""
+    with suppress(OSError):
+        os.getpgid(leader)
+        return False
+    try:
+        _killpg(leader, 0)
+    except OSError:
+        return False
+    return True
+
+
+def _take_terminal(fd: int, then: Callable[[], object] | None) -> None:
+    """In the child: make /dev/tty mean the session's pty. That fails while another child has it."""
+    try:  # noqa: SIM105 (as little as possible runs between fork and exec)
+        _ioctl(fd, termios.TIOCSCTTY, 0)
+    except OSError:
+        pass
+    if then and then not in (os.setsid, os.setpgrp):
+        then()
+
+
+def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
+    this_strand().check()
+    call = _POPEN.bind(*args, **kwargs)
+    options, terminal = call.arguments, process.terminal
+    for fd, name in enumerate(_STREAMS):
+        given = options.get(name)
+        if given is None or (isinstance(given, int) and 0 <= given <= 2):
+            options[name] = terminal.fileno(fd)
+    environ = options["env"] = dict(process.environ) if options.get("env") is None else options["env"]
+    if terminal.pty and not options.get("start_new_session"):
+        options["preexec_fn"] = partial(_take_terminal, terminal.pty.slave, options.get("preexec_fn"))
+    elif options.get("preexec_fn") in (os.setsid, os.setpgrp):
+        options["preexec_fn"] = None
+    options.update(env=environ, start_new_session=True, process_group=None)
+    child = options["self"]
+    with outside():
+        original(*call.args, **call.kwargs)
+        process.children.add(child)
+
+
+def _system(process: Process, _original: object, command: Any) -> int:
+    # As in the C library, Ctrl-C is for the command alone.
+    handlers = {each: process.signals.set_handler(each, signal.SIG_IGN) for each in (signal.SIGINT, signal.SIGQUIT)}
+    try:
+        code = subprocess.Popen(command, shell=True).wait()
+    finally:
+        for number, handler in handlers.items():
+            process.signals.set_handler(number, handler)
+    return -code if code < 0 else code << 8
+
+
+def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], pid: int, options: int, /) -> Any:
+    strand = this_strand()
+    while True:
+        own = [child.pid for child in tuple(process.children.started) if child.returncode is None]
+        alive = False
+        for each in [pid] if pid > 0 else own:  # never another session's
+            with suppress(*(() if pid > 0 else (ChildProcessError,))):
+                if (result := original(each, options | os.WNOHANG))[0]:
+                    return result
+                alive = True
+        if not alive:
+            raise ChildProcessError(errno.ECHILD, os.strerror(errno.ECHILD))
+        if options & os.WNOHANG:
+            return 0, 0
+        try:
+            watcher = os.pidfd_open(pid if options == 0 else -1)
+        except (AttributeError, OSError):
+            strand.sleep(_LOOK_EVERY)
+            continue
+        try:
+            strand.poll({watcher: select.POLLIN}, None)
+        finally:
+            _close(watcher)
+
+
+def _spawn(process: Process, /, *_args: Any, **_kwargs: Any) -> None:
+    refuse(process, "os.posix_spawn")
+
+
+def install(patches: Patches) -> None:
+    patches.function(subprocess.Popen, "__init__", _popen)
+    patches.function(os, "system", _system)
+    patches.function(os, "waitpid", _waitpid)
+    patches.function(os, "wait", lambda *_: os.waitpid(-1, 0))
+    patches.function(os, "posix_spawn", _spawn)
+    patches.function(os, "posix_spawnp", _spawn)

@@ -1,0 +1,196 @@
+"""In a session, descriptors 0, 1 and 2 stand for its terminal."""
+
+from __future__ import annotations
+
+import builtins
+import fcntl
+import io
+import os
+import select
+import shutil
+import stat
+import struct
+import termios
+import tty
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Final
+
+from .current import this_strand
+from .patching import Patches
+from .refusals import refuse
+from .streams import reopen
+
+if TYPE_CHECKING:
+    from .process import Process
+
+STANDARD: Final = (0, 1, 2)
+_STANDARD_PATHS: Final = {
+    "/dev/stdin": 0,
+    "/dev/stdout": 1,
+    "/dev/stderr": 2,
+    **{f"{folder}/{fd}": fd for folder in ("/dev/fd", "/proc/self/fd") for fd in STANDARD},
+}
+_TAKE_A_DESCRIPTOR: Final = {
+    os: "device_encoding fstat get_blocking set_blocking readv writev tcgetpgrp ttyname",
+    termios: "tcdrain tcflow tcflush tcgetattr tcsetattr tcsendbreak tcgetwinsize tcsetwinsize",
+    tty: "tcgetattr tcsetattr",
+    fcntl: "fcntl",
+}
+_close, _dup, _fstat = os.close, os.dup, os.fstat
+
+
+def _is_standard(fd: object) -> bool:
+    return isinstance(fd, int) and 0 <= fd <= 2
+
+
+def number(process: Process, file: Any) -> int:
+    """The real descriptor for a number or a file."""
+    if not isinstance(file, int):
+        if not hasattr(file, "fileno"):
+            raise TypeError("argument must be an int, or have a fileno() method")
+        file = file.fileno()
+    if file < 0:
+        raise ValueError(f"file descriptor cannot be a negative integer ({file})")
+    return process.terminal.fileno(file) if file <= 2 else int(file)
+
+
+class Descriptors:
+    """Bare descriptors of a session, which no finalizer would close.
+
+    The app may have closed one, and its number may be another session's by now. So only pipes and its own terminal are
+    kept, which can be told by their inodes.
+    """
+
+    __slots__ = ("_held",)
+
+    def __init__(self) -> None:
+        self._held: dict[int, os.stat_result] = {}
+
+    def keep(self, fd: int) -> int:
+        self._held[fd] = _fstat(fd)
+        return fd
+
+    def holds(self, fd: int) -> bool:
+        try:
+            return fd in self._held and os.path.samestat(self._held[fd], _fstat(fd))
+        except OSError:
+            return False
+
+    def give_away(self, fd: int) -> None:
+        """A file object will close it."""
+        self._held.pop(fd, None)
+
+    def close(self) -> None:
+        for fd in tuple(self._held):
+            if self.holds(fd):
+                _close(fd)
+        self._held.clear()
+
+
+def _on_terminal(process: Process, original: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    if args and _is_standard(args[0]):
+        args = process.terminal.fileno(args[0]), *args[1:]
+    return original(*args, **kwargs)
+
+
+def _ioctl(process: Process, original: Callable[..., Any], fd: Any, request: int, /, *args: Any) -> Any:
+    if _is_standard(fd) and request == termios.TIOCGWINSZ and args and isinstance(args[0], bytes | str):
+        return struct.pack("HHHH", *process.visit.size, 0, 0).ljust(len(args[0]), b"\0")[: len(args[0])]
+    return _on_terminal(process, original, fd, request, *args)
+
+
+def _terminal_size(process: Process, original: Callable[[int], Any], fd: int = 1, /) -> Any:
+    return os.terminal_size(process.visit.size[::-1]) if _is_standard(fd) else original(fd)
+
+
+def _shutil_size(process: Process, _original: object, fallback: object = None) -> os.terminal_size:
+    """The original asks for `sys.__stdout__.fileno()`, which would open a pty."""
+    asked = (process.environ.get(name, "").strip() for name in ("COLUMNS", "LINES"))
+    actual = process.visit.size[::-1]
+    return os.terminal_size([(text.isdecimal() and int(text)) or n for text, n in zip(asked, actual, strict=True)])
+
+
+def _read(process: Process, original: Callable[[int, int], bytes], fd: int, length: int, /) -> bytes:
+    if _is_standard(fd):
+        fd = process.terminal.fileno(fd)
+    if length > 0 and os.get_blocking(fd) and not stat.S_ISREG(_fstat(fd).st_mode):
+        if process.terminal.is_among((fd,)):
+            return process.terminal.read_file(length) or b""
+        this_strand().poll({fd: select.POLLIN}, None)
+    return original(fd, length)
+
+
+def _write(process: Process, original: Callable[[int, Any], int], fd: int, data: Any, /) -> int:
+    if not _is_standard(fd) and not process.terminal.is_among((fd,)):
+        return original(fd, data)
+    data = bytes(memoryview(data))
+    process.terminal.write(data)
+    return len(data)
+
+
+def _duplicate(process: Process, original: Callable[[int], int], fd: int, /) -> int:
+    if _is_standard(fd) or process.terminal.is_among((fd,)):
+        return process.descriptors.keep(original(number(process, fd)))
+    return original(fd)
+
+
+def _dup2(process: Process, original: Callable[..., int], fd: int, fd2: int, inheritable: bool = True) -> int:
+    if _is_standard(fd2) or process.terminal.is_among((fd2,)):
+        refuse(process, "os.dup2 over a standard descriptor")
+    return original(number(process, fd), fd2, inheritable)
+
+
+def _close_own(process: Process, original: Callable[[int], None], fd: int) -> None:
+    if not _is_standard(fd):
+        process.descriptors.give_away(fd)
+        original(fd)
+
+
+def _pair(process: Process, original: Callable[..., tuple[int, int]], /, *args: int) -> tuple[int, int]:
+    first, second = original(*args)
+    return process.descriptors.keep(first), process.descriptors.keep(second)
+
+
+def _standard_at(process: Process, path: object) -> int | None:
+    with suppress(TypeError):
+        path = os.fsdecode(path)  # type: ignore[arg-type]
+    if path == "/dev/tty":
+        refuse(process, "opening /dev/tty")
+    return _STANDARD_PATHS.get(path) if isinstance(path, str) else None
+
+
+def _open_descriptor(process: Process, original: Callable[..., int], /, path: Any, *args: Any, **kwargs: Any) -> int:
+    fd = _standard_at(process, path)
+    return original(path, *args, **kwargs) if fd is None else os.dup(fd)
+
+
+def _open(process: Process, original: Callable[..., Any], /, file: Any, *args: Any, **kwargs: Any) -> Any:
+    if isinstance(file, int):
+        if _is_standard(file) or process.terminal.is_among((file,)):
+            return reopen(process, *args, **kwargs)
+        if kwargs.get("closefd", True):
+            process.descriptors.give_away(file)
+    elif _standard_at(process, file) is not None:
+        return reopen(process, *args, **kwargs)
+    return original(file, *args, **kwargs)
+
+
+def install(patches: Patches) -> None:
+    for module, names in _TAKE_A_DESCRIPTOR.items():
+        for name in names.split():
+            patches.function(module, name, _on_terminal)
+    patches.function(fcntl, "ioctl", _ioctl)
+    patches.function(os, "isatty", lambda _, original, fd: _is_standard(fd) or original(fd))
+    patches.function(os, "get_terminal_size", _terminal_size)
+    patches.function(shutil, "get_terminal_size", _shutil_size)
+    patches.function(os, "read", _read)
+    patches.function(os, "write", _write)
+    patches.function(os, "dup", _duplicate)
+    patches.function(os, "dup2", _dup2)
+    patches.function(os, "close", _close_own)
+    for name in ("pipe", "pipe2"):
+        patches.function(os, name, _pair)
+    patches.function(os, "open", _open_descriptor)
+    patches.function(builtins, "open", _open)
+    patches.function(io, "open", _open)

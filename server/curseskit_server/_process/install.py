@@ -1,0 +1,56 @@
+"""Puts every replacement in place, for as long as any server in this process has a use for them."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Final
+
+from . import (
+    children,
+    descriptors,
+    ending,
+    environ,
+    importing,
+    locales,
+    locks,
+    randomness,
+    refusals,
+    shared_curses,
+    signals,
+    sockets,
+    streams,
+    system,
+    threads,
+    waiting,
+)
+from .patching import Patches
+
+_PARTS: Final = (
+    *(children, descriptors, ending, environ, importing, locales, locks, randomness),
+    *(refusals, signals, sockets, streams, system, threads, waiting),
+)
+
+_lock: Final = threading.Lock()
+_patches: Final = Patches()
+_users = 0
+
+
+@contextmanager
+def installed(namespace: dict[str, Any] | None) -> Iterator[None]:
+    """`namespace` is the globals of an app that the server has already imported."""
+    global _users
+    try:
+        with _lock:
+            _users += 1
+            if _users == 1:
+                for part in _PARTS:
+                    part.install(_patches)
+            shared_curses.adopt(_patches, namespace)
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _patches.close()

@@ -1,0 +1,71 @@
+"""`sys.modules` as one session sees it: its own copies, and behind them what is shared."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, MutableMapping
+from contextlib import suppress
+from types import BuiltinFunctionType, FunctionType, ModuleType
+from typing import Any, Final
+
+from .sharing import Sharing
+
+#: The interpreter's own table.
+SERVERS: Final[dict[str, Any]] = sys.modules
+
+_REMOVED: Final = object()
+#: What finalizers may need while the rest is let go.
+_KEPT_TO_THE_END: Final = (ModuleType, type, FunctionType, BuiltinFunctionType, str, bytes, int, float, type(None))
+
+
+class Modules(MutableMapping[str, Any]):
+    __slots__ = ("_sharing", "own")
+
+    def __init__(self, sharing: Sharing) -> None:
+        self._sharing = sharing
+        self.own: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        module = self.own.get(name, self)
+        if module is self and name in SERVERS and self._sharing.by_name(name):
+            return SERVERS[name]
+        if module is self or module is _REMOVED:
+            raise KeyError(name)
+        return module
+
+    def __setitem__(self, name: str, module: Any) -> None:
+        self.own[name] = module
+
+    def __delitem__(self, name: str) -> None:
+        self[name]
+        self.own[name] = _REMOVED
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([name for name in SERVERS | self.own if name in self])
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def copy(self) -> dict[str, Any]:
+        return dict(self)
+
+    def clear(self) -> None:
+        self.own.update(dict.fromkeys(self, _REMOVED))
+
+    def owns(self, namespace: dict[str, Any]) -> bool:
+        """Whether these are the globals of anything but a module of the server's."""
+        module = SERVERS.get(namespace.get("__name__"))  # type: ignore[arg-type]
+        return getattr(module, "__dict__", None) is not namespace
+
+    def release(self) -> None:
+        """Drop the data of the session's modules now. Their classes and functions have to wait for the collector."""
+        copies = [module for module in self.own.values() if type(module) is ModuleType]
+        shared = set(map(id, tuple(SERVERS.values()))) if copies else set()
+        for module in copies:
+            if id(module) not in shared:
+                held = vars(module)
+                for name in reversed(list(held)):
+                    if not name.startswith("__") and not isinstance(held.get(name), _KEPT_TO_THE_END):
+                        with suppress(KeyError):
+                            held[name] = None
+        self.own.clear()

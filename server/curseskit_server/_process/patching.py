@@ -1,0 +1,138 @@
+"""The two ways in which a name of the standard library comes to mean something else in a session."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from types import FunctionType, ModuleType
+from typing import TYPE_CHECKING, Any, Final
+
+from .current import here
+
+if TYPE_CHECKING:
+    from .process import Process
+
+#: Called in a session as `replacement(process, original, *args, **kwargs)`.
+Replacement = Callable[..., Any]
+Default = Callable[["Process"], object]
+
+_ABSENT: Final = object()
+
+
+class Patches(ExitStack):
+    """Closing it puts everything back."""
+
+    def set(self, owner: object, name: str, value: object) -> None:
+        before = vars(owner).get(name, _ABSENT)
+        setattr(owner, name, value)
+        self.callback(_restore, owner, name, value, before)
+
+    def function(self, owner: object, name: str, replacement: Replacement) -> None:
+        """Replace a function or method, if this Python has it. Whoever keeps it may still call it afterwards."""
+        original = getattr(owner, name, None)
+        if isinstance(original, FunctionType):
+            self.set(owner, name, _switch(original, replacement))
+        elif original is not None:
+            self.set(owner, name, _BuiltinSwitch(original, replacement))
+
+    def attributes(self, module: ModuleType, defaults: Mapping[str, Default]) -> None:
+        """Give each session its own value of these names, which it may also assign. The module's dict is untouched."""
+        names = {name: _OwnAttribute(module.__name__, name, default) for name, default in defaults.items()}
+        self.retype(module, _ModuleClass("module", (type(module),), names))
+
+    def retype(self, instance: object, subclass: type) -> None:
+        self.callback(setattr, instance, "__class__", type(instance))
+        instance.__class__ = subclass
+
+
+def _restore(owner: object, name: str, ours: object, before: object) -> None:
+    if vars(owner).get(name) is not ours:
+        return  # somebody has patched over it, and will put ours back, which is harmless
+    if before is _ABSENT:
+        delattr(owner, name)
+    else:
+        setattr(owner, name, before)
+
+
+def _switch(original: Callable[..., Any], replacement: Replacement) -> Callable[..., Any]:
+    @functools.wraps(original)
+    def switch(*args: Any, **kwargs: Any) -> Any:
+        process = here.process
+        return original(*args, **kwargs) if process is None else replacement(process, original, *args, **kwargs)
+
+    return switch
+
+
+class _BuiltinSwitch:
+    """Like the builtin that it stands for, it does not become a method in a class, and is in `os.supports_fd`."""
+
+    def __init__(self, original: Callable[..., Any], replacement: Replacement) -> None:
+        functools.update_wrapper(self, original, updated=())
+        self._original = original
+        self._replacement = replacement
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        process = here.process
+        if process is None:
+            return self._original(*args, **kwargs)
+        return self._replacement(process, self._original, *args, **kwargs)
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other == self._original
+
+    def __hash__(self) -> int:
+        return hash(self._original)
+
+    def __repr__(self) -> str:
+        return repr(self._original)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return functools.partial, (self._original,)
+
+
+class _ModuleClass(type):
+    """Much code writes `type(sys)` for ModuleType, importlib among it."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        return ModuleType(*args, **kwargs) if cls.__name__ == "module" else super().__call__(*args, **kwargs)
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, ModuleType) if cls.__name__ == "module" else super().__instancecheck__(instance)
+
+
+class _OwnAttribute:
+    __slots__ = ("_default", "_key", "_name")
+
+    def __init__(self, module: str, name: str, default: Default) -> None:
+        self._key = f"{module}.{name}"
+        self._name = name
+        self._default = default
+
+    def __get__(self, module: ModuleType | None, _owner: object = None) -> object:
+        if module is None:
+            return self
+        process = here.process
+        if process is None:
+            value = vars(module).get(self._name, _ABSENT)
+        elif (value := process.attributes.get(self._key, self)) is self:
+            value = process.attributes.setdefault(self._key, self._default(process))
+        if value is _ABSENT:
+            raise AttributeError(f"module {module.__name__!r} has no attribute {self._name!r}")
+        return value
+
+    def __set__(self, module: ModuleType, value: object) -> None:
+        process = here.process
+        if process is None:
+            vars(module)[self._name] = value
+        elif value is vars(module).get(self._name, _ABSENT):
+            process.attributes.pop(self._key, None)  # mock.patch restores what it saw in the module's dict
+        else:
+            process.attributes[self._key] = value
+
+    def __delete__(self, module: ModuleType) -> None:
+        process = here.process
+        if process is None:
+            del vars(module)[self._name]
+        else:
+            process.attributes[self._key] = _ABSENT

@@ -1,0 +1,257 @@
+"""One session's process: what it owns, and its life from the event loop's side."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import TYPE_CHECKING, Any, Final
+
+from curseskit._face import Face
+from curseskit._live.visit import Visit
+from curseskit._tty import Tty
+
+from .._hosts.toolkit import ScriptToolkit
+from .._log import event
+from . import ending, force, sockets
+from .children import Children
+from .current import here
+from .descriptors import Descriptors
+from .force import Stopped
+from .importing import Loading
+from .modules import Modules
+from .pace import Pace
+from .signals import Signals
+from .strand import Strand
+from .terminal import Terminal
+from .threads import Threads, start_thread
+
+if TYPE_CHECKING:
+    import socket
+    from weakref import WeakSet
+
+    from .locales import Locale
+    from .program import Program
+
+#: After a disconnect the app has this long for its handlers, `finally` blocks and atexit functions.
+_TIME_TO_TIDY: Final = 3.0
+#: Daemon threads and children have this long once the app has ended.
+_TIME_TO_FOLLOW: Final = 0.3
+#: After that, only a call that never returns can keep a thread.
+_TIME_TO_DIE: Final = 2.0
+#: A busy thread has this long to come to a wait by itself, where it can be interrupted cleanly.
+_PATIENCE: Final = 0.1
+_RETRY: Final = 0.01
+_MOST_MISSES: Final = 50
+
+
+class Process:
+    # Few sessions come to have values of their own for these.
+    locale: Locale | None = None
+    sockets: WeakSet[socket.socket] | None = None
+    umask: int | None = None
+    #: Its user has gone, or its main thread has ended.
+    stopping = False
+    #: Nothing that it writes is shown any more.
+    muted = False
+    #: No more of the app's code may run.
+    killed = False
+    main_returned = False
+    _outcome: int | BaseException | None = None
+    _insisting: asyncio.TimerHandle | None = None
+    _stand_in: Strand | None = None
+    _closed = False
+
+    def __init__(
+        self, program: Program, visit: Visit, variables: Mapping[str, str], make_tty: Callable[[Process], Tty]
+    ) -> None:
+        self.program = program
+        self.visit = visit
+        self.loop = asyncio.get_running_loop()
+        #: Its values of names such as "sys.stdout".
+        self.attributes: dict[str, Any] = {}
+        self.streams: dict[int, Any] = {}
+        self.exit_functions: list[partial[object]] = []
+        self.environ = program.inherited.with_own(variables)
+        self.modules = Modules(program.sharing)
+        self.loading = Loading()
+        self.signals = Signals(self)
+        self.children = Children(self)
+        self.descriptors = Descriptors()
+        self.terminal = Terminal(self)
+        self.pace = Pace(visit.display)
+        self.toolkit = ScriptToolkit(visit)
+        self.face = Face(make_tty(self), lambda: visit.size, self.environ, visit.max_pad_cells)
+        self.threads = Threads(on_empty=self._announce)
+        self.main = Strand(self, threading.Thread(target=ending.live, args=(self,), name="MainThread"), daemon=False)
+        self._news: asyncio.Future[None] | None = None
+
+    # From any thread.
+
+    def call_soon(self, callback: Callable[[], object]) -> None:
+        with suppress(RuntimeError):  # a thread that outlived the loop
+            self.loop.call_soon_threadsafe(callback)
+
+    def set_outcome(self, outcome: int | BaseException) -> None:
+        """The exit status, or what the app crashed with."""
+        if not self.muted:
+            self._outcome = outcome
+
+    def kill(self, status: int) -> None:
+        """End it as a fatal signal would: no handler runs, and nothing more is shown."""
+        self.set_outcome(status)
+        self.muted = self.killed = True
+        self._stop_threads()
+        self._announce()
+
+    def insist(self) -> None:
+        """See to it that a thread which never waits gets its exception, and that signals are handled."""
+        self.call_soon(partial(self._insist_after, _RETRY if self.killed else _PATIENCE))
+
+    def main_ended(self) -> None:
+        self.muted = True
+        if len(self.threads.strands) > 1:
+            self._stop_threads()
+            self._announce()
+        elif not self.killed and not isinstance(self._outcome, BaseException):  # its traceback has yet to be logged
+            self.modules.release()
+
+    def _stop_threads(self) -> None:
+        self.stopping = True
+        for strand in tuple(self.threads.strands):
+            if strand is not here.strand:
+                strand.interrupt(Stopped())
+
+    def _announce(self) -> None:
+        self.call_soon(self._tell_news)
+
+    # On the event loop.
+
+    async def run(self) -> int:
+        visit = self.visit
+        visit.on_input, visit.on_resize = self.terminal.admit, self._resized
+        try:
+            self.terminal.admit()
+            start_thread(self.main, threading.Thread.start)
+            try:
+                await self._until(lambda: self.muted)
+            except asyncio.CancelledError:
+                await self._hang_up()
+                raise
+            finally:
+                await self._clear_out()
+            if isinstance(self._outcome, BaseException):
+                raise self._outcome
+            return 1 if self._outcome is None else self._outcome
+        finally:
+            self._close()
+
+    def _resized(self) -> None:
+        self.toolkit.resized()
+        self.terminal.resize()
+
+    def _tell_news(self) -> None:
+        if self._news and not self._news.done():
+            self._news.set_result(None)
+
+    async def _until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
+        end = None if timeout is None else monotonic() + timeout
+        while not condition():
+            if end is not None and monotonic() >= end:
+                return False
+            self._news = self.loop.create_future()
+            # Children do not announce their end.
+            timer = None if end is None else self.loop.call_later(_RETRY * 2, self._tell_news)
+            try:
+                await self._news
+            finally:
+                if timer:
+                    timer.cancel()
+        return True
+
+    async def _hang_up(self) -> None:
+        self.children.signal(signal.SIGHUP)
+        if callable(self.signals.handler(signal.SIGHUP)):
+            handled = self.main.handled_signals
+            self.signals.send(signal.SIGHUP)
+            await self._until(lambda: self.muted or self.main.handled_signals != handled, _TIME_TO_TIDY / 2)
+        if not self.muted:
+            self.threads.shut_down_pools(cancel=True)
+            self._stop_threads()
+        if not await self._until(lambda: self.muted, _TIME_TO_TIDY / 3):
+            sockets.shut_down(self)
+            self.children.signal(signal.SIGKILL)
+            await self._until(lambda: self.muted, _TIME_TO_TIDY * 2 / 3)
+
+    def _is_empty(self) -> bool:
+        return self.children.reap() and not self.threads.strands
+
+    async def _clear_out(self) -> None:
+        self.children.signal(signal.SIGHUP)
+        if self.muted and await self._until(self._is_empty, _TIME_TO_FOLLOW):
+            return
+        end = monotonic() + _TIME_TO_DIE
+        while not self._is_empty() and monotonic() < end:
+            self.kill(128 + signal.SIGKILL)
+            self.children.signal(signal.SIGKILL)
+            sockets.shut_down(self)
+            await self._until(self._is_empty, _PATIENCE)
+
+    def _close(self) -> None:
+        self.children.signal(signal.SIGKILL)
+        if stuck := tuple(self.threads.strands):
+            self.kill(128 + signal.SIGKILL)
+            for strand in stuck:
+                strand.throw()  # for when its call returns, if it ever does
+            event("threads_stuck", level=logging.ERROR, app=self.program.name, user=self.visit.user, count=len(stuck))
+        elif self.locale:
+            self.locale.close()
+        self._closed = True
+        self.visit.on_input = self.visit.on_resize = self._outcome = None
+        if self._insisting:
+            self._insisting.cancel()
+        self.signals.close()
+        self.toolkit.close()
+        self.terminal.close()
+        if not stuck:
+            self.descriptors.close()
+            for held in (self.modules.own, self.attributes, self.streams, self.exit_functions, self.children.started):
+                held.clear()
+            del self.face
+
+    def _insist_after(self, seconds: float) -> None:
+        if self._insisting is None and not self._closed:
+            self._insisting = self.loop.call_later(seconds, self._insist_now)
+
+    def _insist_now(self) -> None:
+        self._insisting = None
+        if self.signals.pending and not self.muted and (self._stand_in is None or self._stand_in.finished):
+            self._stand_in = Strand(self, threading.Thread(target=self._handle_signals), daemon=True)
+            self._stand_in.stands_in = True
+            with suppress(RuntimeError):
+                start_thread(self._stand_in, threading.Thread.start)
+        busy = [strand for strand in tuple(self.threads.strands) if strand.errors]
+        frames = sys._current_frames() if busy else {}
+        for strand in busy:
+            strand.misses += 1
+            if not strand.waiting and (
+                strand.misses > _MOST_MISSES or not force.is_delicate(frames.get(strand.ident or 0))
+            ):
+                strand.throw()
+        if any(strand.errors for strand in busy):
+            self._insist_after(_RETRY)
+        elif self.signals.pending and not self.muted:
+            self._insist_after(_PATIENCE)
+
+    def _handle_signals(self) -> None:
+        """In a thread of its own, since nothing can make a busy main thread call a function and then go on."""
+        try:
+            self.main.handled_signals += self.signals.run_pending()
+        except BaseException as problem:
+            self.main.interrupt(problem)

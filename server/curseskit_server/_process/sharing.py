@@ -1,0 +1,78 @@
+"""Which modules the sessions of an app share, and the compiled code of those that each one copies."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from importlib.machinery import EXTENSION_SUFFIXES, FrozenImporter, ModuleSpec, PathFinder
+from types import CodeType
+from typing import Final
+
+from curseskit._face import MODULE_NAMES
+
+from .._hosts.toolkit import SHARED
+
+_ALWAYS_SHARED: Final = ("curseskit", "curseskit_server", *SHARED)
+#: Parts of the standard library that are copied all the same. logging is one large global. pickle's accelerator looks
+#: for classes in the server's table of modules. The others hold on to those two, or to one user's standard input.
+_COPIED: Final = frozenset({"__main__", "logging", "pickle", "_pickle", "shelve", "fileinput", *MODULE_NAMES})
+
+
+class Sharing:
+    def __init__(self, folder: str | None, listed: Iterable[str], own_package: str | None) -> None:
+        self._folder = folder
+        self._listed = (*_ALWAYS_SHARED, *listed)
+        self._own_package = own_package
+        self._known: dict[str, bool] = {}
+        self._has_extension: dict[str, bool] = {}
+        self._code: dict[str, tuple[tuple[int, int], CodeType]] = {}
+
+    def by_name(self, name: str) -> bool:
+        """Whether a module is shared, as far as can be told without looking for it."""
+        shared = self._known.get(name)
+        if shared is None:
+            parent = name.rpartition(".")[0]
+            shared = name in self._listed or (self.by_name(parent) if parent else self._is_standard(name))
+            if not parent or name in sys.__dict__["modules"]:  # apps may make up any number of other names
+                self._known[name] = shared
+        return shared
+
+    def by_spec(self, spec: ModuleSpec) -> bool:
+        """Whether a module that has been found is an extension, or a package with one in it."""
+        origin = spec.origin or ""
+        if origin.endswith(tuple(EXTENSION_SUFFIXES)):
+            shared = True
+        elif spec.submodule_search_locations is None or not spec.has_location:
+            shared = False  # the parts of a namespace package are judged one by one
+        elif spec.name.partition(".")[0] == self._own_package:
+            shared = False  # the app's globals are its users', so only its extensions are shared
+        else:
+            shared = self._contains_extension(os.path.dirname(origin))
+        if shared:
+            self._known = {name: known for name, known in self._known.items() if known} | {spec.name: True}
+        return shared
+
+    def _is_standard(self, name: str) -> bool:
+        if name in _COPIED or not (name in sys.stdlib_module_names or name.startswith("_sysconfigdata")):
+            return False
+        if name in sys.builtin_module_names or FrozenImporter.find_spec(name):
+            return True
+        beside_app = PathFinder.find_spec(name, [self._folder]) if self._folder else None
+        return beside_app is None or not beside_app.has_location
+
+    def _contains_extension(self, folder: str) -> bool:
+        if folder not in self._has_extension:
+            self._has_extension[folder] = any(
+                file.endswith(tuple(EXTENSION_SUFFIXES)) for _, _, files in os.walk(folder) for file in files
+            )
+        return self._has_extension[folder]
+
+    def code(self, path: str, compile_it: Callable[[], CodeType]) -> CodeType:
+        """One code object for all sessions, until the file changes."""
+        status = os.stat(path)
+        version = status.st_mtime_ns, status.st_size
+        known = self._code.get(path)
+        if known is None or known[0] != version:
+            known = self._code[path] = version, compile_it()
+        return known[1]

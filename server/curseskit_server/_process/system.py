@@ -1,0 +1,47 @@
+"""The rest of `sys`: the arguments, the hooks, and the interpreter's own settings."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import traceback
+from collections.abc import Callable
+from types import TracebackType
+from typing import Final
+
+from .patching import Patches
+
+#: How long a busy thread keeps the interpreter while another wants it. A key needs it several times over.
+_SWITCH_INTERVAL: Final = 0.0005
+
+
+def show_exception(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    traceback.print_exception(kind, error, trace)
+
+
+def _show_value(value: object) -> None:
+    if value is not None:
+        print(repr(value))
+
+
+def _raise_recursion_limit(_process: object, original: Callable[[int], None], limit: int, /) -> None:
+    original(max(limit, sys.getrecursionlimit()))
+
+
+def install(patches: Patches) -> None:
+    patches.attributes(
+        sys,
+        {
+            "argv": lambda process: list(process.program.argv),
+            "orig_argv": lambda process: [sys.executable, *process.program.argv],
+            **dict.fromkeys(("excepthook", "__excepthook__"), lambda _: show_exception),
+            **dict.fromkeys(("displayhook", "__displayhook__"), lambda _: _show_value),
+            "unraisablehook": lambda _: sys.__unraisablehook__,
+        },
+    )
+    patches.callback(sys.setswitchinterval, sys.getswitchinterval())
+    sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
+    # Tuning that is meant for one program would apply to all.
+    patches.function(sys, "setrecursionlimit", _raise_recursion_limit)
+    for module, name in ((sys, "setswitchinterval"), (gc, "disable"), (gc, "freeze"), (gc, "set_threshold")):
+        patches.function(module, name, lambda *_: None)

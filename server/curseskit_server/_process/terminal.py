@@ -1,0 +1,313 @@
+"""A session's terminal device.
+
+For curses alone it is a queue of keys and a few of the driver's rules. A program that wants more (a descriptor, or a
+line that the driver edits) gets a real pty, and one that writes its own text gets a Console.
+"""
+
+from __future__ import annotations
+
+import _thread
+import dataclasses
+import os
+import select
+import signal
+import termios
+from collections.abc import Callable, Container
+from contextlib import suppress
+from typing import TYPE_CHECKING, Final
+
+from curseskit._frame import Frame, Text
+from curseskit._live.inbox import Inbox
+from curseskit._tty import LineModes
+
+from .current import here, outside, this_strand
+from .force import Stopped
+from .strand import Strand, wake_all
+
+if TYPE_CHECKING:
+    from curseskit._live.console import Console
+
+    from .._hosts.pty import Pty, Pump
+    from .process import Process
+
+_MOST_TYPED: Final = 16 * 1024
+_MOST_AT_ONCE: Final = 8 * 1024
+_SHELL_MODES: Final = LineModes()
+_INTERRUPT, _QUIT, _SUSPEND, _FLOW_CONTROL = b"\x03", b"\x1c", b"\x1a", b"\x11\x13"
+_IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
+_ADDS_CR: Final = termios.OPOST | termios.ONLCR
+
+# These were bound before anything was patched.
+_tcgetattr, _tcsetattr, _read, _dup, _new_poll = termios.tcgetattr, termios.tcsetattr, os.read, os.dup, select.poll
+
+
+class Terminal:
+    __slots__ = (
+        "_closed",
+        "_console",
+        "_fds",
+        "_last",
+        "_lock",
+        "_modes",
+        "_process",
+        "_pump",
+        "_readers",
+        "_typed",
+        "pty",
+    )
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self._modes = _SHELL_MODES
+        #: Input that has been through the driver's rules.
+        self._typed = Inbox(_MOST_TYPED)
+        self._typed.on_room = lambda: process.call_soon(self.admit)
+        self._readers: list[Strand] = []
+        self._lock = _thread.RLock()
+        self._last: Frame | None = None
+        self._closed = False
+        self._console: Console | None = None
+        self._pump: Pump | None = None
+        self._fds: tuple[int, ...] = ()
+        self.pty: Pty | None = None
+
+    # On the event loop.
+
+    def admit(self, _data: bytes = b"") -> None:
+        """Take what the user has typed, as far as there is room."""
+        visit = self._process.visit
+        if self._closed:
+            return
+        if self._console and not self.pty and self._modes.echo and visit.inbox:
+            with suppress(OSError):
+                self._open_pty()  # somebody types at a program that prints, and expects an echo
+        due: list[int] = []
+        with self._lock:
+            while visit.inbox and not self._typed.full:
+                data = visit.inbox.take(_MOST_TYPED)
+                self._typed.put(self._for_pty(self.pty, data, due) if self.pty else self._for_curses(data, due))
+        visit.display.expect_output()
+        if self._pump:
+            self._pump.input_arrived()
+        for number in due:
+            self._process.children.signal(number, from_terminal=number != signal.SIGTSTP)
+            self._process.signals.send(number)
+        wake_all(self._readers)
+
+    def _for_curses(self, data: bytes, due: list[int]) -> bytes:
+        modes = self._modes
+        if modes.signals:
+            for key, number in ((_INTERRUPT, signal.SIGINT), (_QUIT, signal.SIGQUIT), (_SUSPEND, signal.SIGTSTP)):
+                if key in data:
+                    due.append(number)
+                    if modes.flush_on_signal and key != _SUSPEND:
+                        self._typed.take()
+                        data = data.rpartition(key)[2]
+            data = data.translate(None, _INTERRUPT + _QUIT + _SUSPEND + _FLOW_CONTROL)
+        return data.replace(b"\r", b"\n") if modes.map_cr else data
+
+    def _for_pty(self, pty: Pty, data: bytes, due: list[int]) -> bytes:
+        """The kernel does the rest. It has no process to signal but a child, and must not stop the output."""
+        settings = _tcgetattr(pty.slave)
+        keys = settings[_CHARACTERS]
+        if settings[_LFLAG] & termios.ISIG:
+            for index, number in ((termios.VINTR, signal.SIGINT), (termios.VQUIT, signal.SIGQUIT)):
+                if keys[index] != b"\0" and keys[index] in data:
+                    due.append(number)
+            if keys[termios.VSUSP] != b"\0" and keys[termios.VSUSP] in data:
+                due.append(signal.SIGTSTP)
+                data = data.replace(keys[termios.VSUSP], b"")
+        return data.translate(None, _FLOW_CONTROL) if settings[_IFLAG] & termios.IXON else data
+
+    def resize(self) -> None:
+        if self._closed:
+            return
+        if self._console:
+            self._console.resize()
+        if self.pty:
+            self.pty.resize(self._process.visit.size)
+        self._process.children.signal(signal.SIGWINCH, from_terminal=True)
+        self._process.signals.send(signal.SIGWINCH)
+        wake_all(self._readers)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            if self._pump:
+                self._pump.drain()
+                self._pump.close()
+            if self._console:
+                self._console.close()
+            self._last = self._console = self._pump = self.pty = self._typed.on_room = None
+
+    # What is made on first use.
+
+    def _open_console(self) -> Console:
+        with self._lock, outside():
+            if self._console is None:
+                from curseskit._live.console import Console
+
+                console = Console(self._process.visit, reply=self._answer)
+                if self._last:
+                    console.show(self._last)
+                self._console = console
+            return self._console
+
+    def _open_pty(self) -> Pty:
+        with self._lock, outside():
+            if self._closed:
+                raise Stopped
+            if self.pty is None:
+                from .._hosts.pty import Pty, Pump
+
+                process = self._process
+                pty = Pty(process.visit.size)
+                _apply(self._modes, pty.slave)
+                behind_driver = dataclasses.replace(process.visit, inbox=self._typed)
+                self._pump = Pump(behind_driver, pty, self._open_console(), process.loop)
+                self.pty = pty
+                self._pump.input_arrived()
+                wake_all(self._readers)
+            return self.pty
+
+    def _answer(self, data: bytes) -> None:
+        """A reply to one of the program's queries."""
+        if self._pump:
+            self._pump.answer(data)
+        elif not self._typed.full:
+            self._typed.put(data)
+            wake_all(self._readers)
+
+    def fileno(self, standard: int) -> int:
+        """A real descriptor for 0, 1 or 2. It is a copy, so the app can do no harm by closing it."""
+        pty, descriptors = self.pty or self._open_pty(), self._process.descriptors
+        with self._lock:
+            fds = list(self._fds or (-1, -1, -1))
+            if not descriptors.holds(fds[standard]):
+                fds[standard] = descriptors.keep(_dup(pty.slave))
+                self._fds = tuple(fds)
+            return fds[standard]
+
+    def is_among(self, fds: Container[int]) -> bool:
+        return any(fd in fds and self._process.descriptors.holds(fd) for fd in self._fds)
+
+    # Input.
+
+    def set_modes(self, modes: LineModes) -> None:
+        with self._lock:
+            self._modes = modes
+            if self.pty:
+                self.catch_up()
+                _apply(modes, self.pty.slave)
+
+    def take_byte(self) -> bytes:
+        """One at a time, as ncurses reads, so that the rest is there for `select` and `input`."""
+        pty = self.pty
+        if pty is None:
+            return self._typed.take(1)
+        with self._lock, suppress(BlockingIOError):
+            if self.pty and _is_readable(pty.slave):
+                return _read(pty.slave, 1)
+        return b""
+
+    def wait_for_input(self, strand: Strand, timeout: float | None, give_up: Callable[[], object]) -> None:
+        if pty := self.pty:
+            try:
+                self._readers.append(strand)
+                strand.poll({pty.slave: select.POLLIN}, timeout, give_up)
+            finally:
+                self._readers.remove(strand)
+        else:
+            strand.wait(lambda: self._typed or self.pty or give_up(), timeout, self._readers)
+
+    def read_file(self, most: int) -> bytes | None:
+        """As a read of descriptor 0. None if that does not block and has nothing."""
+        strand, fd = this_strand(), self.fileno(0)
+        strand.check_connected()
+        settings = _tcgetattr(fd)
+        timeout = None
+        if not os.get_blocking(fd):
+            timeout = 0.0
+        elif not settings[_LFLAG] & termios.ICANON and settings[_CHARACTERS][termios.VMIN] == 0:
+            timeout = settings[_CHARACTERS][termios.VTIME] / 10
+        wanted = {fd: select.POLLIN}
+        found = strand.poll(wanted, timeout)
+        if not found and timeout == 0:
+            found = strand.poll(wanted, self._process.pace.after_empty_poll(strand))
+        if not found:
+            return b"" if os.get_blocking(fd) else None
+        self._process.pace.after_input()
+        return _read(fd, most)
+
+    def discard_input(self) -> None:
+        with self._lock:
+            self._typed.take()
+            if self.pty:
+                termios.tcflush(self.pty.slave, termios.TCIFLUSH)
+
+    # Output.
+
+    def catch_up(self) -> None:
+        """Take in what has been written to the pty, so that what follows comes after it."""
+        if pump := self._pump:
+            with outside():
+                pump.drain()
+
+    @property
+    def _deaf(self) -> bool:
+        """A killed process writes no more, whatever its threads do while they unwind."""
+        return self._closed or self._process.muted
+
+    def show(self, frame: Frame) -> None:
+        if not self._deaf:
+            self._last = frame
+            self.catch_up()
+            (self._console or self._process.visit.display).show(frame)
+
+    def leave(self) -> None:
+        if self._deaf:
+            return
+        self._last = None
+        self.catch_up()
+        if console := self._console:
+            console.leave()
+        else:
+            self._process.visit.display.write(Text(b""))
+
+    def write(self, data: bytes) -> None:
+        display, strand = self._process.visit.display, here.strand
+        for start in range(0, len(data), _MOST_AT_ONCE):
+            while strand and not self._deaf:
+                strand.check(handlers=False)  # one that prints would find the stream's buffer locked
+                if display.wait_for_room(0.1):
+                    break
+            with self._lock:
+                if self._deaf:
+                    return
+                piece = data[start : start + _MOST_AT_ONCE]
+                if not self.pty or _tcgetattr(self.pty.slave)[_OFLAG] & _ADDS_CR == _ADDS_CR:
+                    piece = piece.replace(b"\n", b"\r\n")
+                console = self._console or self._open_console()
+            self.catch_up()
+            console.write(piece)
+
+
+def _is_readable(fd: int) -> bool:
+    poller = _new_poll()
+    poller.register(fd, select.POLLIN)
+    return bool(poller.poll(0))
+
+
+def _apply(modes: LineModes, fd: int) -> None:
+    settings = _tcgetattr(fd)
+    for field, bits, wanted in (
+        (_LFLAG, termios.ICANON, modes.canonical),
+        (_LFLAG, termios.ISIG | termios.IEXTEN, modes.signals),
+        (_LFLAG, termios.ECHO, modes.echo),
+        (_LFLAG, termios.NOFLSH, not modes.flush_on_signal),
+        (_IFLAG, termios.IXON, modes.signals),
+        (_IFLAG, termios.ICRNL, modes.map_cr),
+    ):
+        settings[field] = settings[field] | bits if wanted else settings[field] & ~bits
+    settings[_CHARACTERS][termios.VMIN], settings[_CHARACTERS][termios.VTIME] = 1, 0
+    _tcsetattr(fd, termios.TCSANOW, settings)
