@@ -3,10 +3,11 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._connect import connect
     from ._identity import Identity
     from ._launch import launch
     from ._screenshot import Cell, Screenshot
-    from ._terminal import Terminal, connect
+    from ._terminal import Terminal
     from ._wire import Write
 
 __all__ = ["Cell", "Identity", "Screenshot", "Terminal", "Write", "connect", "launch"]
@@ -18,7 +19,7 @@ _HOMES = {
     "Screenshot": "_screenshot",
     "Terminal": "_terminal",
     "Write": "_wire",
-    "connect": "_terminal",
+    "connect": "_connect",
     "launch": "_launch",
 }
 

@@ -6,9 +6,12 @@ import asyncio
 import os
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import fields
 from typing import Any, cast
 
-from curseskit_server import Check, serve
+from curseskit_server import Check, SetupError, serve
+from curseskit_server._config.kinds import suggestion
+from curseskit_server._settings import Settings
 
 from ._dial import Target
 from ._identity import Identity
@@ -18,6 +21,12 @@ from ._terminal import Terminal
 
 def split(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     """A terminal's options, and a server's."""
+    known = [*Options.__annotations__, "auth", *(field.name for field in fields(Settings))]
+    for name in options:
+        if name == "args":
+            raise SetupError('the app\'s arguments follow it, as in launch("app.py", "--fast")')
+        if name not in known and not name.startswith("_"):
+            raise SetupError(f"neither a terminal nor a server has the option {name}{suggestion(name, known)}")
     own = {name: value for name, value in options.items() if name in Options.__annotations__}
     return cast(Options, own), {name: value for name, value in options.items() if name not in own}
 

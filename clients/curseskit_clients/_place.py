@@ -12,10 +12,9 @@ from ._dial import Target, read_key
 from ._identity import Identity
 
 if TYPE_CHECKING:
-    from curseskit_server._ssh.library import asyncssh
-
     from curseskit_server import Server
     from curseskit_server._peer import Request
+    from curseskit_server._ssh.library import asyncssh
 
 
 class Options(TypedDict, total=False):

@@ -47,6 +47,11 @@ def locate(name: str | os.PathLike[str] | None) -> Path:
     return test.path.parent / "__snapshots__" / test.path.stem / f"{stem}.txt"
 
 
+def read(path: Path) -> str:
+    """As `describe` wrote it, whatever an editor or git has since done to its line ends."""
+    return path.read_text(encoding="utf-8-sig").rstrip("\n") + "\n"
+
+
 def updating() -> bool:
     return _current.test is not None and bool(_current.test.item.config.getoption("update_screens"))
 

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import getpass
-import inspect
 import os
-import re
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from curseskit._frame import Modes
@@ -17,15 +14,14 @@ from curseskit._keys import Event, Key, Mouse, Paste, encode
 from curseskit._terminfo import load
 
 from . import _current, _snapshot
-from ._dial import Connection, Target
+from ._dial import Connection
+from ._expected import Expected, as_predicate, in_words
 from ._place import Crash, Options, Place
 from ._screenshot import Screenshot
 from ._wire import Wire, Write
 
 if TYPE_CHECKING:
     from curseskit_server import Server
-
-Expected = str | re.Pattern[str] | Callable[[Screenshot], object]
 
 DEFAULT_TIMEOUT = 10.0
 #: How long the first input waits for an app that shows nothing, or that has not set the mode which a key depends on.
@@ -35,7 +31,7 @@ _UNFINISHED = (b"\x1b", b"\x1b[", b"\x1bO")
 #: Longer than ncurses' escape delay, and than ours.
 _LONGEST_ESCAPE_DELAY, _SHORT_ESCAPE_DELAY = 1.2, 0.2
 #: How long output must have stopped for the app to count as done with its input.
-_QUIET = 0.25
+_QUIET, _STEPS = 0.25, 25
 _EVERY_MODE = Modes(app_cursor=True, app_keypad=True, mouse=1003, mouse_sgr=True, paste=True)
 _BUTTONS, _MODIFIERS = ("left", "middle", "right"), ("alt", "ctrl", "shift")
 
@@ -55,15 +51,17 @@ class Terminal:
         self._options = options
         self._timeout = options.get("timeout", _default_timeout())
         self._user = options["user"] if "user" in options else "tester" if place.server else getpass.getuser()
+        self._wire = Wire(options.get("rows", 24), options.get("cols", 80))
         self._keys = place.keys_for(self._user, options)
         self._terminfo = load(options.get("term", "xterm-256color"))
         self._connection = Connection(place.target)
-        self._wire = Wire(options.get("rows", 24), options.get("cols", 80))
         self._others: list[Terminal] = []
         self._last_input: deque[str] = deque(maxlen=12)
         self._writes_at_last_input: int | None = None
         self._unfinished_since: float | None = None
         self._started = self._modes_known = False
+        #: Whether the test has sent input, and has not waited for anything that came after it.
+        self._unchecked_input = False
 
     # Looking.
 
@@ -165,10 +163,11 @@ class Terminal:
         await self._mouse(y, x, [notch] * abs(lines), f"scroll {lines:+} at {y},{x}")
 
     async def resize(self, rows: int, cols: int) -> None:
+        """Change the size of the window, and tell the server."""
         __tracebackhide__ = True
         await self._ready()
-        self._note(f"resize to {rows}x{cols}")
         self._wire.resize(rows, cols)
+        self._note(f"resize to {rows}x{cols}")
 
     async def send(self, data: bytes) -> None:
         """Send bytes as they are, and at once."""
@@ -201,14 +200,14 @@ class Terminal:
     async def expect(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
         """Wait until the screen holds some text, matches a pattern or satisfies a predicate, and return that screen."""
         __tracebackhide__ = True
-        return await self._expect(_predicate(expected), _name(expected), timeout)
+        return await self._expect(as_predicate(expected), in_words(expected), timeout)
 
     async def expect_gone(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
         """Wait until the opposite of `expect` holds."""
         __tracebackhide__ = True
-        holds = _predicate(expected)
+        holds = as_predicate(expected)
         await self._await_start()  # Nothing is on a screen that the app has not drawn yet.
-        return await self._expect(lambda screen: not holds(screen), f"{_name(expected)} to go", timeout)
+        return await self._expect(lambda screen: not holds(screen), f"{in_words(expected)} to go", timeout)
 
     async def expect_snapshot(
         self, name: str | os.PathLike[str] | None = None, *, styles: bool = False, timeout: float | None = None
@@ -227,7 +226,7 @@ class Terminal:
             return
         if not path.exists():
             raise self._failure(f"The snapshot {path} is missing. Run `pytest --update-screens`, and commit it.")
-        stored = path.read_text(encoding="utf-8-sig")
+        stored = _snapshot.read(path)
         try:
             await self._expect(lambda screen: _snapshot.describe(screen, styles) == stored, str(path), timeout)
         except AssertionError as failure:
@@ -283,9 +282,20 @@ class Terminal:
 
     async def _settle(self) -> None:
         """Let the app act on the last input, so that a crash which it causes is seen."""
-        await asyncio.gather(self._await_answer(_QUIET), *(other._settle() for other in self._others))
-        if not self._started:
-            await self._wire.until(lambda: self._wire.writes or self.closed, _QUIET)
+
+        def settled() -> bool:
+            return all(
+                each.closed or ((each._started or each._wire.writes) and not each._unchecked_input)
+                for each in self._family()
+            )
+
+        await self._briefly(settled)
+
+    async def _briefly(self, condition: Callable[[], object]) -> None:
+        """Wait a moment for what may never come. In steps, so that a stall of the whole process does not use it up."""
+        for _ in range(_STEPS):
+            if await self._wire.until(condition, _QUIET / _STEPS):
+                return
 
     async def _close(self) -> None:
         for other in self._others:
@@ -309,6 +319,8 @@ class Terminal:
             raise self._gave_up(name, timeout)
         if self._wire.writes:
             self._started = self._modes_known = True
+        if len(self._wire.writes) != self._writes_at_last_input:
+            self._unchecked_input = False
         return screen
 
     async def _await_start(self) -> None:
@@ -354,7 +366,9 @@ class Terminal:
         with_modes = encode(event, _EVERY_MODE, self._terminfo)
         if not self._modes_known and now() != with_modes:
             # The first output may have come before the app set its modes.
-            await self._wire.until(lambda: now() == with_modes or self.closed, min(self._timeout, _START_GRACE))
+            grace = min(self._timeout, _START_GRACE)
+            await self._wire.until(lambda: now() == with_modes or self.closed or self.screen.text, grace)
+            await self._briefly(lambda: now() == with_modes or self.closed)
             self._modes_known = True
         return now()
 
@@ -378,6 +392,7 @@ class Terminal:
 
     def _note(self, label: str) -> None:
         self._last_input.append(label)
+        self._unchecked_input = True
         self._writes_at_last_input = len(self._wire.writes)
 
     def _own_crash(self) -> Crash | None:
@@ -407,52 +422,11 @@ class Terminal:
 
 def _default_timeout() -> float:
     configured = _current.test.item.config.getini("ssh_terminal_timeout") if _current.test else None
-    return float(configured or DEFAULT_TIMEOUT)
-
-
-def _predicate(expected: Expected) -> Callable[[Screenshot], object]:
-    if isinstance(expected, str):
-        return lambda screen: expected in screen
-    if isinstance(expected, re.Pattern):
-        return lambda screen: expected.search(screen.text)
-    if not callable(expected) or inspect.iscoroutinefunction(expected):
-        raise TypeError(f"Expected text, a compiled pattern or a plain function of the screen, not {expected!r}.")
-    return expected
-
-
-def _name(expected: Expected) -> str:
-    if isinstance(expected, str):
-        return repr(expected)
-    if isinstance(expected, re.Pattern):
-        return f"a match for {expected.pattern!r}"
-    code = getattr(expected, "__code__", None)
-    return f"{code.co_name} ({os.path.basename(code.co_filename)}:{code.co_firstlineno})" if code else repr(expected)
+    try:
+        return float(configured or DEFAULT_TIMEOUT)
+    except ValueError:
+        raise ValueError(f"ssh_terminal_timeout must be a number of seconds, not {configured!r}.") from None
 
 
 def _short(text: str | bytes) -> str:
     return repr(text[:40]) + "..." * (len(text) > 40)
-
-
-@asynccontextmanager
-async def connect(
-    host: str,
-    port: int = 22,
-    *,
-    known_hosts: str | os.PathLike[str] | None = None,
-    host_fingerprint: str | None = None,
-    check_host_key: bool = True,
-    **options: Unpack[Options],
-) -> AsyncIterator[Terminal]:
-    """Open a terminal on any SSH server.
-
-    Its host key must have `host_fingerprint`, or else be in `known_hosts`, which is ~/.ssh/known_hosts by default.
-    With no `key` and no `password`, your agent and the keys in ~/.ssh are tried.
-    """
-    place = Place("own")
-    place.target = Target(host, port, known_hosts, host_fingerprint, check_host_key)
-    terminal = Terminal(place, options)
-    await terminal._open()
-    try:
-        yield terminal
-    finally:
-        await terminal._close()

@@ -16,6 +16,8 @@ SCROLLBACK_LINES = 100_000
 #: A terminal keeps all that it receives. It hangs up rather than keep more than this.
 MAX_RECORDED_BYTES = 256 << 20
 MAX_RECORDED_WRITES = 200_000
+#: The server is told any size, but no more rows or columns than this are emulated.
+MAX_EMULATED = 1200
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,12 +32,18 @@ class Write:
         return len(self.data)
 
 
+def _emulated(rows: int, cols: int, if_zero: tuple[int, int]) -> tuple[int, int]:
+    if not all(isinstance(count, int) and 0 <= count < 1 << 32 for count in (rows, cols)):
+        raise ValueError(f"A terminal cannot have {rows!r} rows and {cols!r} columns: give whole numbers from 0 up.")
+    return min(rows or if_zero[0], MAX_EMULATED), min(cols or if_zero[1], MAX_EMULATED)
+
+
 class Wire(asyncssh.SSHClientSession[bytes]):
     channel: asyncssh.SSHClientChannel[bytes]
 
     def __init__(self, rows: int, cols: int) -> None:
         # A server takes a size of 0 for 24 by 80.
-        self.emulator = Emulator(rows or 24, cols or 80, self.send, scrollback=SCROLLBACK_LINES)
+        self.emulator = Emulator(*_emulated(rows, cols, if_zero=(24, 80)), self.send, scrollback=SCROLLBACK_LINES)
         self.screen = Screenshot(self.emulator.frame())
         self.writes: list[Write] = []
         self.stderr = bytearray()
@@ -51,11 +59,10 @@ class Wire(asyncssh.SSHClientSession[bytes]):
             self.channel.write(data)
 
     def resize(self, rows: int, cols: int) -> None:
+        self.emulator.resize(*_emulated(rows, cols, if_zero=self.screen.size))
         self.channel.change_terminal_size(cols, rows)
-        if rows and cols:
-            self.emulator.resize(rows, cols)
-            self.screen = Screenshot(self.emulator.frame())
-            self.changed()
+        self.screen = Screenshot(self.emulator.frame())
+        self.changed()
 
     def changed(self) -> None:
         for watcher in tuple(self._watchers):
@@ -63,14 +70,14 @@ class Wire(asyncssh.SSHClientSession[bytes]):
 
     async def until(self, condition: Callable[[], object], timeout: float) -> Screenshot | None:
         """The first screen at which `condition` holds, or None when the time is up. No write is missed."""
-        outcome: asyncio.Future[Screenshot] = asyncio.get_running_loop().create_future()
+        outcome: asyncio.Future[Screenshot | BaseException] = asyncio.get_running_loop().create_future()
 
         def look() -> None:
             try:
                 if not outcome.done() and condition():
                     outcome.set_result(self.screen)
             except BaseException as error:  # It belongs to the test, and must not reach asyncssh.
-                outcome.set_exception(error)
+                outcome.set_result(error)
 
         look()
         if not outcome.done():
@@ -80,7 +87,10 @@ class Wire(asyncssh.SSHClientSession[bytes]):
             finally:
                 self._watchers.remove(look)
             look()  # A predicate may depend on more than the screen.
-        return outcome.result() if outcome.done() else None
+        result = outcome.result() if outcome.done() else None
+        if isinstance(result, BaseException):
+            raise result
+        return result
 
     # What asyncssh calls.
 

@@ -10,11 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from curseskit_server._ssh.library import asyncssh
-
 from curseskit._frame import Modes
 from curseskit._keys import Key, encode
 from curseskit._terminfo import load
+from curseskit_server._ssh.library import asyncssh
 
 from .._dial import Connection, Target
 from .._identity import Identity
