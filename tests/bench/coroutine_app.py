@@ -36,9 +36,11 @@ def bound_to(screen):
 async def main(session):
     names = bound_to(session.screen)
     names["prepare"](session.stdscr)
-    draw, frame = names[session.command.split()[-1]](session.stdscr), 0
+    workload = session.command.split()[-1]
+    draw, frame = names[workload](session.stdscr), 0
     draw(frame, -1)
-    async for event in session:
-        if isinstance(event, curseskit.Key) and event.text:
+    while True:
+        event = await session.read(0 if workload == "flood" else None)
+        if event is None or (isinstance(event, curseskit.Key) and event.text):
             frame += 1
-            draw(frame, ord(event.text))
+            draw(frame, ord(event.text) if event else -1)
