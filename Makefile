@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
 
-.PHONY: serve test test-compiled lint bench
+.PHONY: serve test test-compiled test-image lint bench
 
 serve: .venv/installed
 	@$(BIN)/curseskit serve $(ARGS)
@@ -15,6 +15,10 @@ test: .venv/installed-dev
 test-compiled: build/compiled
 	CURSESKIT_COMPILE=1 PYTHONPATH=$(CURDIR)/build/compiled \
 		$(BIN)/pytest -n auto --dist worksteal -o "pythonpath=build/compiled ." $(or $(ARGS),tests/core)
+
+# Builds the Dockerfile and connects to the image. Needs root, and Debian's buildah and debootstrap.
+test-image: .venv/installed-dev
+	$(BIN)/pytest -p no:cacheprovider tests/image/test_image.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -19,8 +19,9 @@ def compiled() -> dict[str, object]:
 
         sources = sorted(str(path) for pattern in HOT for path in Path().glob(pattern) if path.name != "__init__.py")
         flags = ["--config-file=", "--follow-imports=silent", "--ignore-missing-imports"]
+        level = os.environ.get("MYPYC_OPT_LEVEL", "2")
         options["ext_modules"] = mypycify(
-            [*flags, *sources], opt_level="2", debug_level="0", group_name="curseskit._hot"
+            [*flags, *sources], opt_level=level, debug_level="0", group_name="curseskit._hot"
         )
     # Its own folder, or a later plain build would pick up these binaries.
     return options | {"options": {"build": {"build_base": "build/mypyc"}}}

@@ -57,7 +57,7 @@ class Settings:
     max_unread_input: int = _limit(64 * 1024, SIZE, "Input held for an app; the rest waits at the client.")
 
     proxy_from: tuple[str, ...] = _operating((), kinds.NETWORKS, "Take PROXY v1 and v2 headers from these balancers.")
-    metrics_host: str | None = _operating(None, HOST, "The address for --metrics-port. By default it is --host.")
+    metrics_host: str = _operating("127.0.0.1", HOST, "The address for --metrics-port, which asks for no login.")
     metrics_port: int | None = _operating(None, PORT, "Serve /healthz and /metrics over HTTP on this port.")
     drain_timeout: float = _operating(0, SECONDS, "When stopping, give users this long to finish.")
 

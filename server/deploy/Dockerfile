@@ -20,14 +20,17 @@ ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 COPY server/deploy/requirements.txt server/deploy/requirements-build.txt /source/
 RUN python3 -m venv /opt/curseskit \
     && /opt/curseskit/bin/pip install --no-deps --requirement /source/requirements.txt \
-    && python3 -m venv /opt/build \
-    && /opt/build/bin/pip install --no-deps --no-compile --requirement /source/requirements-build.txt
+    && /opt/curseskit/bin/pip install --no-deps --no-compile --target /opt/build \
+        --requirement /source/requirements-build.txt
 
+# The C compiler's -O. 0 builds much sooner, and runs more slowly.
+ARG MYPYC_OPT_LEVEL=2
 COPY . /source
-RUN CURSESKIT_COMPILE=1 /opt/build/bin/pip wheel --no-deps --no-build-isolation --wheel-dir /source/dist /source \
+RUN CURSESKIT_COMPILE=1 PYTHONPATH=/opt/build \
+        /opt/curseskit/bin/pip wheel --no-deps --no-build-isolation --wheel-dir /source/dist /source \
     && /opt/curseskit/bin/pip install --no-deps /source/dist/*.whl \
     && /opt/curseskit/bin/pip check \
-    && install --mode=644 /source/server/deploy/demos.toml /source/server/deploy/healthcheck.py /opt/curseskit/
+    && install --mode=755 /source/server/deploy/entrypoint.sh /source/server/deploy/healthcheck.py /opt/curseskit/
 
 
 FROM ${BASE}
@@ -51,5 +54,5 @@ WORKDIR /app
 VOLUME /data
 EXPOSE 2222 9222
 HEALTHCHECK --interval=10s --timeout=5s --start-period=15s CMD ["python3", "-I", "/opt/curseskit/healthcheck.py"]
-ENTRYPOINT ["curseskit"]
-CMD ["serve", "--config", "/opt/curseskit/demos.toml"]
+ENTRYPOINT ["/opt/curseskit/entrypoint.sh"]
+CMD []

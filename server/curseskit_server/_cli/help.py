@@ -6,9 +6,9 @@ import shutil
 import textwrap
 from collections.abc import Iterable
 
-from .._settings import App
 from .._config.option import Option, options_of
 from .._config.schema import OPTIONS
+from .._settings import App
 
 _COLUMN = 30
 _GROUPS = (

@@ -1,0 +1,100 @@
+"""Builds the real Dockerfile with no engine and no image registry: buildah, on a base that debootstrap makes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from tests.support import missing, require
+
+# It takes minutes and needs root, so it runs only when it is named.
+collect_ignore = ["test_image.py"]
+
+ROOT = Path(__file__).parents[2]
+#: Kept between runs, since it holds nothing of ours. Remove it for a newer Debian.
+BASE = ROOT / "build" / "image-base.tar"
+#: What the image's Python is, whichever runs the tests.
+SUITE, PYTHON = "bookworm", "3.11"
+
+
+def output(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, f"{command} failed:\n{done.stdout[-6000:]}\n{done.stderr[-6000:]}"
+    return done.stdout.strip()
+
+
+def make_base(folder):
+    if BASE.exists():
+        return
+    mirrors = output(require("apt-get"), "indextargets", "--format", "$(REPO_URI)", "Label: Debian").split()
+    mirror = mirrors[0] if mirrors else missing("a Debian mirror in apt's lists (run apt-get update)")
+    tree = folder / "tree"
+    # As in Debian's own slim images. The first line saves dpkg most of its time.
+    slim = tree / "etc/dpkg/dpkg.cfg.d/slim"
+    slim.parent.mkdir(parents=True)
+    unread = [f"usr/share/{each}" for each in ("doc", "info", "locale", "man")]
+    slim.write_text("force-unsafe-io\n" + "".join(f"path-exclude /{each}/*\n" for each in unread))
+    output(require("debootstrap"), "--variant=minbase", "--include=python3,python3-venv", SUITE, tree, mirror)
+    (tree / "etc/apt/apt.conf.d/slim").write_text('Acquire::Languages "none";\n')
+    BASE.parent.mkdir(exist_ok=True)
+    left_out = [f"--exclude=./{each}/*" for each in (*unread, "dev", "var/cache/apt", "var/lib/apt/lists")]
+    output("tar", "--create", "--file", f"{BASE}.part", "--directory", tree, *left_out, ".")
+    os.replace(f"{BASE}.part", BASE)
+
+
+def fetch_wheels(folder):
+    lists = [f"--requirement={each}" for each in (ROOT / "server/deploy").glob("requirements*.txt")]
+    wanted = ["--no-deps", "--only-binary=:all:", f"--python-version={PYTHON}"]
+    output(sys.executable, "-m", "pip", "download", *wanted, "--dest", folder, *lists)
+
+
+class Image:
+    def __init__(self, folder):
+        storage = ["--storage-driver", "vfs", "--root", folder / "storage", "--runroot", folder / "run"]
+        self._buildah = [require("buildah"), *storage]
+        with ThreadPoolExecutor() as pool:
+            wheels = pool.submit(fetch_wheels, folder / "wheels")
+            make_base(folder)
+            wheels.result()
+        empty = self.buildah("from", "scratch")
+        self.buildah("add", empty, BASE, "/")
+        self.buildah("commit", "--rm", empty, "localhost/base")
+        arguments = ["BASE=localhost/base", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels", "MYPYC_OPT_LEVEL=0"]
+        self.buildah(
+            *("build", "--isolation", "chroot", "--pull-never", "--format", "docker", "--tag", "localhost/curseskit"),
+            *(f"--build-arg={each}" for each in arguments),
+            *("--volume", f"{folder / 'wheels'}:/wheels:ro", "--file", ROOT / "server/deploy/Dockerfile", ROOT),
+        )
+        self.config = json.loads(self.buildah("inspect", "--type", "image", "localhost/curseskit"))["Docker"]["config"]
+        self._container = self.buildah("from", "--pull-never", "localhost/curseskit")
+
+    def buildah(self, *arguments):
+        return output(*self._buildah, *arguments)
+
+    def command(self, *words, volumes=(), **variables):
+        """What runs these words in the image, as its user and with no capabilities. The network is the machine's."""
+        options = [*(f"--volume={each}" for each in volumes), *(f"--env={k}={v}" for k, v in variables.items())]
+        run = ["run", "--isolation", "chroot", "--cap-drop", "ALL", *options, self._container, "--"]
+        return [*map(str, [*self._buildah, *run, *words])]
+
+    def output(self, *words):
+        return output(*self.command(*words))
+
+
+@pytest.fixture(scope="session")
+def image():
+    if os.geteuid() != 0:
+        pytest.fail("debootstrap and buildah's chroot need root: run `sudo make test-image`")
+    # Not under tmp_path, which pytest keeps for three runs: this grows past a gigabyte.
+    folder = Path(tempfile.mkdtemp(prefix="curseskit-image-"))
+    folder.chmod(0o755)
+    try:
+        yield Image(folder)
+    finally:
+        # A debootstrap that was cut short may have left /proc mounted in there.
+        subprocess.run(["rm", "-rf", "--one-file-system", folder])

@@ -1,0 +1,119 @@
+"""The image as it is shipped. Only `make test-image` runs this."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from curseskit_clients import Identity
+from tests.server.cli.running import Server, started
+
+pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
+
+OWN_APP = """\
+import curses, os
+
+def main(stdscr):
+    stdscr.addstr(0, 0, f"user {os.getuid()} has {curses.COLORS} colours ✓")
+    stdscr.getch()
+
+curses.wrapper(main)
+"""
+
+
+@pytest.fixture
+def data(tmp_path, image):
+    """A new volume, with the owner and mode that Docker would copy from the image."""
+    owner, group, mode = image.output("stat", "--format=%u %g %a", "/data").split()
+    folder = tmp_path / "data"
+    folder.mkdir(mode=int(mode, 8))
+    os.chown(folder, int(owner), int(group))
+    return folder
+
+
+@asynccontextmanager
+async def container(image, data, *command, volumes=(), **variables):
+    # The network is the machine's own, so keep to free ports on loopback.
+    local = {"HOST": "127.0.0.1", "METRICS_HOST": "127.0.0.1", "PORT": 0, "METRICS_PORT": 0, "LOG_FORMAT": "json"}
+    variables = {f"CURSESKIT_{name}": value for name, value in local.items()} | variables
+    words = [*image.config["Entrypoint"], *(command or image.config["Cmd"] or ())]
+    # Docker signals the entry point's own process, so learn which that is.
+    words = ["sh", "-c", 'echo $$; exec "$@"', "sh", *words]
+    command = image.command(*words, volumes=[f"{data}:/data", *volumes], **variables)
+    async with started(*command, kind=Server) as server:
+        server.pid = int((await server.until(lambda: server.out))[0])
+        try:
+            yield await server.listening()
+        finally:
+            if server.process.returncode is None:
+                with suppress(ProcessLookupError):
+                    os.kill(server.pid, signal.SIGKILL)
+                await server.wait()
+
+
+def health(image, port):
+    kind, *words = image.config["Healthcheck"]["Test"]
+    assert kind == "CMD"
+    done = subprocess.run(image.command(*words, CURSESKIT_METRICS_PORT=port), capture_output=True, text=True)
+    return done.returncode, done.stdout.strip()
+
+
+async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image, data):
+    image.output("touch", "/tmp/before")
+    async with container(image, data, CURSESKIT_DRAIN_TIMEOUT="5m") as server:
+        port = (await server.event("listening"))["metrics_port"]
+        assert health(image, port) == (0, "HTTP/1.1 200 OK")
+        status = Path(f"/proc/{server.pid}/status").read_text()
+        assert "Uid:\t10001\t10001" in status
+        assert "CapEff:\t0000000000000000" in status
+        async with server.connect() as terminal:
+            await terminal.expect("dashboard")
+            await terminal.press("enter")
+            await server.event("session_started")
+            await terminal.type("hello from outside")
+            await terminal.expect("hello from outside")
+            assert "curseskit/_hot__mypyc" in Path(f"/proc/{server.pid}/maps").read_text()
+
+            os.kill(server.pid, signal.SIGTERM)
+            await server.event("draining")
+            assert health(image, port) == (1, "HTTP/1.1 503 Service Unavailable")
+        assert await server.wait() == 0
+    assert {json.loads(line)["level"] for line in server.log} == {"info"}
+    assert (data / "host_key").stat().st_mode & 0o777 == 0o600
+    # All that a read-only root would have refused.
+    written = "find / -xdev -user 10001 -newer /tmp/before -not -path '/tmp/*' -not -path '/data*' 2>/dev/null; true"
+    assert image.output("sh", "-c", written) == ""
+
+    async with container(image, data) as again:
+        assert again.fingerprint == server.fingerprint
+
+
+async def test_it_serves_a_mounted_script_to_listed_keys_only(image, data, tmp_path):
+    app, key = tmp_path / "app", Identity()
+    app.mkdir(mode=0o755)
+    (app / "app.py").write_text(OWN_APP)
+    (app / "keys").write_text(key.public_key)
+    command = ("serve", "--authorized-keys", "keys", "app.py")
+    async with container(image, data, *command, volumes=[f"{app}:/app:ro"]) as server:
+        async with server.connect(key=key, term="tmux-256color") as terminal:
+            await terminal.expect("user 10001 has 256 colours ✓")
+            await terminal.press("q")
+            assert await terminal.wait() == 0
+        with pytest.raises(PermissionError):
+            async with server.connect(key=Identity()):
+                pass
+
+
+def test_the_build_tools_stay_behind(image):
+    assert image.output("sh", "-c", "command -v gcc cc; ls -d /source /opt/build 2>/dev/null; true") == ""
+    assert "mypy" not in image.output("pip", "freeze")
+
+
+def test_it_listens_where_docker_can_publish_it(image):
+    assert {"CURSESKIT_HOST=0.0.0.0", "CURSESKIT_METRICS_PORT=9222"} <= set(image.config["Env"])
+    assert "2222/tcp" in image.config["ExposedPorts"]
+    assert list(image.config["Volumes"]) == ["/data"]
