@@ -42,7 +42,7 @@ class Program:
         self.umask = _current_umask()
         self._folder: str | None = os.getcwd()
         self._package: str | None = None
-        self.name = str(app.script or app.module or getattr(app.function, "__name__", app.function))
+        self.name = app.script or app.module or str(getattr(app.function, "__name__", app.function))
         self._first_argument = self.name
         if app.script is not None:
             self._find_script(app.script)

@@ -71,7 +71,7 @@ class Signals:
             process.main.interrupt(KeyboardInterrupt())
         elif callable(handler):
             if number not in self.pending:
-                self.pending.append(number)
+                self.pending.append(int(number))
             if self.wakeup_fd >= 0:
                 with suppress(OSError):
                     _write(self.wakeup_fd, bytes([number]))

@@ -1,0 +1,276 @@
+"""Exit statuses, threads and children, and what is left after a disconnect."""
+
+import gc
+import os
+import sys
+import threading
+
+import pytest
+
+from curseskit_server import App
+from tests.support import until
+
+
+@pytest.mark.parametrize(
+    ("ending", "status", "shown"),
+    [
+        ("pass", 0, "finally\nsecond\nfirst"),
+        ("sys.exit(3)", 3, "finally\nsecond\nfirst"),
+        ("sys.exit('no good')", 1, "finally\nno good\nsecond\nfirst"),
+        ("raise SystemExit(256 + 4)", 4, "finally"),
+        ("print('last'); os._exit(6)", 6, "last"),
+        ("threading.Thread(target=os._exit, args=(8,)).start(); time.sleep(60)", 8, ""),
+        ("sys.excepthook = lambda *error: print('hooked', error[1]) or sys.exit(2); 1 / 0", 2, "hooked"),
+    ],
+)
+async def test_ways_to_end(both, ending, status, shown):
+    pair = await both(f"""
+        import atexit, os, sys, threading, time
+        atexit.register(print, "first")
+        atexit.register(print, "second")
+        atexit.unregister(atexit.register(sys.exit))
+        try:
+            {ending}
+        finally:
+            print("finally")
+    """)
+    await pair.end(status, shown)
+
+
+async def test_os_exit_runs_no_handler_but_leaves_no_lock_held(ssh_terminal):
+    lock, ran = threading.Lock(), []
+
+    def main(stdscr):
+        try:
+            with lock:
+                os._exit(4)
+        finally:
+            ran.append(True)
+
+    terminal = await ssh_terminal(main)
+    assert await terminal.wait() == 4
+    assert not lock.locked()
+    assert not ran
+
+
+async def test_a_crash_goes_to_the_log_and_not_to_the_user(hosted, caplog):
+    terminal = await hosted("import curses; curses.initscr().refresh(); raise KeyError('private detail')")
+    assert isinstance(await terminal.expect_crash(), KeyError)
+    assert await terminal.wait() == 1
+    assert b"private detail" not in terminal.received
+    assert not terminal.screen.alternate
+    assert "private detail" in caplog.text
+
+
+async def test_threads_draw_read_and_are_waited_for(both):
+    pair = await both("""
+        import concurrent.futures, curses, threading, time
+        pool = concurrent.futures.ThreadPoolExecutor()
+        print(pool.submit(str, "pooled").result())
+        threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
+        def main(stdscr):
+            stdscr.addstr("in a thread")
+            return stdscr.getkey()
+        threading.Thread(target=lambda: print("read", curses.wrapper(main), threading.current_thread().daemon)).start()
+    """)
+    await pair.agree("in a thread")
+    await pair.send("k")
+    await pair.end(0, "pooled\nread k False")
+
+
+async def test_a_threads_crash_is_logged_and_the_app_goes_on(hosted, caplog):
+    terminal = await hosted("""
+        import threading
+        def run():
+            thread = threading.Thread(target=lambda: {}["lost key"]); thread.start(); thread.join()
+        run()
+        threading.excepthook = lambda failure: print("own hook", failure.exc_type.__name__)
+        run()
+        print(threading.active_count(), "left")
+    """)
+    assert await terminal.wait() == 0
+    assert terminal.screen.text == "own hook KeyError\n1 left"
+    assert caplog.text.count("thread_crash") == 1
+
+
+async def test_children_get_the_sessions_terminal_and_environment(both):
+    pair = await both("""
+        import os, subprocess
+        os.environ["OWN"] = "mine"
+        print("status", os.system("echo $OWN $TERM; stty size; exit 3"))
+        subprocess.run("printf 'name? '; read name </dev/tty; echo hello $name >&2", shell=True)
+        print(subprocess.check_output("echo $OWN", shell=True), os.popen("echo piped").read().strip())
+        try:
+            subprocess.run(["sh", "-c", "echo sleeping; exec sleep 60"])
+        except KeyboardInterrupt:
+            input()
+    """)
+    await pair.play((None, "mine xterm-256color\n24 80\nstatus 768\nname?"), ("Ada\r", "sleeping"), ("\x03", "^C"))
+    await pair.send("\r")
+    await pair.end(0, "hello Ada\nb'mine\\n' piped")
+
+
+def _alive(pid):
+    try:
+        with open(f"/proc/{pid}/stat") as status:
+            return status.read().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+async def test_children_end_with_the_session(hosted):
+    terminal = await hosted("""
+        import subprocess
+        subprocess.run("trap '' HUP; sleep 600 & echo pids $$ $! end; wait", shell=True)
+    """)
+    pids = (await terminal.expect("end")).text.split()[1:3]
+    assert all(map(_alive, pids))
+    await terminal.drop()
+    await until(lambda: not any(map(_alive, pids)))
+
+
+WAITS = {
+    "getch": "curses.initscr().getch()",
+    "napms": "curses.initscr(); curses.napms(600_000)",
+    "input": "input()",
+    "sleep": "time.sleep(600)",
+    "select": "select.select([os.pipe()[0]], [], [])",
+    "poll": "select.poll().poll()",
+    "pipe": "os.read(os.pipe()[0], 1)",
+    "lock": "lock = threading.Lock(); lock.acquire(); lock.acquire()",
+    "event": "threading.Event().wait()",
+    "queue": "queue.Queue().get()",
+    "simple queue": "queue.SimpleQueue().get()",
+    "join": "thread = threading.Thread(target=time.sleep, args=(600,)); thread.start(); thread.join()",
+    "pool": "concurrent.futures.ThreadPoolExecutor().submit(time.sleep, 600).result()",
+    "asyncio": "asyncio.run(asyncio.sleep(600))",
+    "socket": "near, far = socket.socketpair(); near.recv(1)",
+    "child": "subprocess.run(['sleep', '600'])",
+    "child's output": "subprocess.check_output(['sleep', '600'])",
+    "system": "os.system('sleep 600'); time.sleep(600)",
+    "printing": "while True: print('x' * 70)",
+    "spinning": "while True: pass",
+}
+
+
+def _descriptors():
+    return len(os.listdir("/dev/fd"))
+
+
+@pytest.mark.parametrize("wait", WAITS)
+async def test_a_disconnect_unwinds_every_thread(hosted, tmp_path, wait):
+    log = tmp_path / "log"
+    first = await hosted(
+        f"""
+        import asyncio, atexit, concurrent.futures, curses, os, queue, select, socket, subprocess, sys, threading, time
+        def note(text):
+            with open(sys.argv[1], "a") as log:
+                log.write(text + " ")
+        def run(name):
+            try:
+                note("started")
+                {WAITS[wait]}
+                time.sleep(600)
+            finally:
+                note(name)
+        if os.environ.get("LANG") == "C":
+            atexit.register(note, "atexit")
+            threading.Thread(target=run, args=("thread",)).start()
+            run("main")
+        """,
+        log,
+    )
+    await first.wait()
+    await until(lambda: not any(thread.name == "MainThread" for thread in threading.enumerate()[1:]))
+    threads = set(threading.enumerate())
+    terminal = await first.another(env={"LANG": "C"})
+    await until(lambda: log.exists() and log.read_text().count("started") == 2)
+    await terminal.drop()
+    await until(lambda: set(threading.enumerate()) <= threads, 10)
+    words = log.read_text().split()[2:]
+    assert (sorted(words[:2]), words[2:]) == (["main", "thread"], ["atexit"])
+
+
+@pytest.mark.parametrize("inner", ["while True: pass", "stdscr.getch()", "time.sleep(600)"])
+async def test_an_app_that_catches_everything_is_stopped(hosted, inner):
+    threads = set(threading.enumerate())
+    first = await hosted(f"""
+        import contextlib, curses, time
+        def stubborn(stdscr):
+            while True:
+                try:
+                    while True:
+                        with contextlib.suppress(BaseException):
+                            try:
+                                {inner}
+                            except:
+                                pass
+                except BaseException:
+                    pass
+        def main(stdscr):
+            stdscr.addstr("ready")
+            while (key := stdscr.getkey()) != "s":
+                stdscr.addstr(key)
+            stdscr.addstr(" gone")
+            stdscr.refresh()
+            while True:
+                try:
+                    stubborn(stdscr)
+                finally:
+                    continue
+        curses.wrapper(main)
+    """)
+    await first.expect("ready")
+    (thread,) = {each for each in threading.enumerate() if each.name == "MainThread"} - threads
+    await first.type("s")
+    await first.expect("gone")
+    second = await first.another()
+    await second.expect("ready")
+    await first.drop()
+    await until(lambda: not thread.is_alive(), 10)
+    await second.type("ok")
+    await second.expect("readyok")
+
+
+async def test_a_hangup_handler_gets_to_save(hosted, tmp_path):
+    saved = tmp_path / "saved"
+    terminal = await hosted(
+        """
+        import signal, sys
+        def save(*_):
+            open(sys.argv[1], "w").write("work")
+        signal.signal(signal.SIGHUP, save)
+        input("ready")
+        """,
+        saved,
+    )
+    await terminal.expect("ready")
+    await terminal.drop()
+    await until(lambda: saved.exists() and saved.read_text() == "work")
+
+
+async def test_modules_and_files_are_freed(ssh_terminal, write):
+    write("import weakref; classes = weakref.WeakSet()", "witness_of_freeing.py")
+    write("class Widget: pass", "widgets.py")
+    path = write("""
+        import curses, logging, os, random, sys, threading, time, widgets, witness_of_freeing
+        witness_of_freeing.classes.add(widgets.Widget)
+        widgets.Widget.file = open(__file__)
+        logging.basicConfig(filename=os.devnull)
+        pipe = os.pipe(), os.dup(0), sys.stdin.fileno()
+        threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
+        curses.wrapper(lambda stdscr: (stdscr.addstr("ready"), stdscr.getch()))
+    """)
+    first = await ssh_terminal(App(script=str(path), shared_modules=("witness_of_freeing",)))
+    await first.expect("ready")
+    classes = sys.modules["witness_of_freeing"].classes
+    gc.collect()
+    descriptors = _descriptors()
+    others = [await first.another() for _ in range(4)]
+    for other in others:
+        await other.expect("ready")
+    assert len(classes) == 5
+    for other in others:
+        await other.drop()
+    await until(lambda: len(classes) == 1 and _descriptors() <= descriptors)
+    del sys.modules["witness_of_freeing"]

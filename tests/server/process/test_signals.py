@@ -1,0 +1,165 @@
+"""Signals, the keys that send them, and resizing."""
+
+import os
+import signal
+
+import pytest
+
+SHOWING = """
+import curses, os, signal, sys, time
+def say(text):
+    stdscr.addstr(f"{text} ")
+    stdscr.refresh()
+stdscr = curses.initscr()
+curses.noecho(); curses.cbreak()
+"""
+
+
+@pytest.mark.parametrize(
+    "busy",
+    ["stdscr.getch()", "time.sleep(60)", "while True: pass", "while True: stdscr.addstr(5, 0, ''); stdscr.getyx()",
+     "import queue; queue.Queue().get()", "import select; select.select([], [], [])", "signal.pause()"],
+)  # fmt: skip
+async def test_ctrl_c_is_a_keyboard_interrupt_wherever_the_app_is(hosted, busy):
+    terminal = await hosted(f"{SHOWING}try:\n    say('ready')\n    {busy}\nexcept KeyboardInterrupt:\n    sys.exit(9)")
+    await terminal.expect("ready")
+    await terminal.press("ctrl+c")
+    assert await terminal.wait() == 9
+
+
+@pytest.mark.parametrize(("key", "status"), [("ctrl+c", 130), ("ctrl+\\", 131)])
+async def test_an_unhandled_interrupt_ends_that_session_alone(hosted, key, status):
+    first = await hosted(f"{SHOWING}say('ready')\nwhile True: say(stdscr.getkey())")
+    second = await first.another()
+    await first.expect("ready")
+    await first.press(key)
+    assert await first.wait() == status
+    assert not first.screen.alternate
+    await second.expect("ready")
+    await second.type("z")
+    await second.expect("ready z")
+
+
+async def test_handlers_run_in_the_main_thread_and_end_a_read(both):
+    pair = await both(
+        SHOWING
+        + """
+import threading
+def handler(number, frame):
+    say((signal.Signals(number).name, threading.current_thread() is threading.main_thread()))
+for number in (signal.SIGINT, signal.SIGTSTP):
+    signal.signal(number, handler)
+say("ready")
+while (key := stdscr.getch()) != ord("r"):
+    say(key)
+curses.raw()
+say("raw")
+while True:
+    say(stdscr.getch())
+"""
+    )
+    await pair.play(
+        (None, "ready"),
+        ("\x03", "('SIGINT', True) -1"),
+        ("\x1a", "('SIGTSTP', True) -1"),
+        ("r", "raw"),
+        ("\x03\x1a\x13\x1c", "raw 3 26 19 28"),
+    )
+
+
+async def test_a_handler_reaches_an_app_that_never_waits(hosted):
+    terminal = await hosted(
+        SHOWING
+        + """
+stop = []
+signal.signal(signal.SIGINT, lambda *_: stop.append(1))
+say("one")
+while not stop: pass
+signal.signal(signal.SIGINT, lambda *_: sys.exit(5))
+say("two")
+while True: pass
+"""
+    )
+    for text in ("one", "two"):
+        await terminal.expect(text)
+        await terminal.press("ctrl+c")
+    assert await terminal.wait() == 5
+
+
+async def test_ctrl_z_and_flow_control_leave_the_app_running(hosted):
+    terminal = await hosted(f"{SHOWING}say('ready')\nwhile True: say(stdscr.getch())")
+    await terminal.expect("ready")
+    await terminal.send(b"a\x1a\x13b")
+    await terminal.expect("ready 97 98")
+
+
+async def test_resize_is_a_key_unless_the_app_has_a_handler(both):
+    pair = await both(
+        SHOWING
+        + """
+say("ready")
+say((stdscr.getkey(), stdscr.getmaxyx()))
+signal.signal(signal.SIGWINCH, lambda *_: None)
+say("handler")
+key = stdscr.getch()
+stdscr.clear()
+say((key, stdscr.getmaxyx(), os.get_terminal_size().lines))
+stdscr.getch()
+curses.endwin()
+stdscr.refresh()
+say(stdscr.getmaxyx())
+stdscr.getch(); stdscr.getch()
+"""
+    )
+    await pair.play(
+        (None, "ready"),
+        ((30, 90), "('KEY_RESIZE', (30, 90)) handler"),
+        ((35, 100), "(-1, (30, 90), 35)"),
+        ("x", "(35, 100)"),
+    )
+
+
+async def test_the_signal_module_as_python_has_it(both):
+    pair = await both("""
+        import os, signal, threading, time
+        seen = []
+        def note(number, frame): seen.append(number)
+        print(signal.signal(signal.SIGUSR1, note), signal.getsignal(signal.SIGUSR1) is note)
+        os.kill(os.getpid(), signal.SIGUSR1); signal.raise_signal(signal.SIGUSR1); os.kill(os.getpid(), 0)
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1]); signal.raise_signal(signal.SIGUSR1)
+        print(seen); signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGUSR1]); print(seen)
+        def fails(*args):
+            try: signal.signal(*args)
+            except Exception as problem: print(type(problem).__name__)
+        fails(signal.SIGKILL, note); fails(999, note); fails(signal.SIGINT, "text")
+        thread = threading.Thread(target=fails, args=(signal.SIGINT, note)); thread.start(); thread.join()
+        signal.signal(signal.SIGALRM, note)
+        print(signal.alarm(50), signal.alarm(0))
+        signal.setitimer(signal.ITIMER_REAL, 0.01, 0.01)
+        while seen.count(signal.SIGALRM) < 3: signal.pause()
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        print("ticked")
+        try: os.kill(os.getpid(), signal.SIGTERM)
+        finally: print("not reached")
+    """)
+    await pair.end(143, "ticked")
+
+
+async def test_no_signal_reaches_the_server(hosted):
+    reached = []
+    before = signal.signal(signal.SIGUSR2, lambda *_: reached.append(True))
+    try:
+        terminal = await hosted("""
+            import os, signal
+            for number in (signal.SIGUSR2, signal.SIGCONT):
+                signal.signal(number, lambda number, _: print(signal.Signals(number).name))
+            os.kill(os.getpid(), signal.SIGUSR2)
+            os.kill(os.getpid(), signal.SIGSTOP)
+        """)
+        assert await terminal.wait() == 0
+        assert terminal.screen.text == "SIGUSR2\nSIGCONT"
+        assert not reached
+        os.kill(os.getpid(), signal.SIGUSR2)
+        assert reached
+    finally:
+        signal.signal(signal.SIGUSR2, before)
