@@ -28,3 +28,6 @@ STRIKE: Final = 1 << 32
 
 #: What each letter shows under A_ALTCHARSET.
 LINE_DRAWING: Final = dict(zip("+,-.0`afghijklmnopqrstuvwxyz{|}~", "→←↑↓▮◆▒°±▒☃┘┐┌└┼⎺⎻─⎼⎽├┤┴┬│≤≥π≠£·", strict=True))
+
+#: The same with what only curses has: capitals for thick and double lines, which no terminal's own set knows.
+CURSES_LINE_DRAWING: Final = LINE_DRAWING | dict(zip("LMKJTUVWQXNCDBAGFHIRYE", "┏┗┓┛┣┫┻┳━┃╋╔╚╗╝╣╠╩╦═║╬", strict=True))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Final, NamedTuple
 
-from ._attributes import A_ALTCHARSET, LINE_DRAWING
+from ._attributes import A_ALTCHARSET, CURSES_LINE_DRAWING
 
 #: The terminal's own foreground or background. Other colours are 0 to 255, or ``RGB | 0xRRGGBB``.
 DEFAULT_COLOR: Final = -1
@@ -130,7 +130,7 @@ class Frame:
         elif FIRST_CLUSTER <= ord(char) <= LAST_CLUSTER:
             char = self.clusters[ord(char) - FIRST_CLUSTER]
         if style.attrs & A_ALTCHARSET:
-            return LINE_DRAWING.get(char, char), style._replace(attrs=style.attrs & ~A_ALTCHARSET)
+            return CURSES_LINE_DRAWING.get(char, char), style._replace(attrs=style.attrs & ~A_ALTCHARSET)
         return char, style
 
     def line(self, y: int) -> str:

@@ -15,12 +15,12 @@ from .._attributes import (
     A_REVERSE,
     A_STANDOUT,
     A_UNDERLINE,
-    LINE_DRAWING,
+    CURSES_LINE_DRAWING,
     STRIKE,
 )
 from .._frame import DEFAULT_COLOR, Style
 from .._terminfo import Terminfo
-from .capabilities import CSI, shorter, string
+from .capabilities import CSI, expand, shorter, string
 from .colors import Colors
 
 #: Each attribute, the capability that starts it, the SGR parameters that start and end it, and its bit in `ncv`.
@@ -34,14 +34,17 @@ _ATTRIBUTES: Final = (
     (A_INVIS, "invis", "8", "", 64),
     (STRIKE, "smxx", "9", "29", 0),
 )
-_SEEN_ON_A_BLANK: Final = A_UNDERLINE | A_REVERSE | STRIKE
+_SEEN_ON_A_BLANK: Final = A_STANDOUT | A_UNDERLINE | A_REVERSE | STRIKE
 
 # The other letters of `acsc` look different from one terminal to the next.
 _VT100_GRAPHICS: Final = "`afgjklmnopqrstuvwxyz{|}~"
-_TO_UNICODE: Final = {ord(letter): char for letter, char in LINE_DRAWING.items()}
+_TO_UNICODE: Final = {ord(letter): char for letter, char in CURSES_LINE_DRAWING.items()}
 
 _SGR: Final = re.compile(r"\x1b\[[0-9;:]*m")
 _SGR_RESET: Final = re.compile(r"\x1b\[0?(;10)?m")
+_SGR_COLOR: Final = re.compile(r"\x1b\[([0-9]*;)*[34][0-9][;m]")
+#: The attributes that are the parameters of `sgr`, after standout.
+_SGR_ORDER: Final = (A_UNDERLINE, A_REVERSE, A_BLINK, A_DIM, A_BOLD, A_INVIS)
 _MOST_PENS: Final = 4096
 _MOST_CHANGES: Final = 16384
 
@@ -72,6 +75,8 @@ class Pens:
         self._all_off: Final = string(terminfo, "sgr0")
         self._default_colors: Final = string(terminfo, "op") if colors.count else ""
         self._ecma: Final = bool(_SGR_RESET.search(self._all_off))
+        # Outside ECMA-48 one attribute often ends the last, and only `sgr` can combine them.
+        self._sets_all: Final = terminfo if not self._ecma and string(terminfo, "sgr") else None
         self._each_default: Final = "AX" in terminfo.flags or self._default_colors == CSI + "39;49m"
 
         self._on: Final[dict[int, str]] = {}
@@ -82,12 +87,14 @@ class Pens:
         endings = [string(terminfo, name) for name in ("ritm", "rmul", "rmso", "rmxx")]
         for bit, name, on, off, ncv in _ATTRIBUTES:
             sequence = string(terminfo, name) or (string(terminfo, "smso") if bit == A_REVERSE else "")
-            if sequence and usable:
+            # Some consoles show an attribute as a colour, which would undo the style's own.
+            if sequence and usable and not _SGR_COLOR.search(sequence):
                 self._on[bit] = sequence
                 if off and sequence == f"{CSI}{on}m" and f"{CSI}{off}m" in endings:
                     self._off[bit] = f"{CSI}{off}m"
             if terminfo.numbers.get("ncv", 0) & ncv:
                 self._not_with_color |= bit
+        self._standout: Final = self._find_standout(terminfo) if usable else 0
         self._supported: Final = sum(self._on)
 
         # U8 marks terminals that have no alternate character set in UTF-8, and a font chosen by SGR is code page 437.
@@ -113,6 +120,21 @@ class Pens:
         self.plain: Final = Pen(0, DEFAULT_COLOR, DEFAULT_COLOR, False, self._bce)
         self._pens: Final[dict[Style, Pen]] = {}
         self._changes_cached = 0
+
+    def _find_standout(self, terminfo: Terminfo) -> int:
+        """The attributes that the entry shows standout as: reverse on most, with bold on a VT100, its own on screen."""
+        sequence = string(terminfo, "smso")
+        match = _SGR.search(expand(terminfo, "sgr", 1) or sequence) if self._ecma else None
+        if match is None or not sequence:
+            return A_REVERSE
+        bits = {on: bit for bit, on in self._on.items()}
+        parts = [f"{CSI}{part}m" for part in match[0][2:-1].split(";") if part not in ("", "0", "10")]
+        if parts and all(part in bits for part in parts):
+            return sum({bits[part] for part in parts})
+        if _SGR_COLOR.search(sequence):
+            return A_REVERSE
+        self._on[A_STANDOUT] = sequence
+        return A_STANDOUT
 
     def of(self, style: Style) -> Pen:
         pen = self._pens.get(style)
@@ -143,7 +165,8 @@ class Pens:
         self._changes_cached = 0
 
     def _make(self, style: Style) -> Pen:
-        attrs = (style.attrs | A_REVERSE if style.attrs & A_STANDOUT else style.attrs) & self._supported
+        attrs = style.attrs & ~A_STANDOUT | self._standout if style.attrs & A_STANDOUT else style.attrs
+        attrs &= self._supported
         fg, bg = self._colors.reduce(style.fg, style.bg)
         if attrs & self._not_with_color and (fg != DEFAULT_COLOR or bg != DEFAULT_COLOR):
             if attrs & self._not_with_color & A_REVERSE:
@@ -161,14 +184,20 @@ class Pens:
                 return _joined(step) + shift
             afresh = self._steps(self.plain, new)
             return shorter(_joined([CSI + "0m", *afresh]) if afresh else CSI + "m", _joined(step)) + shift
-        if step:
+        if step and not (self._sets_all and old.attrs != new.attrs):
             return "".join(step) + shift
         return self.reset + "".join(self._steps(self.plain, new)) + (self._graphics_on if new.graphic else "")
 
     def _steps(self, old: Pen, new: Pen) -> list[str]:
         """The sequences that change only what differs. None if something can be ended only by a reset."""
         steps = []
-        if old.attrs != new.attrs:
+        if self._sets_all and new.attrs & ~old.attrs:
+            standout = bool(new.attrs & A_REVERSE) and not string(self._sets_all, "rev")
+            steps.append(
+                expand(self._sets_all, "sgr", int(standout), *[int(new.attrs & bit != 0) for bit in _SGR_ORDER])
+            )
+            steps += [self._on[bit] for bit in (A_ITALIC, STRIKE) if new.attrs & bit]
+        elif old.attrs != new.attrs:
             for bit, sequence in self._on.items():
                 if new.attrs & bit and not old.attrs & bit:
                     steps.append(sequence)

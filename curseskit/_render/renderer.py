@@ -79,7 +79,9 @@ class Renderer:
         if frame.alternate and self._settings.enter_alternate:
             return self._settings.enter_alternate
         # What the user has on the screen scrolls into their history, where clearing cannot reach it.
-        return self._terminal.pens.reset + "\r" + "\n" * len(frame.text)
+        # A frame of the main screen has the cursor's own line in it.
+        lines = len(frame.text) if frame.alternate else len(frame.text) - 1
+        return self._terminal.pens.reset + "\r" + "\n" * lines
 
     def _leave(self, curscr: Curscr) -> str:
         frame, terminal, settings = curscr.frame, self._terminal, self._settings
