@@ -2,18 +2,19 @@
 
 from contextlib import suppress
 
-from wcwidth import wcwidth
-
 from curseskit import Screen, Window, error
+from curseskit._draw import characters
 
 
 def width(text: str) -> int:
     """How many columns text takes: two for each Chinese character, none for a combining accent."""
-    return len(text) if text.isascii() else sum(map(wcwidth, text))
+    return len(text) if text.isascii() else sum(map(characters.width, text))
 
 
 def clip(text: str, columns: int) -> str:
     """As much of the start of the text as fits."""
+    if text.isascii():
+        return text[: max(columns, 0)]
     for index, char in enumerate(text):
         columns -= width(char)
         if columns < 0:
@@ -23,7 +24,8 @@ def clip(text: str, columns: int) -> str:
 
 def clean(text: str) -> str:
     """A stranger's text as one printable line."""
-    return "".join(" " if char.isspace() else char for char in text if char.isspace() or char.isprintable())
+    spaced = (" " if char.isspace() else char for char in text)
+    return "".join(char for char in spaced if char.isprintable() and width(char) >= 0)
 
 
 def put(window: Window, y: int, x: int, text: str, attrs: int = 0) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, islice
 from typing import NamedTuple
 
@@ -53,11 +53,15 @@ class Member:
         self.changed = asyncio.Event()
         self.before = self.after = ""  # The line being written, on each side of the cursor.
         self.scrolled = 0
+        self.messages: Sequence[Message] = ()
 
     async def read_keys(self) -> None:
         async for event in self.session:
             page = max(self.session.stdscr.getmaxyx()[0] - 4, 1)
-            line = self.before + self.after
+            scrolls = {"up": 1, "down": -1, "pageup": page, "pagedown": -page}
+            line, here = self.before + self.after, len(self.before)
+            places = {"left": max(here - 1, 0), "right": here + 1, "home": 0, "end": len(line)}
+            places |= {"ctrl+a": 0, "ctrl+e": len(line)}
             match event:
                 case Key(name="ctrl+c" | "ctrl+d"):
                     return
@@ -71,14 +75,12 @@ class Member:
                     self.after = self.after[1:]
                 case Key(name="ctrl+u"):
                     self.before = ""
-                case Key(name="left" | "right" | "home" | "end" as key):
-                    here = len(self.before)
-                    place = {"left": max(here - 1, 0), "right": here + 1, "home": 0, "end": len(line)}[key]
-                    self.before, self.after = line[:place], line[place:]
-                case Key(name="up" | "down" | "pageup" | "pagedown" as key):
-                    self.scrolled = max(
-                        self.scrolled + {"up": 1, "down": -1, "pageup": page, "pagedown": -page}[key], 0
-                    )
+                case Key(name="ctrl+w"):
+                    self.before = self.before[: self.before.rstrip().rfind(" ") + 1]
+                case Key(name=key) if key in places:
+                    self.before, self.after = line[: places[key]], line[places[key] :]
+                case Key(name=key) if key in scrolls:
+                    self.scrolled = max(self.scrolled + scrolls[key], 0)
                 case Key(text=text) | Paste(text=text):
                     self.before += clean(text[: MESSAGE_LENGTH - len(line)])
                     if len(line) + len(text) > MESSAGE_LENGTH:
@@ -100,7 +102,11 @@ class Member:
         window.erase()
         put(window, 0, 0, f" chat  {len(members)} here  PgUp: history  Ctrl-C: leave".ljust(cols), ck.A_REVERSE)
 
+        if not self.scrolled:  # New messages must not move the old ones that somebody is reading.
+            self.messages = list(self.room.messages)
         lines = list(islice(self.lines_from_newest(log_cols), self.scrolled + height))
+        if self.scrolled and len(lines) <= height:  # There is nothing to scroll back to.
+            self.changed.set()
         self.scrolled = max(len(lines) - height, 0)
         for y, (x, author, text, attrs) in zip(range(height, 0, -1), lines[self.scrolled :], strict=False):
             put(window, y, 1, author, self.look_of(author))
@@ -124,7 +130,7 @@ class Member:
         window.noutrefresh()
 
     def lines_from_newest(self, cols: int) -> Iterator[tuple[int, str, str, int]]:
-        for author, text in reversed(self.room.messages):
+        for author, text in reversed(self.messages):
             x = width(author) + 2 if author else 1
             for index, line in reversed(list(enumerate(wrap(text, max(cols - x - 1, 2))))):
                 yield x, "" if index else author, line, 0 if author else ck.A_DIM

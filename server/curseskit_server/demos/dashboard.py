@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import curseskit as ck
-from curseskit import Key, Mouse, Resize, Session, Window
+from curseskit import Event, Key, Mouse, Resize, Session, Window
 
 from ._drawing import color, hide_cursor, put
 
-TICK = 0.2
+TICK, FRAME = 0.2, 1 / 60  # Seconds between samples, and at least between two drawings.
+LARGEST_CHART, FACTS_SIZE = (40, 200), (6, 26)
 STEPS = {"up": (-1, 0), "down": (1, 0), "left": (0, -2), "right": (0, 2)}
 viewers: set[Session] = set()
 
@@ -19,12 +20,12 @@ viewers: set[Session] = set()
 class Card:
     title: str
     color: int
-    #: Top, left, height and width, as parts of the screen.
-    place: tuple[float, float, float, float]
+    #: Its top left corner, as parts of the screen's height and width.
+    place: tuple[float, float]
     #: A card either lists facts, or charts its samples.
     facts: Callable[[], dict[str, object]] | None = None
     unit: str = ""
-    samples: deque[float] = field(default_factory=lambda: deque(maxlen=500))
+    samples: deque[float] = field(default_factory=lambda: deque(maxlen=LARGEST_CHART[1]))
     window: Window = field(init=False)
 
 
@@ -34,13 +35,13 @@ class Dashboard:
         self.arrived = time.monotonic()
         self.events = 0
         self.grip: tuple[int, int] | None = None  # Where the mouse holds the front card.
-        self.cpu = Card("Server CPU", color(self.screen, ck.COLOR_GREEN), (0.0, 0.01, 0.58, 0.62), unit="%")
-        self.lag = Card("Timer delay", color(self.screen, ck.COLOR_MAGENTA), (0.46, 0.4, 0.54, 0.59), unit=" ms")
+        self.cpu = Card("Server CPU", color(self.screen, ck.COLOR_GREEN), (0.0, 0.2), unit="%")
+        self.lag = Card("Timer delay", color(self.screen, ck.COLOR_MAGENTA), (0.5, 0.26), unit=" ms")
         self.cards = [
             self.cpu,
             self.lag,
-            Card("You", color(self.screen, ck.COLOR_CYAN), (0.64, 0.06, 0.32, 0.38), self.about_you),
-            Card("Now", color(self.screen, ck.COLOR_YELLOW), (0.1, 0.58, 0.28, 0.37), self.about_now),
+            Card("You", color(self.screen, ck.COLOR_CYAN), (0.66, 0.05), self.about_you),
+            Card("Now", color(self.screen, ck.COLOR_YELLOW), (0.14, 0.01), self.about_now),
         ]
         self.lay_out()
 
@@ -51,43 +52,53 @@ class Dashboard:
 
     def about_now(self) -> dict[str, object]:
         now = time.gmtime()
-        return {"Date": time.strftime("%Y-%m-%d", now), "UTC": time.strftime("%H:%M:%S", now), "Viewers": len(viewers)}
+        day, date, clock = time.strftime("%A %Y-%m-%d %H:%M:%S", now).split()
+        return {"Day": day, "Date": date, "UTC": clock, "Viewers": len(viewers)}
 
     async def run(self) -> None:
         sampled, used = time.monotonic(), time.process_time()
+        drawn = due = 0.0
         while True:
-            self.draw()
-            event = await self.session.read(timeout=max(sampled + TICK - time.monotonic(), 0))
-            if (elapsed := time.monotonic() - sampled) >= TICK:
+            now = time.monotonic()
+            if (elapsed := now - sampled) >= TICK:
                 self.cpu.samples.append(100 * (time.process_time() - used) / elapsed)
                 self.lag.samples.append(1000 * (elapsed - TICK))
-                sampled, used = time.monotonic(), time.process_time()
-            self.events += event is not None
-            y, x = self.cards[-1].window.getbegyx()
-            match event:
-                case Key(name="q" | "ctrl+c"):
-                    return
-                case Key(name="tab"):
-                    self.cards.append(self.cards.pop(0))
-                case Key(name=name) if name in STEPS:
-                    self.move_to(y + STEPS[name][0], x + STEPS[name][1])
-                case Key(name="r") | Resize():
-                    self.lay_out()
-                case Mouse(action="press", button="left"):
-                    self.pick_up(event.y, event.x)
-                case Mouse() if self.grip:
-                    self.move_to(event.y - self.grip[0], event.x - self.grip[1])
-                    if event.action == "release":
-                        self.grip = None
+                sampled, used = now, time.process_time()
+            if now >= due:
+                self.draw()
+                drawn, due = now, sampled + TICK
+            event = await self.session.read(timeout=max(due - time.monotonic(), 0))
+            if event in (Key("q"), Key("ctrl+c")):
+                return
+            if event:
+                self.handle(event)
+                due = min(due, drawn + FRAME)  # A mouse can report much faster than is worth drawing.
+
+    def handle(self, event: Event) -> None:
+        self.events += 1
+        y, x = self.cards[-1].window.getbegyx()
+        match event:
+            case Key(name="tab"):
+                self.cards.append(self.cards.pop(0))
+            case Key(name=name) if name in STEPS:
+                self.move_to(y + STEPS[name][0], x + STEPS[name][1])
+            case Key(name="r") | Resize():
+                self.lay_out()
+            case Mouse(action="press", button="left"):
+                self.pick_up(event.y, event.x)
+            case Mouse() if self.grip:
+                self.move_to(event.y - self.grip[0], event.x - self.grip[1])
+                if event.action == "release":
+                    self.grip = None
 
     def lay_out(self) -> None:
         rows, cols = self.session.stdscr.getmaxyx()
         rows = max(rows - 1, 1)  # The last is for the hints.
+        chart_size = min(max(rows // 2, 5), LARGEST_CHART[0]), min(max(cols * 3 // 4 - 2, 30), LARGEST_CHART[1])
         for card in self.cards:
-            top, left, height, width = card.place
-            size = min(max(round(height * rows), 3), rows), min(max(round(width * cols), 24), cols)
-            y, x = min(round(top * rows), rows - size[0]), min(round(left * cols), cols - size[1])
-            card.window = self.screen.newwin(*size, y, x)
+            height, width = map(min, FACTS_SIZE if card.facts else chart_size, (rows, cols))
+            y, x = min(round(card.place[0] * rows), rows - height), min(round(card.place[1] * cols), cols - width)
+            card.window = self.screen.newwin(height, width, y, x)
 
     def pick_up(self, y: int, x: int) -> None:
         if card := next((card for card in reversed(self.cards) if card.window.enclose(y, x)), None):
@@ -127,11 +138,12 @@ def chart(card: Card, eighths: str) -> None:
     rows, cols = card.window.getmaxyx()
     samples = list(card.samples)[-max(cols - 4, 1) :]
     peak, height = max(samples), rows - 3
-    put(card.window, 1, 2, f"now {samples[-1]:.1f}{card.unit}   peak {peak:.1f}{card.unit}")
+    figures = f"peak {peak:.1f}{card.unit}   now {samples[-1]:.1f}{card.unit}"
+    put(card.window, 1, max(cols - 2 - len(figures), 1), figures)
     bars = [max(round(8 * height * sample / (peak or 1)), 1) for sample in samples]
     for level in range(height):
         row = "".join(eighths[max(min(bar - 8 * level, 8), 0)] for bar in bars)
-        put(card.window, rows - 2 - level, 2, row, card.color)
+        put(card.window, rows - 2 - level, cols - 2 - len(row), row, card.color)
 
 
 async def main(session: Session) -> None:

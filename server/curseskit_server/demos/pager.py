@@ -57,15 +57,20 @@ class Pager:
         self.session, self.lines = session, document()
         self.pad = session.screen.newpad(len(self.lines), max(map(len, self.lines)) + 1)
         self.accent, self.prime = color(session.screen, ck.COLOR_CYAN), color(session.screen, ck.COLOR_GREEN)
-        self.top = self.left = 0
+        self.top, self.left = 1, 0  # Line 0 is the heading, which stays in view.
         self.query, self.typing = "", False
         self.matches: list[int] = []  # Lines that hold the query.
         self.current = 0  # An index into them.
 
+    @property
+    def page(self) -> int:
+        """The rows between the heading and the status line."""
+        return max(self.session.stdscr.getmaxyx()[0] - 2, 1)
+
     def draw_line(self, y: int) -> None:
         line = self.lines[y]
-        self.pad.addstr(y, 0, line, ck.A_BOLD if y == 0 else self.prime if " prime " in line else 0)
-        self.pad.chgat(y, 0, 5, self.accent | ck.A_BOLD)
+        self.pad.addstr(y, 0, line, self.prime if " prime " in line else 0)
+        self.pad.chgat(y, 0, 5 if y else -1, self.accent | ck.A_BOLD | (0 if y else ck.A_UNDERLINE))
 
     async def run(self) -> None:
         for y in range(len(self.lines)):
@@ -75,7 +80,7 @@ class Pager:
                 await asyncio.sleep(0)
         self.show()
         async for event in self.session:
-            page = max(self.session.stdscr.getmaxyx()[0] - 1, 1)
+            page = self.page
             steps = {"down": 1, "j": 1, "enter": 1, "space": page, "pagedown": page, "end": LAST, "G": LAST}
             steps |= {"up": -1, "k": -1, "b": -page, "pageup": -page, "home": -LAST, "g": -LAST}
             match event:
@@ -87,6 +92,7 @@ class Pager:
                 case Key(name="enter") if self.typing:
                     self.typing = False
                 case Key(name="backspace") if self.typing:
+                    self.typing = bool(self.query)
                     self.search(self.query[:-1])
                 case Key(text=text) | Paste(text=text) if self.typing:
                     self.search(self.query + clean(text[: QUERY_LENGTH - len(self.query)]))
@@ -109,7 +115,7 @@ class Pager:
         if self.matches:
             self.draw_line(self.matches[self.current])
         self.query, wanted = query, query.lower()
-        self.matches = [y for y, line in enumerate(self.lines) if wanted in line.lower()] if query else []
+        self.matches = [y for y, line in enumerate(self.lines) if y and wanted in line.lower()] if query else []
         self.current = 0
         self.go_to(bisect_left(self.matches, self.top))
 
@@ -122,29 +128,31 @@ class Pager:
         y = self.matches[self.current]
         x = self.lines[y].lower().index(self.query.lower())
         self.pad.chgat(y, x, len(self.query), ck.A_REVERSE)
-        rows, cols = self.session.stdscr.getmaxyx()
-        if not self.top <= y < self.top + rows - 1:
-            self.top = y - (rows - 1) // 2
+        cols = self.session.stdscr.getmaxyx()[1]
+        if not self.top <= y < self.top + self.page:
+            self.top = y - self.page // 2
         if not self.left <= x <= self.left + cols - len(self.query):
             self.left = min(x, x + len(self.query) - cols)
 
     def show(self) -> None:
         stdscr = self.session.stdscr
-        rows, cols = stdscr.getmaxyx()
-        page = max(rows - 1, 1)
-        self.top = max(min(self.top, len(self.lines) - page), 0)
+        (rows, cols), page = stdscr.getmaxyx(), self.page
+        self.top = max(min(self.top, len(self.lines) - page), 1)
         self.left = max(min(self.left, self.pad.getmaxyx()[1] - cols), 0)
 
         status = f" {HINTS}"
         if self.query or self.typing:
             found = f"{self.current + 1} of {len(self.matches)}" if self.matches else "not found" * bool(self.query)
-            status = f" /{self.query}   {found}"
+            status = f" /{self.query}   {found}" + "   n N: next, previous  Esc: clear  q: quit" * (not self.typing)
         percent = f" {100 * min(self.top + page, len(self.lines)) // len(self.lines)}% "
         stdscr.erase()
         put(stdscr, rows - 1, 0, status.ljust(cols), ck.A_REVERSE)
         put(stdscr, rows - 1, cols - len(percent), percent, ck.A_REVERSE)
         stdscr.noutrefresh()
-        self.pad.noutrefresh(self.top, self.left, 0, 0, page - 1, cols - 1)
+        first = 1 if rows > 2 else 0
+        if first:  # One pad can be shown in two places.
+            self.pad.noutrefresh(0, self.left, 0, 0, 0, cols - 1)
+        self.pad.noutrefresh(self.top, self.left, first, 0, first + page - 1, cols - 1)
         self.session.screen.setsyx(rows - 1, min(2 + width(self.query), cols - 1) if self.typing else 0)
         hide_cursor(self.session.screen, not self.typing)
 
