@@ -15,7 +15,7 @@ _UNUSUAL: Final = re.compile(
     "[^\0 -~\xa0-\xac\xae-\u02ff\u0391-\u0482\u2010-\u2027\u2190-\u22ff\u2500-\u25fc\u2800-\u28ff"
     "\u3041-\u3096\u30a1-\u30ff\u4e00-\u9fa5\uac00-\ud7a3]"
 )
-_NOT_TEXT: Final = re.compile("[\x01-\x1f\x7f-\x9f\ud800-\udfff]")
+_NOT_TEXT: Final = re.compile(r"[\x01-\x1f\x7f-\x9f\ud800-\udfff]")
 _JOINER: Final = "\u200d"
 
 
