@@ -206,7 +206,7 @@ class Terminal:
         """Wait until the opposite of `expect` holds."""
         __tracebackhide__ = True
         holds = as_predicate(expected)
-        await self._await_start()  # Nothing is on a screen that the app has not drawn yet.
+        await self._await_text()  # Nothing is on a screen that the app has not drawn yet.
         return await self._expect(lambda screen: not holds(screen), f"{in_words(expected)} to go", timeout)
 
     async def expect_snapshot(
@@ -216,7 +216,7 @@ class Terminal:
         __tracebackhide__ = True
         path = _snapshot.locate(name)
         if _snapshot.updating() or not (path.exists() or _snapshot.in_ci()):
-            await self._await_start()
+            await self._await_text()
             await self._await_answer(_START_GRACE)
             await self._await_quiet(self._timeout if timeout is None else timeout)
             if self._own_crash():
@@ -241,7 +241,7 @@ class Terminal:
         if self._place.server is None:
             raise TypeError("Only a launched app's crash can be seen. After connect(), check the status from wait().")
         timeout = self._timeout if timeout is None else timeout
-        await self._wire.until(lambda: self.closed and (self._own_crash() or self._wire.status == 0), timeout)
+        await self._wire.until(lambda: self.closed and (self._own_crash() or self._wire.status is not None), timeout)
         if (crash := self._own_crash()) is None:
             raise self._gave_up("the app to crash", timeout)
         self._place.crashes.remove(crash)
@@ -327,6 +327,11 @@ class Terminal:
         if not self._started:
             await self._wire.until(lambda: self._wire.writes or self.closed, min(self._timeout, _START_GRACE))
             self._started = True
+
+    async def _await_text(self) -> None:
+        """A first write may only clear the screen."""
+        if not any(write.screen.text for write in self._wire.writes):
+            await self._wire.until(lambda: self.screen.text or self.closed, min(self._timeout, _START_GRACE))
 
     async def _await_answer(self, timeout: float) -> None:
         if (before := self._writes_at_last_input) is not None:
