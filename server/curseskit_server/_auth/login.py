@@ -68,6 +68,8 @@ class Login:
             return Answer.NO
         if not self._choosy or hope is _Right.BOTH or offer in self._signed:
             return Answer.YES
+        if self._proved and hope not in self._proved:
+            return Answer.YES
         if offer not in self._hopes and len(self._hopes) < MAX_KEYS_PASSED_OVER:
             self._hopes[offer] = hope
             return Answer.GO_ON
