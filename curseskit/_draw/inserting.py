@@ -43,7 +43,7 @@ def _insert_character(canvas: Canvas, char: str, attrs: int) -> None:
         if cells:
             _insert_cells(canvas, char + WIDE_TAIL if cells == 2 else canvas.stage.clusters.cell(char), attrs)
         elif 0 < canvas.x <= canvas.cols:
-            add_mark(canvas, char)
+            add_mark(canvas, char, on_wide=True)
             canvas.touch(canvas.y, canvas.x - 1, canvas.x - 1)
     elif attrs or char not in "\t\n\r\b":
         _insert_cells(canvas, spelling(ord(char)), attrs)

@@ -102,13 +102,15 @@ def apply_background(canvas: Canvas, ch: int) -> None:
     canvas.attrs = attrs
     new_char = canvas.background if byte < 0x80 or attrs & A_ALTCHARSET else old_char
     table = canvas.stage.styles
+    old_style = table.code(old_attrs)
     restyled: dict[int, str] = {}
     made: dict[str, str] = {}  # so that equal rows stay one object
     for y in range(canvas.top, canvas.top + canvas.rows):
         row, styles = canvas.text[y], canvas.styles[y]
         start, end = canvas.left, canvas.left + canvas.cols
         if old_char != new_char:
-            text = row[:start] + row[start:end].replace(old_char, new_char) + row[end:]
+            cells = [new_char if row[x] == old_char and styles[x] == old_style else row[x] for x in range(start, end)]
+            text = row[:start] + "".join(cells) + row[end:]
             canvas.text[y] = made.setdefault(text, text)
         if row[start] == WIDE_TAIL:
             start += 1

@@ -36,7 +36,7 @@ class DrawingScreen:
         self._terminfo = terminfo
         self._tty = tty
         self._stage = Stage(rows, cols, terminfo, tty, max_pad_cells)
-        self._cursor_was_set = False
+        self._visibility = -1  # what curs_set was last asked for, even in vain
         self._stack: Stack | None = None
         self._newscr: Window | None = None
         self._curscr: Window | None = None
@@ -125,16 +125,15 @@ class DrawingScreen:
 
     def curs_set(self, visibility: Any, /) -> int:
         """Make the cursor hidden (0), normal (1) or very visible (2). Returns what it was."""
-        wanted, before = integer(visibility), self._stage.modes.cursor
+        wanted, before = integer(visibility), self._visibility
         if not 0 <= wanted <= 2:
             raise failed("curs_set")
-        if wanted == before and self._cursor_was_set:
-            return before
-        if _CURSOR_CAPABILITIES[wanted] not in self._terminfo.strings:
-            raise failed("curs_set")
-        self._cursor_was_set = True
-        self._set_modes(cursor=wanted)
-        return before
+        if wanted != before:
+            self._visibility = wanted
+            if _CURSOR_CAPABILITIES[wanted] not in self._terminfo.strings:
+                raise failed("curs_set")
+            self._set_modes(cursor=wanted)
+        return 1 if before < 0 else before
 
     def beep(self) -> None:
         self._alert("beep", "bel" not in self._terminfo.strings)
@@ -302,27 +301,29 @@ class DrawingScreen:
 
     # Panels
 
-    def _panels(self) -> Stack:
-        with self._stage.lock:
-            if self._stack is None:
-                self._stack = Stack(self.stdscr)
-            return self._stack
-
     def new_panel(self, win: Any, /) -> Panel:
         """Put a window on top of the stack. It stays there as long as you keep the panel."""
-        return Panel(self._panels(), own_window(self, win))
+        with self._stage.lock:
+            window = own_window(self, win)
+            if self._stack is None:
+                self._stack = Stack(self.stdscr)
+            return Panel(self._stack, window)
+
+    def _panels(self) -> list[Panel]:
+        return [] if self._stack is None else self._stack.panels()
 
     def top_panel(self) -> Panel | None:
-        panels: list[Panel] = self._panels().panels()
+        panels = self._panels()
         return panels[-1] if panels else None
 
     def bottom_panel(self) -> Panel | None:
-        panels: list[Panel] = self._panels().panels()
+        panels = self._panels()
         return panels[0] if panels else None
 
     def update_panels(self) -> None:
-        """Stage stdscr and then the panels, from the bottom up."""
-        self._panels().update()
+        """Stage stdscr and then the panels, from the bottom up. Until a panel has been made it does nothing."""
+        if self._stack is not None:
+            self._stack.update()
 
     # For the subclass that reads keys
 

@@ -34,6 +34,7 @@ def stage_window(window: Canvas, newscr: Canvas) -> None:
         if splice(newscr.text, newscr.styles, begin_y + y, begin_x + start - left, text, styles):
             newscr.touch(begin_y + y, 0, newscr.cols - 1)
     window.untouch_lines(0, visible)
+    newscr.background, newscr.background_attrs = window.background, window.background_attrs  # for when it grows
     if not window.leaves_cursor:
         newscr.y = begin_y + window.y
         newscr.x = begin_x + window.x

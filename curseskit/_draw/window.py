@@ -79,11 +79,8 @@ class Window(TextMethods):
         return self._canvas.parent_y, self._canvas.parent_x
 
     def enclose(self, y: Any, x: Any, /) -> bool:
-        """Whether a cell of the screen is in the window, or in the rectangle where a pad was last shown."""
+        """Whether a cell of the screen is in the window."""
         row, col, canvas = integer(y), integer(x), self._canvas
-        view = canvas.view
-        if view:
-            return view[2] <= row <= view[4] and view[3] <= col <= view[5]
         return 0 <= row - canvas.begin_y < canvas.rows and 0 <= col - canvas.begin_x < canvas.cols
 
     def move(self, y: Any, x: Any, /) -> None:

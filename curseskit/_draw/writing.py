@@ -34,20 +34,28 @@ def add_bytes(canvas: Canvas, data: bytes) -> bool:
     return all(add_byte(canvas, byte, 0) for byte in data)
 
 
-def add_character(canvas: Canvas, char: str, attrs: int) -> bool:
+def add_character(canvas: Canvas, char: str, attrs: int, from_bytes: bool = False) -> bool:
     if is_control(ord(char)) and not attrs & A_ALTCHARSET:
         return _add_control(canvas, char, attrs)
-    return _add_literal(canvas, char, attrs)
+    cells = width(char)
+    if cells == 0:
+        canvas.touch(canvas.y, canvas.x, canvas.x)
+        # ncurses keeps a mark on a double-width character only if it comes as bytes.
+        add_mark(canvas, char, on_wide=from_bytes)
+        return True
+    if cells == 2:
+        return _add_wide(canvas, char + WIDE_TAIL, attrs)
+    return _add_narrow(canvas, canvas.stage.clusters.cell(char), attrs)
 
 
 def add_byte(canvas: Canvas, byte: int, attrs: int) -> bool:
-    if (byte < 0x80 and not canvas.partial) or (attrs & A_ALTCHARSET and not canvas.partial):
+    if not canvas.partial and (byte < 0x80 or attrs & A_ALTCHARSET):
         return add_character(canvas, chr(byte), attrs)
     canvas.touch(canvas.y, canvas.x, canvas.x)
     char = assemble(canvas, byte)
     if char == INVALID:
         return _add_narrow(canvas, spelling(byte) if byte >= 0x80 or is_control(byte) else " ", attrs)
-    return not char or add_character(canvas, char, attrs)
+    return not char or add_character(canvas, char, attrs, from_bytes=True)
 
 
 def assemble(canvas: Canvas, byte: int) -> str:
@@ -64,18 +72,7 @@ def assemble(canvas: Canvas, byte: int) -> str:
     return ""
 
 
-def _add_literal(canvas: Canvas, char: str, attrs: int) -> bool:
-    cells = width(char)
-    if cells == 0:
-        canvas.touch(canvas.y, canvas.x, canvas.x)
-        add_mark(canvas, char)
-        return True
-    if cells == 2:
-        return _add_wide(canvas, char + WIDE_TAIL, attrs)
-    return _add_narrow(canvas, canvas.stage.clusters.cell(char), attrs)
-
-
-def add_mark(canvas: Canvas, mark: str) -> None:
+def add_mark(canvas: Canvas, mark: str, on_wide: bool) -> None:
     """Join a combining character to the one before the cursor."""
     y, x = (canvas.y, canvas.x - 1) if canvas.x else (canvas.y - 1, canvas.cols - 1)
     if y < 0:
@@ -83,6 +80,8 @@ def add_mark(canvas: Canvas, mark: str) -> None:
     y, x = canvas.top + y, canvas.left + x
     row, clusters = canvas.text[y], canvas.stage.clusters
     if row[x] == WIDE_TAIL:
+        if not on_wide:
+            return
         x -= 1
     cluster = clusters.text(row[x])
     if len(cluster) < LONGEST_CLUSTER:
@@ -115,8 +114,13 @@ def _add_wide(canvas: Canvas, cells: str, attrs: int) -> bool:
         elif canvas.cols == 1:
             canvas.touch(canvas.y, 0, 0)
             return False
-        elif not _add_narrow(canvas, " ", 0):
-            return False
+        else:
+            # As in ncurses the blank wraps and then the character does, so at the bottom the window scrolls twice.
+            y = canvas.y
+            _add_narrow(canvas, " ", 0)
+            canvas.y, canvas.x, canvas.wrapped = y, canvas.cols - 1, True
+            if not next_line(canvas):
+                return False
     return True
 
 
