@@ -4,6 +4,8 @@ This module and `cells` are the only ones that know bittty. They use its private
 each correction has a test.
 """
 
+# mypy: disable-error-code="import-untyped"
+
 from __future__ import annotations
 
 import dataclasses
@@ -18,9 +20,9 @@ from bittty.devices.modes import MODE_SPECS
 from bittty.parser.csi import parse_csi_operation
 from bittty.style import Style as Pen
 from bittty.video import WideHead
-from wcwidth import wcwidth
 
 from .._attributes import LINE_DRAWING
+from .._draw.characters import width as width_of
 from .cells import split
 from .modes import ALTERNATE_SCREEN, ModeTracker, Writing
 
@@ -49,6 +51,7 @@ _MODEL: Final = dataclasses.replace(
     bittty.XTERM,
     da1_response="\x1b[?62;22c",  # a VT220 with colour, so that nobody tries what was left out
     unsupported_modes=frozenset(spec.key for spec in MODE_SPECS) - _MODES,
+    mode_capabilities=bittty.BITTTY.mode_capabilities,
     fixed_modes=frozenset(),
     options=frozenset(),
     charsets=frozenset("AB0"),
@@ -67,12 +70,6 @@ def _sgr_without_zeros(raw: str) -> Any:
 @lru_cache(maxsize=256)
 def _eraser(background: Any) -> Any:
     return _PLAIN if background is None or background.mode == "default" else Pen(bg=background)
-
-
-@lru_cache(maxsize=4096)
-def width_of(char: str) -> int:
-    width: int = wcwidth(char)
-    return 1 if width < 0 else width
 
 
 class Board:
@@ -210,21 +207,34 @@ class Board:
     # Text. bittty gives a combining mark a cell of its own, or else measures whole graphemes; curses does neither.
 
     def _print(self, text: str) -> None:
-        board, screen, cursor = self._board, self._screen, self._cursor
-        text = board.charset.translate(text)
-        if not text:
-            return
-        pen = board.style.current
+        text, pen = self._board.charset.translate(text), self._board.style.current
         if text.isascii():
-            cells = [(pen, char) for char in text]
-        else:
-            cells = self._cells(text, pen)
-            if not cells:
-                return
+            self._put([(pen, char) for char in text])
+            return
+        cells: list[tuple[Any, str]] = []
+        for char in text:
+            width = width_of(char)
+            if width == 2:
+                cells += (pen, WideHead(char)), (pen, "")
+            elif width:
+                cells.append((pen, char))
+            else:
+                self._put(cells)
+                cells = []
+                self._combine(char)
+        self._put(cells)
+
+    def _put(self, cells: list[tuple[Any, str]]) -> None:
+        if not cells:
+            return
+        board, screen, cursor = self._board, self._screen, self._cursor
         screen.last_printed_char = cells[-1][1] or cells[-2][1]
         start, count = 0, len(cells)
         while start < count:
-            bounds = left, right = cursor.prepare_for_text_write()
+            bounds = cursor.prepare_for_text_write()
+            if board.modes.left_right_margin_mode:
+                bounds = cursor.write_bounds()  # it gives those from before the wrap
+            left, right = bounds
             end = min(count, start + right - cursor.x)
             if end < count and not cells[end][1]:  # a double-width character does not fit
                 end -= 1
@@ -245,19 +255,14 @@ class Board:
             cursor.advance_after_text_write(end - start, bounds)
             start = end
 
-    def _cells(self, text: str, pen: Any) -> list[tuple[Any, str]]:
-        cells: list[tuple[Any, str]] = []
-        for char in text:
-            width = width_of(char)
-            if width == 1:
-                cells.append((pen, char))
-            elif width:
-                cells += (pen, WideHead(char)), (pen, "")
-            elif cells:
-                _combine(cells, len(cells) - 1, char)
-            elif self._cursor.x:
-                _combine(self.grid[self._cursor.y], min(self._cursor.x, self._screen.width) - 1, char)
-        return cells
+    def _combine(self, mark: str) -> None:
+        """Add a mark to the character before the cursor."""
+        row, x = self.grid[self._cursor.y], min(self._cursor.x, self._screen.width) - 1
+        if x >= 0:
+            wide = not row[x][1]
+            pen, chars = row[x - wide]
+            if len(chars) < MAX_CLUSTER:
+                row[x - wide] = (pen, WideHead(chars + mark) if wide else chars + mark)
 
     # Erasing. What is erased takes the background colour and no other attribute.
 
@@ -379,10 +384,3 @@ class Board:
             self._titles.append(self.title)
         elif operation == 23 and subject != 1 and self._titles:
             self.title = self._titles.pop()
-
-
-def _combine(row: list[Any], x: int, mark: str) -> None:
-    wide = not row[x][1]
-    pen, chars = row[x - wide]
-    if len(chars) < MAX_CLUSTER:
-        row[x - wide] = (pen, WideHead(chars + mark) if wide else chars + mark)

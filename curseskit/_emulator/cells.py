@@ -1,5 +1,7 @@
 """Between bittty's grid, which has a (pen, characters) pair for each cell, and the rows of a Frame."""
 
+# mypy: disable-error-code="import-untyped"
+
 from __future__ import annotations
 
 import sys

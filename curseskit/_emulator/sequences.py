@@ -23,7 +23,8 @@ SEQUENCE: Final = (
     r"|[()*+][0-~]|[78=>DEHMNOZcno]"
     rf"|\][0-9]{{1,4}}+(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}}+)?(?:\x07|\x1b\\)"
     r"|\]R|\]P[0-9a-fA-F]{7}"
-    rf"|P[$+]q[ -~]{{0,{MAX_PARAMETERS}}}+\x1b\\"
+    # The answer to any other request would repeat it, as if it had been typed.
+    rf"|P(?:\$q(?:[mrs]| q)|\+q[0-9a-fA-F;]{{0,{MAX_PARAMETERS}}}+)\x1b\\"
     r")"
 )
 

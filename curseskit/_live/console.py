@@ -19,8 +19,16 @@ from typing import Final
 from .._emulator import Emulator
 from .._emulator.modes import ModeTracker, Writing, only_sets_modes
 from .._emulator.sequences import Sieve
-from .._frame import SHELL_MODES, Frame, Text
-from .console_stream import SAFE, TOKEN, Stream, enters_alternate_screen, needs_emulator, needs_whole_screen
+from .._frame import SHELL_MODES, Frame, Modes, Text
+from .console_stream import (
+    SAFE,
+    TOKEN,
+    Stream,
+    enters_alternate_screen,
+    needs_emulator,
+    needs_whole_screen,
+    self_contained,
+)
 from .visit import Visit
 
 _MAY_LEAVE_ALTERNATE: Final = re.compile(r"\x1b(?:c|\[\?(?:[0-9]*;)*?(?:47|1047|1049)(?:;[0-9;]*)?[lr])")
@@ -48,14 +56,12 @@ class Console:
         self._size = visit.size
         self._answers: list[bytes] = []
         self._showing = _Showing.STREAM
-        #: Whether the main screen goes back to the stream when the alternate one is left.
-        self._main_streams = True
         #: What curses last drew, until it leaves full-screen mode.
         self._curses: Frame | None = None
         #: The same for ever: its running counts go on in every frame from here.
         self._counts = visit.display.shown or _NO_FRAME
         #: The modes of the last Text, or None if a frame has followed it.
-        self._text_modes: object = SHELL_MODES
+        self._text_modes: Modes | None = SHELL_MODES
         self._published: Frame | None = None
         self._closed = False
 
@@ -156,10 +162,11 @@ class Console:
             return len(text)
         if enters_alternate_screen(token):
             self._start_emulating()
+            self._caught_up().feed_sifted(token)
+            at += len(token)
         elif needs_whole_screen(token):
             self._make_room()
             self._start_emulating()
-            self._main_streams = False
         else:
             self._stream.writing = self._stream.writing.after(token)
             if needs_emulator(token):
@@ -188,13 +195,9 @@ class Console:
         if leaving is None:
             return len(text)
         self._publish()
-        if self._main_streams and leaving[0] != "\x1bc":
-            emulator.feed_sifted(leaving[0])
-            if not emulator.board.alternate:
-                self._resume_stream()
-        else:
-            self._main_streams = False
-            emulator.feed_sifted(leaving[0])
+        emulator.feed_sifted(leaving[0])
+        if not emulator.board.alternate and leaving[0] != "\x1bc":  # a reset clears the main screen too
+            self._resume_stream()
         return leaving.end()
 
     def _to_main_screen(self, text: str, at: int) -> int:
@@ -202,20 +205,23 @@ class Console:
         emulator = self._caught_up()
         board = emulator.board
         run, token = _run_and_token(text, at)
-        if not self._may_scroll(run):
-            emulator.feed_sifted(run + token)
-            return at + len(run) + len(token)
-        before, scrolled = emulator.frame(), board.scrolled
-        pen, self._stream.writing = board.pen, board.writing
-        emulator.feed_sifted(run)
-        if board.scrolled == scrolled:
-            emulator.feed_sifted(token)
-            return at + len(run) + len(token)
-        self._show(before)
-        self._stream.add(pen + run.replace("\a", ""), self._size)
-        self._stream.take_history()
-        self._resume_stream(with_pen=False)
-        return at + len(run)
+        if self._may_scroll(run):
+            before, scrolled, pen, writing = emulator.frame(), board.scrolled, board.pen, board.writing
+            emulator.feed_sifted(run)
+            if board.scrolled != scrolled:
+                self._show(before)
+                self._stream.send(pen + self_contained(run.replace("\a", ""), writing))
+                self._resume_stream(with_pen=False)
+                return at + len(run)
+        elif run:
+            emulator.feed_sifted(run)
+        if enters_alternate_screen(token):
+            # The terminal keeps its main screen meanwhile. Text after this frame sees to it that it is not skipped.
+            self._publish()
+            self._resume_stream()
+            return at + len(run)
+        emulator.feed_sifted(token)
+        return at + len(run) + len(token)
 
     def _may_scroll(self, run: str) -> bool:
         """Whether a run of text might push a line into the history. A program that reads the keypad has none."""
@@ -232,9 +238,11 @@ class Console:
         """Scroll what the user had on the screen into their history, before frames are drawn over it.
 
         The emulator's first line is the program's first. The user's cursor is lower by the lines that were there
-        already, so moving down as far as the emulator can scrolls the terminal by just that many.
+        already, so moving down as far as the emulator can scrolls the terminal by just that many. The renderer would
+        save whatever is above the cursor as well, so the cursor is left at the top.
         """
-        self._stream.send("\n" * (self._size[0] - 1 - self._caught_up().board.cursor[0]))
+        rows = self._size[0]
+        self._stream.send("\n" * (rows - 1 - self._caught_up().board.cursor[0]) + f"\x1b[{rows}A")
 
     def _start_emulating(self) -> None:
         self._publish()
@@ -242,7 +250,7 @@ class Console:
         self._showing = _Showing.EMULATOR
 
     def _resume_stream(self, with_pen: bool = True) -> None:
-        self._showing, self._main_streams = _Showing.STREAM, True
+        self._showing = _Showing.STREAM
         if emulator := self._emulator:
             board = emulator.board
             self._stream.writing = board.writing
@@ -286,7 +294,7 @@ class Console:
         if emulated and frame is self._published and not self._curses:
             return
         self._published, self._text_modes = frame, None
-        board, counts = self._emulator and self._emulator.board, self._counts
+        board, counts = self._emulator.board if self._emulator else None, self._counts
         if board or frame.modes != self._tracker.modes:
             colors = dict(self._curses.colors if self._curses else ()) | dict(board.colors if board else ())
             frame = Frame(

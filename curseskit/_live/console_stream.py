@@ -40,6 +40,17 @@ def needs_emulator(token: str) -> bool:
     return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
 
 
+def self_contained(text: str, writing: Writing) -> str:
+    """SAFE text that sets what it needs and puts it back, so that a stream can end anywhere."""
+    if writing.draws_lines:
+        parts = _SEQUENCES.split(text)
+        parts[::2] = [part.translate(_LINES) for part in parts[::2]]
+        text = "".join(parts)
+    if not writing.autowrap:
+        text = f"\x1b[?7l{text}\x1b[?7h"
+    return f"\x1b[4h{text}\x1b[4l" if writing.insert else text
+
+
 class Stream:
     __slots__ = ("_history", "_history_size", "_unsent", "writing")
 
@@ -50,16 +61,8 @@ class Stream:
         self._history_size = 0
 
     def add(self, text: str, size: tuple[int, int]) -> None:
-        """Take a run of SAFE text. Each piece sets what it needs and puts it back, so a stream can end anywhere."""
-        writing = self.writing
-        if writing.draws_lines:
-            parts = _SEQUENCES.split(text)
-            parts[::2] = [part.translate(_LINES) for part in parts[::2]]
-            text = "".join(parts)
-        if not writing.autowrap:
-            text = f"\x1b[?7l{text}\x1b[?7h"
-        if writing.insert:
-            text = f"\x1b[4h{text}\x1b[4l"
+        """Take a run of SAFE text."""
+        text = self_contained(text, self.writing)
         self.send(text)
         self._history.append(text)
         self._history_size += len(text)

@@ -99,7 +99,7 @@ def _guard_application() -> None:
             return await unguarded(app, pre_run, *args, **kwargs)
         return await unguarded(app, pre_run, False, False, asyncio.get_running_loop().slow_callback_duration)
 
-    Application.run_async = run_async  # type: ignore[assignment,method-assign]
+    Application.run_async = run_async  # type: ignore[method-assign]
 
     @_in_session(Application, "run", scripts=False)
     def run(original: Any, terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> Any:

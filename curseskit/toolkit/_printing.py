@@ -72,7 +72,8 @@ class _Router:
     """Stands in for `sys.stdout`, and is the stream that it replaced to all but those inside `app_session`."""
 
     def __init__(self, stream: Any) -> None:
-        self.__dict__.update(_stream=stream, _users=0)
+        self._stream = stream
+        self._users = 0
 
     def __getattr__(self, name: str) -> Any:
         entered = _guards.entered.get()
@@ -86,9 +87,8 @@ class _Router:
 
 @contextmanager
 def printing_to_users() -> Iterator[None]:
-    router = sys.stdout
-    if not isinstance(router, _Router):
-        router = sys.stdout = _Router(router)
+    stream: Any = sys.stdout
+    router = sys.stdout = stream if isinstance(stream, _Router) else _Router(stream)
     router._users += 1
     try:
         yield

@@ -12,8 +12,8 @@ from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 from prompt_toolkit.layout import Layout, UIContent, UIControl, Window
 from prompt_toolkit.mouse_events import MouseButton, MouseEvent, MouseEventType
 from prompt_toolkit.styles import Style
-from wcwidth import wcwidth
 
+from curseskit._draw.characters import width as char_width
 from curseskit._live.visit import Visit
 from curseskit.toolkit._visit import on_visit
 
@@ -100,7 +100,7 @@ class _Menu(UIControl):
         widths = [max(map(_width, column)) for column in zip_longest(self._headings, *table, fillvalue="")]
         # A short terminal gives up the blank lines first, then the hints, and then all but the entries.
         blank: list[StyleAndTextTuples] = [[]] if height >= 10 else []
-        above = [*blank, [("class:title", _GAP + self._title)], *blank] if height >= 3 else []
+        above: list[StyleAndTextTuples] = [*blank, [("class:title", _GAP + self._title)], *blank] if height >= 3 else []
         if self._headings and height >= 4:
             above.append([("class:heading", " " * 7 + _GAP.join(_padded(self._headings, widths)))])
         foot = len(blank) + 1 if height >= 6 else 0
@@ -114,7 +114,7 @@ class _Menu(UIControl):
         if foot:
             lines += [*blank, self._hints(width)]
         lines = [_cut(line, width) for line in lines[:height]]
-        return UIContent(lines.__getitem__, len(lines), show_cursor=False)
+        return UIContent(lambda y: lines[y], len(lines), show_cursor=False)
 
     def _read_entries(self) -> list[list[str]]:
         """The choice stays on its entry when others come and go."""
@@ -166,7 +166,7 @@ def _bindings(menu: _Menu) -> KeyBindings:
 
 
 def _width(text: str) -> int:
-    return len(text) if text.isascii() else sum(max(0, wcwidth(char)) for char in text)
+    return len(text) if text.isascii() else sum(max(0, char_width(char)) for char in text)
 
 
 def _padded(cells: Sequence[str], widths: list[int]) -> list[str]:

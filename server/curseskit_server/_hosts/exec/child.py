@@ -21,6 +21,7 @@ _LAUNCHER: Final = str(Path(__file__).with_name("launcher.py"))
 HANGUP_GRACE: Final = 2.0
 _KILL_GRACE: Final = 1.0
 _POLL: Final = 0.05
+_TIME_TO_STOP: Final = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +77,7 @@ class Child:
     def __init__(self, terminal: int) -> None:
         self._process, self._line = _launch(terminal)
         self.pid = self._process.pid
+        self._stop_check: asyncio.TimerHandle | None = None
 
     async def start(self, orders: Orders, environ: Mapping[str, str]) -> None:
         loop = asyncio.get_running_loop()
@@ -101,9 +103,23 @@ class Child:
             loop.remove_reader(handle)
             os.close(handle)
 
+    def keep_going(self) -> None:
+        """After a key: an editor stops itself on Ctrl-Z, and there is no shell here in which to type `fg`."""
+        if self._stop_check:
+            self._stop_check.cancel()
+        self._continue_if_stopped()
+        self._stop_check = asyncio.get_running_loop().call_later(_TIME_TO_STOP, self._continue_if_stopped)
+
+    def _continue_if_stopped(self) -> None:
+        with suppress(AttributeError, OSError):  # macOS has waitid only from Python 3.13
+            if os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG):
+                os.killpg(self.pid, signal.SIGCONT)
+
     async def end(self) -> int:
         """Hang up on every process of the session, and kill those that stay. Returns the status, as a shell does."""
         self._line.close()
+        if self._stop_check:
+            self._stop_check.cancel()
         try:
             self._signal(signal.SIGHUP, signal.SIGCONT)
             if not await self._gone(HANGUP_GRACE):

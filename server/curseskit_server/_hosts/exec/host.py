@@ -68,7 +68,11 @@ class ExecHost(Host):
             console.resize()
             pty.resize(visit.size)
 
-        visit.on_input, visit.on_resize = pump.input_arrived, resized
+        def typed(_data: bytes) -> None:
+            pump.input_arrived()
+            child.keep_going()
+
+        visit.on_input, visit.on_resize = typed, resized
         try:
             await child.start(self._orders, environ)
             # Until now, a Ctrl-C would have found no program to interrupt.
