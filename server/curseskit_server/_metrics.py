@@ -167,10 +167,12 @@ class _Exchange(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._request += data[: MAX_REQUEST_BYTES + 1]
+        line, ended, _ = self._request.partition(b"\n")
         if len(self._request) > MAX_REQUEST_BYTES:
             self._transport.abort()
-        elif b"\n\r\n" in self._request or b"\n\n" in self._request:
-            self._transport.write(self._site.respond(self._request.partition(b"\n")[0]))
+        # An ssh that was given the wrong port sends one line and waits.
+        elif b"\n\r\n" in self._request or b"\n\n" in self._request or (ended and b" HTTP/1." not in line):
+            self._transport.write(self._site.respond(line))
             self._transport.close()
 
     def connection_lost(self, exc: Exception | None) -> None:

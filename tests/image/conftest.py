@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -24,7 +25,8 @@ SUITE, PYTHON = "bookworm", "3.11"
 
 def output(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, f"{command} failed:\n{done.stdout[-6000:]}\n{done.stderr[-6000:]}"
+    if done.returncode:
+        pytest.fail(f"{shlex.join(done.args)} failed:\n{done.stdout[-1000:]}\n{done.stderr[-4000:]}", pytrace=False)
     return done.stdout.strip()
 
 
@@ -57,6 +59,7 @@ class Image:
     def __init__(self, folder):
         storage = ["--storage-driver", "vfs", "--root", folder / "storage", "--runroot", folder / "run"]
         self._buildah = [require("buildah"), *storage]
+        self._environment = os.environ | {"TMPDIR": str(folder)}
         with ThreadPoolExecutor() as pool:
             wheels = pool.submit(fetch_wheels, folder / "wheels")
             make_base(folder)
@@ -74,7 +77,7 @@ class Image:
         self._container = self.buildah("from", "--pull-never", "localhost/curseskit")
 
     def buildah(self, *arguments):
-        return output(*self._buildah, *arguments)
+        return output(*self._buildah, *arguments, env=self._environment)
 
     def command(self, *words, volumes=(), **variables):
         """What runs these words in the image, as its user and with no capabilities. The network is the machine's."""
@@ -86,12 +89,18 @@ class Image:
         return output(*self.command(*words))
 
 
+def fast_folder():
+    """vfs copies every layer whole, and on a disk the copying and removing take longer than all the rest."""
+    memory = os.statvfs("/dev/shm")
+    fits = memory.f_bavail * memory.f_frsize > 4 << 30 and not memory.f_flag & (os.ST_NOEXEC | os.ST_NODEV)
+    return Path(tempfile.mkdtemp(prefix="curseskit-image-", dir="/dev/shm" if fits else None))
+
+
 @pytest.fixture(scope="session")
 def image():
     if os.geteuid() != 0:
         pytest.fail("debootstrap and buildah's chroot need root: run `sudo make test-image`")
-    # Not under tmp_path, which pytest keeps for three runs: this grows past a gigabyte.
-    folder = Path(tempfile.mkdtemp(prefix="curseskit-image-"))
+    folder = fast_folder()
     folder.chmod(0o755)
     try:
         yield Image(folder)

@@ -20,7 +20,7 @@ from .._errors import SetupError
 from .._log import event, printable
 from .help import help_for
 from .log_writer import log_to_stderr
-from .stopping import EXIT_TIME, Deadline, Signals
+from .stopping import EXIT_TIME, Deadline, Signals, keep_ctrl_c_immediate
 
 _LOG_TIME = 1.0
 
@@ -77,8 +77,15 @@ def _serve(plan: Plan) -> int:
     deadline = Deadline(lambda: log.drain(_LOG_TIME))
     for variable in plan.unknown_variables:
         event("variable_ignored", level=logging.WARNING, name=variable, reason="no option has this name")
+    keep_ctrl_c_immediate()
     try:
         asyncio.run(_serve_until_stopped(plan, deadline))
+    except SetupError as error:
+        if plan.option_left_to_app:
+            raise SetupError(
+                f"{error} (if {plan.option_left_to_app} is for the server, put it before the app)"
+            ) from None
+        raise
     finally:
         log.drain(_LOG_TIME)
     return 0
@@ -95,6 +102,8 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
             gc.collect()
             gc.freeze()
             _say(f"Connect with:  {server.ssh_command}\nHost key:      {server.fingerprint}\n", sys.stdout)
+            if plan.option_left_to_app:
+                event("option_left_to_app", option=plan.option_left_to_app, reason="it comes after the app")
             await signals.stop.wait()
         status = 0
     except asyncio.CancelledError:

@@ -83,6 +83,7 @@ class LogWriter(logging.Handler):
 def log_to_stderr(form: str, level: str) -> LogWriter:
     writer = LogWriter(2)
     writer.setFormatter(JsonFormatter() if form == "json" else TextFormatter())
+    writer.setLevel(level.upper())
     logger.addHandler(writer)
     logger.setLevel(level.upper())
     logger.propagate = False

@@ -54,6 +54,12 @@ class Deadline:
         self._last_words()
 
 
+def keep_ctrl_c_immediate() -> None:
+    """asyncio.run would replace Python's own handler with one that waits for an await, and an import has none."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda number, frame: signal.default_int_handler(number, frame))
+
+
 class Signals:
     """The first signal sets `stop`. A later one cancels the listening task, to cut the wait for users short."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,6 +24,7 @@ _TOP_KEYS = {name: option for name, option in OPTIONS.items() if name != "config
 _ADVICE = (
     (r"^[^#\"']*[“”‘’„]", "use straight quotes"),
     (r"^[^#\"']*[^\S \t]|^[^#\"']*[\u200b-\u200d\u2060]", "it has an invisible or non-breaking space; type it again"),
+    (r"^\s*```", "leave out the fence that was copied with it"),
     (r"^\s*(;|//)", "a comment begins with #"),
     (r"^\s*--", "leave out the dashes before a key"),
     (r"^\s*[\w-]+(\s*:|\s+[^\s=])", "write key = value"),
@@ -86,7 +88,15 @@ def _read_table(table: Mapping[str, Any], known: Mapping[str, Option], where: st
             raise SetupError(f"{where}{spelling} holds bytes that are not UTF-8; save the file as UTF-8")
         layer.set(known[name], value, spelling)
         layer.values[name] = _beside(folder, name, layer.values[name])
+        if name in ("script", "exec") and " " in str(value) and not _exists(layer.values[name]):
+            raise SetupError(
+                f"{where}{spelling}: there is no {printable(repr(value))}; if that has arguments, put them in args"
+            )
     return layer
+
+
+def _exists(program: str) -> bool:
+    return os.path.exists(program) or shutil.which(program) is not None
 
 
 def _advice_for_key(name: str, value: object, known: Mapping[str, Option]) -> str:
@@ -98,6 +108,8 @@ def _advice_for_key(name: str, value: object, known: Mapping[str, Option]) -> st
         if known is not _TOP_KEYS:
             return suggestion(name, known) or "; an app's name with a dot in it needs quotes"
         return suggestion(name, ("apps", "env")) or "; options stand at the top, and each app under [apps.NAME]"
+    if known is not _TOP_KEYS:
+        return suggestion(name, known) or f"; an app's keys are {', '.join(known)}"
     return suggestion(name, known) or "; `curseskit serve --help` lists the options"
 
 

@@ -22,6 +22,8 @@ class Plan:
     #: None for the demos.
     apps: App | dict[str, App] | None
     unknown_variables: list[str]
+    #: The first of the app's arguments that is also a flag of ours, and so may be in the wrong place.
+    option_left_to_app: str | None
 
 
 def plan_server(arguments: Sequence[str], environ: Mapping[str, str]) -> Plan:
@@ -35,6 +37,7 @@ def plan_server(arguments: Sequence[str], environ: Mapping[str, str]) -> Plan:
         Settings(**_fields(Settings, values)),
         _apps(file, [variables, flags]),
         unknown,
+        _first_own_flag(flags.values.get("args", ())),
     )
 
 
@@ -43,6 +46,11 @@ def plan_local_app(arguments: Sequence[str]) -> App:
     if not flags.chosen(APP_KINDS):
         raise SetupError("name the app to run, as in: curseskit run app.py")
     return App(**flags.values)
+
+
+def _first_own_flag(arguments: Sequence[str]) -> str | None:
+    own = {option.flag for option in OPTIONS.values()}
+    return next((flag for word in arguments if (flag := word.partition("=")[0]) in own), None)
 
 
 def _merged(layers: Sequence[Layer]) -> dict[str, Any]:

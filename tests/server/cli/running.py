@@ -40,12 +40,13 @@ class Running:
         """As `tests.support.until`, but it gives up when the process ends, and shows what that said."""
         with suppress(TimeoutError):
             await until(lambda: condition() or self._readers.done(), PATIENCE)
-        assert (value := condition()), "\n".join(["It did not happen. The output was:", *self.out, *self.log])
+        value = condition()
+        assert value, "\n".join(["It did not happen. The output was:", *self.out, *self.log])
         return value
 
     async def wait(self):
         async with asyncio.timeout(PATIENCE):
-            await self._readers
+            await asyncio.shield(self._readers)
             return await self.process.wait()
 
 

@@ -1,0 +1,124 @@
+"""What can be checked of the deployment files without building the image."""
+
+import json
+import re
+import shlex
+import subprocess
+import tomllib
+from importlib.metadata import distribution
+from ipaddress import ip_address, ip_network
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME
+from curseskit_server._config.plan import plan_server
+from tests.server.cli.running import environment
+from tests.support import require
+
+ROOT = Path(__file__).parents[3]
+DEPLOY = ROOT / "server/deploy"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+IMAGE_VARIABLES = dict(re.findall(r"^    (CURSESKIT_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE))
+
+
+def pins(name):
+    lines = [line.split("==") for line in (DEPLOY / name).read_text().splitlines() if not line.startswith("#")]
+    return {canonicalize_name(package): version for package, version in lines}
+
+
+def test_the_pins_satisfy_the_project():
+    for wanted, pinned in (
+        (PROJECT["project"]["dependencies"], pins("requirements.txt")),
+        (PROJECT["build-system"]["requires"], pins("requirements-build.txt")),
+    ):
+        for requirement in map(Requirement, wanted):
+            assert pinned[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_nothing_is_pinned_that_is_not_needed():
+    needed, waiting = set(), list(PROJECT["project"]["dependencies"])
+    while waiting:
+        requirement = Requirement(waiting.pop())
+        if not requirement.marker or requirement.marker.evaluate({"extra": "", "python_version": "3.11"}):
+            needed.add(canonicalize_name(requirement.name))
+            waiting += distribution(requirement.name).requires or []
+    assert set(pins("requirements.txt")) <= needed
+
+
+def compose(*options, **variables):
+    command = [require("docker-compose"), "--file", ROOT / "docker-compose.yml", *options, "config", "--format=json"]
+    done = subprocess.run(command, capture_output=True, text=True, env=variables)
+    assert (done.returncode, done.stderr) == (0, "")
+    return json.loads(done.stdout)
+
+
+def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
+    (service,) = compose()["services"].values()
+    assert [(each["host_ip"], each["published"], each["target"]) for each in service["ports"]] == [
+        ("127.0.0.1", "2222", 2222)
+    ]
+    assert (service["read_only"], service["cap_drop"]) == (True, ["ALL"])
+    assert (ROOT / service["build"]["dockerfile"]).is_file()
+    assert float(service["stop_grace_period"].removesuffix("s")) > ENDING_TIME + EXIT_TIME
+    plan = plan_server([], IMAGE_VARIABLES | service["environment"])
+    assert not plan.unknown_variables
+    assert [(each["type"], each["target"]) for each in service["volumes"]] == [
+        ("volume", str(plan.settings.host_key.parent))
+    ]
+
+
+def test_the_replicas_share_a_key_and_trust_only_haproxy():
+    whole = compose("--profile", "cluster", REPLICAS="5", LINGER="10m")
+    replica, haproxy = whole["services"]["replica"], whole["services"]["haproxy"]
+    assert replica["deploy"]["replicas"] == 5
+    assert "ports" not in replica
+    assert replica["volumes"] == whole["services"]["curseskit"]["volumes"]
+    settings = plan_server([], IMAGE_VARIABLES | replica["environment"]).settings
+    address = haproxy["networks"]["cluster"]["ipv4_address"]
+    assert settings.proxy_from == (address,)
+    assert ip_address(address) not in ip_network(whole["networks"]["cluster"]["ipam"]["config"][0]["ip_range"])
+    assert (settings.linger, haproxy["environment"]["LINGER"]) == (600, "10m")
+    assert [each["host_ip"] for each in haproxy["ports"]] == ["127.0.0.1"]
+    # The HAProxy test overrides these defaults, so they are compared here.
+    defaults = dict(re.findall(r"\$\{(\w+)-(.*?)\}", Path(haproxy["volumes"][0]["source"]).read_text()))
+    assert (defaults["REPLICA_PORT"], defaults["HEALTH_PORT"]) == (str(settings.port), str(settings.metrics_port))
+    assert defaults["SSH_BIND"] == f":{haproxy['ports'][0]['target']}"
+    assert defaults["HEALTH_BIND"] in haproxy["healthcheck"]["test"][-1]
+
+
+@pytest.mark.parametrize(
+    ("command", "variables", "runs"),
+    [
+        ("", {"CURSESKIT_LINGER": "5m"}, "serve --guests"),
+        ("", {"CURSESKIT_SCRIPT": "app.py"}, "serve"),
+        ("", {"CURSESKIT_CONFIG": "site.toml"}, "serve"),
+        ("", {"CURSESKIT_AUTHORIZED_KEYS": "keys"}, "serve"),
+        ("", {"CURSESKIT_GUESTS": "false"}, "serve"),
+        ("serve app.py", {}, "serve app.py"),
+    ],
+)
+def test_the_image_is_open_by_default_only_for_the_demos(tmp_path, command, variables, runs):
+    (tmp_path / "curseskit").write_text('#!/bin/sh\necho "$@"\n')
+    (tmp_path / "curseskit").chmod(0o755)
+    variables = environment(tmp_path, PATH=str(tmp_path), **variables)
+    assert (
+        subprocess.check_output([DEPLOY / "entrypoint.sh", *command.split()], env=variables, text=True) == f"{runs}\n"
+    )
+
+
+def test_systemd_accepts_the_unit_and_the_server_its_command(tmp_path):
+    text = (DEPLOY / "curseskit.service").read_text()
+    program, command, *options = shlex.split(re.search(r"^ExecStart=(.*)", text, re.MULTILINE)[1])
+    (tmp_path / "curseskit.service").write_text(text.replace(program, require("true")))
+    verify = [require("systemd-analyze"), "verify", tmp_path / "curseskit.service"]
+    done = subprocess.run(verify, capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "curseskit.service" not in done.stderr
+
+    (tmp_path / "empty.toml").touch()
+    variables = dict(re.findall(r"(CURSESKIT_\w+)=(\S+)", text))
+    plan = plan_server([*options[:-1], str(tmp_path / "empty.toml")], variables)
+    assert (command, plan.settings.host_key.parent) == ("serve", Path("/var/lib/curseskit"))
