@@ -45,6 +45,10 @@ def read_key(path: str | os.PathLike[str]) -> asyncssh.SSHKey:
         raise ValueError(f"{path} is not a private key without a passphrase: {error}") from None
 
 
+def read_known_hosts(path: str | os.PathLike[str]) -> asyncssh.SSHKnownHosts:
+    return asyncssh.read_known_hosts(os.path.expanduser(path))
+
+
 class Connection(asyncssh.SSHClient):
     """One TCP connection. It holds the transport, so that it can stall or vanish as a real client does."""
 
@@ -70,7 +74,7 @@ class Connection(asyncssh.SSHClient):
         elif not target.check:
             options.update(known_hosts=None)
         elif target.known_hosts is not None:
-            options.update(known_hosts=asyncssh.read_known_hosts(os.path.expanduser(target.known_hosts)))
+            options.update(known_hosts=read_known_hosts(target.known_hosts))
         try:
             self._ssh = await asyncssh.connect(
                 target.host,

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypedDict
+
+from curseskit_server._tracebacks import app_traceback
 
 from ._dial import Target, read_key
 from ._identity import Identity
@@ -40,8 +41,7 @@ class Crash:
     error: BaseException
 
     def __str__(self) -> str:
-        lines = "".join(traceback.format_exception(self.error)).rstrip()
-        return f"The app crashed for user {self.request.user!r}:\n{lines}"
+        return f"The app crashed for user {self.request.user!r}:\n{app_traceback(self.error)}"
 
 
 class Place:

@@ -12,18 +12,21 @@ import signal
 import sys
 import tempfile
 import termios
-import traceback
 import tty
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from ._errors import SetupError
 from ._live.lobby import Lobby
+from ._live.session import _CRASHED
 from ._metrics import Metrics
 from ._peer import Listener, Request
 from ._settings import App, Settings
+from ._tracebacks import app_traceback
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2
+#: Seconds for the event loop to act on a signal. After that, the app is taken to be holding it.
+_TIME_TO_ANSWER = 1.0
 
 
 def run_locally(app: App) -> int:
@@ -34,11 +37,10 @@ def run_locally(app: App) -> int:
     with _unlogged(), _stray_output_held() as screen:
         try:
             status = asyncio.run(_run(app, screen, crashes))
-        except KeyboardInterrupt as error:
-            crashes.append(error)
+        except KeyboardInterrupt:
             status = 128 + signal.SIGINT
     for crash in crashes:
-        traceback.print_exception(crash)
+        print(app_traceback(crash), file=sys.stderr)
     return status
 
 
@@ -52,7 +54,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
         async with Lobby({"app": app}, Settings(), Metrics()) as lobby:
             lobby.on_crash = lambda _, error: crashes.append(error)
             outlasting_the_session.enter_context(_raw_mode())
-            outlasting_the_session.enter_context(_signals(terminal))
+            outlasting_the_session.enter_context(_signals(terminal, crashes))
             terminal.start(lobby.admit(request, terminal))
             return await terminal.status
 
@@ -81,6 +83,8 @@ class _Terminal:
             self._listener.resized(*self.size())
 
     def write(self, data: bytes) -> None:
+        if data == f"{_CRASHED}\r\n".encode():  # It points to a log. Here the traceback follows instead.
+            return
         with suppress(OSError):  # The terminal has gone, which reading will notice.
             while data:
                 select.select([], [self._screen], [])
@@ -100,14 +104,14 @@ class _Terminal:
         self.pause_reading()
         if not self.status.done():
             self.status.set_result(status)
-        if listener := self._listener:
-            self._listener = None
-            self._loop.call_soon(listener.lost)
+        self._listener = None
 
     def stop(self, signum: int) -> None:
-        """End the run. Leaving the lobby then puts the terminal back."""
-        if not self.status.done():
-            self.status.set_result(128 + signum)
+        """End the run as a disconnect does, which puts the terminal back."""
+        listener = self._listener
+        self.exit(128 + signum)
+        if listener:
+            listener.lost()
 
     def _read(self) -> None:
         try:
@@ -117,7 +121,7 @@ class _Terminal:
         except OSError:
             data = b""
         if not data:
-            self.exit(128 + signal.SIGHUP)
+            self.stop(signal.SIGHUP)
         elif self._listener:
             self._listener.received(data)
 
@@ -147,24 +151,30 @@ def _raw_mode() -> Iterator[None]:
 
 
 @contextmanager
-def _signals(terminal: _Terminal) -> Iterator[None]:
+def _signals(terminal: _Terminal, crashes: list[BaseException]) -> Iterator[None]:
     loop = asyncio.get_running_loop()
-    asked_before = False
 
-    def stop(signum: int, frame: object) -> None:
-        nonlocal asked_before
-        if asked_before:  # The app is holding the event loop. Its traceback will show where.
-            raise KeyboardInterrupt
-        asked_before = True
-        loop.call_soon_threadsafe(terminal.stop, signum)
+    def ask_to_stop(signum: int, frame: object) -> None:
+        signal.setitimer(signal.ITIMER_REAL, _TIME_TO_ANSWER)
+        loop.call_soon_threadsafe(stop, signum)
+
+    def stop(signum: int) -> None:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        terminal.stop(signum)
+
+    def interrupt(signum: int, frame: object) -> None:
+        crashes.append(KeyboardInterrupt("the app was stopped here, where it ran without an await"))
+        raise crashes[-1]
 
     loop.add_signal_handler(signal.SIGWINCH, terminal.resized)
     stoppers = (signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGHUP)
-    before = {signum: signal.signal(signum, stop) for signum in stoppers}
+    before = {signum: signal.signal(signum, ask_to_stop) for signum in stoppers}
+    before[signal.SIGALRM] = signal.signal(signal.SIGALRM, interrupt)
     try:
         yield
     finally:
         loop.remove_signal_handler(signal.SIGWINCH)
+        signal.setitimer(signal.ITIMER_REAL, 0)
         for signum, handler in before.items():
             signal.signal(signum, handler)
 

@@ -62,6 +62,7 @@ async def test_a_crash_ends_the_wait_and_shows_its_traceback(ssh_terminal):
     report = await failure_of(terminal.expect("nope", timeout=3600))
     assert "Expected 'nope', but the app ended with status 1." in report
     assert "key a" in report.partition("Before the app left full-screen mode:")[2]
+    assert "curseskit_server" not in report
     assert re.search(r'apps\.py", line \d+, in echo\n.*\nZeroDivisionError: the bang of tester', report)
 
 

@@ -12,7 +12,7 @@ import resource
 import sys
 from collections.abc import Callable, Sequence
 
-from .._dial import Target, read_key
+from .._dial import Target, read_key, read_known_hosts
 from . import report
 from .run import Plan, Tally, encode_keys, run
 
@@ -88,6 +88,8 @@ def _plan(args: argparse.Namespace) -> Plan:
     user, host, port = parse_target(args.target)
     if not encode_keys(args.keys.split(), args.term, keypad=False):
         raise ValueError("--keys names no key")
+    if args.known_hosts:
+        read_known_hosts(args.known_hosts)
     password = None
     if args.password_file:
         with open(args.password_file, encoding="utf-8-sig") as file:
