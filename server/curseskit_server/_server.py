@@ -79,7 +79,7 @@ async def serve(
                 host_key = host_key or load_host_key(settings.host_key)
                 metrics_port = None
                 if settings.metrics_port is not None:
-                    address = settings.metrics_host or settings.host, settings.metrics_port
+                    address = settings.metrics_host, settings.metrics_port
                     metrics_port = await outer.enter_async_context(
                         serve_metrics(metrics, *address, lambda: door is not None and door.accepting)
                     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import logging
-import os
 import re
 import time
 from collections.abc import Iterator
@@ -28,15 +27,16 @@ _INVISIBLE: Final = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 class KeyFile:
-    def __init__(self, path: Path, what: str) -> None:
+    def __init__(self, path: Path, what: str, *, complaint_level: int = logging.WARNING) -> None:
         """Raises SetupError. Later, a file that cannot be read admits nobody until it can."""
         self._path = path.absolute()
         self._what = what
+        self._complaint_level = complaint_level
         self._stamp: object = None
         self._text: str | None = None
         self._trouble = ""
         self._entries: dict[PublicKey, list[Entry]] = {}
-        self._is_pipe = os.path.exists(path) and path.is_fifo()
+        self._is_pipe = _is_pipe(path)
         self._read()
 
     def __len__(self) -> int:
@@ -97,12 +97,20 @@ class KeyFile:
                 entries.setdefault(entry.key, []).append(entry)
                 complaints += [("key_option_ignored", number, reason) for reason in entry.ignored]
         for name, number, reason in complaints[:_MAX_COMPLAINTS]:
-            event(name, level=logging.WARNING, file=self._path, line=number, reason=reason)
+            event(name, level=self._complaint_level, file=self._path, line=number, reason=reason)
         level = logging.DEBUG if self._text is None else logging.INFO
         if not entries or len(complaints) > _MAX_COMPLAINTS:
-            level = logging.WARNING
-        event("keys_read", level=level, file=self._path, keys=len(entries), problems=len(complaints))
+            level = self._complaint_level
+        effect = None if entries else "it admits nobody until a key is added"
+        event("keys_read", level=level, file=self._path, keys=len(entries), problems=len(complaints), effect=effect)
         return entries
+
+
+def _is_pipe(path: Path) -> bool:
+    try:
+        return path.is_fifo()
+    except OSError:
+        return False
 
 
 def _key_lines(text: str) -> Iterator[tuple[int, str]]:

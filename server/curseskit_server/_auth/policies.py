@@ -133,7 +133,8 @@ def _own_keys() -> list[KeyFile]:
         own = name.endswith(".pub") and (name.startswith("id_") or name.removesuffix(".pub") in names)
         if name == "authorized_keys" or (own and not name.endswith("-cert.pub")):
             try:
-                files.append(KeyFile(folder / name, "your key file"))
+                # These were not written for us, so a line that we cannot use is no cause for alarm.
+                files.append(KeyFile(folder / name, "your key file", complaint_level=logging.INFO))
             except SetupError as error:
                 event("keys_unreadable", level=logging.WARNING, reason=error)
     if not any(files):

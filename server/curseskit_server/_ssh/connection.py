@@ -88,8 +88,8 @@ class Connection(BaseConnection):
                 answer = await login.signed(offer, cache(partial(key.verify, self.signed_data(msg), signature)))
             else:
                 answer = login.offered(offer)
-        if answer is Answer.NO and hash(key_data) not in self._refused_keys:
-            self._refused_keys += (hash(key_data),)
+        if answer is Answer.NO and (guess := hash((username, key_data))) not in self._refused_keys:
+            self._refused_keys += (guess,)
         self.go_on = answer is Answer.GO_ON
         return answer is Answer.YES
 

@@ -1,4 +1,4 @@
-"""asyncssh as we need it. Every use of its private parts is here, and test_internals.py fails when they change."""
+"""asyncssh as we need it. Every use of its private parts is here, and tests/server/ssh fails when they change."""
 
 from __future__ import annotations
 
@@ -22,7 +22,9 @@ MACS: Final = ("hmac-sha2-256-etm@openssh.com", "hmac-sha2-512-etm@openssh.com")
 
 #: Input that a client may send ahead of the app's reading.
 WINDOW: Final = 128 * 1024
-_MAX_PACKET: Final = 32 * 1024
+_MAX_DATA: Final = 32 * 1024
+MAX_PACKET_BEFORE_LOGIN: Final = 35_000  # the least that RFC 4253 allows
+MAX_PACKET_AFTER_LOGIN: Final = 256 * 1024
 #: Packets that may wait for a key exchange to end.
 MAX_DEFERRED: Final = 10_000
 
@@ -55,7 +57,8 @@ def server_options(host_key: asyncssh.SSHKey) -> asyncssh.SSHServerConnectionOpt
         keepalive_interval=0,
     )
     for name in list(options.server_host_keys):
-        if name.decode() not in SIGNATURES:
+        # One algorithm for an RSA key: asyncssh keeps a connection's choice in the key, which all connections share.
+        if name.decode() not in SIGNATURES or name == b"rsa-sha2-256":
             del options.server_host_keys[name]
     return options
 
@@ -134,6 +137,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
     def __init__(self, loop: asyncio.AbstractEventLoop, options: asyncssh.SSHServerConnectionOptions) -> None:
         super().__init__(loop, options)
         self._logger = _SILENCE
+        self._max_recv_pktlen = MAX_PACKET_BEFORE_LOGIN
         #: Makes the next refusal a "partial success".
         self.go_on = False
 
@@ -186,6 +190,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
 
     async def send_userauth_success(self) -> None:
         if self._transport:
+            self._max_recv_pktlen = MAX_PACKET_AFTER_LOGIN
             self.logged_in()
             await super().send_userauth_success()
 
@@ -267,7 +272,7 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
     _session: Session
 
     def __init__(self, connection: BaseConnection, loop: asyncio.AbstractEventLoop, session: Session) -> None:
-        super().__init__(connection, loop, True, False, False, 0, 0, None, "strict", WINDOW, _MAX_PACKET)
+        super().__init__(connection, loop, True, False, False, 0, 0, None, "strict", WINDOW, _MAX_DATA)
         self._session = session
 
     def accept(self, number: int, window: int, packet_size: int) -> None:
@@ -275,7 +280,7 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
         self._send_chan, self._send_window, self._send_pktsize = number, window, packet_size
         self._send_state = self._recv_state = "open"
         assert self._recv_chan is not None
-        self._conn.send_channel_open_confirmation(number, self._recv_chan, WINDOW, _MAX_PACKET)
+        self._conn.send_channel_open_confirmation(number, self._recv_chan, WINDOW, _MAX_DATA)
         self._session.connection_made(self)
 
     @property

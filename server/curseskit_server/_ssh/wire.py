@@ -47,6 +47,7 @@ class Wire(asyncio.BufferedProtocol):
         "_timer",
         "_transport",
         "_unanswered",
+        "_unsent",
         "address",
         "connection",
         "dismissed",
@@ -69,7 +70,7 @@ class Wire(asyncio.BufferedProtocol):
         self._rest: asyncio.TimerHandle | None = None
         self._first = True
         self._heard = 0.0
-        self._unanswered = 0
+        self._unanswered = self._unsent = 0
 
     # The socket's side.
 
@@ -118,7 +119,6 @@ class Wire(asyncio.BufferedProtocol):
 
     def resume_writing(self) -> None:
         self.stalled = False
-        self._unanswered = 0  # On a slow link, our question may be far back in the queue.
         if self._backlogged:
             self._backlogged = False
             self._regulate_reading()
@@ -246,6 +246,10 @@ class Wire(asyncio.BufferedProtocol):
 
     def _time_passed(self, refusal: Refusal | None) -> None:
         self._timer = None
+        unsent = self._transport.get_write_buffer_size()
+        if unsent < self._unsent:  # The client is reading, on a link so slow that our question has yet to reach it.
+            self._unanswered = 0
+        self._unsent = unsent
         if refusal or self._unanswered >= KEEPALIVES_UNANSWERED:
             self.refuse(refusal or refusals.SILENT)
             return

@@ -4,18 +4,23 @@ import asyncio
 import gc
 import logging
 import os
+import re
 import socket
 import struct
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import fields
+from pathlib import Path
 
 import pytest
 
 from curseskit_server import Check, _limits
 from curseskit_server._limits import ConnectionRate, Handshakes, address_group, per_address_limit
-from curseskit_server._ssh import door, wire
+from curseskit_server._live.places import DEFAULT_SESSIONS_PER_IP, Refusal
+from curseskit_server._settings import Settings
+from curseskit_server._ssh import door, refusals, wire
 from curseskit_server._ssh.channel import Channel
 from curseskit_server._ssh.connection import Connection
 from curseskit_server._ssh.library import asyncssh
@@ -280,3 +285,47 @@ async def test_the_open_file_limit_is_raised_and_running_out_is_survived(start, 
     finally:
         server.kill()
         await server.communicate()
+
+
+async def test_a_large_packet_before_login_ends_the_connection(start):
+    rig = await start()
+    reader, _ = await rig.raw(b"SSH-2.0-test\r\n" + (40_000).to_bytes(4) + bytes(4))
+    assert b"Max packet size exceeded" in await asyncio.wait_for(reader.read(), 15)
+
+
+async def test_a_client_that_takes_a_long_frame_slowly_is_not_taken_for_dead(start):
+    rig = await start(keepalive=3600)
+    connection = await rig.connect()
+    _, probe = await rig.session(connection, window=1 << 30)
+    (server_side,), client_side = rig.door.wires, transport_of(connection)
+    client_side.pause_reading()
+    probe.channel.write(bytes(4 << 20))
+    for _ in range(2 * wire.KEEPALIVES_UNANSWERED):
+        unsent = server_side._transport.get_write_buffer_size()
+        async with asyncio.timeout(15):
+            while server_side._transport.get_write_buffer_size() == unsent:
+                with suppress(BlockingIOError):
+                    os.read(client_side.get_extra_info("socket").fileno(), 65536)
+                await asyncio.sleep(0)
+        server_side._heard = float("-inf")
+        server_side._time_passed(None)
+    assert not rig.refusals
+    for _ in range(wire.KEEPALIVES_UNANSWERED + 1):
+        server_side._time_passed(None)
+    assert rig.refusals == {"keepalive": 1}
+
+
+def test_the_manual_has_every_limit_with_its_default_and_every_refusal():
+    page = (Path(__file__).parents[3] / "docs" / "security.md").read_text()
+    rows = {option: default for default, option in re.findall(r"\| ([^|]+) \| `--([\w-]+)` \|", page)}
+    limits = [field.name for field in fields(Settings) if re.search("max_|(?<!drain)_timeout|keepalive", field.name)]
+    unless_loopback = {
+        "max_sessions_per_ip": DEFAULT_SESSIONS_PER_IP,
+        "max_connections_per_minute": _limits.DEFAULT_CONNECTIONS_PER_MINUTE,
+    }
+    for name in limits:
+        written = Settings(**{name: rows[name.replace("_", "-")].split()[0]})
+        assert getattr(written, name) == (getattr(Settings(), name) or unless_loopback[name])
+    assert [
+        each for each in vars(refusals).values() if isinstance(each, Refusal) and f"`{each.reason}`" not in page
+    ] == []
