@@ -30,10 +30,10 @@ class Outbox:
         items = self.items
         if isinstance(item, Text):
             self.weight += len(item.data) + _ENTRY_WEIGHT
-        elif items and isinstance(items[-1], Frame):
-            self.skipped += items[-1] is not item
-            items[-1] = item
-            return
+        else:
+            # The main screen is seen again after the alternate one, so only a newer main screen replaces it.
+            while items and isinstance(last := items[-1], Frame) and (last.alternate or not item.alternate):
+                self.skipped += items.pop() is not item
         items.append(item)
 
     def extend(self, items: Iterable[Output]) -> None:
