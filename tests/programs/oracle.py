@@ -13,6 +13,8 @@ from curseskit._emulator import Emulator
 from curseskit_clients._screenshot import Screenshot
 from tests.support import until
 
+PATIENCE = float(os.environ.get("AGREE", 30))
+
 
 class RealTerminal:
     def __init__(self, command, *, env=None, cwd=None, rows=24, cols=80, term="xterm-256color"):
@@ -52,11 +54,18 @@ class RealTerminal:
         self._emulator.resize(rows, cols)
         fcntl.ioctl(self._master, termios.TIOCSWINSZ, struct.pack("4H", rows, cols, 0, 0))
 
+    async def expect(self, text):
+        with suppress(TimeoutError):
+            await until(lambda: text in self.screen, PATIENCE)
+        assert text in self.screen, f"ncurses lacks {text!r}:\n{self.screen}"
+
     async def wait(self):
         """The exit status, as a shell gives it."""
-        await until(lambda: self._child.poll() is not None, 30)
+        with suppress(TimeoutError):
+            await until(lambda: self._child.poll() is not None, PATIENCE)
         self._read()
         status = self._child.returncode
+        assert status is not None, f"It is still running:\n{self.screen}"
         return 128 - status if status < 0 else status
 
     def close(self):
@@ -110,7 +119,7 @@ class Pair:
         self.real.resize(rows, cols)
         await self.hosted.resize(rows, cols)
 
-    async def agree(self, expected="", timeout=float(os.environ.get("AGREE", 30))):
+    async def agree(self, expected=""):
         """Wait until both show the same, and that has the text or meets the condition."""
         holds = expected if callable(expected) else lambda screen: expected in screen
 
@@ -119,7 +128,7 @@ class Pair:
             return holds(real) and difference(real, self.hosted.screen) is None
 
         try:
-            await until(same, timeout)
+            await until(same, PATIENCE)
         except TimeoutError:
             real, hosted = self.real.screen, self.hosted.screen
             problem = f"They differ in {difference(real, hosted)}" if holds(real) else f"ncurses lacks {expected!r}"
@@ -127,7 +136,7 @@ class Pair:
 
     async def end(self, status, expected=""):
         assert await self.real.wait() == status, self.real.screen.text
-        assert await self.hosted.wait(timeout=30) == status
+        assert await self.hosted.wait(timeout=PATIENCE) == status
         await self.agree(expected)
 
     async def play(self, *steps):

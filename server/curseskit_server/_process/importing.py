@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import builtins
 import importlib
+import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, TracebackType
 from typing import TYPE_CHECKING, Any, Final
 
 from curseskit._face import MODULE_NAMES, spec_for
@@ -162,7 +163,11 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
         process = here.process
         if process is not None:
             if name == "__main__" or not isinstance(globals, dict) or process.modules.owns(globals):
-                return _import_in_session(process, name, globals, locals, fromlist, level)
+                try:
+                    return _import_in_session(process, name, globals, locals, fromlist, level)
+                except Exception as problem:
+                    problem.__traceback__ = _without_machinery(problem.__traceback__)
+                    raise
             # Shared code may keep what it imports, so that must not be one session's copy.
             with outside():
                 return __import__(name, globals, locals, fromlist, level)
@@ -171,6 +176,13 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
         return original(name, globals, locals, fromlist, level)
 
     return __import__
+
+
+def _without_machinery(trace: TracebackType | None) -> TracebackType | None:
+    """As the interpreter leaves importlib out of a traceback."""
+    while trace and trace.tb_frame.f_code.co_filename.startswith(("<frozen importlib", os.path.dirname(__file__))):
+        trace = trace.tb_next
+    return trace
 
 
 def _get_code(process: Process, original: Callable[..., CodeType], loader: SourceFileLoader, name: str) -> CodeType:

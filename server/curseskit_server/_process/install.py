@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, Final
 
 from . import (
+    builtin_names,
     children,
     descriptors,
     ending,
@@ -24,12 +25,13 @@ from . import (
     system,
     threads,
     waiting,
+    warning_filters,
 )
 from .patching import Patches
 
 _PARTS: Final = (
-    *(children, descriptors, ending, environ, importing, locales, locks, randomness),
-    *(refusals, signals, sockets, streams, system, threads, waiting),
+    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, randomness),
+    *(refusals, signals, sockets, streams, system, threads, waiting, warning_filters),
 )
 
 _lock: Final = threading.Lock()

@@ -17,14 +17,15 @@ if TYPE_CHECKING:
 Replacement = Callable[..., Any]
 Default = Callable[["Process"], object]
 
-_ABSENT: Final = object()
+#: As a session's value, it means that the module has no such attribute.
+ABSENT: Final = object()
 
 
 class Patches(ExitStack):
     """Closing it puts everything back."""
 
     def set(self, owner: object, name: str, value: object) -> None:
-        before = vars(owner).get(name, _ABSENT)
+        before = vars(owner).get(name, ABSENT)
         setattr(owner, name, value)
         self.callback(_restore, owner, name, value, before)
 
@@ -49,7 +50,7 @@ class Patches(ExitStack):
 def _restore(owner: object, name: str, ours: object, before: object) -> None:
     if vars(owner).get(name) is not ours:
         return  # somebody has patched over it, and will put ours back, which is harmless
-    if before is _ABSENT:
+    if before is ABSENT:
         delattr(owner, name)
     else:
         setattr(owner, name, before)
@@ -114,10 +115,10 @@ class _OwnAttribute:
             return self
         process = here.process
         if process is None:
-            value = vars(module).get(self._name, _ABSENT)
+            value = vars(module).get(self._name, ABSENT)
         elif (value := process.attributes.get(self._key, self)) is self:
             value = process.attributes.setdefault(self._key, self._default(process))
-        if value is _ABSENT:
+        if value is ABSENT:
             raise AttributeError(f"module {module.__name__!r} has no attribute {self._name!r}")
         return value
 
@@ -125,7 +126,7 @@ class _OwnAttribute:
         process = here.process
         if process is None:
             vars(module)[self._name] = value
-        elif value is vars(module).get(self._name, _ABSENT):
+        elif value is vars(module).get(self._name, ABSENT):
             process.attributes.pop(self._key, None)  # mock.patch restores what it saw in the module's dict
         else:
             process.attributes[self._key] = value
@@ -135,4 +136,4 @@ class _OwnAttribute:
         if process is None:
             del vars(module)[self._name]
         else:
-            process.attributes[self._key] = _ABSENT
+            process.attributes[self._key] = ABSENT

@@ -19,7 +19,7 @@ from curseskit._tty import Tty
 
 from .._hosts.toolkit import ScriptToolkit
 from .._log import event
-from . import ending, force, sockets
+from . import builtin_names, ending, force, sockets
 from .children import Children
 from .current import here
 from .descriptors import Descriptors
@@ -79,6 +79,7 @@ class Process:
         self.streams: dict[int, Any] = {}
         self.exit_functions: list[partial[object]] = []
         self.environ = program.inherited.with_own(variables)
+        self.builtins = builtin_names.copy()
         self.modules = Modules(program.sharing)
         self.loading = Loading()
         self.signals = Signals(self)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import builtins
 import importlib
 import importlib.metadata
 import importlib.util
@@ -71,13 +70,14 @@ class Program:
             _check(path)
             self._start = partial(self._run_as_main, path, None)
             return
+        beside_python = shutil.which(script, path=os.path.dirname(sys.executable)) if os.sep not in script else None
         for entry in importlib.metadata.entry_points(group="console_scripts", name=script):
             self._folder = None
+            self._first_argument = beside_python or script
             self._package = entry.module.partition(".")[0]
             _check(self._locate(entry.module).origin)
             self._start = partial(_call_entry_point, entry.module, entry.attr)
             return
-        beside_python = shutil.which(script, path=os.path.dirname(sys.executable)) if os.sep not in script else None
         if beside_python and _is_python(beside_python):
             return self._find_script(beside_python)
         hint = "; to serve a program that is not Python's, use --exec" if shutil.which(script) else ""
@@ -153,7 +153,7 @@ class Program:
     def run(self, process: Process) -> object:
         """Run the app in a session's main thread, and return what it would pass to sys.exit."""
         main = process.modules["__main__"] = ModuleType("__main__")
-        vars(main).update(__builtins__=builtins, __annotations__={})
+        vars(main).update(__builtins__=process.builtins, __annotations__={})
         return self._start(process)
 
     def _run_as_main(self, path: str, spec: ModuleSpec | None, process: Process) -> None:
@@ -175,7 +175,7 @@ class Program:
 
 
 def _import(module: str, name: str) -> Any:
-    return attrgetter(name)(importlib.import_module(module))
+    return attrgetter(name)(__import__(module, fromlist=[name.partition(".")[0]]))  # which may be a submodule
 
 
 def _call_entry_point(module: str, name: str, _process: Process) -> object:

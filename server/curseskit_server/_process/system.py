@@ -9,7 +9,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Final
 
-from .patching import Patches
+from .patching import ABSENT, Patches
 
 #: How long a busy thread keeps the interpreter while another wants it. A key needs it several times over.
 _SWITCH_INTERVAL: Final = 0.0005
@@ -36,6 +36,7 @@ def install(patches: Patches) -> None:
             "orig_argv": lambda process: [sys.executable, *process.program.argv],
             **dict.fromkeys(("excepthook", "__excepthook__"), lambda _: show_exception),
             **dict.fromkeys(("displayhook", "__displayhook__"), lambda _: _show_value),
+            **dict.fromkeys(("ps1", "ps2", "tracebacklimit"), lambda _: ABSENT),
             "unraisablehook": lambda _: sys.__unraisablehook__,
         },
     )

@@ -14,7 +14,7 @@ import signal
 import termios
 from collections.abc import Callable, Container
 from contextlib import suppress
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING, Any, Final
 
 from curseskit._frame import Frame, Text
 from curseskit._live.inbox import Inbox
@@ -38,7 +38,8 @@ _IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
 _ADDS_CR: Final = termios.OPOST | termios.ONLCR
 
 # These were bound before anything was patched.
-_tcgetattr, _tcsetattr, _read, _dup, _new_poll = termios.tcgetattr, termios.tcsetattr, os.read, os.dup, select.poll
+_tcgetattr, _tcsetattr = termios.tcgetattr, termios.tcsetattr
+_read, _write, _dup, _new_poll = os.read, os.write, os.dup, select.poll
 
 
 class Terminal:
@@ -52,6 +53,7 @@ class Terminal:
         "_process",
         "_pump",
         "_readers",
+        "_shell_settings",
         "_typed",
         "pty",
     )
@@ -68,6 +70,8 @@ class Terminal:
         self._closed = False
         self._console: Console | None = None
         self._pump: Pump | None = None
+        #: What endwin puts back.
+        self._shell_settings: list[Any] = []
         self._fds: tuple[int, ...] = ()
         self.pty: Pty | None = None
 
@@ -162,7 +166,7 @@ class Terminal:
 
                 process = self._process
                 pty = Pty(process.visit.size)
-                _apply(self._modes, pty.slave)
+                self._change_settings(pty, _SHELL_MODES)
                 behind_driver = dataclasses.replace(process.visit, inbox=self._typed)
                 self._pump = Pump(behind_driver, pty, self._open_console(), process.loop)
                 self.pty = pty
@@ -195,10 +199,18 @@ class Terminal:
 
     def set_modes(self, modes: LineModes) -> None:
         with self._lock:
-            self._modes = modes
-            if self.pty:
-                self.catch_up()
-                _apply(modes, self.pty.slave)
+            before, self._modes = self._modes, modes
+            if self.pty and modes != before:
+                self._change_settings(self.pty, before)
+
+    def _change_settings(self, pty: Pty, before: LineModes) -> None:
+        """Only those that curses has changed, since the app may have changed others."""
+        if before == _SHELL_MODES:
+            self._shell_settings = _tcgetattr(pty.slave)
+        settings = self._shell_settings
+        if self._modes != _SHELL_MODES:
+            settings = _changed(_tcgetattr(pty.slave), before, self._modes)
+        _tcsetattr(pty.slave, termios.TCSANOW, settings)
 
     def take_byte(self) -> bytes:
         """One at a time, as ncurses reads, so that the rest is there for `select` and `input`."""
@@ -237,7 +249,10 @@ class Terminal:
         if not found:
             return b"" if os.get_blocking(fd) else None
         self._process.pace.after_input()
-        return _read(fd, most)
+        data = _read(fd, most)
+        if settings[_LFLAG] & termios.ECHO:
+            _write(fd, b"")  # Linux wakes the reader first, but finishes the echo before any write
+        return data
 
     def discard_input(self) -> None:
         with self._lock:
@@ -260,8 +275,10 @@ class Terminal:
 
     def show(self, frame: Frame) -> None:
         if not self._deaf:
-            self._last = frame
             self.catch_up()
+            if self._console and self._last is None:
+                self._console.publish()  # what it leaves on the main screen
+            self._last = frame
             (self._console or self._process.visit.display).show(frame)
 
     def leave(self) -> None:
@@ -298,16 +315,16 @@ def _is_readable(fd: int) -> bool:
     return bool(poller.poll(0))
 
 
-def _apply(modes: LineModes, fd: int) -> None:
-    settings = _tcgetattr(fd)
-    for field, bits, wanted in (
-        (_LFLAG, termios.ICANON, modes.canonical),
-        (_LFLAG, termios.ISIG | termios.IEXTEN, modes.signals),
-        (_LFLAG, termios.ECHO, modes.echo),
-        (_LFLAG, termios.NOFLSH, not modes.flush_on_signal),
-        (_IFLAG, termios.IXON, modes.signals),
-        (_IFLAG, termios.ICRNL, modes.map_cr),
+def _changed(settings: list[Any], old: LineModes, new: LineModes) -> list[Any]:
+    for field, bits, was, wanted in (
+        (_LFLAG, termios.ICANON, old.canonical, new.canonical),
+        (_LFLAG, termios.ISIG | termios.IEXTEN, old.signals, new.signals),
+        (_LFLAG, termios.ECHO, old.echo, new.echo),
+        (_LFLAG, termios.NOFLSH, not old.flush_on_signal, not new.flush_on_signal),
+        (_IFLAG, termios.IXON, old.signals, new.signals),
+        (_IFLAG, termios.ICRNL, old.map_cr, new.map_cr),
     ):
-        settings[field] = settings[field] | bits if wanted else settings[field] & ~bits
+        if wanted != was:
+            settings[field] = settings[field] | bits if wanted else settings[field] & ~bits
     settings[_CHARACTERS][termios.VMIN], settings[_CHARACTERS][termios.VTIME] = 1, 0
-    _tcsetattr(fd, termios.TCSANOW, settings)
+    return settings

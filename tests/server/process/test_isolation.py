@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import types
+import warnings
 
 import pytest
 
@@ -152,6 +153,29 @@ async def test_environment_random_logging_and_locale(hosted, tmp_path):
     assert "NAME" not in os.environ or os.environ["NAME"] not in ("ann", "bob")
     assert (root.level, root.handlers) == before
     assert (random.getstate(), locale.setlocale(locale.LC_ALL)) == (state, own_locale)
+
+
+async def test_builtins_and_warnings(hosted, write):
+    filters = list(warnings.filters)
+    write("def greet(): return _('hello'), user", "phrases.py")
+    first = await hosted("""
+        import builtins, gettext, phrases, warnings
+        builtins.user = input("?")
+        translation = gettext.NullTranslations()
+        translation.gettext = str.upper if user == "ann" else str.title
+        translation.install()
+        warnings.simplefilter("error" if user == "ann" else "always")
+        warnings.showwarning = lambda message, *where: print("shown to", user)
+        input("!")
+        try:
+            warnings.warn("careful")
+        except UserWarning:
+            print("raised")
+        print(*phrases.greet())
+    """)
+    assert await in_turn(first, "ann", "bob") == ["raised\nHELLO ann", "shown to bob\nHello bob"]
+    assert not hasattr(builtins, "user")
+    assert warnings.filters == filters
 
 
 async def test_the_terminal_comes_from_the_user_and_the_rest_from_the_operator(ssh_terminal, write, monkeypatch):

@@ -29,12 +29,15 @@ def project(write, tmp_path, monkeypatch):
     for name in ("greeter/__main__.py", "greeter/ui.py", "loose/inner/ui.py", "single.py"):
         write(GREETS, name)
     write("Name: greeter\nVersion: 1", "site/greeter-1.dist-info/METADATA")
-    write("[console_scripts]\ngreet = installed_greeter:cli", "site/greeter-1.dist-info/entry_points.txt")
+    write(
+        "[console_scripts]\ngreet = installed_greeter:cli\ngreet-ui = greeter:ui.cli",
+        "site/greeter-1.dist-info/entry_points.txt",
+    )
     write(GREETS, "site/installed_greeter.py")
     write("def main(:", "bad.py")
     write("", "plain/__init__.py")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", [str(tmp_path / "site"), *sys.path])
+    monkeypatch.setattr(sys, "path", [str(tmp_path / "site"), str(tmp_path), *sys.path])
 
 
 @pytest.mark.parametrize(
@@ -42,6 +45,7 @@ def project(write, tmp_path, monkeypatch):
     [
         ({"script": "single.py"}, "__main__"),
         ({"script": "greet"}, "installed_greeter"),
+        ({"script": "greet-ui"}, "greeter.ui"),
         ({"module": "single"}, "__main__"),
         ({"module": "greeter"}, "__main__"),
         ({"module": "greeter.ui"}, "__main__"),

@@ -119,6 +119,23 @@ async def test_asyncio_app_with_readers_signal_handlers_and_a_pool(both):
     await pair.end(0)
 
 
+async def test_curses_keeps_driver_settings_that_the_app_made(both):
+    pair = await both("""
+        import curses, os, termios, tty
+        os.system("stty -ixon")
+        before = termios.tcgetattr(0)
+        def main(stdscr):
+            stdscr.addstr("ready")
+            key = stdscr.getch()
+            tty.setraw(0)
+            return key
+        print(curses.wrapper(main), termios.tcgetattr(0) == before)
+    """)
+    await pair.agree("ready")
+    await pair.send("\x13")
+    await pair.end(0, "19 True")
+
+
 async def test_getpass_falls_back_from_dev_tty(both):
     pair = await both("import getpass; print(len(getpass.getpass('secret: ')), 'letters')")
     await pair.agree("secret:")

@@ -1,0 +1,3 @@
+from pick import pick
+
+print("chose", pick(["apple", "banana", "cherry"], "Pick a fruit"))
