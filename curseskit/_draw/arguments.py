@@ -16,6 +16,7 @@ ABSENT: Final[Any] = object()
 
 CHTYPE_MASK: Final = 0xFFFFFFFF
 _ANY_OBJECT_IS_A_FLAG: Final = sys.version_info >= (3, 12)
+_SIZES_ARE_SHORTS: Final = sys.version_info >= (3, 12, 5)
 
 
 def failed(function: str) -> error:
@@ -29,9 +30,9 @@ def integer(value: Any) -> int:
     return number
 
 
-def short(value: Any) -> int:
+def screen_size(value: Any) -> int:
     number = integer(value)
-    if not -0x8000 <= number <= 0x7FFF:
+    if _SIZES_ARE_SHORTS and not -0x8000 <= number <= 0x7FFF:
         raise OverflowError(f"{number} does not fit in a C short")
     return number
 

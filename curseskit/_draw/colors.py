@@ -7,6 +7,9 @@ from typing import Final
 from .._frame import DEFAULT_COLOR, RGB
 from .._terminfo import Terminfo
 
+#: Only a direct-colour terminal has room for more.
+MOST_PAIRS: Final = 1 << 17
+
 _WHITE_ON_BLACK: Final = (7, 0)
 _DEFAULTS: Final = (DEFAULT_COLOR, DEFAULT_COLOR)
 _FULL: Final = 1000  # the scale of color_content
@@ -50,10 +53,12 @@ class Colors:
 
     def has_pair(self, pair: int) -> bool:
         # ncurses keeps room past COLOR_PAIRS for the pairs that have a default colour.
-        return self.count > 0 and pair < min(self.pair_count + 2 * min(self.count, 256) + 1, 1 << 17)
+        return self.count > 0 and pair <= self.pair_count + 2 * self.count
 
     def set_pair(self, pair: int, fg: int, bg: int) -> bool:
         if not self.has_pair(pair) or not (self.defaults or (pair > 0 and fg >= 0 and bg >= 0)):
+            return False
+        if len(self._pairs) >= MOST_PAIRS and pair not in self._pairs:
             return False
         self._pairs[pair] = (fg, bg)
         return True
@@ -68,7 +73,7 @@ class Colors:
         """A pair's colours as a Frame has them."""
         if not self.count:
             return _DEFAULTS
-        fg, bg = self.pair(pair) if 0 < pair < self.pair_count else self._plain()
+        fg, bg = self.pair(pair) if pair and self.has_pair(pair) else self._plain()
         return fg if fg < self._indexed else RGB | fg, bg if bg < self._indexed else RGB | bg
 
     def redefine(self, color: int, red: int, green: int, blue: int) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._attributes import A_COLOR
+from .._frame import WIDE_TAIL
 from .canvas import Canvas, layered
 from .tables import SHOWN_PAIR_SHIFT, VIDEO, shown_color
 
@@ -26,15 +27,16 @@ def copy(source: Canvas, target: Canvas, area: list[int], skip_blanks: bool) -> 
     if first_y > bottom or start > right:
         return False
     end = min(right + 1, source.cols - dx)
-    lines = [
-        (y, source.text_of(y + dy, start + dx, end + dx), source.styles_of(y + dy, start + dx, end + dx))
-        for y in range(first_y, min(bottom + 1, source.rows - dy))
-        if start < end
-    ]
+    # Within one family a copy can run over its own source. ncurses then repeats what it has just written, and so do we.
+    lag = target.left - source.left - dx
+    same_row = source.text is target.text and source.top + dy == target.top
+    step = lag if same_row and lag > 0 else target.cols
     changed = False
-    for y, text, styles in lines:
-        if _overlay(target, y, start, text, styles) if skip_blanks else target.put(y, start, text, styles):
-            changed = True
+    for y in range(first_y, min(bottom + 1, source.rows - dy)):
+        for x in range(start, end, step):
+            stop = min(x + step, end) + dx
+            text, styles = source.text_of(y + dy, x + dx, stop), source.styles_of(y + dy, x + dx, stop)
+            changed |= _overlay(target, y, x, text, styles) if skip_blanks else target.put(y, x, text, styles)
     if changed:
         target.set_touched(top, bottom - top + 1, True)
     return True
@@ -65,7 +67,7 @@ def _tinted(target: Canvas, text: str, styles: str, old_text: str, old_styles: s
     table = target.stage.styles
     result: list[str] = []
     for n, style in enumerate(styles):
-        if text[n] == "\0":
+        if text[n] == WIDE_TAIL:
             style = result[-1]
         elif text[n] != old_text[n] or style != old_styles[n]:
             own = table.values[ord(style)]

@@ -38,7 +38,7 @@ def insert_byte(canvas: Canvas, byte: int, attrs: int) -> None:
 
 
 def _insert_character(canvas: Canvas, char: str, attrs: int) -> None:
-    if not is_control(ord(char)) or attrs & A_ALTCHARSET:
+    if not (is_control(ord(char)) or "\x80" <= char < "\xa0") or attrs & A_ALTCHARSET:
         cells = width(char)
         if cells:
             _insert_cells(canvas, char + WIDE_TAIL if cells == 2 else canvas.stage.clusters.cell(char), attrs)

@@ -100,7 +100,7 @@ def apply_background(canvas: Canvas, ch: int) -> None:
         return
     set_background(canvas, ch)
     canvas.attrs = attrs
-    new_char = canvas.background if byte < 0x80 or attrs & A_ALTCHARSET else old_char
+    new_char = canvas.background if byte < 0x80 else old_char
     table = canvas.stage.styles
     old_style = table.code(old_attrs)
     restyled: dict[int, str] = {}

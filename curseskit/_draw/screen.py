@@ -10,7 +10,7 @@ from .._error import error
 from .._terminfo import Terminfo
 from .._tty import Tty
 from . import dump, geometry
-from .arguments import failed, integer, integers, short
+from .arguments import failed, integer, integers, screen_size
 from .canvas import LARGEST, Canvas
 from .native import mypyc_attr
 from .panel import Panel, Stack
@@ -189,17 +189,17 @@ class DrawingScreen:
 
     def resize_term(self, nlines: Any, ncols: Any, /) -> None:
         """Change the screen's size. Windows that spanned it still do, and no window stays larger than it."""
-        if not self._resize(short(nlines), short(ncols), "resize_term"):
+        if not self._resize(screen_size(nlines), screen_size(ncols), "resize_term"):
             raise failed("resize_term")
 
     def resizeterm(self, nlines: Any, ncols: Any, /) -> None:
         """As resize_term, and KEY_RESIZE is the next key."""
-        self._resize(short(nlines), short(ncols), "resizeterm")
+        self._resize(screen_size(nlines), screen_size(ncols), "resizeterm")
         self._resized()
 
     def _resize(self, rows: int, cols: int, name: str) -> bool:
         stage = self._stage
-        if rows <= 0 or cols <= 0:
+        if not (0 < rows <= LARGEST and 0 < cols <= LARGEST):
             raise failed(name)
         with stage.lock:
             if not self.is_term_resized(rows, cols):

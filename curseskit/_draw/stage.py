@@ -37,6 +37,7 @@ class Stage:
         "clusters",
         "colors",
         "curscr",
+        "echoes_wide",
         "ended",
         "flashes",
         "lock",
@@ -60,6 +61,8 @@ class Stage:
         self.redefined: tuple[tuple[int, int], ...] = ()
         self.clears = self.bells = self.flashes = 0
         self.ended = False
+        #: Whether echochar takes any character. In Python's curses it takes only one that is a single byte.
+        self.echoes_wide = True
         self._redraw_count = 0
         self._redraws: tuple[Redraw, ...] = ()
         self._frame: Frame | None = None

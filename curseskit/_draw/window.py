@@ -49,7 +49,7 @@ class Window(TextMethods):
     def __init__(self, screen: Any = None, canvas: Any = None, parent: Any = None) -> None:
         if not isinstance(canvas, Canvas):
             raise TypeError(f"cannot create '{__name__}.Window' instances: call newwin() or newpad()")
-        super().__init__(canvas, "utf-8" if parent is None else parent._encoding)
+        super().__init__(canvas, "UTF-8" if parent is None else parent._encoding)
         self._screen: DrawingScreen = screen
         self._parent: Window | None = parent  # kept alive, since its cells are ours
         self._keypad = False
@@ -158,12 +158,12 @@ class Window(TextMethods):
             if not copying.copy(source, target, area or copying.overlap(source, target), name == "overlay"):
                 raise failed(name)
 
-    def putwin(self, file: Any, /) -> None:
+    def putwin(self, file: Any, /) -> Any:
         """Write the window to a binary file, for getwin."""
         with self._lock:
             self._canvas.stage.catch_up(self._canvas)
             data = dump.dump(self._canvas, [int(self._keypad), int(self._notimeout), self._delay])
-        file.write(data)
+        return file.write(data)
 
     # Touching
 

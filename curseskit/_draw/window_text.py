@@ -108,7 +108,7 @@ class TextMethods:
     def echochar(self, ch: Any, attr: Any = 0, /) -> None:
         """Add a character and refresh. A pad goes to where it was last shown, and reports no failure."""
         canvas = self._canvas
-        wide = isinstance(ch, str) and len(ch) == 1 and len(ch.encode(self._encoding, "ignore")) != 1
+        wide = canvas.stage.echoes_wide and isinstance(ch, str) and not ch.isascii()
         with self._lock:
             done = self._add_character(Call("echochar", (ch, attr), 1), wide)
             if canvas.is_pad:

@@ -49,7 +49,7 @@ def add_character(canvas: Canvas, char: str, attrs: int, from_bytes: bool = Fals
 
 
 def add_byte(canvas: Canvas, byte: int, attrs: int) -> bool:
-    if not canvas.partial and (byte < 0x80 or attrs & A_ALTCHARSET):
+    if byte < 0x80 and not canvas.partial:
         return add_character(canvas, chr(byte), attrs)
     canvas.touch(canvas.y, canvas.x, canvas.x)
     char = assemble(canvas, byte)
