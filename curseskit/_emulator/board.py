@@ -12,7 +12,7 @@ import dataclasses
 import re
 from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Final
 
 import bittty
@@ -72,6 +72,11 @@ def _eraser(background: Any) -> Any:
     return _PLAIN if background is None or background.mode == "default" else Pen(bg=background)
 
 
+def _reset_row(page: Any, y: int, *_how: object) -> None:
+    """Only a full reset still clears lines through bittty, which would make a new object for each cell."""
+    page.grid[y] = [(_PLAIN, " ")] * page.width
+
+
 class Board:
     def __init__(
         self, rows: int, cols: int, tracker: ModeTracker, answer: Callable[[str], None], scrollback: deque[str]
@@ -93,6 +98,8 @@ class Board:
         self._cursor = board.cursor
         self._scroll_region = self._screen.scroll
         self._screen.scroll = self._scroll
+        for page in self._screen.videos:
+            page.clear_line = partial(_reset_row, page)
         board.host.write = lambda text, flush=False: answer(text)
         board.print_text = self._print
         board.style.background_ansi = self._eraser

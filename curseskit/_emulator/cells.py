@@ -109,7 +109,9 @@ class RowReader:
             self.styles = styles_of_rows
 
     def _convert(self, row: Row) -> tuple[str, str]:
-        pens, chars = zip(*row, strict=True)
+        if row[0] is row[-1] and row[0][1] == " " and row.count(row[0]) == len(row):  # as erasing leaves it
+            return " " * len(row), self._style_code(row[0][0]) * len(row)
+        pens, chars = [cell[0] for cell in row], [cell[1] for cell in row]
         text = "".join(chars)
         if not text.isascii():
             text = "".join([char if len(char) == 1 else self._cluster_code(char) for char in chars])

@@ -21,7 +21,6 @@ from curseskit._live.visit import Visit
 _IUTF8: Final = getattr(termios, "IUTF8", 0x4000 if sys.platform in ("linux", "darwin") else 0)
 
 _READ: Final = 4096
-_PIECE: Final = 1024
 #: How long a pump works before it lets the event loop go on.
 _TURN: Final = 0.002
 #: Output is taken for a whole frame after this long without more.
@@ -33,7 +32,10 @@ MAX_UNREAD_ANSWERS: Final = 16 * 1024
 #: More than any pty holds. It bounds a drain while something still writes.
 _MAX_DRAINED: Final = 256 * 1024
 
-# These few bytes can cost as much as a whole screen, so the clock is read after a number of cells' worth of them.
+# The clock is read between pieces of output. A byte costs more on a larger screen, so its pieces are shorter.
+_LONGEST_PIECE, _SHORTEST_PIECE = 1024, 32
+_PIECE_TIMES_CELLS: Final = 8_000_000
+# Each of these can cost a whole screen, and a piece ends after so many cells' worth of them.
 _COSTLY: Final = re.compile(rb"\x1b(?:c|\[[0-9;]*[JLMST]|\[\?[0-9;]*(?:J|(?:47|1049)[0-9;]*[hlr]))")
 _CELLS_IN_A_PIECE: Final = 20_000
 
@@ -202,7 +204,7 @@ class Pump:
         if not data:
             return 0
         rows, cols = self._visit.size
-        end = _PIECE
+        end = max(_SHORTEST_PIECE, min(_PIECE_TIMES_CELLS // (rows * cols), _LONGEST_PIECE))
         for count, costly in enumerate(_COSTLY.finditer(data, 0, end), 1):
             if count * rows * cols >= _CELLS_IN_A_PIECE:
                 end = costly.end()

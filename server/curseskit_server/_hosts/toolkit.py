@@ -10,8 +10,9 @@ from curseskit._live.visit import Visit
 if TYPE_CHECKING:
     from curseskit.toolkit._devices import Terminal
 
-#: Sessions share these. What prompt_toolkit keeps for a user is in that user's Terminal.
-SHARED: Final = ("prompt_toolkit", "wcwidth")
+#: Sessions share these. What prompt_toolkit keeps for a user is in that user's Terminal. The others are what it
+#: imports: it would not know the classes of a script's own copy of pygments.
+SHARED: Final = ("prompt_toolkit", "pygments", "wcwidth")
 
 
 class ScriptToolkit:

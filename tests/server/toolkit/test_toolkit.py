@@ -206,6 +206,20 @@ async def test_a_script_mixes_prompt_and_input(ssh_terminal, tmp_path):
     await terminal.expect("a? A\nb? B\nc? C\nA B C")
 
 
+async def test_a_script_highlights_with_pygments(ssh_terminal, tmp_path):
+    body = """
+from prompt_toolkit import prompt
+from prompt_toolkit.lexers import PygmentsLexer
+from prompt_toolkit.styles import style_from_pygments_cls
+from pygments.lexers import PythonLexer
+from pygments.styles import get_style_by_name
+style = style_from_pygments_cls(get_style_by_name("monokai"))
+prompt("> ", default="def", lexer=PygmentsLexer(PythonLexer), style=style)
+"""
+    terminal = await ssh_terminal(source("script", tmp_path, "", body), env={"COLORTERM": "truecolor"})
+    assert (await terminal.expect("> def"))[0, 2].fg == "#66d9ef"
+
+
 async def test_curses_comes_back_with_what_was_typed_ahead(ssh_terminal):
     async def main(session):
         session.stdscr.addstr("picture")
