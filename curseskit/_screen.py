@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Final
 
-from ._constants import KEY_MOUSE, OK
+from ._constants import KEY_MOUSE, OK, REPORT_MOUSE_POSITION
 from ._error import error
 from ._input import arguments, capabilities
 from ._input.keycodes import key_codes, key_name, printable
 from ._input.line import ERASE, KILL
 from ._input.mouse import EVERY_EVENT, MouseEvent, MouseQueue, reporting
 from ._input.reading import MOST_PUSHED, ReadingScreen
-from ._constants import REPORT_MOUSE_POSITION
 from ._terminfo import Terminfo, load, strip_padding
 from ._tty import LineModes, Tty
 

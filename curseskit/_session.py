@@ -36,6 +36,7 @@ class Session:
         screen = Screen(rows, cols, _terminfo=visit.terminfo, _tty=self._tty, _max_pad_cells=visit.max_pad_cells)
         self._screen = screen
         self._tty.update = screen.doupdate
+        screen._gives_events = True
         screen.start_color()
         if screen.has_colors():
             screen.use_default_colors()

@@ -37,7 +37,9 @@ def run(name: str, own_module: Callable[[str], ModuleType | None]) -> ModuleType
     if spec is None or spec.origin is None:
         return None
 
-    def import_own(name: str, globals: Any = None, locals: Any = None, fromlist: Sequence[str] = (), level: int = 0) -> Any:
+    def import_own(
+        name: str, globals: Any = None, locals: Any = None, fromlist: Sequence[str] = (), level: int = 0
+    ) -> Any:
         module = own_module(name) if level == 0 else None
         if module is None:
             return builtins.__import__(name, globals, locals, fromlist, level)

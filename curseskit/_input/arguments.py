@@ -29,17 +29,17 @@ def chtype(value: int | str | bytes) -> int:
         if isinstance(value, str) and not value.isascii():
             raise OverflowError(f"{value!r} does not fit in one byte")
         return ord(value)
-    if not isinstance(value, int):
+    if type(value) is not int:
         raise TypeError(f"expected an int, or a str or bytes of length 1, not {value!r}")
     if not 0 <= value < 1 << 32:
         raise OverflowError(f"{value} does not fit in a chtype")
-    return int(value)
+    return value
 
 
 def code_point(value: int | str) -> int:
     if isinstance(value, str) and len(value) == 1:
         return ord(value)
-    if not isinstance(value, int):
+    if type(value) is not int:
         raise TypeError(f"expected an int or a str of length 1, not {value!r}")
     return integer(value)
 

@@ -49,18 +49,19 @@ class Keyboard:
     def key(self, delay: int, patient: bool) -> int:
         """Take the key that `typed` starts with, when the keypad is on."""
         code = self._match(patient)
-        if code != KEY_MOUSE or self.mouse is None:
+        mouse = self.mouse
+        if code != KEY_MOUSE or mouse is None:
             return code
-        while code == KEY_MOUSE:
-            if self._take_report(self.mouse):
-                return KEY_MOUSE
+        while not self._take_report(mouse):
             if not self._has(1, self.click_interval):
-                if self.mouse.resolve():
-                    return KEY_MOUSE
+                if mouse.resolve():
+                    break
                 if not self.wait(delay):
                     return ERR
-            code = self._match(patient)
-        self.pushed.append(code)
+            if (code := self._match(patient)) != KEY_MOUSE:
+                self.pushed.append(code)
+                break
+        mouse.end_run()
         return KEY_MOUSE
 
     def _has(self, count: int, delay: int) -> bool:
@@ -102,7 +103,7 @@ class Keyboard:
             code, x, y = typed[:3]
             del typed[:3]
             code -= 32
-            return mouse.report(code, x - 33, y - 33, released=code & 0b1000011 == 3)
+            return mouse.report(code, x - 33, y - 33, released=code < 64 and code & 3 == 3)
         length = 1
         while self._has(length, self._report_delay()) and _SGR_REPORT_START.fullmatch(bytes(typed[:length])):
             length += 1

@@ -7,6 +7,7 @@ from typing import Final
 
 from .. import _constants
 from .._constants import KEY_F0, KEY_MAX
+from .._draw.characters import spelling
 from .._terminfo import STRING_NAMES, Terminfo
 
 _CAPABILITY_OF: Final = {
@@ -76,10 +77,4 @@ def key_name(code: int, codes: KeyCodes | None, meta: bool) -> bytes:
 
 def printable(byte: int) -> bytes:
     """As unctrl shows a byte."""
-    if byte < 32 or byte == 127:
-        return b"^%c" % (byte ^ 64)
-    if byte < 128:
-        return bytes([byte])
-    if byte < 160 or byte == 255:
-        return b"~%c" % ((byte - 128) ^ 64)
-    return b"M-%c" % (byte - 128)
+    return spelling(byte).encode()

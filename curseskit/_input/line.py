@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Final
@@ -16,6 +17,7 @@ LONGEST_LINE: Final = 1023
 
 _ENDS: Final = (ord("\n"), ord("\r"), KEY_DOWN, KEY_ENTER)
 _ERASES: Final = (ERASE, KEY_LEFT, KEY_BACKSPACE)
+_LAST_CHARACTER: Final = re.compile(rb"(?:[\xc2-\xf4][\x80-\xbf]*|.)\Z", re.DOTALL)
 
 
 class LineEditor:
@@ -33,15 +35,17 @@ class LineEditor:
         last_row = window.getmaxyx()[0] - 1
         while (key := read()) not in (ERR, KEY_RESIZE, *_ENDS):
             if key in _ERASES:
-                self._erase(1)
+                self._erase()
             elif key == KILL:
-                self._erase(len(self.text))
+                while self.text:  # one by one, since a ^H in the text may have moved the cursor back
+                    self._erase()
             elif key >= KEY_MIN or len(self.text) >= limit:
                 with suppress(error):
                     beep()
             else:
                 self._append(key & 0xFF)
         if key in _ENDS and self._echo and window._scroll and window.getyx()[0] == last_row:
+            window.move(*window.getyx())  # forgets a wrap, so that the rest of this row is cleared
             window.addch("\n")
         window.move(min(window.getyx()[0] + 1, window.getmaxyx()[0] - 1), 0)
         window._refresh_before_read()
@@ -58,15 +62,16 @@ class LineEditor:
         except error:  # the window's last cell takes no input
             with suppress(error):
                 window.addch(" ")
-            self._erase(1)
+            self._erase()
             return
         if window.getyx() < before and byte != ord("\b"):  # it wrapped, and the window scrolled
             self._start = max(self._start[0] - 1, 0), self._start[1]
 
-    def _erase(self, count: int) -> None:
-        if not self.text:
+    def _erase(self) -> None:
+        last = _LAST_CHARACTER.search(self.text, max(len(self.text) - 4, 0))
+        if last is None:
             return
-        del self.text[-count:]
+        del self.text[last.start() :]
         if not self._echo:
             return
         window = self._window

@@ -57,7 +57,7 @@ class MouseEvent:
 class MouseQueue:
     """The last few events. As in ncurses, the newest is taken first."""
 
-    __slots__ = ("_events", "_held", "_wanted", "mask", "sgr")
+    __slots__ = ("_events", "_held", "_run", "_wanted", "mask", "sgr")
 
     def __init__(self, sgr: bool) -> None:
         self.sgr = sgr
@@ -65,6 +65,7 @@ class MouseQueue:
         self._wanted = 0
         self._held = 0  # as the buttons' PRESSED bits
         self._events: list[MouseEvent] = []
+        self._run = 0  # how many of them the app has not been told of
 
     def set_mask(self, mask: int) -> None:
         self.mask = mask
@@ -89,12 +90,14 @@ class MouseQueue:
         state = self._release(code) if released else self._press(code)
         state |= sum(bit for code_bit, bit in _MODIFIERS if code & code_bit)
         self.put(MouseEvent(x, y, state))
+        self._run = min(self._run + 1, _KEPT_EVENTS)
         return bool(state & (REPORT_MOUSE_POSITION | _WHEEL_TURNED))
 
     def _press(self, code: int) -> int:
         button = code & 3
-        if code & _WHEEL:
-            return BUTTON1_PRESSED << _BITS * (button + 3) if button < 2 else REPORT_MOUSE_POSITION
+        if code >= _WHEEL:  # curses has no bits for a sideways wheel or for further buttons
+            turned = code < 2 * _WHEEL and button < 2
+            return BUTTON1_PRESSED << _BITS * (button + 3) if turned else REPORT_MOUSE_POSITION
         pressed = BUTTON1_PRESSED << _BITS * button
         if button == 3 or self._held & pressed:
             return REPORT_MOUSE_POSITION
@@ -109,12 +112,21 @@ class MouseQueue:
         self._held &= ~lifted
         return lifted >> 1 or REPORT_MOUSE_POSITION
 
+    def end_run(self) -> None:
+        """The app is being given KEY_MOUSE, so what came so far is no part of a later click."""
+        self._run = 0
+
     def resolve(self) -> bool:
-        """The mouse has come to rest: join what it did into clicks. True if anything is left for the app."""
+        """The mouse has come to rest: join what it did into clicks. True if that ends in an event of the mask.
+
+        If not, the run goes on. So an app that asks only for clicks gets one however long the button was held.
+        """
+        del self._events[: -self._run]
         self._join(self._click)
         self._join(self._repeated_click)
         self._events = [event for event in self._events if event.state & self._wanted]
-        return bool(self._events)
+        self._run = len(self._events)
+        return bool(self._events and self._events[-1].state & self.mask)
 
     def _join(self, joined: Callable[[MouseEvent, MouseEvent], int]) -> None:
         events: list[MouseEvent] = []

@@ -74,8 +74,7 @@ class ReadingScreen(DrawingScreen):
     def _getch(self, window: Window, args: tuple[Any, ...]) -> int:
         if args and not _moved(window, args, "getch"):
             return ERR
-        key = self._read(window)
-        return key if self._meta or not 0x80 <= key < KEY_MIN else key & 0x17F
+        return self._read(window, self._meta)
 
     def _getkey(self, window: Window, args: tuple[Any, ...]) -> str:
         key = self._getch(window, ()) if not args or _moved(window, args, "getkey") else ERR
@@ -87,7 +86,7 @@ class ReadingScreen(DrawingScreen):
         if args and not _moved(window, args, "get_wch"):
             raise error("no input")
         start = b""
-        while (key := self._read(window)) != ERR:
+        while (key := self._read(window, True)) != ERR:
             if key >= KEY_MIN:
                 self._keyboard.typed[:0] = start  # a resize came between the bytes of a character
                 return key
@@ -114,7 +113,7 @@ class ReadingScreen(DrawingScreen):
         text, ended = self._read_line(window, min(limit, LONGEST_LINE))
         return text if ended else b""
 
-    def _read(self, window: Window) -> int:
+    def _read(self, window: Window, eight_bits: bool) -> int:
         keyboard = self._keyboard
         if keyboard.pushed:
             window._refresh_before_read()
@@ -134,7 +133,9 @@ class ReadingScreen(DrawingScreen):
         if self._echo and not window._is_pad and (key < KEY_MIN or key == KEY_BACKSPACE):
             with suppress(error):
                 window.echochar(ord("\b") if key == KEY_BACKSPACE else key)
-        return 10 if key == 13 and self._nl else key
+        if key == 13 and self._nl:
+            return 10
+        return key if eight_bits or key >= KEY_MIN else key & 0x7F
 
     def _read_cooked(self, window: Window) -> int:
         text, ended = self._read_line(window, LONGEST_LINE)

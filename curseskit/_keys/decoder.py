@@ -19,11 +19,11 @@ MAX_PASTE: Final = 4 << 20
 class Decoder:
     """Has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input."""
 
-    __slots__ = ("_ascii", "_paste", "_scanner")
+    __slots__ = ("_characters", "_paste", "_scanner")
 
     def __init__(self, terminfo: Terminfo) -> None:
         dialect = dialect_of(terminfo)
-        self._ascii = dialect.ascii
+        self._characters = dialect.characters
         self._scanner = Scanner(dialect)
         self._paste: bytearray | None = None
 
@@ -47,7 +47,7 @@ class Decoder:
         events: list[Event] = []
         for meaning, data in tokens:
             if meaning is Kind.TEXT:
-                events += map(self._ascii.__getitem__, data.decode())
+                events += map(self._characters.__getitem__, data.decode())
             elif not isinstance(meaning, Kind):
                 events.append(meaning)
             elif meaning is Kind.PASTE_START:

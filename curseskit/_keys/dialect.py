@@ -30,6 +30,22 @@ _CONSOLE_KEYS: Final = {b"\x1b[[%c" % letter: Key(f"f{number}") for number, lett
 
 _KEYPAD_KEY: Final = re.compile(rb"\x1bO[j-y]")
 
+#: A character of well-formed UTF-8 (RFC 3629) that is neither ASCII nor a C1 control.
+PRINTABLE_MULTIBYTE: Final = (
+    rb"\xc2[\xa0-\xbf]|[\xc3-\xdf][\x80-\xbf]"
+    rb"|(?:\xe0[\xa0-\xbf]|[\xe1-\xec\xee\xef][\x80-\xbf]|\xed[\x80-\x9f])[\x80-\xbf]"
+    rb"|(?:\xf0[\x90-\xbf]|[\xf1-\xf3][\x80-\xbf]|\xf4[\x80-\x8f])[\x80-\xbf]{2}"
+)
+
+_ASCII_KEYS: Final = {chr(code): key for code in range(128) if (key := character_key(chr(code)))}
+
+
+class _CharacterKeys(dict[str, Key]):
+    """Holds the keys of ASCII, and makes the others without keeping them."""
+
+    def __missing__(self, char: str) -> Key:
+        return Key(char, char)
+
 
 def _capabilities() -> Iterator[tuple[str, Key]]:
     for capability, base in _PLAIN.items():
@@ -47,7 +63,7 @@ def _capabilities() -> Iterator[tuple[str, Key]]:
 class Dialect:
     """Tables that every session on one kind of terminal shares."""
 
-    __slots__ = ("ascii", "backspace", "keys", "prefixes", "sequences", "text")
+    __slots__ = ("backspace", "characters", "keys", "prefixes", "sequences", "text")
 
     def __init__(self, terminfo: Terminfo) -> None:
         #: What the entry says each key sends, by the key's name.
@@ -67,14 +83,12 @@ class Dialect:
         self.prefixes: Final = frozenset(sequence[:end] for sequence in self.keys for end in range(1, len(sequence)))
 
         self.backspace: Final = b"\b" if terminfo.strings.get("kbs") == b"\b" else b"\x7f"
-        #: The key of each ASCII character. DEL is Backspace everywhere: entries are often wrong about it.
-        self.ascii: Final = {chr(code): key for code in range(128) if (key := character_key(chr(code)))}
-        self.ascii[self.backspace.decode()] = self.ascii["\x7f"]
-        #: A run of bytes that are each a whole key.
-        self.text: Final = re.compile(b"[%s]+" % re.escape(bytes(self._whole_keys())))
-
-    def _whole_keys(self) -> Iterator[int]:
-        return (code for code in range(128) if code != 0x1B and bytes([code]) not in self.prefixes)
+        #: DEL is Backspace everywhere: entries are often wrong about it.
+        self.characters: Final = _CharacterKeys(_ASCII_KEYS)
+        self.characters[self.backspace.decode()] = _ASCII_KEYS["\x7f"]
+        #: A run of characters that are each a whole key.
+        starts = re.escape(bytes({0x1B, *[sequence[0] for sequence in self.keys]}))
+        self.text: Final = re.compile(rb"(?:[^%s\x80-\xff]+|(?![%s])(?:%s))+" % (starts, starts, PRINTABLE_MULTIBYTE))
 
 
 @lru_cache(maxsize=64)

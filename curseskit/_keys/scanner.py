@@ -7,7 +7,7 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import Final, TypeAlias
 
-from .dialect import Dialect
+from .dialect import PRINTABLE_MULTIBYTE, Dialect
 from .events import Button, Key, Mouse
 from .names import ALT, character_key
 from .xterm import PASTE_END, PASTE_START, key_of, mouse_of
@@ -30,12 +30,12 @@ _STRING_BODY: Final = re.compile(rb"[^\x00-\x1f]*")
 #: OSC, DCS and APC start as Alt and a key does. They are told from it by how their reports go on.
 _STRING_START: Final = re.compile(rb"\x1b(?:\][\dlL]|P[\d>!$+=]|_G)")
 _REPORT: Final = re.compile(rb"\x1b\[(?:[?>=][\d;]+[cnu]|\??[\d;]+\$y|\d+;\d+R)")
-_MULTIBYTE: Final = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}")
+_MULTIBYTE: Final = re.compile(PRINTABLE_MULTIBYTE)
 _MULTIBYTE_START: Final = re.compile(rb"[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{0,2}")
 
 
 class Kind(Enum):
-    TEXT = auto()  # ASCII, a key for each byte
+    TEXT = auto()  # UTF-8, a key for each character
     UNKNOWN = auto()
     PASTE_START = auto()
     PASTED = auto()
@@ -155,8 +155,7 @@ class Scanner:
             char = "\x7f" if data[start] == self._dialect.backspace[0] else chr(data[start])
             return character_key(char, modifiers) or Kind.UNKNOWN, start + 1
         if whole := _MULTIBYTE.match(data, start):
-            char = whole[0].decode(errors="ignore")
-            return (character_key(char, modifiers) if char else None) or Kind.UNKNOWN, whole.end()
+            return character_key(whole[0].decode(), modifiers) or Kind.UNKNOWN, whole.end()
         if not final and _MULTIBYTE_START.fullmatch(data, start):
             return None
         return Kind.UNKNOWN, start + 1
@@ -196,7 +195,7 @@ class Scanner:
         if sequence == PASTE_START:
             self._inside = _Inside.PASTE
             return Kind.PASTE_START, end + 1
-        return key_of(sequence) or mouse_of(sequence) or Kind.UNKNOWN, end + 1
+        return mouse_of(sequence) or key_of(sequence) or Kind.UNKNOWN, end + 1
 
     def _x10_mouse(self, data: bytes, start: int) -> _Found:
         for end in range(start + 3, start + 6):

@@ -63,7 +63,7 @@ def key_of(sequence: bytes) -> Key | None:
         return named(base, modifiers | _RXVT_MODIFIERS[final]) if base else None
     if final in _RXVT_ARROWS and len(sequence) == 3:
         return named(_RXVT_ARROWS[final], CTRL if ss3 else SHIFT)
-    if first != 1 or second > 16:  # such as a cursor report, which ends as F3 does
+    if first != 1 or (final == "R" and second > 16):  # a cursor report ends as F3 does
         return None
     if final == "Z":
         return named("tab", modifiers | SHIFT)

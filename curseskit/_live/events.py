@@ -10,25 +10,33 @@ from .._keys import Decoder, Event, encode
 from .visit import Visit
 
 # Decoded at a time, so that what the app has not asked for stays in the inbox, under its bound.
-_CHUNK: Final = 4096
+_CHUNK: Final = 1024
+# Bytes that make no event, such as a flood of unknown sequences, are worked through for so long at a time.
+_TURN: Final = 0.002
 
 
 class EventReader:
-    __slots__ = ("_decoder", "_events", "_expires", "_visit", "_waiters")
+    __slots__ = ("_behind", "_decoder", "_events", "_expires", "_visit", "_waiters")
 
     def __init__(self, visit: Visit) -> None:
         self._visit = visit
         self._decoder = Decoder(visit.terminfo)
         self._events: list[Event] = []  # newest first
         self._expires: float | None = None
+        self._behind = False
         self._waiters: list[asyncio.Future[None]] = []
 
     def next(self, escape_delay: float) -> Event | None:
         """An event that needs no waiting for."""
         inbox, decoder = self._visit.inbox, self._decoder
+        turn_ends = monotonic() + _TURN
         while not self._events and len(inbox):
             self._events = decoder.feed(inbox.take(_CHUNK))[::-1]
-            self._expires = monotonic() + escape_delay if decoder.pending else None
+            now = monotonic()
+            self._expires = now + escape_delay if decoder.pending else None
+            if now > turn_ends and not self._events and len(inbox):
+                self._behind = True
+                return None
         if not self._events and self._expires is not None and monotonic() >= self._expires:
             self._events = decoder.expire()[::-1]
             self._expires = monotonic() + escape_delay if decoder.pending else None
@@ -36,6 +44,10 @@ class EventReader:
 
     async def wait(self, end: float | None) -> None:
         """Wait until `next` may have something, or the monotonic time `end`."""
+        if self._behind:
+            self._behind = False
+            await asyncio.sleep(0)
+            return
         if self._expires is not None and (end is None or self._expires < end):
             end = self._expires
         loop = asyncio.get_running_loop()
