@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._frame import Frame
+from .blocks import moved_blocks
 from .lines import update_row
 from .rows import changed_rows
 from .scrolling import Scroller
@@ -26,11 +27,10 @@ def update(writer: Writer, text: tuple[str, ...], styles: tuple[str, ...], frame
     """Draw the frame on a terminal that shows these rows."""
     changed = changed_rows(text, styles, frame.text, frame.styles)
     blank_from = writer.rows
+    if len(changed) > 2 and (blocks := moved_blocks(text, styles, frame, changed)):
+        text, styles = Scroller(writer, text, styles, frame).scroll(blocks)
+        changed = changed_rows(text, styles, frame.text, frame.styles)
     if len(changed) > 1:
-        moved_text, moved_styles = list(text), list(styles)
-        if Scroller(writer, moved_text, moved_styles, frame).run(changed):
-            text, styles = tuple(moved_text), tuple(moved_styles)
-            changed = changed_rows(text, styles, frame.text, frame.styles)
         blank_from = _erasable_bottom(writer, frame, changed)
     for y in changed:
         if y >= blank_from:
@@ -42,7 +42,7 @@ def update(writer: Writer, text: tuple[str, ...], styles: tuple[str, ...], frame
 def _erasable_bottom(writer: Writer, frame: Frame, changed: list[int]) -> int:
     """Where the blank rows start that end the frame, if more than one of them changed."""
     y = writer.rows
-    if len(changed) < 2 or not writer.can.erase_below or frame.text[changed[-2]].strip(" "):
+    if not writer.can.erase_below or not frame.text[changed[-2]].isspace():
         return y
     style = frame.styles[-1][0]
     blank, styles = " " * writer.cols, style * writer.cols

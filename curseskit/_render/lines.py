@@ -10,50 +10,43 @@ from .rows import differences
 from .shifting import WORTH_SHIFTING, shift
 from .writer import Writer
 
-#: The widest gap between changes that can be cheaper to write again than to move over.
-_WIDEST_BRIDGE: Final = 4
+#: The narrowest gap between changes that is never cheaper to write again than to move over.
+_GAP: Final = 4
+_WIDE_GAP: Final = bytes(_GAP)
 
 
 def update_row(writer: Writer, y: int, old_text: str, old_styles: str, text: str, styles: str) -> None:
     mask = differences(old_text, old_styles, text, styles)
     can, cols = writer.can, writer.cols
-    awkward_corner = y == writer.rows - 1 and not can.stays_at_margin
-    if mask.count(1) >= WORTH_SHIFTING and not awkward_corner:
+    if mask.count(1) >= WORTH_SHIFTING and (can.stays_at_margin or y < writer.rows - 1):
         mask = shift(writer, y, old_text, old_styles, text, styles, mask)
-    if not is_usual(text):
+    only_ascii = text.isascii()
+    if not only_ascii and not is_usual(text):
         mask = _around_disputed(mask, text, writer.clusters)
-    start = mask.find(1)
-    if start < 0:
-        return
-
     last = mask.rfind(1)
-    erase_from = cols
-    if text[last] == " " and can.erase_right:
-        erase_from = _erasable_tail(writer, text, styles, mask, last)
-    if text[start] == " " and can.erase_left and not can.erase.exists:
+    if last < 0:
+        return
+    start = mask.find(1)
+    erase_from = _erasable_tail(writer, text, styles, mask, last) if text[last] == " " else cols
+    if not can.erase.exists and text[start] == " " and can.erase_left:
         start = _erase_head(writer, y, text, styles, mask, start, erase_from)
+    if (
+        y == writer.y
+        and 0 <= writer.x < start < min(writer.x + _GAP, erase_from)
+        and _is_bridge(writer, text, styles, start)
+    ):
+        start = writer.x
 
     while 0 <= start < erase_from:
-        if text[start] == WIDE_TAIL:
-            start -= 1
-        elif y == writer.y and 0 <= writer.x < start <= writer.x + 3 and _is_bridge(writer, text, styles, start):
-            start = writer.x
-        following = mask.find(1, start)
-        while True:
-            end = mask.find(0, following, erase_from)
-            if end < 0:
-                end = erase_from
-            if end < cols and text[end] == WIDE_TAIL:
-                end += 1
-            following = mask.find(1, end, erase_from)
-            gap = following - end
-            if following < 0 or gap > _WIDEST_BRIDGE or not _is_free(text, styles, end, following):
-                break
-        if end == cols and awkward_corner:
-            writer.write_corner(start, text, styles)
+        end = mask.find(_WIDE_GAP, start, erase_from)
+        if end < 0:
+            end = mask.rfind(1, start, erase_from) + 1
+        style = styles[start]
+        if only_ascii and end < cols and styles.count(style, start, end) == end - start:
+            writer.write_simple(y, start, text[start:end], style)
         else:
-            writer.write(y, start, end, text, styles)
-        start = following
+            end = _write_changes(writer, y, start, end, text, styles, mask)
+        start = mask.find(1, end)
 
     if erase_from < cols:
         # Anywhere from the start of the blanks to the first that differs will do, and the cursor may be there already.
@@ -62,12 +55,35 @@ def update_row(writer: Writer, y: int, old_text: str, old_styles: str, text: str
         writer.apply(y, x, writer.pen_of(styles[-1]), can.erase_right)
 
 
+def _write_changes(writer: Writer, y: int, start: int, limit: int, text: str, styles: str, mask: bytes) -> int:
+    """Send changes that lie close together, as whole characters. Returns where they ended."""
+    cols = writer.cols
+    end = following = mask.find(1, start)
+    while following >= 0:
+        end = mask.find(0, following, limit)
+        if end < 0:
+            end = limit
+        if end < cols and text[end] == WIDE_TAIL:
+            end += 1
+        following = mask.find(1, end, limit)
+        if following >= 0 and _is_free(text, styles, end, following):
+            continue
+        if text[start] == WIDE_TAIL:
+            start -= 1
+        if end == cols and y == writer.rows - 1 and not writer.can.stays_at_margin:
+            writer.write_corner(start, text, styles)
+        else:
+            writer.write(y, start, end, text, styles)
+        start = following
+    return end
+
+
 def _is_free(text: str, styles: str, start: int, end: int) -> bool:
     """Whether the cells between two changes can be written with no more bytes than cells."""
     count = end - start
-    return text[start:end].isascii() and (
-        styles.count(styles[end], start, end) == count or styles.count(styles[start - 1], start, end) == count
-    )
+    if styles.count(styles[end], start, end) < count and styles.count(styles[start - 1], start, end) < count:
+        return False
+    return text[start:end].isascii()
 
 
 def _is_bridge(writer: Writer, text: str, styles: str, end: int) -> bool:
@@ -79,7 +95,7 @@ def _is_bridge(writer: Writer, text: str, styles: str, end: int) -> bool:
 def _erasable_tail(writer: Writer, text: str, styles: str, mask: bytes, last: int) -> int:
     """Where the blanks start that end the row, if erasing them is shorter than writing those that differ."""
     tail = max(len(text.rstrip(" ")), len(styles.rstrip(styles[-1])))
-    if tail > last or not writer.pen_of(styles[-1]).erases:
+    if tail > last or not writer.can.erase_right or not writer.pen_of(styles[-1]).erases:
         return writer.cols
     worth_it = last + 1 - mask.find(1, tail) >= len(writer.can.erase_right) or last == writer.cols - 1
     return tail if worth_it else writer.cols

@@ -108,24 +108,30 @@ class Renderer:
 
     def _draw(self, writer: Writer, curscr: Curscr, old: Frame | None, frame: Frame) -> None:
         pens, rows, cols = self._terminal.pens, writer.rows, writer.cols
-        if old is None or not curscr.known or old.clears != frame.clears or old.size != (rows, cols):
+        resized = old is not None and (len(old.text) != rows or len(old.text[0]) != cols)
+        if old is None or resized or not curscr.known or old.clears != frame.clears:
             # A repaint is how a user mends a garbled terminal, so it takes nothing for granted.
             writer.out.append(pens.prepare + pens.reset)
             if writer.can.has_regions:
                 writer.out.append(writer.can.region(0, rows - 1, rows))
             repaint(writer, frame)
         else:
-            text = reclustered(old.text, old.clusters, frame.clusters)
+            text, styles = old.text, old.styles
+            if old.clusters is not frame.clusters:
+                text = reclustered(text, old.clusters, frame.clusters)
+            if curscr.palette is not writer.palette:
+                styles = restyled(styles, curscr.palette, writer.palette)
             if missed := frame.redraw_count - old.redraw_count:
                 listed = 0 < missed <= len(frame.redraws)
                 text = with_unknown(text, frame.redraws[-missed:] if listed else (Redraw(0, 0, rows, cols),))
                 writer.y = writer.x = LOST  # whatever damaged the cells moved the cursor too
-            update(writer, text, restyled(old.styles, curscr.palette, writer.palette), frame)
+            update(writer, text, styles, frame)
         # If the connection drops between frames, the user's shell is left with a plain pen.
         writer.use(pens.plain)
         if frame.cursor is not None:
             y, x = frame.cursor
-            writer.move(max(0, min(y, rows - 1)), max(0, min(x, cols - 1)))
+            if 0 <= y < rows and 0 <= x < cols:
+                writer.move(y, x)
 
 
 def _as_lines(old: Frame | None, frame: Frame) -> str:

@@ -12,26 +12,26 @@ from .._frame import FIRST_CLUSTER, Redraw, Style
 UNKNOWN: Final = "\x01"
 
 _ZERO_OR_ONE: Final = bytes([0] + [1] * 255)
+_number: Final = int.from_bytes
 
 
 def _differing(old: str, new: str) -> int:
     """A number with a byte for each cell, zero where they agree. Long integers compare a row in a few C calls."""
-    if old == new:
-        return 0
     if old.isascii() and new.isascii():
-        return int.from_bytes(old.encode(), "little") ^ int.from_bytes(new.encode(), "little")
+        return _number(old.encode()) ^ _number(new.encode())
     # Both start with the same byte order mark. Without one, the codec would be looked up by name in every call.
-    bits = int.from_bytes(old.encode("utf-32", "surrogatepass"), "little")
-    bits ^= int.from_bytes(new.encode("utf-32", "surrogatepass"), "little")
+    bits = _number(old.encode("utf-32", "surrogatepass")) ^ _number(new.encode("utf-32", "surrogatepass"))
     bits |= bits >> 16
     bits |= bits >> 8
-    return int.from_bytes(bits.to_bytes(4 * len(new) + 4, "little")[4::4], "little")
+    return _number(bits.to_bytes(4 * len(new))[3::4])
 
 
 def differences(old_text: str, old_styles: str, text: str, styles: str) -> bytes:
     """For each cell, 1 if it differs and 0 if not."""
-    bits = _differing(old_text, text) | _differing(old_styles, styles)
-    return bits.to_bytes(len(text), "little").translate(_ZERO_OR_ONE)
+    bits = 0 if old_text == text else _differing(old_text, text)
+    if old_styles != styles:
+        bits |= _differing(old_styles, styles)
+    return bits.to_bytes(len(text)).translate(_ZERO_OR_ONE)
 
 
 def cost(mask: bytes) -> int:
@@ -46,16 +46,14 @@ def cost(mask: bytes) -> int:
 def changed_rows(
     old_text: tuple[str, ...], old_styles: tuple[str, ...], text: tuple[str, ...], styles: tuple[str, ...]
 ) -> list[int]:
-    rows = range(len(text))
-    changed = list(compress(rows, map(ne, old_text, text)))
-    if old_styles != styles:
-        return sorted({*changed, *compress(rows, map(ne, old_styles, styles))})
-    return changed
+    if old_styles == styles:
+        return list(compress(range(len(text)), map(ne, old_text, text)))
+    return [y for y in range(len(text)) if old_text[y] != text[y] or old_styles[y] != styles[y]]
 
 
 def restyled(rows: tuple[str, ...], old: tuple[Style, ...], new: tuple[Style, ...]) -> tuple[str, ...]:
     """Rows of styles, renumbered for another palette. A style that it lacks gets a number beyond it."""
-    if old is new or old == new[: len(old)]:
+    if old == new[: len(old)]:
         return rows
     numbers = {style: number for number, style in enumerate(new)}
     table = {
@@ -68,7 +66,7 @@ def restyled(rows: tuple[str, ...], old: tuple[Style, ...], new: tuple[Style, ..
 
 def reclustered(rows: tuple[str, ...], old: tuple[str, ...], new: tuple[str, ...]) -> tuple[str, ...]:
     """Rows of text, renumbered for another table of clusters."""
-    if old is new or old == new[: len(old)]:
+    if old == new[: len(old)]:
         return rows
     codes = {cluster: FIRST_CLUSTER + number for number, cluster in enumerate(new)}
     table = {FIRST_CLUSTER + number: codes.get(cluster, ord(UNKNOWN)) for number, cluster in enumerate(old)}

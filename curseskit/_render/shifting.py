@@ -49,7 +49,7 @@ def _is_safe(old: str, first: int, end: int, distance: int) -> bool:
 def shift(writer: Writer, y: int, old_text: str, old_styles: str, text: str, styles: str, mask: bytes) -> bytes:
     """Shift the row if that saves bytes. Returns the mask of the cells that differ after that."""
     can, cols = writer.can, writer.cols
-    if old_text == text or not (can.insert.exists or can.delete.exists):
+    if old_text == text or old_text.isspace() or not (can.insert.exists or can.delete.exists):
         return mask
     first, last = mask.find(1), mask.rfind(1)
     distances = _distances(old_text, text, first, last + 1)

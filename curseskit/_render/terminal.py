@@ -17,3 +17,5 @@ class Terminal:
         self.motion: Final = Motion(terminfo, self.can.ecma)
         self.colors: Final = Colors(terminfo, direct_color)
         self.pens: Final = Pens(terminfo, self.colors)
+        #: A cache of the best way to scroll.
+        self.scrolls: Final[dict[tuple[int, ...], tuple[str, int, int]]] = {}

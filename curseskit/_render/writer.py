@@ -20,12 +20,12 @@ _BLANKS: Final = re.compile(" " * _WORTH_REPEATING + "+")
 
 
 class Writer:
-    __slots__ = ("_known", "_terminal", "can", "clusters", "cols", "out", "palette", "pen", "rows", "x", "y")
+    __slots__ = ("_known", "can", "clusters", "cols", "out", "palette", "pen", "rows", "terminal", "x", "y")
 
     def __init__(
         self, terminal: Terminal, frame: Frame, palette: tuple[Style, ...], out: list[str], y: int, x: int
     ) -> None:
-        self._terminal: Final = terminal
+        self.terminal: Final = terminal
         self._known: Final[dict[str, Pen]] = {}
         self.can: Final[Capabilities] = terminal.can
         self.palette: Final = palette
@@ -40,7 +40,7 @@ class Writer:
     def pen_of(self, style: str) -> Pen:
         pen = self._known.get(style)
         if pen is None:
-            pen = self._known[style] = self._terminal.pens.of(self.palette[ord(style)])
+            pen = self._known[style] = self.terminal.pens.of(self.palette[ord(style)])
         return pen
 
     def blank_like(self, style: str) -> tuple[str, Pen]:
@@ -49,21 +49,21 @@ class Writer:
         if pen.erases:
             return style, pen
         number = self.palette.index(PLAIN) if PLAIN in self.palette else len(self.palette)
-        return chr(number), self._terminal.pens.plain
+        return chr(number), self.terminal.pens.plain
 
     def use(self, pen: Pen) -> None:
         if pen is not self.pen:
-            self.out.append(self._terminal.pens.change(self.pen, pen))
+            self.out.append(self.pen.changes.get(pen.key) or self.terminal.pens.change(self.pen, pen))
             self.pen = pen
 
     def route(self, from_y: int, from_x: int, y: int, x: int) -> str:
-        return "" if y == from_y and x == from_x else self._terminal.motion.between(from_y, from_x, y, x)
+        return "" if y == from_y and x == from_x else self.terminal.motion.between(from_y, from_x, y, x)
 
     def move(self, y: int, x: int) -> None:
         if x != self.x or y != self.y:
             if not self.can.moves_with_attributes:
-                self.use(self._terminal.pens.plain)
-            self.out.append(self._terminal.motion.between(self.y, self.x, y, x))
+                self.use(self.terminal.pens.plain)
+            self.out.append(self.terminal.motion.between(self.y, self.x, y, x))
             self.y = y
             self.x = x
 
@@ -72,6 +72,18 @@ class Writer:
         self.move(y, x)
         self.use(pen)
         self.out.append(sequence)
+
+    def write_simple(self, y: int, x: int, cells: str, style: str) -> None:
+        """As `write`, for the most common case: ASCII in one style that stops short of the right margin."""
+        pen = self._known.get(style) or self.pen_of(style)
+        self.move(y, x)
+        if pen.graphic or (len(cells) >= _WORTH_REPEATING and _REPEATED.search(cells)):
+            self._run(y, cells, pen, True)
+            return
+        if pen is not self.pen:
+            self.use(pen)
+        self.out.append(cells)
+        self.x = x + len(cells)
 
     def write(self, y: int, start: int, end: int, text: str, styles: str) -> None:
         """Send the cells of a row from `start` to before `end`, which cut no character in two."""
@@ -87,9 +99,9 @@ class Writer:
             if stop < end and styles[stop] == style:
                 stop = end - len(styles[stop:end].lstrip(style))
             wanted = known.get(style) or self.pen_of(style)
-            if usual and stop - x < _WORTH_REPEATING and not wanted.graphic:
+            if usual and not wanted.graphic and (stop - x < _WORTH_REPEATING or not _REPEATED.search(text, x, stop)):
                 if wanted is not pen:
-                    out.append(pen.changes.get(wanted.key) or self._terminal.pens.change(pen, wanted))
+                    out.append(pen.changes.get(wanted.key) or self.terminal.pens.change(pen, wanted))
                     pen = wanted
                 out.append(text[x:stop] if only_ascii else text[x:stop].replace(WIDE_TAIL, ""))
             else:
@@ -114,7 +126,7 @@ class Writer:
     def _run(self, y: int, cells: str, pen: Pen, last: bool) -> None:
         """Send cells of one style, at the cursor."""
         if pen.graphic:
-            cells, pen = self._terminal.pens.line_drawing(cells, pen)
+            cells, pen = self.terminal.pens.line_drawing(cells, pen)
         x = self.x
         done = 0
         if not is_usual(cells):
