@@ -25,25 +25,15 @@ curses.wrapper(main)
 """
 
 
-@pytest.fixture
-def data(tmp_path, image):
-    """A new volume, with the owner and mode that Docker would copy from the image."""
-    owner, group, mode = image.output("stat", "--format=%u %g %a", "/data").split()
-    folder = tmp_path / "data"
-    folder.mkdir(mode=int(mode, 8))
-    os.chown(folder, int(owner), int(group))
-    return folder
-
-
 @asynccontextmanager
-async def container(image, data, *command, volumes=(), **variables):
+async def container(image, *command, volumes=(), **variables):
     # The network is the machine's own, so keep to free ports on loopback.
     local = {"HOST": "127.0.0.1", "METRICS_HOST": "127.0.0.1", "PORT": 0, "METRICS_PORT": 0, "LOG_FORMAT": "json"}
     variables = {f"CURSESKIT_{name}": value for name, value in local.items()} | variables
     words = [*image.config["Entrypoint"], *(command or image.config["Cmd"] or ())]
     # Docker signals the entry point's own process, so learn which that is.
     words = ["sh", "-c", 'echo $$; exec "$@"', "sh", *words]
-    command = image.command(*words, volumes=[f"{data}:/data", *volumes], **variables)
+    command = image.command(*words, volumes=volumes, **variables)
     async with started(*command, kind=Server) as server:
         server.pid = int((await server.until(lambda: server.out))[0])
         try:
@@ -62,9 +52,9 @@ def health(image, port):
     return done.returncode, done.stdout.strip()
 
 
-async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image, data):
+async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image):
     image.output("touch", "/tmp/before")
-    async with container(image, data, CURSESKIT_DRAIN_TIMEOUT="5m") as server:
+    async with container(image, CURSESKIT_DRAIN_TIMEOUT="5m") as server:
         port = (await server.event("listening"))["metrics_port"]
         assert health(image, port) == (0, "HTTP/1.1 200 OK")
         status = Path(f"/proc/{server.pid}/status").read_text()
@@ -83,22 +73,22 @@ async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image, da
             assert health(image, port) == (1, "HTTP/1.1 503 Service Unavailable")
         assert await server.wait() == 0
     assert {json.loads(line)["level"] for line in server.log} == {"info"}
-    assert (data / "host_key").stat().st_mode & 0o777 == 0o600
+    assert image.output("stat", "--format=%u %a %m", "/data/host_key") == "10001 600 /data"
     # All that a read-only root would have refused.
     written = "find / -xdev -user 10001 -newer /tmp/before -not -path '/tmp/*' -not -path '/data*' 2>/dev/null; true"
     assert image.output("sh", "-c", written) == ""
 
-    async with container(image, data) as again:
+    async with container(image) as again:
         assert again.fingerprint == server.fingerprint
 
 
-async def test_it_serves_a_mounted_script_to_listed_keys_only(image, data, tmp_path):
+async def test_it_serves_a_mounted_script_to_listed_keys_only(image, tmp_path):
     app, key = tmp_path / "app", Identity()
     app.mkdir(mode=0o755)
     (app / "app.py").write_text(OWN_APP)
     (app / "keys").write_text(key.public_key)
     command = ("serve", "--authorized-keys", "keys", "app.py")
-    async with container(image, data, *command, volumes=[f"{app}:/app:ro"]) as server:
+    async with container(image, *command, volumes=[f"{app}:/app:ro"]) as server:
         async with server.connect(key=key, term="tmux-256color") as terminal:
             await terminal.expect("user 10001 has 256 colours ✓")
             await terminal.press("q")

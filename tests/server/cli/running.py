@@ -114,6 +114,6 @@ async def exchange(port, request, host="127.0.0.1"):
 
 async def get(port, path, host="127.0.0.1"):
     """The status and the text of a page."""
-    answer = await exchange(port, f"GET {path} HTTP/1.1\r\nHost: test\r\n\r\n".encode(), host)
+    answer = await exchange(port, f"GET {path} HTTP/1.0\r\n\r\n".encode(), host)
     head, _, body = answer.decode().partition("\r\n\r\n")
     return int(head.split()[1]), body

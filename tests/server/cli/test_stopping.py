@@ -93,6 +93,18 @@ async def test_draining_admits_nobody_and_ends_with_the_last_user(site):
         assert await server.wait() == 0
 
 
+async def test_a_new_server_can_take_the_port_of_one_that_drains(site):
+    async with room(site, "--drain-timeout", "1h") as old, old.connect() as staying:
+        await staying.expect("ready")
+        old.process.terminate()
+        await old.event("draining")
+        async with room(site, "--port", old.port) as new, old.connect() as newcomer:
+            await newcomer.expect("ready")
+            await new.event("session_started")
+        await staying.press("x")
+        await staying.expect("got x")
+
+
 async def test_draining_ends_when_its_time_is_up(site):
     async with room(site, "--drain-timeout", "0.2") as server, server.connect() as terminal:
         await terminal.expect("ready")

@@ -1,6 +1,5 @@
 """What can be checked of the deployment files without building the image."""
 
-import json
 import re
 import shlex
 import subprocess
@@ -16,9 +15,9 @@ from packaging.utils import canonicalize_name
 from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME
 from curseskit_server._config.plan import plan_server
 from tests.server.cli.running import environment
+from tests.server.deploy.compose import ROOT, compose
 from tests.support import require
 
-ROOT = Path(__file__).parents[3]
 DEPLOY = ROOT / "server/deploy"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 IMAGE_VARIABLES = dict(re.findall(r"^    (CURSESKIT_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE))
@@ -46,13 +45,6 @@ def test_nothing_is_pinned_that_is_not_needed():
             needed.add(canonicalize_name(requirement.name))
             waiting += distribution(requirement.name).requires or []
     assert set(pins("requirements.txt")) <= needed
-
-
-def compose(*options, **variables):
-    command = [require("docker-compose"), "--file", ROOT / "docker-compose.yml", *options, "config", "--format=json"]
-    done = subprocess.run(command, capture_output=True, text=True, env=variables)
-    assert (done.returncode, done.stderr) == (0, "")
-    return json.loads(done.stdout)
 
 
 def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
