@@ -77,6 +77,8 @@ def _step(token: re.Match[str]) -> _Step:
         if max(width, precision) > _MAX_FIELD:
             return _Step(code)
         return _Step(code, token["flags"] + "0" * token["width"].startswith("0"), width, precision)
+    if code == "p" and rest == "0":  # pushes nothing, but ncurses then supplies no parameter for it either
+        return _Step("p0")
     if code == "p":
         return _Step("p", number=int(rest) - 1) if "1" <= rest <= "9" else _Step("")
     if code in ("P", "g"):
@@ -110,7 +112,7 @@ def _compile(string: bytes) -> _Program:
     for step in steps:
         if step.code == "p":
             return _Program(tuple(steps), 0)
-        if step.code in ("{", "g"):
+        if step.code in ("{", "g", "p0"):
             depth += 1
         elif step.code in ("d", "o", "x", "X", "c", "s") or step.code in _BINARY:
             implied += depth <= 0
