@@ -177,20 +177,17 @@ class Screen(ReadingScreen):
         """Choose which mouse events are reported. Returns those that can be, and the mask before."""
         mask = arguments.bit_mask(newmask) & EVERY_EVENT
         tracking, sgr = reporting(self._terminfo)
-        if not tracking or not (mask or self._keyboard.mouse):
+        if mask and self._keyboard.mouse is None:
+            self._keyboard.mouse = MouseQueue(sgr)
+        mouse = self._keyboard.mouse
+        if not tracking or mouse is None:
             return 0, 0
-        mouse = self._mouse()
         before = mouse.mask
         mouse.set_mask(mask)
         if self._gives_events:
             tracking, sgr = 1003 if mask & REPORT_MOUSE_POSITION else 1000, True
         self._set_modes(mouse=tracking if mask else 0, mouse_sgr=sgr and mask != 0)
         return mask, before
-
-    def _mouse(self) -> MouseQueue:
-        if self._keyboard.mouse is None:
-            self._keyboard.mouse = MouseQueue(reporting(self._terminfo)[1])
-        return self._keyboard.mouse
 
     def mouseinterval(self, interval: int, /) -> None:
         """Set the longest time, in milliseconds, between a press and a release that make a click."""
@@ -207,7 +204,10 @@ class Screen(ReadingScreen):
     def ungetmouse(self, id: int, x: int, y: int, z: int, bstate: int, /) -> None:
         """Make KEY_MOUSE the next key that is read, with this event."""
         x, y, z = map(arguments.integer, (x, y, z))
-        self._mouse().put(MouseEvent(x, y, arguments.bit_mask(bstate), arguments.integer(id, bits=16), z))
+        event = MouseEvent(x, y, arguments.bit_mask(bstate), arguments.short(id), z)
+        if self._keyboard.mouse is None:
+            raise error("ungetmouse() returned ERR: call mousemask() first")
+        self._keyboard.mouse.put(event)
         self._push([KEY_MOUSE], "ungetmouse")
 
     # Names of keys

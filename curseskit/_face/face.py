@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
@@ -10,6 +11,7 @@ from types import ModuleType
 from typing import Any, Final, TypeVar
 
 from .._draw import Window
+from .._draw.canvas import LARGEST
 from .._error import error
 from .._input import arguments, capabilities
 from .._input.keyboard import DEFAULT_ESCAPE_DELAY
@@ -31,8 +33,8 @@ _EXTENSION_FUNCTIONS: Final = {name: name for name in names.FACE_FUNCTIONS} | {
     "start_color": "_extension_start_color",
 }
 _NO_FUNCTIONS: Final[Mapping[str, str]] = {}
-#: The most rows or columns that LINES and COLUMNS can ask for, as in ncurses.
-_LARGEST_SIZE: Final = 512
+#: A number in the environment is read as C reads it.
+_NUMBER: Final = re.compile(r"\s*\+?(?:0[xX](?P<hex>[0-9a-fA-F]{1,7})|(?P<octal>0[0-7]{0,9})|[1-9][0-9]{0,8})")
 
 
 class Face:
@@ -119,13 +121,13 @@ class Face:
         return self._terminal
 
     def _number(self, variable: str) -> int | None:
-        value = self._environ.get(variable, "").strip()
-        return int(value) if value.isdecimal() and len(value) < 10 else None
+        number = _NUMBER.fullmatch(self._environ.get(variable, ""))
+        return int(number[0], 16 if number["hex"] else 8 if number["octal"] else 10) if number else None
 
     def _fixed_size(self, terminfo: Terminfo) -> tuple[int, int]:
         """The rows and columns that override the terminal's own, or 0 where nothing does."""
         if self._use_env:
-            rows, cols = (min(self._number(name) or 0, _LARGEST_SIZE) for name in ("LINES", "COLUMNS"))
+            rows, cols = (min(self._number(name) or 0, LARGEST) for name in ("LINES", "COLUMNS"))
         else:
             rows, cols = terminfo.numbers.get("lines", 24), terminfo.numbers.get("cols", 80)
         return 1 if self._one_line else rows, cols
@@ -164,6 +166,7 @@ class Face:
         self._tty.resized()  # one from before now is no news
         rows, cols = self._size_for(terminfo)
         screen = Screen(rows, cols, _terminfo=terminfo, _tty=self._tty, _max_pad_cells=self._max_pad_cells)
+        screen._stage.echoes_wide = False  # Python's echochar takes one byte
         screen._fixed_size = self._fixed_size(terminfo)
         delay = self._number("ESCDELAY")
         screen._keyboard.escape_delay = self._escape_delay if delay is None else delay

@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-import sys
-from operator import index
 from typing import SupportsIndex
 
-
-def integer(value: SupportsIndex, bits: int = 32) -> int:
-    number = index(value)
-    if not -(1 << bits - 1) <= number < 1 << bits - 1:
-        raise OverflowError(f"{number} does not fit in {bits} bits")
-    return number
-
-
-def flag(value: SupportsIndex) -> bool:
-    return bool(value if sys.version_info >= (3, 12) else integer(value))
+from .._draw import arguments as drawing
+from .._draw.arguments import flag as flag
+from .._draw.arguments import integer as integer
+from .._draw.arguments import short as short
 
 
 def bit_mask(value: int) -> int:
@@ -25,15 +17,7 @@ def bit_mask(value: int) -> int:
 
 
 def chtype(value: int | str | bytes) -> int:
-    if isinstance(value, str | bytes) and len(value) == 1:
-        if isinstance(value, str) and not value.isascii():
-            raise OverflowError(f"{value!r} does not fit in one byte")
-        return ord(value)
-    if type(value) is not int:
-        raise TypeError(f"expected an int, or a str or bytes of length 1, not {value!r}")
-    if not 0 <= value < 1 << 32:
-        raise OverflowError(f"{value} does not fit in a chtype")
-    return value
+    return drawing.chtype(value, "utf-8")
 
 
 def code_point(value: int | str) -> int:

@@ -98,8 +98,20 @@ def on_ours(steps, term):
         terminal.close()
 
 
+def require_ncurses():
+    from tests.support import missing
+
+    try:
+        import curses.panel
+    except ImportError:
+        missing("Python's curses")
+    if curses.ncurses_version[:2] != (6, 4):  # other releases differ in details of the mouse and of getstr
+        missing("ncurses 6.4")
+
+
 def on_ncurses(programs):
     """The outcomes of each (steps, term)."""
+    require_ncurses()
     environ = {name: value for name, value in os.environ.items() if name not in ("LINES", "COLUMNS", "ESCDELAY")}
     done = subprocess.run(
         [sys.executable, "-I", "-S", __file__],
@@ -123,6 +135,11 @@ def differences(programs):
                 found.append(f"TERM={term}\n{history}\n  but ncurses -> {theirs}")
                 break
     return found
+
+
+def agree(*programs):
+    found = differences(programs)
+    assert not found, f"{len(found)} of {len(programs)} programs differ. The shortest:\n{min(found, key=len)}"
 
 
 def _child(steps, term, report):

@@ -1,6 +1,6 @@
 """Seeded random programs of input calls, as steps for the oracle."""
 
-from curseskit._terminfo import load
+from curseskit._terminfo import FLAG_NAMES, NUMBER_NAMES, STRING_NAMES, load
 
 TERMS = ["xterm-256color", "vt100", "linux", "screen-256color", "tmux-256color"]
 START = ["w = curses.initscr()", "curses.set_escdelay(1)", "curses.mouseinterval(1)", "w.nodelay(True)"]
@@ -118,3 +118,16 @@ def mouse(random, term):
         for burst in random.choice(gestures):
             steps += [f"send({burst!r})", "event()", "event()", "event()"]
     return steps
+
+
+def whole_entry(term):
+    """Every key of a terminal, and all that an app can ask about it."""
+    entry = load(term)
+    names = sorted({*FLAG_NAMES, *NUMBER_NAMES, *STRING_NAMES, *entry.flags, *entry.numbers, *entry.strings})
+    steps = [*START, "curses.raw()", "curses.noecho()", "w.keypad(True)"]
+    steps += [f"curses.{name}()" for name in "termname longname termattrs has_ic has_il baudrate erasechar".split()]
+    steps += [f"[curses.{ask}(name) for name in {names}]" for ask in ("tigetflag", "tigetnum", "tigetstr")]
+    steps += ["[curses.keyname(key) for key in range(700)]", "[key for key in range(1, 700) if curses.has_key(key)]"]
+    steps += ["[curses.unctrl(key) for key in range(300)]"]
+    steps += [f"send({sequence!r}), list(iter(w.getch, -1))" for sequence in _function_keys(term)]
+    return [*steps, "curses.mousemask(-1)"]
