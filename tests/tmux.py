@@ -63,9 +63,9 @@ class Pane:
         assert await self.modes() == {"cursor_flag", "wrap_flag"}
         await self.paste("pasted\n")
         await self.expect("\npasted\npasted\n")  # Echoed, and with no brackets.
-        styled = await self.text("-e")
-        assert styled.split("\n")[0].rstrip() == "the prompt", styled
-        assert "\x1b" not in styled  # No colour was left on.
+        # After a resize tmux can leave a row of the app above the prompt, as it does with ncurses.
+        _, prompt, below = (await self.text("-e")).partition("the prompt")
+        assert prompt and "\x1b" not in below  # No colour was left on.
         return text
 
 

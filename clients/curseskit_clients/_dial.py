@@ -101,7 +101,7 @@ class Connection(asyncssh.SSHClient):
         except asyncssh.Error as error:
             raise ConnectionError(f"Cannot log in to {target}: {error.reason}") from None
         except OSError as error:
-            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             raise ConnectionError(f"Cannot connect to {target}: {reason}") from None
 
     async def open_session(
@@ -116,7 +116,7 @@ class Connection(asyncssh.SSHClient):
             channel, _ = await self._ssh.create_session(
                 lambda: session,
                 command,
-                env=dict(env),
+                env=list(env.items()),
                 request_pty="force" if term is not None else False,
                 term_type=term,
                 term_size=size[::-1],

@@ -36,9 +36,10 @@ class Opener:
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
         app = os.fspath(app) if isinstance(app, os.PathLike) else app
+        running: _Running
         for running in reversed(self._running):
             same_app = (running.app, running.args, running.loop) == (app, args, loop)
-            if same_app and server_options.items() <= running.options.items():
+            if same_app and not running.launched.ended and server_options.items() <= running.options.items():
                 break
         else:
             running = _Running(app, args, server_options, loop, Launched(app, args, server_options))

@@ -65,6 +65,10 @@ class Launched:
                 for terminal in self._terminals:
                     await terminal._close()
 
+    @property
+    def ended(self) -> bool:
+        return self._task.done()
+
     async def open(self, options: Options) -> Terminal:
         await self._listening.wait()
         if self._task.done():

@@ -7,6 +7,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -70,12 +71,30 @@ def _styles(screen: Screenshot) -> Iterator[str]:
     yield "cursor {},{}".format(*screen.cursor) if screen.modes.cursor else "cursor hidden"
     for y in range(rows):
         x = 0
-        for look, group in groupby((screen[y, column] for column in range(cols)), key=_look):
+        for look, group in groupby(_as_seen([screen[y, column] for column in range(cols)]), key=_look):
             cells = list(group)
             if look:
                 text = "".join(cell.char for cell in cells).strip()
                 yield f"{y},{x}-{x + len(cells) - 1} {look}" + (f": {text}" if text else "")
             x += len(cells)
+
+
+def _as_seen(row: list[Cell]) -> Iterator[Cell]:
+    """Most blanks show only their background. Their other styles depend on whether they were written or erased."""
+    runs = [(blank, list(cells)) for blank, cells in groupby(row, key=_shows_no_ink)]
+    for index, (blank, cells) in enumerate(runs):
+        if not blank:
+            yield from cells
+            continue
+        # Between two words of one style they take that style, so that a phrase is one run.
+        inside = 0 < index < len(runs) - 1 and _look(runs[index - 1][1][-1]) == _look(runs[index + 1][1][0])
+        like = replace(runs[index - 1][1][-1], char=" ")
+        for cell in cells:
+            yield like if inside and like.bg == cell.bg and _shows_no_ink(like) else Cell(" ", bg=cell.bg)
+
+
+def _shows_no_ink(cell: Cell) -> bool:
+    return cell.char == " " and not cell.attrs & (A_REVERSE | A_UNDERLINE | STRIKE)
 
 
 def _look(cell: Cell) -> str:

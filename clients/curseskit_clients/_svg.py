@@ -80,17 +80,30 @@ def _characters(run: list[tuple[int, str]], top: int, ink: str, attrs: int) -> I
             fitted = f' textLength="{len(word) * _WIDTH}"' * (len(word) > 1)
             yield f'<text x="{cells[0][0]}" y="{top + _BASELINE}"{fitted} fill="{ink}"{font}>{_xml(word)}</text>'
             continue
-        for left, char in cells:
-            if char in _ARMS:
+        for left, char, count in _joined(cells):
+            if char == "─":
+                strokes.append(f"M{left} {top + _HEIGHT / 2:g}h{count * _WIDTH}")
+            elif char in _ARMS:
                 middle = f"M{left + _WIDTH / 2:g} {top + _HEIGHT / 2:g}"
                 strokes += [middle + _ARM_PATHS[arm] for arm in _ARMS[char]]
             elif char in _BLOCKS:
                 x0, y0, x1, y1 = (eighths / 8 for eighths in _BLOCKS[char])
-                yield _box(left + x0 * _WIDTH, top + y0 * _HEIGHT, (x1 - x0) * _WIDTH, (y1 - y0) * _HEIGHT, ink)
+                width = (x1 - x0) * _WIDTH * count
+                yield _box(left + x0 * _WIDTH, top + y0 * _HEIGHT, width, (y1 - y0) * _HEIGHT, ink)
             elif char.strip():
                 yield f'<text x="{left}" y="{top + _BASELINE}" fill="{ink}"{font}>{_xml(char)}</text>'
     if strokes:
         yield f'<path d="{"".join(strokes)}" stroke="{ink}" stroke-linecap="square" shape-rendering="crispEdges"/>'
+
+
+def _joined(cells: list[tuple[int, str]]) -> Iterator[tuple[int, str, int]]:
+    """Neighbours that make one line or one bar, with how many they are."""
+    for char, group in groupby(cells, key=lambda cell: cell[1]):
+        lefts = [left for left, _ in group]
+        if char in ("─", "█"):
+            yield lefts[0], char, len(lefts)
+        else:
+            yield from ((left, char, 1) for left in lefts)
 
 
 def _box(x: float, y: float, width: float, height: float, fill: str, more: str = "") -> str:

@@ -114,7 +114,7 @@ class Wire(asyncssh.SSHClientSession[bytes]):
     def exit_status_received(self, status: int) -> None:
         self.status = status
 
-    def exit_signal_received(self, name: str, core_dumped: bool, msg: str, lang: str) -> None:  # type: ignore[override]
+    def exit_signal_received(self, name: str, core_dumped: bool, msg: str, lang: str) -> None:
         number = getattr(signal.Signals, f"SIG{name}", None)
         self.status = 128 + number if number else 255
 

@@ -1,6 +1,7 @@
 import pytest
 
 from curseskit_clients import _snapshot
+from curseskit_server import App
 from tests.clients.apps import echo, styled, ticking
 
 HELLO = "┌────────────┐\n│hello ann   │\n│key a       │\n│            │\n└────────────┘\n"
@@ -52,6 +53,16 @@ async def test_styles(ssh_terminal, tmp_path):
         "1,5-7 underline fg=208: <&>",
         "2,1-7 reverse: 世e\u0301 end",
     ]
+
+
+async def test_styles_that_cannot_be_seen_are_left_out(ssh_terminal, tmp_path):
+    written, erased = r"\033[1;31;44ma b  \033[m", r"\033[44m\033[5X\033[1;31ma\033[Cb\033[2C\033[m"
+    for name, codes in (("written", written), ("erased", erased)):
+        terminal = await ssh_terminal(App(exec="printf", args=[codes]), rows=2, cols=8)
+        await terminal.wait()
+        await terminal.expect_snapshot(tmp_path / name, styles=True)
+        runs = (tmp_path / name).read_text("utf-8").splitlines()[5:]
+        assert runs == ["0,0-2 bold fg=red bg=blue: a b", "0,3-4 bg=blue"]
 
 
 async def test_no_snapshot_is_written_of_a_crash_or_a_moving_screen(terminal, ssh_terminal, tmp_path):

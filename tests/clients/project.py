@@ -1,0 +1,37 @@
+"""Somebody else's project, in a folder and a process of its own."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs" / "testing.md"
+
+
+def write_examples(folder):
+    """Each example of the page on testing that begins with a file's name."""
+    for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, "utf-8")
+
+
+def environment(folder, **variables):
+    ours = ("PYTEST_", "PYTHONPATH", "CURSESKIT_", "XDG_", "SSH_", "GIT_")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    return inherited | {"HOME": str(folder), "CI": "true", "COLUMNS": "200"} | variables
+
+
+def run(*command, cwd, status=0, **variables):
+    """Returns all that it printed."""
+    options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+    result = subprocess.run(list(map(str, command)), cwd=cwd, env=environment(cwd, **variables), **options)
+    assert result.returncode == status, result.stdout
+    return result.stdout
+
+
+def run_pytest(*words, python=sys.executable, **options):
+    # Hypothesis is slow to load, and pytest-asyncio warns unless it has this setting.
+    others = ("-p", "no:hypothesispytest", "-o", "asyncio_default_fixture_loop_scope=function")
+    return run(python, "-W", "error", "-m", "pytest", "-W", "error", *others, *words, **options)

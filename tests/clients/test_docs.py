@@ -1,0 +1,50 @@
+"""docs/testing.md tells the truth, and all of it."""
+
+import dataclasses
+import re
+import sys
+
+import pytest
+
+import curseskit_clients
+from curseskit._frame import Modes
+from curseskit_clients import Cell, Identity, Screenshot, Terminal, Write, launch
+from curseskit_clients._load import cli, report
+from curseskit_clients._load.run import Tally
+from curseskit_clients._place import Options
+from tests.clients.project import PAGE, run, run_pytest, write_examples
+
+
+@pytest.fixture
+def examples(tmp_path):
+    write_examples(tmp_path)
+    return tmp_path
+
+
+def test_its_tests_pass(examples):
+    assert " 6 passed in " in run_pytest(cwd=examples)
+
+
+def test_its_picture_can_be_made(examples):
+    assert run(sys.executable, "-W", "error", "picture.py", "out.svg", 0, cwd=examples) == ""
+    assert ">Viewers</text>" in (examples / "out.svg").read_text("utf-8")
+
+
+async def test_its_failure_report(examples):
+    async with launch(examples / "counter.py", rows=2, cols=12) as terminal:
+        await terminal.press("up", "up")
+        await terminal.expect("Count: 2")
+        with pytest.raises(AssertionError) as failure:
+            await terminal.expect("Count: 3", timeout=0)
+    assert f"```text\n{failure.value}\n```".replace("but 0 s", "but 10 s") in PAGE.read_text("utf-8")
+
+
+def test_it_has_every_public_name():
+    parser = cli._parser()
+    names = {*curseskit_clients.__all__, *Options.__annotations__, *Modes._fields}
+    names |= {name for kind in (Cell, Identity, Screenshot, Terminal, Write) for name in dir(kind)}
+    names |= {field.name for kind in (Cell, Write) for field in dataclasses.fields(kind)}
+    names |= {flag for action in parser._actions[1:] for flag in action.option_strings}
+    names |= set(report.summary(cli._plan(parser.parse_args(["host"])), Tally()))
+    words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", PAGE.read_text("utf-8")))))
+    assert {name for name in names if not name.startswith("_")} - words == set()
