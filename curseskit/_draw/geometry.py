@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from .._frame import WIDE_TAIL
 from .canvas import LARGEST, Canvas
-from .rows import cut, repeated
+from .rows import repeated
 from .stage import Stage
 
 
@@ -115,10 +116,13 @@ def _resize_cells(canvas: Canvas, rows: int, cols: int) -> None:
     blank, style = canvas.background, canvas.stage.styles.code(canvas.background_attrs)
     text, styles = canvas.text[:rows], canvas.styles[:rows]
     if cols != canvas.cols:
-        fitted = {row: cut(row, 0, cols).ljust(cols, blank) for row in set(text)}
-        text = [fitted[row] for row in text]
-        fitted = {row: row[:cols].ljust(cols, style) for row in set(styles)}
-        styles = [fitted[row] for row in styles]
+        fitted: dict[tuple[str, str], tuple[str, str]] = {}  # so that equal rows stay one object
+        for y in range(len(text)):
+            line = (text[y], styles[y])
+            if line not in fitted:
+                kept = cols - 1 if text[y][cols : cols + 1] == WIDE_TAIL else cols
+                fitted[line] = (text[y][:kept].ljust(cols, blank), styles[y][:kept].ljust(cols, style))
+            text[y], styles[y] = fitted[line]
     canvas.text[:] = text + [repeated(blank, cols)] * (rows - len(text))
     canvas.styles[:] = styles + [repeated(style, cols)] * (rows - len(styles))
 

@@ -18,6 +18,7 @@ from .stage import Stage
 from .window import Window, made, own_window
 
 _CURSOR_CAPABILITIES: Final = ("civis", "cnorm", "cvvis")
+_MOST_SCREEN_CELLS: Final = 1 << 26
 _NO_INPUT: Final = "this screen only draws: use a Screen to read keys"
 
 
@@ -204,7 +205,8 @@ class DrawingScreen:
         with stage.lock:
             if not self.is_term_resized(rows, cols):
                 return True
-            stage.require_room(rows * cols - self.LINES * self.COLS, False)
+            if rows * cols > _MOST_SCREEN_CELLS:
+                raise error(f"a screen has at most {_MOST_SCREEN_CELLS} cells, so not {rows} by {cols}")
             stage.newscr.clears = True
             return geometry.resize_screen(stage, rows, cols)
 

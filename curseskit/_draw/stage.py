@@ -200,17 +200,17 @@ class Stage:
     def _sweep(self) -> None:
         families = [canvas for canvas in list(self.canvases) if canvas.parent is None]
         if self.styles.wants_sweep():
-            self.styles.sweep(_cells_in([canvas.styles for canvas in families]))
+            self.styles.sweep(_non_ascii_cells([canvas.styles for canvas in families]))
         if self.clusters.wants_sweep():
             backgrounds = [canvas.background for canvas in list(self.canvases)]
-            self.clusters.sweep(_cells_in([backgrounds, *[canvas.text for canvas in families]]))
+            self.clusters.sweep(_non_ascii_cells([backgrounds, *[canvas.text for canvas in families]]))
             # A terminal that skips frames could meet a code point again, in the same cell, with a new meaning.
             self._forget(Redraw(0, 0, self.newscr.rows - 1, self.newscr.cols - 1))
 
 
-def _cells_in(windows: list[list[str]]) -> set[str]:
+def _non_ascii_cells(windows: list[list[str]]) -> set[str]:
     cells: set[str] = set()
     for rows in windows:
-        for row in set(rows):
+        for row in {row for row in rows if not row.isascii()}:
             cells.update(row)
     return cells

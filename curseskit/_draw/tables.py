@@ -28,10 +28,14 @@ def shown_color(attrs: int) -> int:
     return attrs >> SHOWN_PAIR_SHIFT & A_COLOR or attrs & A_COLOR
 
 
+def _sweep_is_due(asked: int, size: int, most: int) -> bool:
+    return asked >= SWEEP_AFTER and (2 * asked >= size or size >= most)
+
+
 class Styles:
     """A code point for each combination of attributes and colour pair."""
 
-    __slots__ = ("_asked", "_colors", "_free", "_palette", "_stale", "codes", "values")
+    __slots__ = ("_asked", "_colors", "_free", "_palette", "_unresolved", "codes", "values")
 
     def __init__(self, colors: Colors) -> None:
         self._colors = colors
@@ -40,7 +44,8 @@ class Styles:
         self._free: list[int] = []
         self._asked = 0
         self._palette: tuple[Style, ...] = (PLAIN,)
-        self._stale = False
+        #: The entries that are new since the palette was made, or None if any may have changed.
+        self._unresolved: list[int] | None = []
 
     def code(self, attrs: int) -> str:
         code = self.codes.get(attrs)
@@ -50,39 +55,40 @@ class Styles:
         if self._free:
             number = self._free.pop()
             self.values[number] = attrs
-            self._stale = True
         elif len(self.values) < MOST_STYLES:
             number = len(self.values)
             self.values.append(attrs)
         else:
             return self.codes.get(attrs & A_COLOR, NO_STYLE)
+        if self._unresolved is not None:
+            self._unresolved.append(number)
         code = self.codes[attrs] = chr(number)
         return code
 
     def recolor(self) -> None:
-        self._stale = True
+        self._unresolved = None
 
     def palette(self) -> tuple[Style, ...]:
-        if self._stale:
-            self._stale = False
-            palette = tuple([self._resolve(attrs) for attrs in self.values])
+        numbers = list(range(len(self.values))) if self._unresolved is None else self._unresolved
+        if numbers:
+            self._unresolved = []
+            entries = list(self._palette) + [PLAIN] * (len(self.values) - len(self._palette))
+            for number in numbers:
+                fg, bg = self._colors.shown(shown_color(self.values[number]) >> 8)
+                entries[number] = Style(self.values[number] & VIDEO, fg, bg)
+            palette = tuple(entries)
             if palette != self._palette:
                 self._palette = palette
-        elif len(self._palette) < len(self.values):
-            self._palette += tuple([self._resolve(attrs) for attrs in self.values[len(self._palette) :]])
         return self._palette
 
-    def _resolve(self, attrs: int) -> Style:
-        fg, bg = self._colors.shown(shown_color(attrs) >> 8)
-        return Style(attrs & VIDEO, fg, bg)
-
     def wants_sweep(self) -> bool:
-        return self._asked >= SWEEP_AFTER and 2 * self._asked >= len(self.codes)
+        return _sweep_is_due(self._asked, len(self.codes), MOST_STYLES)
 
     def sweep(self, used: set[str]) -> None:
+        """`used` need not list ASCII code points: those are kept, so that most rows need not be read."""
         self._asked = 0
         for attrs, code in list(self.codes.items()):
-            if attrs and code not in used:
+            if not code.isascii() and code not in used:
                 del self.codes[attrs]
                 self._free.append(ord(code))
 
@@ -135,7 +141,7 @@ class Clusters:
         return self._published
 
     def wants_sweep(self) -> bool:
-        return self._asked >= SWEEP_AFTER and 2 * self._asked >= len(self._codes)
+        return _sweep_is_due(self._asked, len(self._codes), MOST_CLUSTERS)
 
     def sweep(self, used: set[str]) -> None:
         self._asked = 0

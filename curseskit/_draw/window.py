@@ -49,7 +49,7 @@ class Window(TextMethods):
     def __init__(self, screen: Any = None, canvas: Any = None, parent: Any = None) -> None:
         if not isinstance(canvas, Canvas):
             raise TypeError(f"cannot create '{__name__}.Window' instances: call newwin() or newpad()")
-        super().__init__(canvas, "UTF-8" if parent is None else parent._encoding)
+        super().__init__(canvas, "UTF-8")
         self._screen: DrawingScreen = screen
         self._parent: Window | None = parent  # kept alive, since its cells are ours
         self._keypad = False
@@ -118,7 +118,10 @@ class Window(TextMethods):
     def subwin(self, *args: Any) -> Window:
         """subwin([nlines, ncols,] y, x): as derwin, but placed from the screen's corner unless this is a pad."""
         numbers, canvas = integers("subwin", args, 2, 4), self._canvas
-        return self._derive(numbers, 0, 0) if canvas.is_pad else self._derive(numbers, canvas.begin_y, canvas.begin_x)
+        y, x = (0, 0) if canvas.is_pad else (canvas.begin_y, canvas.begin_x)
+        window = self._derive(numbers, y, x)
+        window._encoding = self._encoding
+        return window
 
     def subpad(self, *args: Any) -> Window:
         """The same as subwin."""

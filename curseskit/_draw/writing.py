@@ -40,8 +40,8 @@ def add_character(canvas: Canvas, char: str, attrs: int, from_bytes: bool = Fals
     cells = width(char)
     if cells == 0:
         canvas.touch(canvas.y, canvas.x, canvas.x)
-        # ncurses keeps a mark on a double-width character only if it comes as bytes.
-        add_mark(canvas, char, on_wide=from_bytes)
+        # ncurses keeps a mark on a double-width character only if it comes as bytes, on the same line.
+        add_mark(canvas, char, on_wide=from_bytes and canvas.x > 0)
         return True
     if cells == 2:
         return _add_wide(canvas, char + WIDE_TAIL, attrs)
