@@ -99,7 +99,7 @@ def _guard_application() -> None:
             return await unguarded(app, pre_run, *args, **kwargs)
         return await unguarded(app, pre_run, False, False, asyncio.get_running_loop().slow_callback_duration)
 
-    Application.run_async = run_async  # type: ignore[method-assign]
+    Application.run_async = run_async  # type: ignore[assignment,method-assign]
 
     @_in_session(Application, "run", scripts=False)
     def run(original: Any, terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> Any:
@@ -158,7 +158,7 @@ def _guard_devices() -> None:
         terminal = _terminal()
         return terminal.input if terminal and cls is Vt100Input else object.__new__(cls)
 
-    Vt100Input.__new__ = staticmethod(new_input)  # type: ignore[assignment,method-assign]
+    Vt100Input.__new__ = staticmethod(new_input)  # type: ignore[method-assign]
     from_pty = Vt100_Output.from_pty.__func__  # type: ignore[attr-defined]
 
     def new_output(cls: type, *args: Any, **kwargs: Any) -> Any:

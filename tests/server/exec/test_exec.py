@@ -7,13 +7,20 @@ import pwd
 import re
 import sys
 import tempfile
+import tty
 from pathlib import Path
 
 import pytest
 
 from curseskit._frame import SHELL_MODES
+from curseskit._live.console import Console
+from curseskit._live.display import Display
+from curseskit._live.inbox import Inbox
+from curseskit._live.visit import Visit
+from curseskit._terminfo import load
 from curseskit_clients import Identity, launch
 from curseskit_server import App, Guests, SetupError
+from curseskit_server._hosts import pty
 from curseskit_server._hosts.exec import ExecHost, child
 from tests.support import until
 
@@ -143,7 +150,8 @@ say(hashlib.md5(sys.stdin.buffer.read(1 << 20)).hexdigest())
     await terminal.expect(hashlib.md5(data).hexdigest())
 
 
-async def test_a_frame_in_many_writes_is_one_message(ssh_terminal):
+async def test_a_frame_in_many_writes_is_one_message(ssh_terminal, monkeypatch):
+    monkeypatch.setattr(pty, "_LONGEST_FRAME", 60)
     code = r"""
 import time
 tty.setraw(0)
@@ -164,6 +172,7 @@ os.read(0, 1)
     await terminal.type("x")
     await terminal.expect("row 5")
     assert len(terminal.frames) == before + 1
+    monkeypatch.undo()
     await terminal.type("x")
     await terminal.expect("never ended")
 
@@ -217,6 +226,23 @@ while True:
         await quiet.type(word + "\n")
         await quiet.expect(word.upper())
     await noisy.drop()
+
+
+def test_flooded_pumps_queue_for_half_of_the_time(monkeypatch):
+    monkeypatch.setattr(pty, "monotonic", lambda: 100.0)
+    turns = pty.Turns()
+    assert [turns.rest(1) for _ in range(3)] == [1, 3, 5]
+
+
+async def test_answers_that_are_never_read_are_bounded():
+    end = pty.Pty((24, 80))
+    tty.setraw(end.slave)
+    visit = Visit(load("xterm"), (24, 80), Inbox(100), Display(asyncio.get_running_loop(), 60))
+    pump = pty.Pump(visit, end, Console(visit, print), asyncio.get_running_loop())
+    for _ in range(1000):
+        pump.answer(b"x" * 1000)
+    assert 0 < len(pump._answers) <= pty.MAX_UNREAD_ANSWERS
+    pump.close()
 
 
 @pytest.mark.parametrize("ending", ["exit", "drop"])

@@ -214,10 +214,10 @@ from prompt_toolkit.styles import style_from_pygments_cls
 from pygments.lexers import PythonLexer
 from pygments.styles import get_style_by_name
 style = style_from_pygments_cls(get_style_by_name("monokai"))
-prompt("> ", default="def", lexer=PygmentsLexer(PythonLexer), style=style)
+prompt("> ", default="return", lexer=PygmentsLexer(PythonLexer), style=style)
 """
     terminal = await ssh_terminal(source("script", tmp_path, "", body), env={"COLORTERM": "truecolor"})
-    assert (await terminal.expect("> def"))[0, 2].fg == "#66d9ef"
+    assert (await terminal.expect("> return"))[0, 2].fg == "#66d9ef"
 
 
 async def test_curses_comes_back_with_what_was_typed_ahead(ssh_terminal):
