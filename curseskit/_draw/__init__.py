@@ -11,12 +11,12 @@ __all__ = ["DrawingScreen", "Panel", "Window"]
 
 
 def _hide_signature_of_addch() -> None:
-    """Python's curses gives addch no signature, only a docstring that lists its forms, and its test suite checks that."""
+    """In Python's curses addch has no signature, only a docstring that lists its forms. Its tests check that."""
     method: Any = Window.addch
     if not isinstance(method, FunctionType):  # mypyc drops docstrings, and this module is never compiled
         compiled = method
 
-        def addch(self: Window, *args: Any) -> None:
+        def addch(self: Any, *args: Any) -> None:
             """addch([y, x,] ch[, attr]): write a character at the cursor, and move on."""
             compiled(self, *args)
 

@@ -30,11 +30,15 @@ def integer(value: Any) -> int:
     return number
 
 
-def screen_size(value: Any) -> int:
+def short(value: Any) -> int:
     number = integer(value)
-    if _SIZES_ARE_SHORTS and not -0x8000 <= number <= 0x7FFF:
+    if not -0x8000 <= number <= 0x7FFF:
         raise OverflowError(f"{number} does not fit in a C short")
     return number
+
+
+def screen_size(value: Any) -> int:
+    return short(value) if _SIZES_ARE_SHORTS else integer(value)
 
 
 def flag(value: Any) -> bool:

@@ -24,6 +24,7 @@ WINDOW_SCREENS: Final = 64
 
 class Stage:
     __slots__ = (
+        "_bereaved",
         "_cells",
         "_frame",
         "_loaded",
@@ -69,6 +70,7 @@ class Stage:
         self._max_cells = max_cells
         self._cells = [0, 0]  # of windows, and of pads
         self._released: list[tuple[bool, int]] = []
+        self._bereaved: list[Canvas] = []
         #: Made when first asked for, and filled from `_loaded`.
         self.curscr: Canvas | None = None
         self._loaded: Frame | None = None
@@ -96,17 +98,33 @@ class Stage:
         canvas.charged = canvas.rows * canvas.cols
 
     def release(self, canvas: Canvas) -> None:
-        """The garbage collector calls this, on any thread and at any moment, so it takes no lock."""
+        """What C calls delwin. The garbage collector calls it, on any thread and at any moment, so it never waits."""
         self.canvases.pop(canvas, None)
         if canvas.charged:
             self._released.append((canvas.is_pad, canvas.charged))
+        if canvas.parent is not None:
+            self._bereaved.append(canvas.parent)
+            if self.lock.acquire(blocking=False):
+                try:
+                    self.touch_bereaved()
+                finally:
+                    self.lock.release()
+
+    def touch_bereaved(self) -> None:
+        """Dropping a subwindow touches its parent, which is how what was drawn in it still gets shown."""
+        while self._bereaved:
+            parent = self._bereaved.pop()
+            parent.touch_lines(0, parent.rows)
 
     # Refreshing
 
     def stage(self, canvas: Canvas) -> bool:
         if canvas.is_pad:
             return bool(canvas.view) and stage_pad(canvas, self.newscr, canvas.view)
-        self.catch_up(canvas)
+        if self._bereaved:
+            self.touch_bereaved()
+        if canvas is self.curscr:
+            self.catch_up(canvas)
         stage_window(canvas, self.newscr)
         return True
 

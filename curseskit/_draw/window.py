@@ -321,12 +321,14 @@ class Window(TextMethods):
         return self._canvas.scrolls
 
     def _refresh_before_read(self) -> None:
-        canvas = self._canvas
-        if not canvas.is_pad and (canvas.moved or canvas.is_touched()):
+        canvas, stage = self._canvas, self._canvas.stage
+        with self._lock:
+            stage.touch_bereaved()
+            due = not canvas.is_pad and (canvas.moved or canvas.is_touched())
+            if not due and not stage.is_showing():
+                stage.announce()  # the keys depend on the terminal's modes
+        if due:
             self.refresh()
-        elif not canvas.stage.is_showing():
-            with self._lock:
-                canvas.stage.announce()  # the keys depend on the terminal's modes
 
 
 def own_window(screen: DrawingScreen, value: Any) -> Window:

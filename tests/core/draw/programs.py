@@ -53,6 +53,7 @@ class Writer:
         while len(self.lines) < length:
             self.name, self.window = self.pick(*self.ours.windows().items())
             if line := self.pick(*self.kinds)():
+                self.window = None  # or `del` would not free it
                 self.add(f"{self.name}{line}" if line[0] == "." else line)
         self.add("curses.doupdate()")
         return self.lines
@@ -160,7 +161,8 @@ class Writer:
         )
 
     def lining(self):
-        line = f"({self.maybe_place()}{self.pick(0, self.chtype(), self.chtype())}, {self.pick(1, 2, 5, 99)}{self.maybe_attr()})"
+        char, length = self.pick(0, self.chtype(), self.chtype()), self.pick(1, 2, 5, 99)
+        line = f"({self.maybe_place()}{char}, {length}{self.maybe_attr()})"
         parts = [self.pick("0", self.chtype()) for _ in range(8)]
         border = f".border({', '.join(parts[: self.below(9)])})"
         return self.pick(f".hline{line}", f".vline{line}", ".box()", f".box({parts[0]}, {parts[1]})", border)
@@ -218,7 +220,9 @@ class Writer:
 
     def new_window(self):
         if len(self.ours.windows()) >= MOST_WINDOWS:
-            return None
+            canvases = self.window._canvas.stage.canvases
+            is_parent = any(canvas.parent is self.window._canvas for canvas in canvases)
+            return None if is_parent or self.name == "stdscr" else f"del {self.name}"
         rows, cols = self.window.getmaxyx()
         y, x = self.below(rows), self.below(cols)
         size = self.pick("", *[f"{self.below(rows - y + 1)}, {self.below(cols - x + 1)}, "] * 3)

@@ -1,6 +1,6 @@
 """Runs a program, which is a list of Python lines, and notes all that can be seen after each line.
 
-As a script it does so on real ncurses: each program read from stdin gets a process and a pty. It imports nothing of ours.
+As a script it does so on real ncurses: each program read from stdin gets a process and a pty.
 """
 
 import ast

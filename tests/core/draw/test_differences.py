@@ -83,7 +83,8 @@ UNSAFE = {
         ? not sent
     """,
     "staging a span to the right of the screen": """
-        stdscr.bkgd("."); stdscr.refresh(); w = curses.newwin(1, 9, 0, 8); w.untouchwin(); w.addch(0, 5, "x"); w.refresh()
+        stdscr.bkgd("."); stdscr.refresh(); w = curses.newwin(1, 9, 0, 8); w.untouchwin()
+        w.addch(0, 5, "x"); w.refresh()
         ? screen == [".........."] * 4
     """,
     "wrapping on the last line, below the scrolling region": """

@@ -1,5 +1,6 @@
 """Whatever an app or its user can make grow has a bound, and is given back."""
 
+from functools import partial
 from itertools import islice, product
 
 import pytest
@@ -23,7 +24,7 @@ def shown(screen):
 def test_pads_share_one_limit_and_dropping_one_makes_room():
     screen = Screen(4, 10, _max_pad_cells=1000)
     pad = screen.newpad(60, 10)
-    for grow in (lambda: screen.newpad(41, 10), pad.dupwin, lambda: pad.resize(101, 10)):
+    for grow in (partial(screen.newpad, 41, 10), pad.dupwin, partial(pad.resize, 101, 10)):
         with pytest.raises(error, match="max-pad-cells"):
             grow()
     assert pad.getmaxyx() == (60, 10)

@@ -193,7 +193,8 @@ def test_a_terminal_that_would_scroll_leaves_the_last_cell_out(check):
 
 def test_a_wide_character_in_the_last_column_starts_the_next_line(check):
     check("""
-        stdscr.hline("x", 10); stdscr.addstr(0, 9, "日"); stdscr.hline(3, 0, "x", 10); stdscr.addstr(3, 9, "日") -> error
+        stdscr.hline("x", 10); stdscr.addstr(0, 9, "日"); stdscr.hline(3, 0, "x", 10)
+        stdscr.addstr(3, 9, "日") -> error
         stdscr.refresh()
         ? screen == ["xxxxxxxxx", "日", "", "xxxxxxxxx"]
     """)

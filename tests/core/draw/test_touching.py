@@ -196,3 +196,12 @@ def test_cursyncup(check):
         grandchild.move(1, 1); grandchild.cursyncup()
         child.getyx(), stdscr.getyx() -> ((2, 3), (3, 4))
     """)
+
+
+def test_dropping_a_subwindow_touches_its_parent(check):
+    check("""
+        stdscr.refresh(); stdscr.derwin(1, 4, 1, 1).addstr("abc")
+        ? touched["stdscr"] == "xxxx"
+        stdscr.refresh()
+        ? screen == ["", " abc"]
+    """)
