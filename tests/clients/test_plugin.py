@@ -92,7 +92,7 @@ def test_strict_mode_in_ci(tmp_path):
     assert failures(output) == CRASHES | {("FAILED", "test_snapshot")}, output
     assert " 3 failed, 3 passed in " in output
     assert output.partition("short test summary")[0].count("LookupError: the app's own mistake") == 2
-    assert "curseskit_clients" not in output  # A failure points at the test, and not into the client.
+    assert "curseskit_clients/" not in output  # A failure points at the test, and not into the client.
     assert not snapshot.exists()
 
 

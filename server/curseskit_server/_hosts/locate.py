@@ -49,12 +49,13 @@ def find_coroutine(function: object) -> CoroutineApp | None:
 def unstarted_coroutine(script: Path) -> CoroutineApp | None:
     """The `async def main(session)` of a script that never calls it, and so would do nothing if it were run."""
     tree = _parse(script)
-    if tree is None or any(isinstance(node, ast.Name) and node.id == "main" for node in ast.walk(tree)):
+    if tree is None or not any(
+        isinstance(node, ast.AsyncFunctionDef) and node.name == "main" and node.args.args for node in tree.body
+    ):
         return None
-    for node in tree.body:
-        if isinstance(node, ast.AsyncFunctionDef) and node.name == "main" and node.args.args:
-            return find_coroutine(_attribute(_import_file(script), str(script), "main"))
-    return None
+    if any(isinstance(node, ast.Name) and node.id == "main" for node in ast.walk(tree)):
+        return None
+    return find_coroutine(_attribute(_import_file(script), str(script), "main"))
 
 
 def _parse(source: Path) -> ast.Module | None:
