@@ -32,15 +32,12 @@ class CoroutineHost(Host):
         return self._watchdog
 
     async def run(self, visit: Visit) -> int:
-        session = Session(visit)
-        task = self._watchdog.start(self._call(session))
+        task = self._watchdog.start(self._call(visit))
         try:
             await asyncio.wait([task])
         except asyncio.CancelledError:
             await _stop(task, visit)
             raise
-        finally:
-            session._close()
         if task.cancelled():
             raise RuntimeError("the app's task was cancelled, and not by the server")
         status, message = exit_status(task.result())
@@ -49,7 +46,9 @@ class CoroutineHost(Host):
             visit.display.write(Text(lines.encode()))
         return status
 
-    async def _call(self, session: Session) -> object:
+    async def _call(self, visit: Visit) -> object:
+        # Made in the app's own task, or a blank frame would go out before the app had drawn.
+        session = Session(visit)
         # Either exception would stop the event loop if it left the task.
         try:
             result = await self._function(session)
@@ -63,6 +62,8 @@ class CoroutineHost(Host):
                 raise
             first = stops.exceptions[0]
             return first.code if isinstance(first, SystemExit) else _INTERRUPTED
+        finally:
+            session._close()
         return result if isinstance(result, int) else None
 
 
@@ -71,7 +72,7 @@ async def _stop(task: asyncio.Task[object], visit: Visit) -> None:
         task.cancel()
         await asyncio.wait([task], timeout=seconds)
         if task.done():
-            if not task.cancelled() and (problem := task.exception()):
-                event("crash", level=logging.ERROR, error=problem, user=visit.user, during="clean-up")
+            if not task.cancelled():
+                task.result()  # a failure while tidying up is a crash like any other
             return
     event("app_ignores_cancellation", level=logging.ERROR, user=visit.user)

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from functools import partial
+from importlib import import_module
 from typing import Final
 
 from curseskit._keys import Decoder, Key
@@ -56,6 +57,8 @@ class Lobby:
             if name in _COMMANDS or name.split() != [name]:
                 raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         self._hosts = {name: make_host(app) for name, app in self._apps.items()}
+        if len(self._apps) > 1 or self._settings.watchers:
+            import_module(".._menu", __package__)  # now, or every session would stall for the first menu
         async with AsyncExitStack() as stack:
             archive = None
             if self._settings.record:

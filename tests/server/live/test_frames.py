@@ -148,3 +148,9 @@ async def test_refreshing_curscr_repaints_from_scratch(ssh_terminal):
     await terminal.expect("the same words")
     await terminal.type("l")
     await terminal.expect(lambda _: terminal.received.count(b"same") == 2)
+
+
+async def test_the_first_write_is_the_apps_first_picture(ssh_terminal):
+    terminal = await ssh_terminal(coroutine_app("noutrefresh"))
+    await terminal.expect("window 7 -")
+    assert len(terminal.frames) == 1

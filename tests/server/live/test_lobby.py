@@ -241,3 +241,16 @@ async def test_a_lone_coroutine_app_is_told_who_came_and_with_what_command(ssh_t
     terminal = await ssh_terminal(app, user="ada", command="room 5")
     await terminal.wait()
     assert seen == [("ada", terminal.fingerprint, "room 5")]
+
+
+async def test_a_failure_while_tidying_up_after_a_disconnect_is_a_crash():
+    async def app(session):
+        show(session, "ready")
+        try:
+            await session.read()
+        finally:
+            raise OSError("could not save")
+
+    with pytest.raises(AssertionError, match="could not save"):
+        async with launch(app) as terminal:
+            await terminal.expect("ready")
