@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import signal
-from time import monotonic
+import time
 
+from curseskit._error import error
 from curseskit._frame import Frame
 from curseskit._tty import LineModes, Tty
 
 from .._process import Process
-from .._process.current import this_strand
+from .._process.current import here
 
 
 class ThreadTty(Tty):
@@ -25,11 +26,8 @@ class ThreadTty(Tty):
     def show(self, frame: Frame) -> None:
         self._has_left = False
         self._terminal.show(frame)
-        strand = this_strand()
-        if pause := self._process.pace.after_frame(strand):
-            strand.sleep(pause)
-        else:
-            strand.check()
+        if strand := here.strand:
+            strand.after_drawing()
 
     def shown(self) -> Frame | None:
         return self._visit.display.shown
@@ -42,14 +40,16 @@ class ThreadTty(Tty):
         self._terminal.write(data)
 
     def read(self, timeout: float | None) -> bytes:
-        strand, terminal, pace = this_strand(), self._terminal, self._process.pace
+        strand, terminal = here.strand, self._terminal
+        if strand is None:
+            raise error("only a thread that the app started can read its keys")
         handled = strand.handled_signals
         strand.check_connected()
         data = terminal.take_byte()
         if not data and timeout == 0:
-            timeout = pace.after_empty_poll(strand)
+            timeout = strand.pace.after_empty_poll()
         if not data and timeout != 0:
-            end = None if timeout is None else monotonic() + timeout
+            end = None if timeout is None else time.monotonic() + timeout
 
             def interrupted() -> bool:
                 return strand.handled_signals != handled or self._has_new_size()
@@ -58,10 +58,10 @@ class ThreadTty(Tty):
                 terminal.wait_for_input(strand, timeout, interrupted)
                 if interrupted() or (data := terminal.take_byte()):
                     break
-                if end is not None and (timeout := end - monotonic()) <= 0:
+                if end is not None and (timeout := end - time.monotonic()) <= 0:
                     break
         if data:
-            pace.after_input()
+            strand.pace.start_afresh()
         return data
 
     def _has_new_size(self) -> bool:
@@ -83,4 +83,4 @@ class ThreadTty(Tty):
         self._terminal.set_modes(modes)
 
     def sleep(self, seconds: float) -> None:
-        this_strand().sleep(seconds)
+        time.sleep(seconds)  # which in a session can be interrupted

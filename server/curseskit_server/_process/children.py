@@ -33,10 +33,12 @@ _killpg, _ioctl, _tcgetpgrp, _close = os.killpg, fcntl.ioctl, os.tcgetpgrp, os.c
 class Children:
     """Each child leads a process group of its own."""
 
-    __slots__ = ("_process", "started")
+    __slots__ = ("_process", "commands", "started")
 
     def __init__(self, process: Process) -> None:
         self._process = process
+        #: Calls of os.system under way. As in the C library, Ctrl-C is then for the command alone.
+        self.commands = 0
         self.started: list[subprocess.Popen[Any]] = []
 
     def add(self, child: subprocess.Popen[Any]) -> None:
@@ -98,12 +100,13 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
         given = options.get(name)
         if given is None or (isinstance(given, int) and 0 <= given <= 2):
             options[name] = terminal.fileno(fd)
-    environ = options["env"] = dict(process.environ) if options.get("env") is None else options["env"]
+    if options.get("env") is None:
+        options["env"] = dict(process.environ)
     if terminal.pty and not options.get("start_new_session"):
         options["preexec_fn"] = partial(_take_terminal, terminal.pty.slave, options.get("preexec_fn"))
     elif options.get("preexec_fn") in (os.setsid, os.setpgrp):
         options["preexec_fn"] = None
-    options.update(env=environ, start_new_session=True, process_group=None)
+    options.update(start_new_session=True, process_group=None)
     child = options["self"]
     with outside():
         original(*call.args, **call.kwargs)
@@ -111,13 +114,11 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
 
 
 def _system(process: Process, _original: object, command: Any) -> int:
-    # As in the C library, Ctrl-C is for the command alone.
-    handlers = {each: process.signals.set_handler(each, signal.SIG_IGN) for each in (signal.SIGINT, signal.SIGQUIT)}
     try:
+        process.children.commands += 1
         code = subprocess.Popen(command, shell=True).wait()
     finally:
-        for number, handler in handlers.items():
-            process.signals.set_handler(number, handler)
+        process.children.commands -= 1
     return -code if code < 0 else code << 8
 
 

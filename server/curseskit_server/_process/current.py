@@ -37,12 +37,14 @@ def outside() -> Iterator[None]:
     """Act as the server, so that what is made here holds on to nothing of one session's."""
     saved = here.process, here.strand, here.left
     strand = here.strand
-    if strand:
-        strand.shielded += 1
+    shielded = strand.shielded if strand else 0
     try:
+        if strand:
+            with strand.guard:  # so that nothing is thrown at it from now on
+                strand.shielded = shielded + 1
         here.process, here.strand, here.left = None, None, here.process or here.left
         yield
     finally:
         here.process, here.strand, here.left = saved
         if strand:
-            strand.shielded -= 1
+            strand.shielded = shielded

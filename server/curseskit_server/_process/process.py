@@ -26,7 +26,6 @@ from .descriptors import Descriptors
 from .force import Stopped
 from .importing import Loading
 from .modules import Modules
-from .pace import Pace
 from .signals import Signals
 from .strand import Strand
 from .terminal import Terminal
@@ -66,6 +65,7 @@ class Process:
     _outcome: int | BaseException | None = None
     _insisting: asyncio.TimerHandle | None = None
     _stand_in: Strand | None = None
+    _cancelled = False
     _closed = False
 
     def __init__(
@@ -86,7 +86,6 @@ class Process:
         self.children = Children(self)
         self.descriptors = Descriptors()
         self.terminal = Terminal(self)
-        self.pace = Pace(visit.display)
         self.toolkit = ScriptToolkit(visit)
         self.face = Face(make_tty(self), lambda: visit.size, self.environ, visit.max_pad_cells)
         self.threads = Threads(on_empty=self._announce)
@@ -117,9 +116,9 @@ class Process:
 
     def main_ended(self) -> None:
         self.muted = True
+        self._announce()
         if len(self.threads.strands) > 1:
             self._stop_threads()
-            self._announce()
         elif not self.killed and not isinstance(self._outcome, BaseException):  # its traceback has yet to be logged
             self.modules.release()
 
@@ -140,13 +139,12 @@ class Process:
         try:
             self.terminal.admit()
             start_thread(self.main, threading.Thread.start)
-            try:
-                await self._until(lambda: self.muted)
-            except asyncio.CancelledError:
+            await self._until(lambda: self.muted or self._cancelled)
+            if not self.muted:
                 await self._hang_up()
-                raise
-            finally:
-                await self._clear_out()
+            await self._clear_out()
+            if self._cancelled:
+                raise asyncio.CancelledError
             if isinstance(self._outcome, BaseException):
                 raise self._outcome
             return 1 if self._outcome is None else self._outcome
@@ -171,6 +169,8 @@ class Process:
             timer = None if end is None else self.loop.call_later(_RETRY * 2, self._tell_news)
             try:
                 await self._news
+            except asyncio.CancelledError:
+                self._cancelled = True  # raised again at the end: threads cannot be left behind
             finally:
                 if timer:
                     timer.cancel()
@@ -183,12 +183,16 @@ class Process:
             self.signals.send(signal.SIGHUP)
             await self._until(lambda: self.muted or self.main.handled_signals != handled, _TIME_TO_TIDY / 2)
         if not self.muted:
-            self.threads.shut_down_pools(cancel=True)
             self._stop_threads()
         if not await self._until(lambda: self.muted, _TIME_TO_TIDY / 3):
-            sockets.shut_down(self)
-            self.children.signal(signal.SIGKILL)
+            self._break_waits()
             await self._until(lambda: self.muted, _TIME_TO_TIDY * 2 / 3)
+
+    def _break_waits(self) -> None:
+        """A thread that is blocked in C code returns when what it reads from has gone."""
+        self.children.signal(signal.SIGKILL)
+        sockets.shut_down(self)
+        self.terminal.close()
 
     def _is_empty(self) -> bool:
         return self.children.reap() and not self.threads.strands
@@ -200,8 +204,7 @@ class Process:
         end = monotonic() + _TIME_TO_DIE
         while not self._is_empty() and monotonic() < end:
             self.kill(128 + signal.SIGKILL)
-            self.children.signal(signal.SIGKILL)
-            sockets.shut_down(self)
+            self._break_waits()
             await self._until(self._is_empty, _PATIENCE)
 
     def _close(self) -> None:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Final
 from . import force
 from .current import here
 from .force import Stopped
+from .pace import Pace
 
 if TYPE_CHECKING:
     from .process import Process
@@ -23,26 +24,23 @@ if TYPE_CHECKING:
 _new_poll: Final = select.poll
 _pipe, _read, _write, _close, _set_blocking = os.pipe, os.read, os.write, os.close, os.set_blocking
 
-#: A shorter wait does not count as the app pacing itself.
-_SHORTEST_REST: Final = 0.0009
 _LONGEST_WAIT: Final = 86400.0
 
 
 class Strand:
     __slots__ = (
         "_gate",
-        "_guard",
         "_polling",
         "_wake_pipe",
         "daemon",
         "errors",
         "finished",
+        "guard",
         "handled_signals",
         "ident",
         "misses",
-        "paused",
+        "pace",
         "process",
-        "rests",
         "shielded",
         "stands_in",
         "thread",
@@ -66,14 +64,11 @@ class Strand:
         self.thrown: list[BaseException] = []
         #: Times that it was in a bad place to be thrown at.
         self.misses = 0
-        #: Counts of its real waits, and of the signal handlers that it has run.
-        self.rests = 0
         self.handled_signals = 0
-        #: Whether its next wait is one that was forced on it.
-        self.paused = False
+        self.pace = Pace(process.visit.display)
         self._gate = _thread.allocate_lock()
         self._gate.acquire()
-        self._guard = _thread.RLock()  # a finalizer may run inside it, and wake this strand
+        self.guard = _thread.RLock()  # a finalizer may run inside it, and wake this strand
         self._wake_pipe: tuple[int, int] | None = None
         self._polling = False
 
@@ -82,7 +77,7 @@ class Strand:
     def wake(self) -> None:
         """Have it look again at what it is waiting for."""
         if self._polling:
-            with self._guard, suppress(BlockingIOError):
+            with self.guard, suppress(BlockingIOError):
                 if self._wake_pipe:
                     _write(self._wake_pipe[1], b"!")
         if self._gate.locked():
@@ -98,7 +93,7 @@ class Strand:
 
     def throw(self) -> None:
         """Raise its error wherever it is."""
-        with self._guard, suppress(IndexError):
+        with self.guard, suppress(IndexError):
             if self.ident and not self.shielded:
                 self.thrown[:] = [self.errors.pop()]
                 self.misses = 0
@@ -128,11 +123,11 @@ class Strand:
             self.shielded = 0
             function(*args, **kwargs)
         finally:
-            with self._guard:
+            with self.guard:
                 self.shielded = 1
 
     def _finish(self) -> None:
-        with self._guard:
+        with self.guard:
             self.shielded = 1
             pipe, self._wake_pipe = self._wake_pipe, None
         force.disarm()
@@ -156,7 +151,7 @@ class Strand:
         if handlers and process.signals.pending and self is process.main:
             self.handled_signals += process.signals.run_pending()
         if self.errors:
-            with self._guard:
+            with self.guard:
                 due, self.errors = self.errors, []
             if due:
                 raise due.pop()
@@ -168,15 +163,21 @@ class Strand:
             sleep(0.01)  # or one that keeps trying would spin
             raise Stopped
 
-    def wait(self, ready: Callable[[], object], timeout: float | None, waiters: list[Strand] | None = None) -> bool:
+    def wait(
+        self,
+        ready: Callable[[], object],
+        timeout: float | None,
+        waiters: list[Strand] | None = None,
+        handlers: bool = True,
+    ) -> bool:
         """Wait until `ready()`, and return False if the time is up first. Whoever makes it so wakes `waiters`."""
         end = None if timeout is None else monotonic() + timeout
-        restful = self._is_rest(timeout)
+        restful = self.pace.is_rest(timeout)
         try:
             if waiters is not None:
                 waiters.append(self)
             while True:
-                self.check()
+                self.check(handlers)
                 if ready():
                     return True
                 left = _LONGEST_WAIT if end is None else min(end - monotonic(), _LONGEST_WAIT)
@@ -195,7 +196,7 @@ class Strand:
         self, wanted: Mapping[int, int], timeout: float | None, give_up: Callable[[], object] | None = None
     ) -> list[tuple[int, int]]:
         """As `select.poll` does, for descriptors and their events. Whoever makes `give_up()` true wakes it."""
-        restful = self._is_rest(timeout)
+        restful = self.pace.is_rest(timeout)
         poller = _new_poll()
         for fd, events in wanted.items():
             poller.register(fd, events)
@@ -231,13 +232,16 @@ class Strand:
             self.check()
             sleep(0)
 
-    def _is_rest(self, timeout: float | None) -> bool:
-        forced, self.paused = self.paused, False
-        return not forced and (timeout is None or timeout >= _SHORTEST_REST)
+    def after_drawing(self, handlers: bool = True) -> None:
+        if pause := self.pace.after_frame():
+            self.wait(bool, pause, handlers=handlers)
+        else:
+            self.check(handlers)
 
     def _rest(self, restful: bool) -> None:
         self.process.visit.display.flush()
-        self.rests += restful
+        if restful:
+            self.pace.start_afresh()
         self.waiting = True
 
     def _bell(self) -> int:

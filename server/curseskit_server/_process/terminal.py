@@ -17,17 +17,16 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Final
 
 from curseskit._frame import Frame, Text
+from curseskit._live.console import Console
 from curseskit._live.inbox import Inbox
 from curseskit._tty import LineModes
 
+from .._hosts.pty import Pty, Pump
 from .current import here, outside, this_strand
 from .force import Stopped
 from .strand import Strand, wake_all
 
 if TYPE_CHECKING:
-    from curseskit._live.console import Console
-
-    from .._hosts.pty import Pty, Pump
     from .process import Process
 
 _MOST_TYPED: Final = 16 * 1024
@@ -95,7 +94,8 @@ class Terminal:
             self._pump.input_arrived()
         for number in due:
             self._process.children.signal(number, from_terminal=number != signal.SIGTSTP)
-            self._process.signals.send(number)
+            if not self._process.children.commands:
+                self._process.signals.send(number)
         wake_all(self._readers)
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
@@ -149,8 +149,6 @@ class Terminal:
     def _open_console(self) -> Console:
         with self._lock, outside():
             if self._console is None:
-                from curseskit._live.console import Console
-
                 console = Console(self._process.visit, reply=self._answer)
                 if self._last:
                     console.show(self._last)
@@ -162,8 +160,6 @@ class Terminal:
             if self._closed:
                 raise Stopped
             if self.pty is None:
-                from .._hosts.pty import Pty, Pump
-
                 process = self._process
                 pty = Pty(process.visit.size)
                 self._change_settings(pty, _SHELL_MODES)
@@ -245,10 +241,10 @@ class Terminal:
         wanted = {fd: select.POLLIN}
         found = strand.poll(wanted, timeout)
         if not found and timeout == 0:
-            found = strand.poll(wanted, self._process.pace.after_empty_poll(strand))
+            found = strand.poll(wanted, strand.pace.after_empty_poll())
         if not found:
             return b"" if os.get_blocking(fd) else None
-        self._process.pace.after_input()
+        strand.pace.start_afresh()
         data = _read(fd, most)
         if settings[_LFLAG] & termios.ECHO:
             _write(fd, b"")  # Linux wakes the reader first, but finishes the echo before any write
@@ -307,6 +303,8 @@ class Terminal:
                 console = self._console or self._open_console()
             self.catch_up()
             console.write(piece)
+        if strand and b"\x1b" in data:
+            strand.after_drawing(handlers=False)
 
 
 def _is_readable(fd: int) -> bool:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._log import event
 from .current import outside, this_strand
+from .force import Stopped
 from .patching import Patches
 from .strand import Strand, wake_all
 
@@ -134,7 +135,14 @@ def _invoker(process: Process, original: Callable[[], Any]) -> Callable[[threadi
     return invoke
 
 
+def _is_not_about_stopping(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], Stopped))
+
+
 def install(patches: Patches) -> None:
+    pools = logging.getLogger("concurrent.futures")
+    pools.addFilter(_is_not_about_stopping)
+    patches.callback(pools.removeFilter, _is_not_about_stopping)
     patches.function(threading.Thread, "start", _start)
     patches.function(threading.Thread, "join", _join)
     patches.function(threading.Thread, "is_alive", _is_alive)

@@ -57,7 +57,7 @@ def _poll(process: Process, wanted: dict[int, int], timeout: float | None) -> li
     strand = this_strand()
     found = strand.poll(wanted, timeout)
     if not found and timeout == 0 and process.terminal.is_among(wanted):
-        found = strand.poll(wanted, process.pace.after_empty_poll(strand))
+        found = strand.poll(wanted, strand.pace.after_empty_poll())
     return found
 
 

@@ -144,6 +144,8 @@ WAITS = {
     "join": "thread = threading.Thread(target=time.sleep, args=(600,)); thread.start(); thread.join()",
     "pool": "concurrent.futures.ThreadPoolExecutor().submit(time.sleep, 600).result()",
     "asyncio": "asyncio.run(asyncio.sleep(600))",
+    "idle pool": "pool = concurrent.futures.ThreadPoolExecutor(); pool.submit(int).result()",
+    "own file on the terminal": "open(os.dup(0)).read()",
     "socket": "near, far = socket.socketpair(); near.recv(1)",
     "child": "subprocess.run(['sleep', '600'])",
     "child's output": "subprocess.check_output(['sleep', '600'])",
@@ -158,7 +160,7 @@ def _descriptors():
 
 
 @pytest.mark.parametrize("wait", WAITS)
-async def test_a_disconnect_unwinds_every_thread(hosted, tmp_path, wait):
+async def test_a_disconnect_unwinds_every_thread(hosted, tmp_path, caplog, wait):
     log = tmp_path / "log"
     first = await hosted(
         f"""
@@ -189,6 +191,7 @@ async def test_a_disconnect_unwinds_every_thread(hosted, tmp_path, wait):
     await until(lambda: set(threading.enumerate()) <= threads, 10)
     words = log.read_text().split()[2:]
     assert (sorted(words[:2]), words[2:]) == (["main", "thread"], ["atexit"])
+    assert not [record for record in caplog.records if record.levelname in ("ERROR", "CRITICAL")]
 
 
 @pytest.mark.parametrize("inner", ["while True: pass", "stdscr.getch()", "time.sleep(600)"])

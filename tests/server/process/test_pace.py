@@ -18,7 +18,6 @@ class Simulation:
         self.waited = 0.0
         self.frames = 0
         self.display = SimpleNamespace(interval=INTERVAL, shown=None, pending=False, flush=lambda: None)
-        self.strand = SimpleNamespace(rests=0, paused=False)
         self.pace = Pace(self.display)
         monkeypatch.setattr(pace_module, "monotonic", lambda: self.now)
 
@@ -27,18 +26,18 @@ class Simulation:
         self.waited += seconds
 
     def poll(self):
-        self._wait(self.pace.after_empty_poll(self.strand))
+        self._wait(self.pace.after_empty_poll())
 
     def draw(self):
         self.frames += 1
-        self._wait(self.pace.after_frame(self.strand))
+        self._wait(self.pace.after_frame())
 
     def sleep(self):
         self.now += 0.002
-        self.strand.rests += 1
+        self.pace.start_afresh()
 
     def key(self):
-        self.pace.after_input()
+        self.pace.start_afresh()
 
     def run(self, work, *steps, seconds=10):
         """The share of the time in which it was held up."""
@@ -65,7 +64,9 @@ def test_it_slows_further_for_a_stalled_client(app):
     assert app.frames < 100
 
 
-@pytest.mark.parametrize(("work", "steps", "least"), [(0.00001, ["poll"], 0.95), (0.0002, ["draw"], 0.7)])
+@pytest.mark.parametrize(
+    ("work", "steps", "least"), [(0.00001, ["poll"], 0.95), (0.0002, ["draw"], 0.7), (0.003, ["draw"], 0.6)]
+)
 def test_an_app_that_never_rests_mostly_waits(app, work, steps, least):
     assert app.run(work, *steps) > least
 
