@@ -7,13 +7,7 @@ from typing import SupportsIndex
 from .._draw import arguments as drawing
 from .._draw.arguments import flag as flag
 from .._draw.arguments import integer as integer
-
-
-def short(value: SupportsIndex) -> int:
-    number = integer(value)
-    if not -0x8000 <= number <= 0x7FFF:
-        raise OverflowError(f"{number} does not fit in a C short")
-    return number
+from .._draw.arguments import short as short
 
 
 def bit_mask(value: int) -> int:

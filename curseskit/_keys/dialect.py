@@ -78,8 +78,9 @@ class Dialect:
             # Entries call Shift-F1 "F13", and vt100's call the keypad's digits F5 to F10.
             if not (key_of(sequence) and (b";" in sequence or _KEYPAD_KEY.fullmatch(sequence))):
                 self.keys.setdefault(sequence, key)
-        for sequence, key in _CONSOLE_KEYS.items():
-            self.keys.setdefault(sequence, key)
+        if b"\x1b[[" not in self.keys:  # a whole key on SCO consoles
+            for sequence, key in _CONSOLE_KEYS.items():
+                self.keys.setdefault(sequence, key)
         self.prefixes: Final = frozenset(sequence[:end] for sequence in self.keys for end in range(1, len(sequence)))
 
         self.backspace: Final = b"\b" if terminfo.strings.get("kbs") == b"\b" else b"\x7f"

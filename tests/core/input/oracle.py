@@ -6,6 +6,8 @@ A step is a line of Python. Its outcome is its value, or the type of what it rai
     driver()            the settings of the terminal driver
     rows(window)        a window's text and cursor
     resize(rows, cols)  change the terminal's size
+    module(name)        import another module of curses
+    environ             the environment
 
 Everything is typed before it is read, so no outcome depends on timing. As a script, this file is the ncurses side.
 """
@@ -21,6 +23,7 @@ import sys
 import termios
 import threading
 import time
+from importlib import import_module
 
 SIZE = (8, 30)
 _PATIENCE = 30
@@ -70,9 +73,10 @@ def rows(window):
     return [copy.instr(y, 0).decode(errors="replace").rstrip() for y in range(copy.getmaxyx()[0])], cursor
 
 
-def outcomes(steps, curses, terminal, resize, environ):
+def outcomes(steps, module, terminal, resize, environ):
+    curses = module("curses")
     names = {"curses": curses, "send": terminal.send, "driver": terminal.driver, "rows": rows}
-    names |= {"resize": resize, "environ": environ}
+    names |= {"module": module, "resize": resize, "environ": environ}
     for step in steps:
         try:
             try:
@@ -92,8 +96,8 @@ def on_ours(steps, term):
     terminal = Terminal()
     try:
         tty, environ = PtyTty(terminal), {"TERM": term}
-        curses = Face(tty, lambda: terminal.size, environ, 1_000_000).module("curses")
-        return list(outcomes(steps, curses, terminal, tty.resize, environ))
+        face = Face(tty, lambda: terminal.size, environ, 1_000_000)
+        return list(outcomes(steps, face.module, terminal, tty.resize, environ))
     finally:
         terminal.close()
 
@@ -143,8 +147,6 @@ def agree(*programs):
 
 
 def _child(steps, term, report):
-    import curses
-
     def discard_output():
         while os.read(terminal.master, 65536):
             pass
@@ -159,7 +161,7 @@ def _child(steps, term, report):
     os.environ["TERM"] = term
     threading.Thread(target=discard_output, daemon=True).start()
     signal.alarm(int(os.environ.get("ORACLE_PATIENCE", _PATIENCE)))
-    for outcome in outcomes(steps, curses, terminal, resize, os.environ):
+    for outcome in outcomes(steps, import_module, terminal, resize, os.environ):
         os.write(report, json.dumps(outcome).encode() + b"\n")
 
 

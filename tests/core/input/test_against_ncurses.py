@@ -56,10 +56,13 @@ def test_tparm():
 
 ARGUMENTS = ["", "0", "1", "-1", "256", "2**31", "2**32", "2**64", "True", "None", "1.0", "'a'", "'é'", "''", "'ab'"]
 ARGUMENTS += ["b'a'", "b'\\xe9'", "b'ab'", "'a\\0'", "b'a\\0'", "[]", "1, 1", "1, 1, 1", "1, 1, 1, 1", "flag=1"]
-FUNCTIONS = """baudrate cbreak def_prog_mode def_shell_mode echo erasechar flushinp get_escdelay getmouse halfdelay has_ic
-has_il has_key intrflush keyname killchar longname meta mouseinterval mousemask nl nocbreak noecho nonl noqiflush noraw
-putp qiflush raw reset_prog_mode reset_shell_mode savetty set_escdelay setupterm termattrs termname tigetflag tigetnum
-tigetstr tparm typeahead unctrl unget_wch ungetch ungetmouse update_lines_cols use_env""".split()
+FUNCTIONS = """
+    baudrate cbreak def_prog_mode def_shell_mode echo erasechar flushinp get_escdelay getmouse halfdelay has_ic
+    has_il has_key intrflush keyname killchar longname meta mouseinterval mousemask nl nocbreak noecho nonl
+    noqiflush noraw putp qiflush raw reset_prog_mode reset_shell_mode savetty set_escdelay setupterm termattrs
+    termname tigetflag tigetnum tigetstr tparm typeahead unctrl unget_wch ungetch ungetmouse update_lines_cols
+    use_env
+""".split()
 
 
 def test_argument_forms_of_functions():
@@ -74,10 +77,13 @@ def test_argument_forms_of_methods():
 
 
 def test_what_needs_initscr():
-    calls = """baudrate() beep() cbreak() color_pair(1) color_content(1) curs_set(0) doupdate() echo() endwin() erasechar()
-    flushinp() get_escdelay() get_tabsize() getmouse() has_colors() has_key(259) init_pair(1,2,3) init_pair(1,-1,-1)
-    isendwin() keyname(65) killchar() longname() mousemask(1) napms(0) newwin(1,1) resizeterm(5,5) start_color() unctrl(1)
-    ungetch(1) LINES COLS COLORS ACS_HLINE update_lines_cols() LINES""".split()
+    calls = """
+        baudrate() beep() cbreak() color_pair(1) color_content(1) curs_set(0) doupdate() echo() endwin()
+        erasechar() flushinp() get_escdelay() get_tabsize() getmouse() has_colors() has_key(259)
+        init_pair(1,2,3) init_pair(1,-1,-1) isendwin() keyname(65) killchar() longname() mousemask(1) napms(0)
+        newwin(1,1) resizeterm(5,5) start_color() unctrl(1) ungetch(1) LINES COLS COLORS ACS_HLINE
+        update_lines_cols() LINES
+    """.split()
     steps = [f"curses.{call}" for call in calls]
     agree((steps, "xterm"), (["curses.setupterm()", *steps], "xterm"), (["w = curses.initscr()", *steps[:-3]], "xterm"))
 
@@ -124,7 +130,7 @@ STORIES = {
         send(b'z'); curses.ungetch('a'); curses.ungetch(b'b'); curses.ungetch(curses.KEY_UP); curses.ungetch(13)
         {KEYS}
         for n in range(1000): curses.ungetch(n % 90 + 32)
-        n, [w.getch() for _ in range(140)]
+        n, [w.getch() for _ in range(n)]
     """,
     "ungetmouse": """
         curses.ungetmouse(0, 1, 2, 3, curses.BUTTON1_PRESSED)

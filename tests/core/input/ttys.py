@@ -18,9 +18,11 @@ class ScriptedTty(Tty):
         self.script = list(script)
         self.now = 0.0
         self.written = b""
+        self.line_modes = self.modes_at_read = None
         self._size = None
 
     def read(self, timeout):
+        self.modes_at_read = self.line_modes
         while self.script and self._size is None:
             item = self.script.pop(0)
             if isinstance(item, bytes):
@@ -42,6 +44,9 @@ class ScriptedTty(Tty):
     def resized(self):
         size, self._size = self._size, None
         return size
+
+    def set_line_modes(self, modes):
+        self.line_modes = modes
 
     def write(self, data):
         self.written += data

@@ -3,7 +3,7 @@ import pytest
 from curseskit import Key, Mouse, Paste
 from curseskit._keys import MAX_PASTE, Decoder
 from curseskit._keys.scanner import MAX_SEQUENCE, PASTE_PATIENCE, SEQUENCE_PATIENCE
-from curseskit._terminfo import load
+from curseskit._terminfo import Terminfo, load
 from tests.core.keys.typing_at import TERMS, XTERM, decode
 
 CASES = {
@@ -74,6 +74,26 @@ def test_the_keys_of_an_entry_have_their_names(term):
     present = [capability for capability in names if capability in strings]
     assert len(present) >= 9
     assert decode(*[strings[capability] for capability in present], term=term) == [names[each] for each in present]
+
+
+def test_an_entry_comes_before_the_common_forms():
+    keys = {"kf1": b"\x1b[M", "kf42": b"\x1b[[", "kcuu1": b"\x9bA", "khome": b"\x01H\r", "kend": b"\xe0O"}
+    decoder = Decoder(Terminfo("odd", "", frozenset(), {}, keys))
+    events = decoder.feed(b"a".join(keys.values()) + "\x01b\u0800".encode())
+    assert [key.name for key in events] == [
+        "f1",
+        "a",
+        "f42",
+        "a",
+        "up",
+        "a",
+        "home",
+        "a",
+        "end",
+        "ctrl+a",
+        "b",
+        "\u0800",
+    ]
 
 
 def test_control_h_is_backspace_only_where_the_entry_says_so():
