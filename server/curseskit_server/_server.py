@@ -99,6 +99,7 @@ async def serve(
                     await _drain(lobby, settings.drain_timeout, metrics.sessions)
                 finally:
                     door.stop_accepting()
+                    door.closing = True
                     stopped_at = loop.time()
         finally:
             if door:

@@ -86,11 +86,15 @@ class Channel(Session):
         self._exited = True
         self._held.clear()
         self.ssh.exit(status)
+        self._wire.flush()
         self._set_timer(CLOSE_TIMEOUT, self._give_up)
 
     def _send(self, data: bytes, stream: int | None) -> None:
         ssh = self.ssh
         if ssh.is_closing():
+            return
+        if self._connection.door.closing:
+            ssh.write(data, stream)  # It leaves with the exit status: with thousands to close, each write counts.
             return
         self._wire.join()
         ssh.write(data, stream)

@@ -53,6 +53,8 @@ class Door:
         #: Every socket is read into this, and what was read is copied out at once.
         self.buffer = memoryview(bytearray(_READ_SIZE))
         self.accepting = True
+        #: Whether every session is being ended now.
+        self.closing = False
         self.wires: set[Wire] = set()
         self._metrics = metrics
         self._balancers = [ip_network(network, strict=False) for network in settings.proxy_from]

@@ -224,3 +224,10 @@ async def last_words(reader):
 async def round_trip(connection):
     """Returns when the server has handled all that was sent before."""
     await connection._make_global_request(b"keepalive@openssh.com")
+
+
+def socket_writes(rig, monkeypatch):
+    (only,) = rig.door.wires
+    writes, write = [], only._transport.write
+    monkeypatch.setattr(only._transport, "write", lambda data: (writes.append(data), write(data)))
+    return writes

@@ -11,18 +11,11 @@ import pytest
 from curseskit_server._ssh import channel as channel_module
 from curseskit_server._ssh import internals, wire
 from curseskit_server._ssh.library import asyncssh
-from tests.server.ssh.rig import open_session, round_trip, transport_of
+from tests.server.ssh.rig import open_session, round_trip, socket_writes, transport_of
 from tests.support import until
 
 CATCH_UP = 512 * 1024
 FRAME = b"x" * 10_000
-
-
-def socket_writes(rig, monkeypatch):
-    (only,) = rig.door.wires
-    writes, write = [], only._transport.write
-    monkeypatch.setattr(only._transport, "write", lambda data: (writes.append(data), write(data)))
-    return writes
 
 
 async def fill(probe):
@@ -181,9 +174,11 @@ async def test_a_burst_of_packets_gives_others_a_turn_and_loses_nothing(start, m
     rig = await start()
     output, probe = await rig.session()
     (server_side,) = (each._transport for each in rig.door.wires)
+    pauses, pause = [], server_side.pause_reading
+    monkeypatch.setattr(server_side, "pause_reading", lambda: pauses.append(pause()))
     for _ in range(200):
         output.channel.write(b"k")
-    await until(lambda: not server_side.is_reading())
+    await until(lambda: pauses)
     output.channel.write(b"!")
     await until(lambda: probe.input == b"k" * 200 + b"!")
 

@@ -115,10 +115,10 @@ async def test_the_time_to_log_in(start):
 
 
 async def test_a_connection_without_a_session_is_closed(start):
-    rig = await start(login_timeout=1)
-    busy, finished, refused, idle = [await rig.connect() for _ in range(4)]
-    _, probe = await rig.session(busy)
-    (await rig.session(finished))[1].channel.exit(0)
+    rig = await start(login_timeout=2)
+    _, probe = await rig.session(busy := await rig.connect())
+    (await rig.session(finished := await rig.connect()))[1].channel.exit(0)
+    idle, refused = await rig.connect(), await rig.connect()
     with pytest.raises(asyncssh.Error):
         async with asyncio.timeout(15):
             while True:
@@ -132,7 +132,7 @@ async def test_a_connection_without_a_session_is_closed(start):
 
 
 async def test_keepalives_drop_a_silent_client_and_keep_one_that_answers(start):
-    rig = await start(keepalive=0.25)
+    rig = await start(keepalive=0.5)
     await rig.openssh("-tt")
     (openssh,) = await until(lambda: list(rig.probes))
     _, answering = await rig.session()

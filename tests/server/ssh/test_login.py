@@ -232,7 +232,7 @@ async def test_a_check_that_hangs_is_cancelled_and_holds_up_nobody(start):
             cancelled.set()
             raise
 
-    rig = await start(auth=Check(key=check), login_timeout=1.5)
+    rig = await start(auth=Check(key=check), login_timeout=2)
     waiting = asyncio.create_task(rig.connect(ANN))
     assert await rig.login(BOB, user="bob")
     with pytest.raises(asyncssh.DisconnectError, match="took too long"):

@@ -17,7 +17,7 @@ from curseskit_server import App, NoAuth, SetupError, _server, serve
 from curseskit_server._ssh import host_key
 from curseskit_server._ssh.internals import CIPHERS, KEY_EXCHANGES
 from curseskit_server._ssh.library import asyncssh
-from tests.server.ssh.rig import new_key, open_session, transport_of
+from tests.server.ssh.rig import new_key, open_session, socket_writes, transport_of
 from tests.support import require, until
 
 LEAVE_ALTERNATE_SCREEN = b"\x1b[?1049l"
@@ -182,6 +182,14 @@ async def test_stopping_restores_the_terminal_of_openssh(start):
     rest = await process.stdout.read()
     assert rest.index(LEAVE_ALTERNATE_SCREEN) < rest.index(b"shutting down")
     assert await process.wait() == 1
+
+
+async def test_stopping_takes_one_write_for_each_session(start, monkeypatch):
+    rig = await start(app)
+    output = await running(await rig.connect())
+    writes = socket_writes(rig, monkeypatch)
+    await rig.stop()
+    assert (await output.status(), len(writes)) == (1, 2)  # and one for the connection
 
 
 async def test_draining_lets_users_finish_and_nobody_in(start):
