@@ -118,6 +118,18 @@ async def test_a_crash_at_the_start_fails_a_block_that_never_looks():
             pass
 
 
+async def test_a_crash_while_the_app_tidies_up_fails_the_block():
+    async def app(session):
+        try:
+            await echo(session)
+        finally:
+            raise LookupError("untidy")
+
+    with pytest.raises(AssertionError, match="LookupError: untidy"):
+        async with launch(app) as terminal:
+            await terminal.expect("hello")
+
+
 async def test_a_crash_is_added_to_the_failure_that_it_caused():
     with pytest.raises(AssertionError) as failure:
         async with launch(echo) as terminal:

@@ -1,6 +1,7 @@
 """`curseskit run`, in a real terminal."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -8,13 +9,16 @@ from pathlib import Path
 
 import pytest
 
+from tests.support import until
 from tests.tmux import running
 
 NOTEPAD = str(Path(__file__).with_name("notepad.py"))
 RUN = (sys.executable, "-W", "error", "-m", "curseskit_server", "run")
 
 AWKWARD = """
-import asyncio, os
+import atexit, os
+
+atexit.register(os.mkdir, "tidied")
 
 async def main(session):
     print("a stray print")
@@ -71,11 +75,16 @@ async def test_sigterm_puts_the_terminal_back(awkward):
     await awkward.expect_put_back(status=128 + signal.SIGTERM)
 
 
+async def test_it_ends_when_the_window_is_closed(awkward, tmp_path):
+    await awkward.tmux("respawn-pane", "-k", "cat")
+    await until((tmp_path / "tidied").exists)
+
+
 async def test_an_app_that_spins_is_stopped_and_shown_where(awkward):
     await awkward.press("s")
     await awkward.expect("up s")
     await awkward.press("C-\\")
-    assert 'app.py", line 1' in await awkward.expect_put_back(status=128 + signal.SIGQUIT)
+    assert re.search(r'app.py", line 1[45], in main', await awkward.expect_put_back(status=128 + signal.SIGQUIT))
 
 
 async def test_a_mistake_is_one_line(tmp_path):

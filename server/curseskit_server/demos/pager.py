@@ -1,6 +1,5 @@
-"""A pager. The whole text is drawn once on a pad, and scrolling only changes which part of it is shown."""
+"""A pager. Each line is drawn once on a pad, and scrolling only changes which part of it is shown."""
 
-import asyncio
 from bisect import bisect_left
 from functools import cache
 
@@ -57,6 +56,7 @@ class Pager:
         self.session, self.lines = session, document()
         self.pad = session.screen.newpad(len(self.lines), max(map(len, self.lines)) + 1)
         self.accent, self.prime = color(session.screen, ck.COLOR_CYAN), color(session.screen, ck.COLOR_GREEN)
+        self.drawn: set[int] = set()
         self.top, self.left = 1, 0  # Line 0 is the heading, which stays in view.
         self.query, self.typing = "", False
         self.matches: list[int] = []  # Lines that hold the query.
@@ -69,15 +69,11 @@ class Pager:
 
     def draw_line(self, y: int) -> None:
         line = self.lines[y]
+        self.drawn.add(y)
         self.pad.addstr(y, 0, line, self.prime if " prime " in line else 0)
         self.pad.chgat(y, 0, 5 if y else -1, self.accent | ck.A_BOLD | (0 if y else ck.A_UNDERLINE))
 
     async def run(self) -> None:
-        for y in range(len(self.lines)):
-            self.draw_line(y)
-            if y % 250 == 100:  # Show the first page early, and let other sessions have a turn.
-                self.show()
-                await asyncio.sleep(0)
         self.show()
         async for event in self.session:
             page = self.page
@@ -126,6 +122,7 @@ class Pager:
         self.draw_line(self.matches[self.current])
         self.current = index % len(self.matches)
         y = self.matches[self.current]
+        self.draw_line(y)
         x = self.lines[y].lower().index(self.query.lower())
         self.pad.chgat(y, x, len(self.query), ck.A_REVERSE)
         cols = self.session.stdscr.getmaxyx()[1]
@@ -139,6 +136,8 @@ class Pager:
         (rows, cols), page = stdscr.getmaxyx(), self.page
         self.top = max(min(self.top, len(self.lines) - page), 1)
         self.left = max(min(self.left, self.pad.getmaxyx()[1] - cols), 0)
+        for y in {0, *range(len(self.lines))[self.top : self.top + page]} - self.drawn:
+            self.draw_line(y)  # Not before it is needed, so that a session starts at once.
 
         status = f" {HINTS}"
         if self.query or self.typing:
