@@ -54,6 +54,7 @@ class Canvas:
         "rows",
         "scrolls",
         "stage",
+        "style_codes",
         "styles",
         "syncs",
         "text",
@@ -69,6 +70,7 @@ class Canvas:
     def __init__(self, stage: Stage, rows: int, cols: int, parent: Canvas | None = None) -> None:
         self.stage = stage
         self.lock = stage.lock
+        self.style_codes = stage.styles.codes
         self.rows = rows
         self.cols = cols
         self.parent = parent

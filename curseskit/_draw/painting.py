@@ -38,7 +38,8 @@ def vertical_line(canvas: Canvas, ch: int, length: int) -> None:
 
 
 def border(canvas: Canvas, parts: list[int]) -> None:
-    cells = [_cell(canvas, parts[n], _BORDER[n]) for n in range(8)]
+    usual = canvas.style_for(A_ALTCHARSET)
+    cells = [_cell(canvas, parts[n], "") if parts[n] else (_BORDER[n], usual) for n in range(8)]
     _edge(canvas, 0, cells[4], cells[2], cells[5])
     _edge(canvas, canvas.rows - 1, cells[6], cells[3], cells[7])
     (left, left_style), (right, right_style) = cells[0], cells[1]
@@ -50,8 +51,12 @@ def border(canvas: Canvas, parts: list[int]) -> None:
             text[row], styles[row] = text[row - 1], styles[row - 1]
         else:
             old_text, old_styles = text[row], styles[row]
-            canvas.put(y, 0, left, left_style)
-            canvas.put(y, canvas.cols - 1, right, right_style)
+            if whole and canvas.cols > 1 and old_text.isascii():
+                text[row] = f"{left}{old_text[1:-1]}{right}"
+                styles[row] = f"{left_style}{old_styles[1:-1]}{right_style}"
+            else:
+                canvas.put(y, 0, left, left_style)
+                canvas.put(y, canvas.cols - 1, right, right_style)
     canvas.touch_lines(0, canvas.rows)
     canvas.changed()
 

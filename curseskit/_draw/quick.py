@@ -1,26 +1,88 @@
-"""The short path of addstr and addch, which most of an app's drawing takes. It is written out flat for speed."""
+"""The short paths of addstr and addch, which most of an app's drawing takes. They are written out flat for speed.
+
+Each writes single-width text that ends before the line does. For anything else it changes nothing and gives False.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Final
 
+from .._attributes import A_ATTRIBUTES, A_CHARTEXT
 from .._frame import WIDE_TAIL
-from .arguments import ABSENT
+from .arguments import ABSENT, CHTYPE_MASK
 from .canvas import UNTOUCHED, Canvas, layered
 from .characters import ALL_NARROW
 
+#: What most one-cell writes hold: ASCII, lines, blocks and braille.
+COMMON_CELLS: Final = frozenset(map(chr, [*range(0x20, 0x7F), *range(0x2500, 0x25FD), *range(0x2800, 0x2900)]))
 
-def add_quickly(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own_attrs: int) -> bool:
-    """Write single-width text that ends before the line does. For anything else, change nothing and give False.
 
-    `attr` replaces the window's attributes, as in addstr, and `own_attrs` go on top of them, as in addch.
-    """
+def add_cell(canvas: Canvas, y: int, x: int, char: str, attrs: int, replaces: bool) -> bool:
+    """Move, and write one cell. `attrs` replace the window's, as in addstr, or go on top of them, as in addch."""
+    lock = canvas.lock
+    lock.acquire()  # quicker than `with`
+    try:
+        if y < 0 or x < 0 or y >= canvas.rows or x + 1 >= canvas.cols or canvas.immediate or canvas.syncs:
+            return False
+        if canvas.background != " " and char == " " and (replaces or not attrs):
+            char = canvas.background
+        if canvas.attrs or canvas.color or canvas.background_attrs:
+            attrs = layered(attrs, canvas.background_attrs if replaces else canvas.pen())
+        style = canvas.style_codes.get(attrs)
+        line, at = canvas.top + y, canvas.left + x
+        row = canvas.text[line]
+        if style is None or row[at + 1] == WIDE_TAIL:
+            return False
+        if row[at] != char:
+            if row[at] == WIDE_TAIL:
+                return False
+            canvas.text[line] = f"{row[:at]}{char}{row[at + 1 :]}"
+        row = canvas.styles[line]
+        if row[at] != style:
+            canvas.styles[line] = f"{row[:at]}{style}{row[at + 1 :]}"
+        if not UNTOUCHED < canvas.first[y] <= x:
+            canvas.touch(y, x, x)
+        elif canvas.last[y] < x:
+            canvas.last[y] = x
+        canvas.y = y
+        canvas.x = x + 1
+        canvas.moved = True
+        canvas.wrapped = False
+        if replaces and (canvas.attrs or canvas.color):
+            canvas.set_attrs(canvas.attrs)
+        return True
+    finally:
+        lock.release()
+
+
+def add_character(canvas: Canvas, y: Any, x: Any, ch: Any, attr: Any) -> bool:
+    """addch, with ABSENT for a place that was left out."""
+    if type(attr) is not int:
+        return False
+    attrs: int = attr
+    if type(ch) is int:
+        code: int = ch
+        if not 0x20 <= code & A_CHARTEXT < 0x7F or not 0 <= code <= CHTYPE_MASK or canvas.partial:
+            return False
+        ch = chr(code & A_CHARTEXT)
+        attrs |= code & A_ATTRIBUTES
+    elif type(ch) is not str or len(ch) != 1:
+        return False
+    if type(y) is int and type(x) is int and ch in COMMON_CELLS:
+        return add_cell(canvas, y, x, ch, attrs, False)
+    return add_run(canvas, y, x, ch, ABSENT, attrs)
+
+
+def add_run(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own_attrs: int) -> bool:
+    """`attr` replaces the window's attributes unless it is ABSENT, and `own_attrs` go on top of them."""
     if type(value) is not str:
         return False
     text: str = value
     if not (text.isprintable() if text.isascii() else ALL_NARROW(text) is not None):
         return False
-    with canvas.lock:
+    lock = canvas.lock
+    lock.acquire()
+    try:
         if type(at_y) is int and type(at_x) is int:
             y: int = at_y
             x: int = at_x
@@ -30,35 +92,28 @@ def add_quickly(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own
             return False
         count = len(text)
         end = x + count
-        if not (0 <= y < canvas.rows and 0 <= x < end < canvas.cols) or canvas.immediate or canvas.syncs:
+        if y < 0 or x < 0 or y >= canvas.rows or not x < end < canvas.cols or canvas.immediate or canvas.syncs:
             return False
         if type(attr) is int:
-            style = canvas.stage.styles.codes.get(
-                layered(attr, canvas.background_attrs) if canvas.background_attrs else attr
-            )
+            style = canvas.style_codes.get(layered(attr, canvas.background_attrs) if canvas.background_attrs else attr)
         elif attr is ABSENT:
-            style = canvas.stage.styles.codes.get(layered(own_attrs, canvas.pen()) if own_attrs else canvas.pen())
+            style = canvas.style_codes.get(layered(own_attrs, canvas.pen()) if own_attrs else canvas.pen())
         else:
             return False
-        number, start = canvas.top + y, canvas.left + x
+        line, start = canvas.top + y, canvas.left + x
         stop = start + count
-        row = canvas.text[number]
+        row = canvas.text[line]
         if style is None or row[start] == WIDE_TAIL or row[stop] == WIDE_TAIL:
             return False
         if canvas.background != " " and not own_attrs:
             text = text.replace(" ", canvas.background)
         if row[start:stop] != text:
-            canvas.text[number] = f"{row[:start]}{text}{row[stop:]}"
-        row = canvas.styles[number]
-        if count > 1:
-            style *= count
+            canvas.text[line] = f"{row[:start]}{text}{row[stop:]}"
+        row = canvas.styles[line]
+        style *= count
         if row[start:stop] != style:
-            canvas.styles[number] = f"{row[:start]}{style}{row[stop:]}"
-        if UNTOUCHED < canvas.first[y] <= x:
-            if canvas.last[y] < end:
-                canvas.last[y] = end - 1
-        else:
-            canvas.touch(y, x, end - 1)
+            canvas.styles[line] = f"{row[:start]}{style}{row[stop:]}"
+        canvas.touch(y, x, end - 1)
         canvas.x = end
         if at_y is not ABSENT:
             canvas.y = y
@@ -67,3 +122,5 @@ def add_quickly(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own
         if (canvas.attrs or canvas.color) and attr is not ABSENT:
             canvas.set_attrs(canvas.attrs)
         return True
+    finally:
+        lock.release()

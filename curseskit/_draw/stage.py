@@ -151,8 +151,13 @@ class Stage:
         self._redraws = (*self._redraws[1 - KEPT_REDRAWS :], area)
 
     def catch_up(self, canvas: Canvas) -> None:
-        """Before cells are read: those of curscr are what the terminal was last sent."""
-        if canvas is self.curscr:
+        """Before newscr or curscr is looked at. Few apps ever do, so neither is kept up as frames go by."""
+        if canvas is self.newscr and self._frame is not None:
+            text, styles = self._frame.text, self._frame.styles
+            for y in range(min(canvas.rows, len(text))):
+                if canvas.text[y] != text[y] or canvas.styles[y] != styles[y]:
+                    canvas.touch_lines(y, y + 1)
+        elif canvas is self.curscr:
             frame = self.tty.shown()
             if frame is not self._loaded:
                 self._loaded = frame
@@ -169,7 +174,8 @@ class Stage:
         if self.styles.wants_sweep() or self.clusters.wants_sweep():
             self._sweep()
         text, styles = tuple(newscr.text), tuple(newscr.styles)
-        newscr.untouch_lines(0, newscr.rows)
+        if newscr.touched_end:
+            newscr.untouch_lines(0, newscr.rows)
         cursor = None if newscr.leaves_cursor else (min(newscr.y, newscr.rows - 1), min(newscr.x, newscr.cols - 1))
         frame = Frame(
             text if last is None or text != last.text else last.text,

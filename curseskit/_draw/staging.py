@@ -13,26 +13,32 @@ def stage_window(window: Canvas, newscr: Canvas) -> None:
     begin_y, begin_x, left = window.begin_y, window.begin_x, window.left
     visible = min(window.rows, newscr.rows - begin_y)
     limit = left + min(window.cols, newscr.cols - begin_x)
+    firsts, lasts, top, shift, width = window.first, window.last, window.top, begin_x - left, newscr.cols
+    source_text, source_styles, new_text, new_styles = window.text, window.styles, newscr.text, newscr.styles
     for y in range(window.touched_start, min(window.touched_end, visible)):
-        first = window.first[y]
+        first = firsts[y]
         if first == UNTOUCHED:
             continue
-        start, end = left + first, left + window.last[y] + 1
+        start, end = left + first, left + lasts[y] + 1
         if end > limit:
             end = limit
         if start >= end:
             continue
-        row = window.text[window.top + y]
+        row = source_text[top + y]
+        if end - start == width == len(row):
+            if new_text[begin_y + y] != row:
+                new_text[begin_y + y] = row
+            if new_styles[begin_y + y] != source_styles[top + y]:
+                new_styles[begin_y + y] = source_styles[top + y]
+            continue
         if row.isascii():
             text = row[start:end]
         else:
-            if row[start] == WIDE_TAIL and begin_x + first > 0:
+            if row[start] == WIDE_TAIL and start + shift > 0:
                 start -= 1
             end = _past_wide_end(row, end, limit)
             text = cut(row, start, end)
-        styles = window.styles[window.top + y][start:end]
-        if splice(newscr.text, newscr.styles, begin_y + y, begin_x + start - left, text, styles):
-            newscr.touch(begin_y + y, 0, newscr.cols - 1)
+        splice(new_text, new_styles, begin_y + y, start + shift, text, source_styles[top + y][start:end])
     window.untouch_lines(0, visible)
     newscr.background, newscr.background_attrs = window.background, window.background_attrs  # for when it grows
     if not window.leaves_cursor:
@@ -59,12 +65,10 @@ def stage_pad(pad: Canvas, newscr: Canvas, view: tuple[int, ...]) -> bool:
     if cols == newscr.cols == len(pad.text[0]):
         newscr.text[top : bottom + 1] = pad.text[source : source + rows]
         newscr.styles[top : bottom + 1] = pad.styles[source : source + rows]
-        newscr.touch_lines(top, bottom + 1)
     else:
         for n in range(rows):
             text, styles = cut(pad.text[source + n], start, start + cols), pad.styles[source + n][start : start + cols]
-            if splice(newscr.text, newscr.styles, top + n, left, text, styles):
-                newscr.touch(top + n, 0, newscr.cols - 1)
+            splice(newscr.text, newscr.styles, top + n, left, text, styles)
     pad.untouch_lines(pad_y, pad_y + rows)
     pad.begin_y, pad.begin_x = top, left
     pad.view = (pad_y, pad_x, top, left, bottom, right)

@@ -188,12 +188,14 @@ class Window(TextMethods):
     def is_linetouched(self, line: Any, /) -> bool:
         y, canvas = integer(line), self._canvas
         with self._lock:
+            canvas.stage.catch_up(canvas)
             if not 0 <= y <= canvas.rows:
                 raise TypeError("is_linetouched: line number outside of boundaries")
             return y < canvas.rows and canvas.first[y] != UNTOUCHED
 
     def is_wintouched(self) -> bool:
         with self._lock:
+            self._canvas.stage.catch_up(self._canvas)
             return self._canvas.is_touched()
 
     def syncup(self) -> None:

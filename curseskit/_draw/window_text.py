@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any, Final
 
 from .._attributes import A_ATTRIBUTES, A_CHARTEXT, A_STANDOUT
-from . import erasing, inserting, painting, reading, writing
+from . import erasing, inserting, painting, quick, reading, writing
 from .arguments import ABSENT, CHTYPE_MASK, Call, attributes, chtype, failed, integer, integers, string
 from .canvas import LARGEST, Canvas
-from .quick import add_quickly
+from .quick import COMMON_CELLS, add_cell, add_run
 
 _LONGEST_READ: Final = 1023
 
@@ -29,30 +29,17 @@ class TextMethods:
 
     def addch(self, *args: Any) -> None:
         """addch([y, x,] ch[, attr]): write a character at the cursor, and move on."""
-        if 0 < len(args) < 5 and self._add_character_quickly(args):
+        count = len(args)
+        if count == 3 or count == 4:
+            if quick.add_character(self._canvas, args[0], args[1], args[2], args[3] if count == 4 else 0):
+                return
+        elif 0 < count < 3 and quick.add_character(self._canvas, ABSENT, ABSENT, args[0], args[1] if count == 2 else 0):
             return
         call = Call("addch", args, 1)
         with self._lock:
             if not self._add_character(call, isinstance(call.first, str)):
                 raise failed("add_wch" if isinstance(call.first, str) else "addch")
             self._canvas.changed()
-
-    def _add_character_quickly(self, args: tuple[Any, ...]) -> bool:
-        count = len(args)
-        char, attr = args[2 if count > 2 else 0], 0 if count % 2 else args[-1]
-        if type(attr) is not int or not 0 <= attr <= CHTYPE_MASK or attr & A_CHARTEXT:
-            return False
-        attrs: int = attr
-        if type(char) is int:
-            code: int = char
-            if not 0 <= code <= CHTYPE_MASK or code & 0x80 or self._canvas.partial:
-                return False
-            char, attrs = chr(code & A_CHARTEXT), attrs | code & A_ATTRIBUTES
-        elif type(char) is not str or len(char) != 1:
-            return False
-        if count > 2:
-            return add_quickly(self._canvas, args[0], args[1], char, ABSENT, attrs)
-        return add_quickly(self._canvas, ABSENT, ABSENT, char, ABSENT, attrs)
 
     def _add_character(self, call: Call, wide: bool) -> bool:
         canvas, char = self._canvas, call.first
@@ -65,25 +52,26 @@ class TextMethods:
             return writing.add_character(canvas, chr(ord(char)), ch & A_ATTRIBUTES)
         return writing.add_byte(canvas, ch & A_CHARTEXT, ch & A_ATTRIBUTES)
 
-    def addstr(self, *args: Any) -> None:
+    def addstr(self, a: Any = ABSENT, b: Any = ABSENT, c: Any = ABSENT, d: Any = ABSENT, /) -> None:
         """addstr([y, x,] text[, attr]): write text at the cursor, wrapping at the window's edge."""
-        count = len(args)
-        if count == 4:
-            done = add_quickly(self._canvas, args[0], args[1], args[2], args[3], 0)
-        elif count == 3:
-            done = add_quickly(self._canvas, args[0], args[1], args[2], ABSENT, 0)
+        if c is ABSENT:
+            if add_run(self._canvas, ABSENT, ABSENT, a, b, 0):
+                return
+            args: tuple[Any, ...] = (a, b) if b is not ABSENT else () if a is ABSENT else (a,)
         else:
-            done = 0 < count < 3 and add_quickly(
-                self._canvas, ABSENT, ABSENT, args[0], args[1] if count == 2 else ABSENT, 0
-            )
-        if not done:
-            self._add_string(Call("addstr", args, 1), "addstr", "addwstr")
+            if type(c) is str and len(c) == 1 and c in COMMON_CELLS and type(a) is type(b) is type(d) is int:
+                if add_cell(self._canvas, a, b, c, d, True):
+                    return
+            elif add_run(self._canvas, a, b, c, d, 0):
+                return
+            args = (a, b, c) if d is ABSENT else (a, b, c, d)
+        self._add_string(Call("addstr", args, 1), "addstr", "addwstr")
 
     def addnstr(self, *args: Any) -> None:
         """addnstr([y, x,] text, n[, attr]): as addstr, with at most n characters."""
         if 4 <= len(args) <= 5 and type(args[2]) is str and type(args[3]) is int and "\0" not in args[2]:
             text, attr = args[2][: args[3]], args[4] if len(args) == 5 else ABSENT
-            if 0 < args[3] <= LARGEST and add_quickly(self._canvas, args[0], args[1], text, attr, 0):
+            if 0 < args[3] <= LARGEST and add_run(self._canvas, args[0], args[1], text, attr, 0):
                 return
         self._add_string(Call("addnstr", args, 2), "addnstr", "addnwstr")
 

@@ -16,6 +16,8 @@ INVALID: Final = "invalid"
 
 
 def add_text(canvas: Canvas, text: str) -> bool:
+    if text.isascii() and text.isprintable():
+        return _add_narrow(canvas, text, 0)
     for narrow, wide, other in PIECES.findall(text):
         if narrow:
             done = _add_narrow(canvas, narrow, 0)

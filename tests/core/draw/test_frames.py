@@ -106,8 +106,11 @@ def test_newscr_is_what_was_staged_and_curscr_what_was_shown(screen):
     screen.stdscr.noutrefresh()
     screen.stdscr.addstr("u")
     assert curscr.getyx() == (0, 1)
+    assert [newscr.is_linetouched(y) for y in range(2)] == [True, False]
     assert (newscr.instr(0, 0).rstrip(), curscr.instr(0, 0).rstrip()) == ("e\u0301s".encode(), "e\u0301".encode())
     assert curscr.inch(0, 0) == ord("e") | A_BOLD
+    screen.doupdate()
+    assert not newscr.is_wintouched()
 
 
 def test_refreshing_curscr_repaints_what_is_staged_and_no_more(screen, tty):
