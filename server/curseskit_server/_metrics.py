@@ -121,7 +121,7 @@ class _Site:
         registry = CollectorRegistry()
         registry.register(metrics)
         ProcessCollector(registry=registry)
-        self._exposition = lambda: generate_latest(registry)
+        self._exposition: Callable[[], bytes] = lambda: generate_latest(registry)
         self._healthy = healthy
         self.connections: dict[asyncio.Transport, None] = {}
 

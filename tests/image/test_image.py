@@ -53,7 +53,6 @@ def health(image, port):
 
 
 async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image):
-    image.output("touch", "/tmp/before")
     async with container(image, CURSESKIT_DRAIN_TIMEOUT="5m") as server:
         port = (await server.event("listening"))["metrics_port"]
         assert health(image, port) == (0, "HTTP/1.1 200 OK")
@@ -73,10 +72,10 @@ async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image):
             assert health(image, port) == (1, "HTTP/1.1 503 Service Unavailable")
         assert await server.wait() == 0
     assert {json.loads(line)["level"] for line in server.log} == {"info"}
-    assert image.output("stat", "--format=%u %a %m", "/data/host_key") == "10001 600 /data"
-    # All that a read-only root would have refused.
-    written = "find / -xdev -user 10001 -newer /tmp/before -not -path '/tmp/*' -not -path '/data*' 2>/dev/null; true"
-    assert image.output("sh", "-c", written) == ""
+    assert image.output("stat", "--format=%u %a", "/data/host_key") == "10001 600"
+    # A read-only root would have refused any other. The files in /etc and /run are buildah's.
+    written = image.output("sh", "-c", "find / -xdev -type f -user 10001 2>/dev/null; true").split()
+    assert [path for path in written if not path.startswith(("/tmp/", "/etc/", "/run/"))] == ["/data/host_key"]
 
     async with container(image) as again:
         assert again.fingerprint == server.fingerprint

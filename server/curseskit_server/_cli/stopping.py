@@ -71,12 +71,13 @@ class Signals:
         self._heard = False
 
     def listen(self) -> None:
-        loop = asyncio.get_running_loop()
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task is not None
         signal.signal(_NUDGE, lambda number, frame: None)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
                 continue  # nohup
-            loop.add_signal_handler(number, self._on_the_loop, number, asyncio.current_task())
+            loop.add_signal_handler(number, self._on_the_loop, number, task)
             # The loop still hears of the signal, through its wakeup pipe. This runs even if an app blocks the loop.
             signal.signal(number, self._at_once)
 
