@@ -40,6 +40,11 @@ class Screen(ReadingScreen):
     ) -> None:
         super().__init__(rows, cols, _terminfo or load(term), _tty or Tty(), _max_pad_cells)
 
+    def _run_on_the_loop(self) -> None:
+        """For a Session, which decodes the input itself and must never wait."""
+        self._gives_events = True
+        self._keyboard.may_wait = False
+
     # Input modes
 
     def cbreak(self, flag: bool = True, /) -> None:

@@ -36,7 +36,8 @@ class Session:
         screen = Screen(rows, cols, _terminfo=visit.terminfo, _tty=self._tty, _max_pad_cells=visit.max_pad_cells)
         self._screen = screen
         self._tty.update = screen.doupdate
-        screen._gives_events = True
+        self._tty.put_back_events = self._reader.put_back
+        screen._run_on_the_loop()
         screen.start_color()
         if screen.has_colors():
             screen.use_default_colors()

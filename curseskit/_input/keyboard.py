@@ -21,7 +21,17 @@ _SGR_REPORT_START: Final = re.compile(rb"[\d;]{0,17}")
 class Keyboard:
     """Times are in milliseconds, and a negative one is for ever."""
 
-    __slots__ = ("_check_size", "_tty", "click_interval", "codes", "escape_delay", "mouse", "pushed", "typed")
+    __slots__ = (
+        "_check_size",
+        "_tty",
+        "click_interval",
+        "codes",
+        "escape_delay",
+        "may_wait",
+        "mouse",
+        "pushed",
+        "typed",
+    )
 
     def __init__(self, tty: Tty, check_size: Callable[[], bool]) -> None:
         self._tty = tty
@@ -35,6 +45,8 @@ class Keyboard:
         self.mouse: MouseQueue | None = None
         self.escape_delay = DEFAULT_ESCAPE_DELAY
         self.click_interval = _DEFAULT_CLICK_INTERVAL
+        #: False on the event loop, where the rest of a key is either there or not.
+        self.may_wait = True
 
     def wait(self, delay: int) -> bool:
         """Wait for a first byte. A resize ends the wait, and leaves KEY_RESIZE in `pushed`."""
@@ -66,6 +78,7 @@ class Keyboard:
 
     def _has(self, count: int, delay: int) -> bool:
         """Wait until `typed` has so many bytes. A resize does not cut a key in two."""
+        delay = delay if self.may_wait else 0
         while len(self.typed) < count:
             if data := self._tty.read(delay / 1000 if delay >= 0 else None):
                 self.typed += data

@@ -21,6 +21,8 @@ class LoopTty(Tty):
         super().__init__()
         #: The screen's doupdate.
         self.update: Callable[[], object] | None = None
+        #: Returns to the inbox what has been decoded and not yet read.
+        self.put_back_events: Callable[[], None] | None = None
         #: The size that the screen was last given.
         self.size = visit.size
         self.lent = False
@@ -90,6 +92,8 @@ class LoopTty(Tty):
         raise error("waiting here would stop every session: in a coroutine app, use `await session.read()`")
 
     def discard_input(self) -> None:
+        if self.put_back_events:
+            self.put_back_events()
         self._visit.inbox.take()
 
     def sleep(self, seconds: float) -> None:

@@ -54,6 +54,34 @@ async def test_a_megabyte_paste_arrives_whole_and_in_order(ssh_terminal):
     assert events == [Key("a"), Paste(text), Key("b")]
 
 
+async def test_flushinp_drops_keys_that_came_with_the_one_that_was_read(ssh_terminal):
+    async def app(session):
+        await session.read()
+        session.screen.flushinp()
+        session.stdscr.addstr("flushed")
+        session.stdscr.noutrefresh()
+        return 0 if await session.read() == Key("z") else 1
+
+    terminal = await ssh_terminal(app)
+    await terminal.send(b"abc\x1b[1;")
+    await terminal.expect("flushed")
+    await terminal.send(b"z")
+    assert await terminal.wait() == 0
+
+
+async def test_a_coroutine_app_can_poll_with_getch(ssh_terminal):
+    async def app(session):
+        session.stdscr.nodelay(True)
+        while True:
+            if (key := session.stdscr.getch()) != -1:
+                session.stdscr.addstr(f"{key} ")
+            await session.drain()
+
+    terminal = await ssh_terminal(app)
+    await terminal.send(b"a\x1bOA\x1b")
+    await terminal.expect("97 259 27")
+
+
 async def test_a_flood_that_makes_no_event_is_read_a_little_at_a_time():
     visit = Visit(XTERM, (24, 80), Inbox(1 << 16), Display(asyncio.get_running_loop(), 60))
     reader = EventReader(visit)
