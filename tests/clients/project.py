@@ -10,9 +10,9 @@ ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "testing.md"
 
 
-def write_examples(folder):
-    """Each example of the page on testing that begins with a file's name."""
-    for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", PAGE.read_text("utf-8"), re.MULTILINE | re.DOTALL):
+def write_examples(folder, page=PAGE):
+    """Each example of a page that begins with a file's name."""
+    for name, text in re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, "utf-8")
 

@@ -1,0 +1,65 @@
+"""The README and docs/api.md tell the truth, and every link leads somewhere."""
+
+import asyncio
+import re
+import subprocess
+import sys
+
+import pytest
+
+import curseskit
+import curseskit_server
+from curseskit import _constants
+from curseskit_clients import connect
+from tests.clients.project import ROOT, environment, run_pytest, write_examples
+
+README, API = ROOT / "README.md", ROOT / "docs" / "api.md"
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def test_the_readmes_app_passes_the_readmes_test(tmp_path):
+    write_examples(tmp_path, README)
+    assert "1 passed in " in run_pytest(cwd=tmp_path)
+
+
+async def test_the_embedded_server_serves_the_coroutine_app(tmp_path):
+    write_examples(tmp_path, API)
+    server = await asyncio.create_subprocess_exec(
+        sys.executable, "embed.py", cwd=tmp_path, env=environment(tmp_path), stdout=subprocess.PIPE
+    )
+    try:
+        port = int(re.fullmatch(rb"ssh -p (\d+) localhost\n", await server.stdout.readline())[1])
+        async with connect("127.0.0.1", port, check_host_key=False, key=None, user="ada") as terminal:
+            await terminal.press("f5")
+            await terminal.expect("Hello, ada. Press keys, and q to leave.\nf5")
+            await terminal.resize(30, 100)
+            await terminal.expect("100 columns")
+            await terminal.type("q")
+            assert await terminal.wait() == 0
+    finally:
+        server.kill()
+        await server.communicate()
+
+
+def test_the_api_page_has_every_public_name():
+    names = {*dir(curseskit), *dir(curseskit.Session), *curseskit_server.__all__} - {*_constants.__all__}
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", API.read_text("utf-8")))))
+    assert {name for name in names if not name.startswith("_")} - words == set()
+
+
+def links(page):
+    return re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]+`", "", page.read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in links(page):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert {ROOT / name for name, _ in links(README)} >= set(PAGES)
