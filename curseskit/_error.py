@@ -6,4 +6,4 @@ class error(Exception):
 
 
 class PanelError(error):
-    """`curses.panel.error`."""
+    """`curses.panel.error`. It is an `error` too, so that one public name catches both."""

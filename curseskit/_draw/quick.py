@@ -20,8 +20,8 @@ COMMON_CELLS: Final = frozenset(map(chr, [*range(0x20, 0x7F), *range(0x2500, 0x2
 def add_cell(canvas: Canvas, y: int, x: int, char: str, attrs: int, replaces: bool) -> bool:
     """Move, and write one cell. `attrs` replace the window's, as in addstr, or go on top of them, as in addch."""
     lock = canvas.lock
-    lock.acquire()  # quicker than `with`
     try:
+        lock.acquire()  # quicker than `with`, and inside the `try` since an interrupt can arrive as it returns
         if y < 0 or x < 0 or y >= canvas.rows or x + 1 >= canvas.cols or canvas.immediate or canvas.syncs:
             return False
         if canvas.background != " " and char == " " and (replaces or not attrs):
@@ -81,8 +81,8 @@ def add_run(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own_att
     if not (text.isprintable() if text.isascii() else ALL_NARROW(text) is not None):
         return False
     lock = canvas.lock
-    lock.acquire()
     try:
+        lock.acquire()
         if type(at_y) is int and type(at_x) is int:
             y: int = at_y
             x: int = at_x

@@ -85,7 +85,12 @@ class TextMethods:
                 if call.has_attr:
                     canvas.set_attrs(call.attr)
                 self._go(call, wide_name if isinstance(text, str) else narrow_name)
-                done = writing.add_text(canvas, text) if isinstance(text, str) else writing.add_bytes(canvas, text)
+                if isinstance(text, bytes):
+                    done = writing.add_bytes(canvas, text)
+                elif canvas.immediate:
+                    done = writing.add_text_immediately(canvas, text)
+                else:
+                    done = writing.add_text(canvas, text)
                 canvas.changed()
             finally:
                 if call.has_attr:

@@ -30,6 +30,15 @@ def add_text(canvas: Canvas, text: str) -> bool:
     return True
 
 
+def add_text_immediately(canvas: Canvas, text: str) -> bool:
+    """Under immedok each character of a str is staged by itself, so no span covers the cells between two of them."""
+    for char in text:
+        if not add_character(canvas, char, 0):
+            return False
+        canvas.changed()
+    return True
+
+
 def add_bytes(canvas: Canvas, data: bytes) -> bool:
     if data.isascii() and not canvas.partial:
         return add_text(canvas, data.decode())

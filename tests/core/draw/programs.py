@@ -106,13 +106,13 @@ class Writer:
         return f", {self.attr()}" if self.chance(0.4) else ""
 
     def character(self):
-        if self.wide and not self.window._canvas.immediate and self.chance(0.35):
+        if self.wide and self.chance(0.35):
             return self.pick("日", "本", "😀", "é", "─", "ж", "✓")
         return self.pick(*"\n\n\t\r\b\x1b\x01\x7f") if self.chance(0.1) else self.pick(*"abcdefgXYZ.#    ")
 
     def string(self, whole=True):
         characters = [self.character() for _ in range(self.pick(0, 1, 2, 3, 5, 8, 20))]
-        if self.wide and not self.window._canvas.immediate and self.chance(0.2):
+        if self.wide and self.chance(0.2):
             characters.insert(
                 self.random.randrange(len(characters) + 1), self.pick("e\u0301", "日\u0308", "o\u0323\u0302")
             )
@@ -169,6 +169,8 @@ class Writer:
 
     def styling(self):
         background = f"({self.pick(0, 32, 32, self.chtype())}{self.maybe_attr()})"
+        if self.wide:
+            background = background.replace(" | ALTCHARSET", "")
         count = self.pick("", f"{self.below(6)}, ")
         return self.pick(
             *(f".attron({self.attr()})", f".attroff({self.attr()})", f".attrset({self.attr()})"),
@@ -249,6 +251,8 @@ class Writer:
 
     def copying(self):
         name, target = self.pick(*self.ours.windows().items())
+        if self.wide and target._canvas.text is self.window._canvas.text:
+            return None
         rows, cols = map(min, self.window.getmaxyx(), target.getmaxyx())
         height, width = self.random.randrange(rows), self.random.randrange(cols)
         y, x = (

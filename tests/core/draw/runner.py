@@ -113,7 +113,7 @@ def _is_garbled(address):
         words = window.lines[y].cells[: 7 * (window.last_x + 1)]  # attributes, five characters and a pair
         # The wide characters that programs use are all above U+3000. Their halves are numbered 1 and 2.
         cells = enumerate(zip(words[::7], words[1::7], strict=True))
-        halves = [(x, attrs & 0xFF, char) for x, (attrs, char) in cells if char > 0x3000 or attrs & 0xFF]
+        halves = [(x, attrs & 0xFF, (char, attrs >> 8)) for x, (attrs, char) in cells if char > 0x3000 or attrs & 0xFF]
         if [(x + 1, half + 1, char) for x, half, char in halves[::2] if half == 1] != halves[1::2] or len(halves) % 2:
             return True
     return False

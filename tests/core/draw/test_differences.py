@@ -2,6 +2,9 @@
 
 import pytest
 
+import curseskit._draw.window
+from curseskit import KEY_RESIZE, Screen, error
+from curseskit._tty import Tty
 from tests.core.draw import scripts
 
 # Real ncurses is run on these too, to show that each still is a difference.
@@ -44,9 +47,12 @@ DIFFERENCES = {
         stdscr.refresh()
         ? screen == ["ae\u0301bc"]
     """,
-    "a combining mark under immedok": r"""
-        stdscr.immedok(True); stdscr.addstr("e\u0301")
-        ? screen == ["e\u0301"]
+    "a marked letter under A_ALTCHARSET": r"""
+        stdscr.addstr("o\u0301", ALTCHARSET); stdscr.refresh()
+        ? screen == ["o\u0301"]
+    """,
+    "copying half a wide character": """
+        w = curses.newwin(1, 4); w.addstr("日x"); w.overwrite(stdscr, 0, 1, 0, 0, 0, 1); stdscr.inch(0, 0) -> ord(" ")
     """,
     "a pair that is first defined after it was shown": """
         curses.start_color(); stdscr.addstr("a", curses.color_pair(1)); stdscr.refresh()
@@ -63,6 +69,11 @@ DIFFERENCES = {
     """,
     "an unfinished UTF-8 character before a control character": r"""
         stdscr.addstr(b"\xe6"); stdscr.addstr(1, 0, b"\tx"); stdscr.getyx() -> (1, 9)
+    """,
+    "idlok and idcok": r"""
+        stdscr.idlok(False); stdscr.idcok(False); stdscr.addstr("abcdefghi"); stdscr.refresh()
+        stdscr.delch(0, 0); stdscr.refresh()
+        ? screen == ["bcdefghi"] and b"bcd" not in sent
     """,
     "a place beyond 32767": """
         curses.newwin(1, 1, 40000, 0) -> error
@@ -109,3 +120,70 @@ def test_ours(name):
 @pytest.mark.parametrize("name", DIFFERENCES)
 def test_ncurses_differs(ncurses, name):
     assert scripts.on_ncurses(ncurses, DIFFERENCES[name])
+
+
+def test_a_pair_without_colours_does_not_cost_the_underline(ncurses):
+    script = """
+        stdscr.addch("a", UNDERLINE | 1 << 8); stdscr.refresh()
+        ? cells[0][0].attrs == UNDERLINE
+    """
+    assert scripts.on_ours(script, "linux") == []
+    assert scripts.on_ncurses(ncurses, script, "linux")
+
+
+def test_only_the_compiled_build_takes_keywords():
+    window = Screen().stdscr
+    if curseskit._draw.window.__file__.endswith(".py"):
+        with pytest.raises(TypeError):
+            window.move(y=1, x=2)
+    else:
+        window.move(y=1, x=2)
+        assert window.getyx() == (1, 2)
+
+
+def test_a_panels_error_is_a_curses_error():
+    screen = Screen()
+    with pytest.raises(error):
+        screen.new_panel(screen.newwin(1, 1)).userptr()
+
+
+class BusyTty(Tty):
+    """Has keys waiting, if `typed` is set, and one resize to report."""
+
+    typed = b""
+    size = None
+
+    def read(self, timeout):
+        return self.typed
+
+    def resized(self):
+        size, self.size = self.size, None
+        return size
+
+
+def test_waiting_input_does_not_cut_an_update_short():
+    tty = BusyTty()
+    tty.typed = b"k"
+    screen = Screen(4, 10, _tty=tty)
+    screen.typeahead(0)
+    screen.stdscr.addstr(3, 0, "all")
+    screen.stdscr.refresh()
+    assert tty.shown().line(3).rstrip() == "all"
+
+
+def test_a_resize_during_endwin_is_one_key():
+    tty = BusyTty()
+    screen = Screen(4, 10, _tty=tty)
+    screen.stdscr.nodelay(True)
+    screen.endwin()
+    tty.size = (5, 12)
+    screen.doupdate()
+    assert [screen.stdscr.getch(), screen.stdscr.getch()] == [KEY_RESIZE, -1]
+
+
+def test_resetty_without_savetty_does_nothing():
+    screen = Screen()
+    screen.raw()
+    modes = screen._line_modes
+    screen.resetty()
+    assert screen._line_modes == modes

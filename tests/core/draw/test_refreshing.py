@@ -212,3 +212,10 @@ def test_a_wide_character_cut_by_a_subwindows_left_edge_is_shown_whole(check):
         stdscr.refresh(); stdscr.addstr("a日b"); stdscr.untouchwin(); w = stdscr.derwin(1, 3, 0, 2); w.refresh()
         ? screen == [" 日b"]
     """)
+
+
+def test_inserted_wide_characters_push_the_line_along(check):
+    check("""
+        stdscr.addstr("abcdefgh"); stdscr.insstr(0, 1, "日本x"); stdscr.refresh()
+        ? screen == ["a日本xbcde"]
+    """)
