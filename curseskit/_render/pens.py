@@ -54,14 +54,14 @@ class Pen:
 
     __slots__ = ("attrs", "bg", "changes", "erases", "fg", "graphic", "key")
 
-    def __init__(self, attrs: int, fg: int, bg: int, graphic: bool, bce: bool) -> None:
+    def __init__(self, attrs: int, fg: int, bg: int, graphic: bool, erases: bool) -> None:
         self.attrs: Final = attrs
         self.fg: Final = fg
         self.bg: Final = bg
         #: Whether letters are line drawing.
         self.graphic: Final = graphic
         #: Whether erasing with this pen looks the same as writing blanks with it.
-        self.erases: Final = not attrs & _SEEN_ON_A_BLANK and not graphic and (bce or bg == DEFAULT_COLOR)
+        self.erases: Final = erases
         #: Equal for pens that look the same. A string, because it remembers its hash.
         self.key: Final = f"{attrs} {fg} {bg} {graphic}"
         #: The sequences that lead to other pens, by key.
@@ -82,6 +82,7 @@ class Pens:
         self._on: Final[dict[int, str]] = {}
         self._off: Final[dict[int, str]] = {}
         self._not_with_color = 0
+        self._seen_on_a_blank = _SEEN_ON_A_BLANK
         # Where an attribute takes up a cell (xmc), using it would shift the text.
         usable = bool(self._all_off) and terminfo.numbers.get("xmc", 0) <= 0
         endings = [string(terminfo, name) for name in ("ritm", "rmul", "rmso", "rmxx")]
@@ -90,10 +91,14 @@ class Pens:
             # Some consoles show an attribute as a colour, which would undo the style's own.
             if sequence and usable and not _SGR_COLOR.search(sequence):
                 self._on[bit] = sequence
-                if off and sequence == f"{CSI}{on}m" and f"{CSI}{off}m" in endings:
+                if sequence != f"{CSI}{on}m":  # it may be made of others, as where bold is underlined reverse
+                    self._seen_on_a_blank |= bit
+                elif off and f"{CSI}{off}m" in endings:
                     self._off[bit] = f"{CSI}{off}m"
             if terminfo.numbers.get("ncv", 0) & ncv:
                 self._not_with_color |= bit
+        if self._seen_on_a_blank != _SEEN_ON_A_BLANK:
+            self._off.clear()
         self._standout: Final = self._find_standout(terminfo) if usable else 0
         self._supported: Final = sum(self._on)
 
@@ -117,7 +122,7 @@ class Pens:
             + ("" if self._graphics_off in self._all_off else self._graphics_off)
         )
 
-        self.plain: Final = Pen(0, DEFAULT_COLOR, DEFAULT_COLOR, False, self._bce)
+        self.plain: Final = Pen(0, DEFAULT_COLOR, DEFAULT_COLOR, False, True)
         self._pens: Final[dict[Style, Pen]] = {}
         self._changes_cached = 0
 
@@ -172,7 +177,9 @@ class Pens:
             if attrs & self._not_with_color & A_REVERSE:
                 fg, bg = max(bg, 0), 7 if fg == DEFAULT_COLOR else fg
             attrs &= ~self._not_with_color
-        return Pen(attrs, fg, bg, bool(style.attrs & A_ALTCHARSET), self._bce)
+        graphic = bool(style.attrs & A_ALTCHARSET)
+        erases = not attrs & self._seen_on_a_blank and not graphic and (self._bce or bg == DEFAULT_COLOR)
+        return Pen(attrs, fg, bg, graphic, erases)
 
     def _change(self, old: Pen, new: Pen) -> str:
         shift = "" if old.graphic == new.graphic else self._graphics_on if new.graphic else self._graphics_off

@@ -99,4 +99,5 @@ def parse(data: bytes, name: str) -> Terminfo:
         frozenset(key for key, value in flags.items() if value == 1),
         {key: value for key, value in numbers.items() if value >= 0},
         {key: value for key, value in strings.items() if value is not None},
+        frozenset(key for key, value in strings.items() if value is None).difference(STRING_NAMES),
     )

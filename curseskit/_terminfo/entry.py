@@ -17,6 +17,8 @@ class Terminfo:
     flags: frozenset[str]
     numbers: Mapping[str, int]
     strings: Mapping[str, bytes]
+    #: Extended strings that the file names but gives no value. ncurses counts them when it numbers extended keys.
+    cancelled: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         # One entry serves every session, so no app may be able to change it.

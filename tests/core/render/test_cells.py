@@ -1,5 +1,7 @@
 """The bytes for single changes: each general means is used, and nothing more is sent."""
 
+import dataclasses
+
 import pytest
 
 from curseskit._attributes import A_ALTCHARSET, A_BOLD, A_REVERSE, A_STANDOUT, A_UNDERLINE
@@ -108,6 +110,13 @@ def test_a_coloured_blank_is_erased_only_with_bce():
     blue = loose([(" " * 20, ON_BLUE)], "")
     assert step(picture("", ""), blue, "xterm") == b"\x1b[44m\x1b[K\x1b[m"
     assert step(picture("", ""), blue, "screen") == b"\x1b[44m" + b" " * 20 + b"\x1b[m"
+
+
+def test_blanks_are_written_where_bold_is_made_of_attributes_that_show():
+    vt100 = load("vt100")
+    entry = dataclasses.replace(vt100, strings={**vt100.strings, "bold": b"\x1b[4;7m"})
+    sent = step(picture("", ""), loose([(" " * 20, Style(A_BOLD))], ""), entry)
+    assert sent == b"\x1b[4;7m%s\x1b[m" % (b" " * 20)
 
 
 def test_reversed_blanks_are_never_erased():

@@ -52,6 +52,7 @@ def test_extended_wide_and_cancelled_capabilities(folder):
     up, down = (installed(name, [str(folder)]) for name in ("made-up", "made-down"))
     assert (up.longname, up.numbers["colors"], up.strings["Ss"]) == ("a made-up terminal", 1 << 24, b"\x1b[%p1%d q")
     assert {"Sync", "bel"}.isdisjoint(down.strings) and "bce" not in down.flags
+    assert (up.cancelled, down.cancelled) == (set(), {"Sync"})
     assert_read_as_ncurses_does([up, down], TERMINFO=str(folder))
 
 
