@@ -6,7 +6,8 @@ TERMS = ["xterm-256color", "vt100", "linux", "screen-256color", "tmux-256color"]
 START = ["w = curses.initscr()", "curses.set_escdelay(1)", "curses.mouseinterval(1)", "w.nodelay(True)"]
 
 _TEXT = [b"a", b"hello", b"\r", b"\n", b"\t", b"\x7f", b"\b", b"\x01", b"\x15", b"\0", b"\x1b", b"\x1bx", b"\x1b["]
-_TEXT += [text.encode() for text in ("é", "€", "e\u0301", "𝒜")] + [b"\x1b[99~"]
+_TEXT += [b"\x1b[99~"]
+_MULTIBYTE = [text.encode() for text in ("é", "€", "e\u0301", "𝒜")]
 _MODES = ["cbreak()", "nocbreak()", "raw()", "noraw()", "cbreak(False)", "raw(0)", "halfdelay(1)", "echo()", "noecho()"]
 _MODES += ["nl()", "nonl()", "qiflush()", "noqiflush()", "intrflush(False)", "intrflush(True)", "savetty()"]
 _MODES += ["resetty()", "def_prog_mode()", "def_shell_mode()", "reset_prog_mode()", "reset_shell_mode()", "endwin()"]
@@ -38,16 +39,20 @@ def keys(random, term):
     steps = [*START, "curses.cbreak()", "v = curses.newwin(3, 9, 2, 2)", "v.timeout(0)", "p = curses.newpad(3, 9)"]
     steps += ["p.nodelay(1)", "w.keypad(True)"]
     read = random.choice(["getch", "getkey", "get_wch"])
+    # ncurses draws rubbish after echoing part of a character, so only get_wch meets whole ones with echo on.
+    may_echo = read == "get_wch" or random.random() < 0.5
+    text = _TEXT + _MULTIBYTE if read == "get_wch" or not may_echo else _TEXT
+    steps.append(f"curses.echo({may_echo})")
     for _ in range(25):
         window, flag = random.choice("wwwvvp"), random.random() < 0.6
-        typed = b"".join(random.choice(random.choice([_TEXT, _function_keys(term)])) for _ in range(2))
+        typed = b"".join(random.choice(random.choice([text, _function_keys(term)])) for _ in range(2))
         steps.append(
             random.choice([
                 *[f"send({typed!r})"] * 3,
                 *[f"[{window}.{read}() for _ in range({random.randint(1, 6)})], rows({window})"] * 5,
                 f"{window}.{read}({random.randint(0, 3)}, {random.randint(0, 9)}), rows({window})",
                 f"{window}.{random.choice(['keypad', 'scrollok'])}({flag})",
-                f"curses.{random.choice(['echo', 'nl', 'raw() or curses.echo'])}({flag})",
+                random.choice([f"curses.echo({flag and may_echo})", f"curses.nl({flag})", "curses.raw()"]),
                 f"curses.ungetch({random.choice([65, 13, 27, 259, 410])})",
                 f"curses.unget_wch({random.choice('xé世')!r})",
                 random.choice(["curses.flushinp()", f"curses.meta({flag})"]),

@@ -80,7 +80,7 @@ def test_what_needs_initscr():
     calls = """
         baudrate() beep() cbreak() color_pair(1) color_content(1) curs_set(0) doupdate() echo() endwin()
         erasechar() flushinp() get_escdelay() get_tabsize() getmouse() has_colors() has_key(259)
-        init_pair(1,2,3) init_pair(1,-1,-1) isendwin() keyname(65) killchar() longname() mousemask(1) napms(0)
+        init_pair(1,2,3) init_pair(1,-1,-1) isendwin() keyname(65) killchar() longname() mousemask(1)
         newwin(1,1) resizeterm(5,5) start_color() unctrl(1) ungetch(1) LINES COLS COLORS ACS_HLINE
         update_lines_cols() LINES
     """.split()
