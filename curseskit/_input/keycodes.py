@@ -50,11 +50,12 @@ class KeyCodes:
         if "kmous" not in strings and "xterm" in terminfo.name:
             self.codes.setdefault(X10_MOUSE, _constants.KEY_MOUSE)
 
-        # An entry's own keys are numbered by their place among all its extended strings.
+        # An entry's own keys are numbered by their place among all its extended strings, cancelled ones too.
         self.extended_names: Final[dict[int, str]] = {}
-        for code, capability in enumerate(sorted(strings.keys() - set(STRING_NAMES)), start=KEY_MAX):
-            sequence = strings[capability]
-            if capability.startswith("k") and not any(known.startswith(sequence) for known in self.codes):
+        extended = (strings.keys() | terminfo.cancelled) - set(STRING_NAMES)
+        for code, capability in enumerate(sorted(extended), start=KEY_MAX):
+            sequence = strings.get(capability, b"")
+            if sequence and capability.startswith("k") and not any(known.startswith(sequence) for known in self.codes):
                 self.codes[sequence] = code
                 self.extended_names[code] = capability
 

@@ -28,7 +28,7 @@ def test_random_programs(kind):
     agree(*[(kind(Random(f"{term} {seed}"), term), term) for term in TERMS for seed in range(ROUNDS)])
 
 
-@pytest.mark.parametrize("term", [*TERMS, "vt220", "rxvt-unicode"])
+@pytest.mark.parametrize("term", [*TERMS, "vt220", "rxvt-unicode", "screen.xterm-256color"])
 def test_every_key_and_capability_of_a_terminal(term):
     agree((programs.whole_entry(term), term))
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import zlib
+from pathlib import Path
 
 import pytest
 
@@ -52,6 +53,19 @@ async def test_a_megabyte_paste_arrives_whole_and_in_order(ssh_terminal):
     await terminal.send(b"\xff\x1b[99~a\x1b[200~" + text.encode() + b"\x1b[201~b")
     await until(lambda: len(events) == 3, timeout=60)
     assert events == [Key("a"), Paste(text), Key("b")]
+
+
+async def test_the_example_in_the_manual(ssh_terminal):
+    page = (Path(__file__).parents[3] / "docs" / "keys.md").read_text()
+    example = {}
+    exec(page.partition("```python")[2].partition("```")[0], example)
+    terminal = await ssh_terminal(example["main"])
+    await terminal.press("é", "f5")
+    await terminal.click(2, 4)
+    await terminal.paste("\x1b[2J")
+    await terminal.expect("é<f5>\n\n    ^[[2J")
+    await terminal.press("escape")
+    assert await terminal.wait() == 0
 
 
 async def test_flushinp_drops_keys_that_came_with_the_one_that_was_read(ssh_terminal):
