@@ -42,7 +42,7 @@ class Settings:
     max_sessions_per_ip: int | None = _limit(
         None, COUNT, "Sessions from one address. If set, loopback is held to it too."
     )
-    max_handshakes: int = _limit(512, COUNT, "Connections that have not logged in yet.")
+    max_handshakes: int = _limit(2048, COUNT, "Connections that have not logged in yet.")
     max_connections_per_minute: int | None = _limit(
         None, COUNT, "New connections from one address. If set, loopback is held to it too."
     )
