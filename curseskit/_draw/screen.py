@@ -115,13 +115,14 @@ class DrawingScreen:
     def getsyx(self) -> tuple[int, int]:
         """Where the next update leaves the cursor, or (-1, -1) for anywhere."""
         newscr = self._stage.newscr
-        return (-1, -1) if newscr.leaves_cursor else (newscr.y, newscr.x)
+        return (-1, -1) if newscr.leaves_cursor else self._stage.stray_cursor or (newscr.y, newscr.x)
 
     def setsyx(self, y: Any, x: Any, /) -> None:
         row, col, newscr = integer(y), integer(x), self._stage.newscr
         with self._stage.lock:
             newscr.leaves_cursor = row == -1 and col == -1
-            newscr.move(row, col)
+            if newscr.move(row, col):
+                self._stage.stray_cursor = None
             self._restage()
 
     def curs_set(self, visibility: Any, /) -> int:
@@ -208,6 +209,9 @@ class DrawingScreen:
             if rows * cols > _MOST_SCREEN_CELLS:
                 raise error(f"a screen has at most {_MOST_SCREEN_CELLS} cells, so not {rows} by {cols}")
             stage.newscr.clears = True
+            if stage.stray_cursor is not None:
+                stage.newscr.y, stage.newscr.x = stage.stray_cursor  # the resize brings it in
+                stage.stray_cursor = None
             return geometry.resize_screen(stage, rows, cols)
 
     # Colours

@@ -45,6 +45,7 @@ class Stage:
         "modes",
         "newscr",
         "redefined",
+        "stray_cursor",
         "styles",
         "tab_size",
         "tty",
@@ -64,6 +65,8 @@ class Stage:
         self.ended = False
         #: Whether echochar takes any character. In Python's curses it takes only one that is a single byte.
         self.echoes_wide = True
+        #: What getsyx reports after a window was staged with its cursor off the screen.
+        self.stray_cursor: tuple[int, int] | None = None
         self._redraw_count = 0
         self._redraws: tuple[Redraw, ...] = ()
         self._frame: Frame | None = None
@@ -176,7 +179,7 @@ class Stage:
         text, styles = tuple(newscr.text), tuple(newscr.styles)
         if newscr.touched_end:
             newscr.untouch_lines(0, newscr.rows)
-        cursor = None if newscr.leaves_cursor else (min(newscr.y, newscr.rows - 1), min(newscr.x, newscr.cols - 1))
+        cursor = None if newscr.leaves_cursor else (newscr.y, newscr.x)
         frame = Frame(
             text if last is None or text != last.text else last.text,
             styles if last is None or styles != last.styles else last.styles,

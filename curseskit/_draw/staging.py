@@ -42,8 +42,11 @@ def stage_window(window: Canvas, newscr: Canvas) -> None:
     window.untouch_lines(0, visible)
     newscr.background, newscr.background_attrs = window.background, window.background_attrs  # for when it grows
     if not window.leaves_cursor:
-        newscr.y = begin_y + window.y
-        newscr.x = begin_x + window.x
+        y, x = begin_y + window.y, begin_x + window.x
+        if y < newscr.rows and x < newscr.cols:
+            newscr.y, newscr.x, newscr.stage.stray_cursor = y, x, None
+        else:
+            newscr.y, newscr.x, newscr.stage.stray_cursor = min(y, newscr.rows - 1), min(x, newscr.cols - 1), (y, x)
     _hand_over(window, newscr)
 
 
@@ -75,6 +78,7 @@ def stage_pad(pad: Canvas, newscr: Canvas, view: tuple[int, ...]) -> bool:
     if not pad.leaves_cursor and 0 <= pad.y - pad_y < rows and 0 <= pad.x - pad_x < cols:
         newscr.y = top + pad.y - pad_y
         newscr.x = left + pad.x - pad_x
+        newscr.stage.stray_cursor = None
     _hand_over(pad, newscr)
     return True
 
