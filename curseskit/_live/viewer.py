@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import asyncio
 from time import monotonic
-from typing import Protocol
+from typing import Final, Protocol
 
 from .._frame import Frame, Text
 from .._render import Curscr, Renderer, fit, follow, renderer_for
@@ -11,6 +12,8 @@ from .._terminfo import Terminfo
 from .outbox import Outbox, Output
 
 _Pair = tuple[int, int]
+
+_FLASH_TIME: Final = 0.1
 
 
 class Link(Protocol):
@@ -64,7 +67,7 @@ class SharedWork:
 class Viewer:
     """A terminal's own curscr, and what it has still to be sent. A Display decides when it sends."""
 
-    __slots__ = ("_meter", "_origin", "_renderer", "curscr", "follows_cursor", "link", "outbox", "size")
+    __slots__ = ("_flash", "_meter", "_origin", "_renderer", "curscr", "follows_cursor", "link", "outbox", "size")
 
     def __init__(
         self, link: Link, terminfo: Terminfo, size: _Pair, *, direct_color: bool = False, meter: Meter | None = None
@@ -78,6 +81,7 @@ class Viewer:
         self._renderer = renderer_for(terminfo, direct_color=direct_color)
         self._origin = (0, 0)
         self._meter = meter
+        self._flash: asyncio.TimerHandle | None = None
 
     def resize(self, size: _Pair) -> None:
         """Terminals rearrange their cells as they like when resized, so the next frame repaints."""
@@ -86,9 +90,11 @@ class Viewer:
 
     def send(self, since: float, shared: SharedWork | None = None) -> bool:
         """Turn the outbox, published at `since`, into one write. False if the terminal showed all that already."""
-        skipped = self.outbox.skipped
+        skipped, flashes = self.outbox.skipped, self.curscr.flashes
         items = self.outbox.take()
         data = b"".join([self._encode(item, shared) for item in items])
+        if self.curscr.flashes > flashes:
+            data = self._pause_in_flash(data)
         if data:
             self.link.write(data)
         if meter := self._meter:
@@ -102,11 +108,26 @@ class Viewer:
 
     def restore(self) -> None:
         """Put the terminal back as a shell expects it."""
+        self.end_flash()
         data = self._renderer.restore(self.curscr)
         self.curscr = Curscr()
         self._origin = (0, 0)
         if data:
             self.link.write(data)
+
+    def end_flash(self) -> None:
+        if self._flash:
+            self._flash.cancel()
+            self._flash = None
+            self.link.write(self._renderer.flash_end)
+
+    def _pause_in_flash(self, data: bytes) -> bytes:
+        """A flash that ended in the write which began it would never be seen."""
+        end = self._renderer.flash_end
+        if not end or not data.endswith(end):
+            return data
+        self._flash = self._flash or asyncio.get_running_loop().call_later(_FLASH_TIME, self.end_flash)
+        return data.removesuffix(end)
 
     def _encode(self, item: Output, shared: SharedWork | None) -> bytes:
         if isinstance(item, Text):

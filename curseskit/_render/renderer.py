@@ -27,6 +27,9 @@ class Renderer:
     def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
         self._terminal: Final = Terminal(terminfo, direct_color)
         self._settings: Final = Settings(terminfo)
+        _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")
+        #: The last bytes of a frame with a flash, if the terminal wants a pause before them.
+        self.flash_end: Final = rest.partition(b">")[2] if pause else b""
 
     def render(self, curscr: Curscr, frame: Frame) -> tuple[bytes, Curscr]:
         """The bytes that show a frame of the terminal's size, and the terminal after them."""

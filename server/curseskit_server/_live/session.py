@@ -129,4 +129,5 @@ class LiveSession:
             # Not restored: a player keeps the last screen on show.
             if display.recorder.outbox:
                 display.recorder.send(monotonic())
+            display.recorder.end_flash()
             self._recording.close()

@@ -154,3 +154,16 @@ async def test_the_first_write_is_the_apps_first_picture(ssh_terminal):
     terminal = await ssh_terminal(coroutine_app("noutrefresh"))
     await terminal.expect("window 7 -")
     assert len(terminal.frames) == 1
+
+
+@pytest.mark.parametrize("then", ["waits", "ends"])
+async def test_a_flash_is_ended_by_a_later_write(ssh_terminal, then):
+    async def app(session):
+        session.stdscr.refresh()
+        session.screen.flash()
+        if then == "waits":
+            await session.read()
+
+    terminal = await ssh_terminal(app)
+    await terminal.expect(lambda _: b"\x1b[?5l" in terminal.received)
+    assert terminal.frames[0].data.endswith(b"\x1b[?5h")
