@@ -6,6 +6,7 @@ import os
 import re
 import stat
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Final
 from weakref import WeakValueDictionary
@@ -16,6 +17,9 @@ from .entry import Terminfo
 
 # TERM comes from the client. A name of this form has no separator and no leading dot, so it stays in its folder.
 _NAME: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9+._-]{0,127}")
+
+# Their names say nothing of their colours, and few servers have their entries.
+_RECENT_TERMINALS: Final = frozenset({"foot", "ghostty", "kitty", "wezterm"})
 
 _SYSTEM_FOLDERS: Final = (
     "/etc/terminfo",
@@ -80,9 +84,19 @@ def find(term: str | None) -> Terminfo | None:
     return _find(term) if term and _NAME.fullmatch(term) else None
 
 
+@lru_cache(maxsize=1)
+def _recent_terminal() -> Terminfo | None:
+    """What they have in common. kitty has no bce."""
+    xterm = built_in("xterm-256color")
+    sync = {"Sync": b"\x1b[?2026%?%p1%{1}%-%tl%eh%;"}
+    return xterm and replace(xterm, flags=xterm.flags - {"bce"} | {"Tc"}, strings={**xterm.strings, **sync})
+
+
 def _guess(term: str) -> Terminfo | None:
     """A built-in entry, going by the two things that names say by convention: the family, and how many colours."""
     family, *features = re.split(r"[-.+_]", term.lower())
+    if _RECENT_TERMINALS.intersection([family, *features]):
+        return _recent_terminal()
     if {"direct", "truecolor", "24bit", "24bits"}.intersection(features):
         names = [f"{family}-direct", f"{family}-256color", "xterm-direct"]
     elif any(feature.startswith("256col") for feature in features):

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from curseskit._terminfo import FLAG_NAMES, NUMBER_NAMES, STRING_NAMES, database, find, load
+from curseskit._terminfo import FLAG_NAMES, NUMBER_NAMES, STRING_NAMES, database, find, load, tparm
 from curseskit._terminfo.builtin import built_in, built_in_names
 from curseskit._terminfo.database import installed, search_path
 from tests.core.terminfo.oracle import ask_ncurses
@@ -134,3 +134,11 @@ def test_the_order_of_the_search():
 def test_no_app_can_change_a_shared_entry():
     with pytest.raises(TypeError):
         load("xterm").strings["clear"] = b""
+
+
+@pytest.mark.parametrize("term", ["xterm-kitty", "xterm-ghostty", "wezterm", "foot-extra"])
+def test_recent_terminals_get_their_colours_and_synchronized_output_with_no_entry(term, monkeypatch):
+    monkeypatch.setattr(database, "find", lambda term: None)
+    entry = load(term)
+    assert (entry.name, entry.numbers["colors"], "Tc" in entry.flags) == ("xterm-256color", 256, True)
+    assert [tparm(entry.strings["Sync"], step) for step in (1, 2)] == [b"\x1b[?2026h", b"\x1b[?2026l"]
