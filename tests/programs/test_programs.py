@@ -143,6 +143,7 @@ CASES = {
             [("b", lambda screen: "two" not in screen), ("q", "y"), ("y", "")],
         ),
         {"old": "one\ntwo\n", "new": "one\nTWO\n"},
+        status=2,
     ),
     "py-cui": Case(
         "py_cui",
@@ -188,6 +189,10 @@ def _ways(command, env):
     if first.endswith(".py"):
         return App(script=str(SCRIPTS / first), args=rest, env=env), [sys.executable, SCRIPTS / first, *rest]
     return App(script=first, args=rest, env=env), [_installed(first), *rest]
+
+
+if sys.version_info >= (3, 13):
+    del CASES["py-cui"]  # it does not start there, on ncurses either
 
 
 @pytest.mark.parametrize("name", CASES)

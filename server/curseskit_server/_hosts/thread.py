@@ -11,11 +11,13 @@ from typing import Final
 from curseskit._live.visit import Visit
 
 from .._process import Process, Program, installed
+from .._process.descriptors import Descriptors
 from .._settings import App
 from .base import Host
 from .thread_tty import ThreadTty
 
-_COLLECT_AFTER: Final = 0.5
+_SOON: Final = 0.5
+_AT_THE_LATEST: Final = 300.0
 
 
 class ThreadHost(Host):
@@ -27,6 +29,7 @@ class ThreadHost(Host):
 
             self._homes = Homes(app.home)
         self._running = self._ended = 0
+        self._left_open: list[Descriptors] = []
         self._collection: asyncio.TimerHandle | None = None
 
     @contextmanager
@@ -35,32 +38,47 @@ class ThreadHost(Host):
             with installed(self._program.namespace):
                 yield
         finally:
-            if self._collection:
+            if self._left_open:
+                self._collect()
+            elif self._collection:
                 self._collection.cancel()
                 self._collection = None
 
     async def run(self, visit: Visit) -> int:
         variables = {"TERM": visit.terminfo.name, **visit.environ}
+        if self._homes is None:
+            return await self._run(visit, variables)
+        async with self._homes.of(visit.fingerprint) as home:
+            return await self._run(visit, variables | {"HOME": str(home)})
+
+    async def _run(self, visit: Visit, variables: dict[str, str]) -> int:
+        process = Process(self._program, visit, variables | dict(self._program.env), ThreadTty)
         self._running += 1
         try:
-            if self._homes is None:
-                return await Process(self._program, visit, variables | dict(self._program.env), ThreadTty).run()
-            async with self._homes.of(visit.fingerprint) as home:
-                variables |= {"HOME": str(home), **self._program.env}
-                return await Process(self._program, visit, variables, ThreadTty).run()
+            return await process.run()
         finally:
-            self._session_ended()
+            self._running -= 1
+            self._ended += 1
+            if process.descriptors and not process.threads.strands:
+                self._left_open.append(process.descriptors)
+            self._plan_collection()
 
-    def _session_ended(self) -> None:
+    def _plan_collection(self) -> None:
         """Modules are full of cycles, and a quiet server would never collect them.
 
         A collection pauses everybody for a time that grows with their number, so the more there are, the rarer it is.
         """
-        self._running -= 1
-        self._ended += 1
-        if self._collection is None and self._ended * 4 >= self._running:
-            self._collection = asyncio.get_running_loop().call_later(_COLLECT_AFTER, self._collect)
+        loop = asyncio.get_running_loop()
+        delay = _SOON if self._ended * 4 >= self._running else _AT_THE_LATEST
+        if self._collection is None or self._collection.when() > loop.time() + delay:
+            if self._collection:
+                self._collection.cancel()
+            self._collection = loop.call_later(delay, self._collect)
 
     def _collect(self) -> None:
+        if self._collection:
+            self._collection.cancel()
         self._collection, self._ended = None, 0
         gc.collect()
+        while self._left_open:
+            self._left_open.pop().close()

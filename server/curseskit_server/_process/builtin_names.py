@@ -13,12 +13,19 @@ from .patching import Patches
 
 if TYPE_CHECKING:
     from .process import Process
+    from .program import Program
 
 _SERVERS: Final = vars(builtins)
 
 
-def copy() -> dict[str, Any]:
-    return _SERVERS.copy()
+def for_session(program: Program) -> dict[str, Any]:
+    """A function that was served as an object is tied to the server's."""
+    return _SERVERS.copy() if program.namespace is None else _SERVERS
+
+
+def catch_up(process: Process) -> None:
+    """Take in what a shared module has added."""
+    process.builtins.update({name: _SERVERS[name] for name in _SERVERS.keys() - process.builtins.keys()})
 
 
 def _names() -> dict[str, Any]:

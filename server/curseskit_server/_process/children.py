@@ -6,6 +6,7 @@ import errno
 import fcntl
 import inspect
 import os
+import re
 import select
 import signal
 import subprocess
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _POPEN: Final = inspect.signature(subprocess.Popen.__init__)
 _STREAMS: Final = ("stdin", "stdout", "stderr")
+_BACKGROUND: Final = re.compile(r"(?<![&<>])&(?![&>])")
 _LOOK_EVERY: Final = 0.02
 
 # These were bound before anything was patched.
@@ -102,7 +104,9 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
             options[name] = terminal.fileno(fd)
     if options.get("env") is None:
         options["env"] = dict(process.environ)
-    if terminal.pty and not options.get("start_new_session"):
+    # The end of a child that has taken the terminal would hang up on what it left running.
+    in_background = options.get("shell") and _BACKGROUND.search(str(options.get("args")))
+    if terminal.pty and not options.get("start_new_session") and not in_background:
         options["preexec_fn"] = partial(_take_terminal, terminal.pty.slave, options.get("preexec_fn"))
     elif options.get("preexec_fn") in (os.setsid, os.setpgrp):
         options["preexec_fn"] = None
@@ -125,6 +129,7 @@ def _system(process: Process, _original: object, command: Any) -> int:
 def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], pid: int, options: int, /) -> Any:
     strand = this_strand()
     while True:
+        strand.check()
         own = [child.pid for child in tuple(process.children.started) if child.returncode is None]
         alive = False
         for each in [pid] if pid > 0 else own:  # never another session's

@@ -10,6 +10,7 @@ import select
 import shutil
 import stat
 import struct
+import sys
 import termios
 import tty
 from collections.abc import Callable
@@ -32,7 +33,7 @@ _STANDARD_PATHS: Final = {
     **{f"{folder}/{fd}": fd for folder in ("/dev/fd", "/proc/self/fd") for fd in STANDARD},
 }
 _TAKE_A_DESCRIPTOR: Final = {
-    os: "device_encoding fstat get_blocking set_blocking readv writev tcgetpgrp ttyname",
+    os: "device_encoding fstat get_blocking set_blocking readv writev ttyname",
     termios: "tcdrain tcflow tcflush tcgetattr tcsetattr tcsendbreak tcgetwinsize tcsetwinsize",
     tty: "tcgetattr tcsetattr",
     fcntl: "fcntl",
@@ -67,6 +68,9 @@ class Descriptors:
     def __init__(self) -> None:
         self._held: dict[int, os.stat_result] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._held)
+
     def keep(self, fd: int) -> int:
         self._held[fd] = _fstat(fd)
         return fd
@@ -82,9 +86,9 @@ class Descriptors:
         self._held.pop(fd, None)
 
     def close(self) -> None:
-        for fd in tuple(self._held):
-            if self.holds(fd):
-                _close(fd)
+        """Only after the session's garbage has been collected, or a finalizer could close a number again."""
+        for fd in list(filter(self.holds, self._held)):
+            _close(fd)
         self._held.clear()
 
 
@@ -148,8 +152,11 @@ def _close_own(process: Process, original: Callable[[int], None], fd: int) -> No
 
 
 def _pair(process: Process, original: Callable[..., tuple[int, int]], /, *args: int) -> tuple[int, int]:
-    first, second = original(*args)
-    return process.descriptors.keep(first), process.descriptors.keep(second)
+    pair = original(*args)
+    if process.modules.owns(sys._getframe(2).f_globals):  # shared code may have a lasting use for them
+        for fd in pair:
+            process.descriptors.keep(fd)
+    return pair
 
 
 def _standard_at(process: Process, path: object) -> int | None:
@@ -182,6 +189,7 @@ def install(patches: Patches) -> None:
             patches.function(module, name, _on_terminal)
     patches.function(fcntl, "ioctl", _ioctl)
     patches.function(os, "isatty", lambda _, original, fd: _is_standard(fd) or original(fd))
+    patches.function(os, "tcgetpgrp", lambda *_: os.getpgrp())  # a session is always in the foreground
     patches.function(os, "get_terminal_size", _terminal_size)
     patches.function(shutil, "get_terminal_size", _shutil_size)
     patches.function(os, "read", _read)

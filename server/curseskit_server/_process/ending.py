@@ -31,7 +31,8 @@ _INTERRUPTED: Final = 128 + signal.SIGINT
 def live(process: Process) -> None:
     """The main thread of a session: what the interpreter does from its start to its end."""
     try:
-        process.set_outcome(_run(process))
+        outcome = _run(process)
+        process.set_outcome(outcome)
         process.main_returned = True
         wake_all(process.threads.waiters)
         with suppress(Stopped, KeyboardInterrupt):
@@ -40,8 +41,14 @@ def live(process: Process) -> None:
             process.threads.wait_until(lambda: all(each.daemon or each is process.main for each in tuple(others)))
         _run_exit_functions(process)
         streams.flush(process)
+        if len(process.threads.strands) > 1:
+            process.mute()
+            process.threads.wait_until(lambda: len(process.threads.strands) == 1)
+        if isinstance(outcome, int) and not process.killed:  # a crash has yet to be described
+            process.modules.release()
+            streams.flush(process)
     finally:
-        process.main_ended()
+        process.mute()
 
 
 def _run(process: Process) -> int | BaseException:

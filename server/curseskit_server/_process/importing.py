@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Final
 from curseskit._face import MODULE_NAMES, spec_for
 
 from .._hosts import toolkit
-from . import shared_curses
+from . import builtin_names, shared_curses
 from .current import here, outside, this_strand
 from .modules import SERVERS
 from .patching import Patches
@@ -106,14 +106,21 @@ def _shared(process: Process, name: str) -> Any:
     if module is None or getattr(getattr(module, "__spec__", None), "_initializing", False):
         with outside():
             module = importlib.import_module(name)
+        builtin_names.catch_up(process)
     process.modules.own.pop(name, None)
     parent, _, child = name.rpartition(".")
     if parent and not process.program.sharing.by_name(parent):
         setattr(importlib.import_module(parent), child, module)
-    if name.startswith("prompt_toolkit"):
+    guard_toolkit(process)
+    return module
+
+
+def guard_toolkit(process: Process) -> None:
+    """Whoever imported prompt_toolkit, it must know of sessions before this one can use it."""
+    if not process.toolkit_guarded and "prompt_toolkit" in SERVERS:
         with outside():
             toolkit.install(_current_toolkit)
-    return module
+        process.toolkit_guarded = True
 
 
 def _current_toolkit() -> toolkit.ScriptToolkit | None:
@@ -170,7 +177,9 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
                     raise
             # Shared code may keep what it imports, so that must not be one session's copy.
             with outside():
-                return __import__(name, globals, locals, fromlist, level)
+                module = __import__(name, globals, locals, fromlist, level)
+            guard_toolkit(process)
+            return module
         if here.left is not None and level == 0 and name in MODULE_NAMES:
             return shared_curses.stand_in(name if fromlist else name.partition(".")[0])
         return original(name, globals, locals, fromlist, level)

@@ -62,6 +62,7 @@ class Process:
     #: No more of the app's code may run.
     killed = False
     main_returned = False
+    toolkit_guarded = False
     _outcome: int | BaseException | None = None
     _insisting: asyncio.TimerHandle | None = None
     _stand_in: Strand | None = None
@@ -79,7 +80,7 @@ class Process:
         self.streams: dict[int, Any] = {}
         self.exit_functions: list[partial[object]] = []
         self.environ = program.inherited.with_own(variables)
-        self.builtins = builtin_names.copy()
+        self.builtins = builtin_names.for_session(program)
         self.modules = Modules(program.sharing)
         self.loading = Loading()
         self.signals = Signals(self)
@@ -106,21 +107,18 @@ class Process:
     def kill(self, status: int) -> None:
         """End it as a fatal signal would: no handler runs, and nothing more is shown."""
         self.set_outcome(status)
-        self.muted = self.killed = True
-        self._stop_threads()
-        self._announce()
+        self.killed = True
+        self.mute()
 
     def insist(self) -> None:
         """See to it that a thread which never waits gets its exception, and that signals are handled."""
         self.call_soon(partial(self._insist_after, _RETRY if self.killed else _PATIENCE))
 
-    def main_ended(self) -> None:
+    def mute(self) -> None:
+        """The program has ended, and so must its daemon threads."""
         self.muted = True
+        self._stop_threads()
         self._announce()
-        if len(self.threads.strands) > 1:
-            self._stop_threads()
-        elif not self.killed and not isinstance(self._outcome, BaseException):  # its traceback has yet to be logged
-            self.modules.release()
 
     def _stop_threads(self) -> None:
         self.stopping = True
@@ -191,7 +189,8 @@ class Process:
     def _break_waits(self) -> None:
         """A thread that is blocked in C code returns when what it reads from has gone."""
         self.children.signal(signal.SIGKILL)
-        sockets.shut_down(self)
+        if any(strand.thrown for strand in tuple(self.threads.strands)):  # only then: a shared module may hold some
+            sockets.shut_down(self)
         self.terminal.close()
 
     def _is_empty(self) -> bool:
@@ -224,7 +223,6 @@ class Process:
         self.toolkit.close()
         self.terminal.close()
         if not stuck:
-            self.descriptors.close()
             for held in (self.modules.own, self.attributes, self.streams, self.exit_functions, self.children.started):
                 held.clear()
             del self.face

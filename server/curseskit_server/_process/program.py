@@ -22,6 +22,7 @@ from curseskit._face import spec_for
 from .._errors import SetupError
 from .._settings import App
 from .environ import Inherited
+from .importing import guard_toolkit
 from .sharing import Sharing
 
 if TYPE_CHECKING:
@@ -183,6 +184,7 @@ def _call_entry_point(module: str, name: str, _process: Process) -> object:
 
 
 def _wrap(process: Process, function: Callable[..., object]) -> object:
+    guard_toolkit(process)
     result = process.face.wrapper(function)
     return result if isinstance(result, int) else None
 

@@ -14,9 +14,13 @@ from curseskit._face import MODULE_NAMES
 from .._hosts.toolkit import SHARED
 
 _ALWAYS_SHARED: Final = ("curseskit", "curseskit_server", *SHARED)
-#: Parts of the standard library that are copied all the same. logging is one large global. pickle's accelerator looks
-#: for classes in the server's table of modules. The others hold on to those two, or to one user's standard input.
-_COPIED: Final = frozenset({"__main__", "logging", "pickle", "_pickle", "shelve", "fileinput", *MODULE_NAMES})
+#: Parts of the standard library that are copied all the same.
+_COPIED: Final = frozenset({
+    "__main__", *MODULE_NAMES,
+    "logging", "fileinput",  # one large global each
+    "pickle", "_pickle", "shelve",  # the accelerator looks for classes in the server's table of modules
+    "runpy", "code",  # what they run gets their builtins
+})  # fmt: skip
 
 
 class Sharing:

@@ -122,6 +122,8 @@ class Strand:
         try:
             self.shielded = 0
             function(*args, **kwargs)
+        except Stopped:
+            pass
         finally:
             with self.guard:
                 self.shielded = 1
@@ -219,6 +221,7 @@ class Strand:
                 events_found = poller.poll(math.ceil(left * 1000))
                 self.waiting = self._polling = False
                 if found := [event for event in events_found if event[0] != bell]:
+                    self.check()
                     return found
                 if events_found:
                     _read(bell, 4096)

@@ -78,7 +78,11 @@ def reopen(
 def _standard(fd: int, process: Process) -> Any:
     if fd not in process.streams:
         errors = "backslashreplace" if fd == 2 else "surrogateescape"
-        process.streams.setdefault(fd, reopen(process, "w" if fd else "r", errors=errors, newline="\n", fd=fd))
+        stream = reopen(process, "w" if fd else "r", errors=errors, newline="\n", fd=fd)
+        if fd and process.environ.get("PYTHONUNBUFFERED"):
+            stream = io.TextIOWrapper(_TerminalFile(process, fd), "utf-8", errors, "\n", write_through=True)
+            stream.mode = "w"  # type: ignore[misc]
+        process.streams.setdefault(fd, stream)
     return process.streams[fd]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import gc
 import sys
 import traceback
@@ -22,6 +23,7 @@ def show_exception(kind: type[BaseException], error: BaseException, trace: Trace
 def _show_value(value: object) -> None:
     if value is not None:
         print(repr(value))
+        vars(builtins)["_"] = value
 
 
 def _raise_recursion_limit(_process: object, original: Callable[[int], None], limit: int, /) -> None:
@@ -29,6 +31,8 @@ def _raise_recursion_limit(_process: object, original: Callable[[int], None], li
 
 
 def install(patches: Patches) -> None:
+    # The interpreter takes this one from the module's dict.
+    patches.function(sys, "displayhook", lambda _process, _, value: sys.displayhook(value))
     patches.attributes(
         sys,
         {

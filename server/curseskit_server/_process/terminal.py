@@ -78,7 +78,7 @@ class Terminal:
 
     def admit(self, _data: bytes = b"") -> None:
         """Take what the user has typed, as far as there is room."""
-        visit = self._process.visit
+        visit, children = self._process.visit, self._process.children
         if self._closed:
             return
         if self._console and not self.pty and self._modes.echo and visit.inbox:
@@ -89,13 +89,14 @@ class Terminal:
             while visit.inbox and not self._typed.full:
                 data = visit.inbox.take(_MOST_TYPED)
                 self._typed.put(self._for_pty(self.pty, data, due) if self.pty else self._for_curses(data, due))
-        visit.display.expect_output()
-        if self._pump:
-            self._pump.input_arrived()
-        for number in due:
-            self._process.children.signal(number, from_terminal=number != signal.SIGTSTP)
-            if not self._process.children.commands:
+            # The app first, or it could see its child end and go on as if the key had not been pressed.
+            for number in due if not children.commands else ():
                 self._process.signals.send(number)
+            if self._pump:
+                self._pump.input_arrived()
+        for number in due:
+            children.signal(number, from_terminal=True)
+        visit.display.expect_output()
         wake_all(self._readers)
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
@@ -162,6 +163,7 @@ class Terminal:
             if self.pty is None:
                 process = self._process
                 pty = Pty(process.visit.size)
+                process.descriptors.keep(_dup(pty.slave))  # so that no other pty can get the same inode meanwhile
                 self._change_settings(pty, _SHELL_MODES)
                 behind_driver = dataclasses.replace(process.visit, inbox=self._typed)
                 self._pump = Pump(behind_driver, pty, self._open_console(), process.loop)

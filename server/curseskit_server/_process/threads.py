@@ -7,8 +7,11 @@ import logging
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from .._log import event
 from .current import outside, this_strand
@@ -21,11 +24,12 @@ if TYPE_CHECKING:
 
 
 class Threads:
-    __slots__ = ("_on_empty", "strands", "waiters")
+    __slots__ = ("_on_empty", "pools", "strands", "waiters")
 
     def __init__(self, on_empty: Callable[[], None]) -> None:
         self.strands: list[Strand] = []
         self.waiters: list[Strand] = []
+        self.pools: WeakSet[ThreadPoolExecutor] | None = None
         self._on_empty = on_empty
 
     def start(self, strand: Strand, start: Callable[[], Any]) -> Any:
@@ -47,12 +51,8 @@ class Threads:
 
     def shut_down_pools(self, cancel: bool) -> None:
         """Let idle ThreadPoolExecutor workers go, as the interpreter does before it waits for threads."""
-        for strand in tuple(self.strands):
-            target = getattr(strand.thread, "_target", None)
-            if getattr(target, "__module__", None) == "concurrent.futures.thread":
-                for pool_reference in getattr(strand.thread, "_args", ())[:1]:
-                    if pool := pool_reference():
-                        pool.shutdown(wait=False, cancel_futures=cancel)
+        for pool in list(self.pools or ()):
+            pool.shutdown(wait=False, cancel_futures=cancel)
 
 
 def start_thread(strand: Strand, start: Callable[[threading.Thread], None]) -> None:
@@ -135,6 +135,21 @@ def _invoker(process: Process, original: Callable[[], Any]) -> Callable[[threadi
     return invoke
 
 
+def _new_pool(
+    process: Process, original: Callable[..., None], pool: ThreadPoolExecutor, /, *args: Any, **kwargs: Any
+) -> None:
+    original(pool, *args, **kwargs)
+    if process.threads.pools is None:
+        process.threads.pools = WeakSet()
+    process.threads.pools.add(pool)
+
+
+def _add_worker(process: Process, original: Callable[..., None], pool: ThreadPoolExecutor) -> None:
+    """The workers of a shared module's pool must outlive the session that happened to need them first."""
+    with nullcontext() if pool in (process.threads.pools or ()) else outside():
+        original(pool)
+
+
 def _is_not_about_stopping(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], Stopped))
 
@@ -146,6 +161,8 @@ def install(patches: Patches) -> None:
     patches.function(threading.Thread, "start", _start)
     patches.function(threading.Thread, "join", _join)
     patches.function(threading.Thread, "is_alive", _is_alive)
+    patches.function(ThreadPoolExecutor, "__init__", _new_pool)
+    patches.function(ThreadPoolExecutor, "_adjust_thread_count", _add_worker)
     patches.function(_thread, "start_new_thread", _start_bare)
     patches.function(threading, "main_thread", lambda process, _: process.main.thread)
     patches.function(threading, "enumerate", _enumerate)

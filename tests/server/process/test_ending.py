@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -78,6 +79,32 @@ async def test_threads_draw_read_and_are_waited_for(both):
     await pair.end(0, "pooled\nread k False")
 
 
+async def test_a_shared_pool_outlives_the_session_that_first_used_it(ssh_terminal):
+    with ThreadPoolExecutor(1) as pool:
+
+        def main(stdscr):
+            return pool.submit(abs, -7).result()
+
+        first = await ssh_terminal(main)
+        assert await first.wait() == 7
+        assert await (await first.another()).wait() == 7
+
+
+async def test_a_daemon_thread_blocked_on_a_socket_does_not_outlive_the_app(hosted, caplog):
+    terminal = await hosted("""
+        import socket, threading
+        near, far = socket.socketpair()
+        def listen():
+            far.send(b"x")
+            far.recv(1)
+        threading.Thread(target=listen, daemon=True, name="listener").start()
+        near.recv(1)
+    """)
+    assert await terminal.wait() == 0
+    await until(lambda: all(thread.name != "listener" for thread in threading.enumerate()))
+    assert "threads_stuck" not in caplog.text
+
+
 async def test_a_threads_crash_is_logged_and_the_app_goes_on(hosted, caplog):
     terminal = await hosted("""
         import threading
@@ -108,6 +135,55 @@ async def test_children_get_the_sessions_terminal_and_environment(both):
     await pair.play((None, "mine xterm-256color\n24 80\nstatus 768\nname?"), ("Ada\r", "sleeping"), ("\x03", "^C"))
     await pair.send("\r")
     await pair.end(0, "hello Ada\nb'mine\\n' piped")
+
+
+async def test_a_command_may_leave_work_in_the_background(both, tmp_path):
+    pair = await both(
+        """
+        import os, sys
+        flag = f"{sys.argv[1]}/{os.getpid()}"
+        os.system(f"(until [ -e {flag} ]; do sleep 0.02; done; echo background) &")
+        open(flag, "w").close()
+        input()
+        """,
+        tmp_path,
+    )
+    await pair.agree("background")
+
+
+async def test_what_is_left_in_globals_is_finalized_before_the_end(both, tmp_path):
+    pair = await both(
+        """
+        import os, sys
+        class Last:
+            def __del__(self): print("finalized")
+        last = Last()
+        scores = open(f"{sys.argv[1]}/{os.getpid()}", "w")
+        scores.write("never closed")
+        """,
+        tmp_path,
+    )
+    await pair.end(0, "finalized")
+    assert (tmp_path / str(os.getpid())).read_text() == "never closed"
+
+
+async def test_a_descriptor_that_a_finalizer_closes_is_not_closed_twice(hosted, tmp_path):
+    log = tmp_path / "log"
+    terminal = await hosted(
+        """
+        import os, sys
+        class Channel:
+            def __init__(self):
+                self.cycle, self.ends, self.log = self, os.pipe(), sys.argv[1]
+            def __del__(self):
+                for end in self.ends: os.close(end)
+                open(self.log, "w").close()
+        Channel.kept = Channel()
+        """,
+        log,
+    )
+    await terminal.wait()
+    await until(log.exists)
 
 
 def _alive(pid):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from curses import color_pair
 
+import prompt_toolkit
 import pytest
 
 from curseskit_server import App, SetupError
@@ -99,6 +100,17 @@ async def test_a_function_object_uses_the_curses_that_its_module_imported(ssh_te
     assert (await first.expect("│80 wide"))[1, 1].fg == 1
     await second.expect("│50 wide")
     assert not hasattr(curses, "COLS")
+
+
+async def test_a_function_object_may_use_prompt_toolkit(ssh_terminal):
+    def main(stdscr):
+        curses.endwin()
+        return len(prompt_toolkit.prompt("word: "))
+
+    terminal = await ssh_terminal(main)
+    await terminal.expect("word:")
+    await terminal.type("four\n")
+    assert await terminal.wait() == 4
 
 
 async def test_an_edited_script_is_used_by_the_next_session(hosted, write):

@@ -5,6 +5,8 @@ import os
 
 import pytest
 
+from tests.support import require
+
 
 async def test_print_and_input_around_curses(both):
     pair = await both("""
@@ -134,6 +136,41 @@ async def test_curses_keeps_driver_settings_that_the_app_made(both):
     await pair.agree("ready")
     await pair.send("\x13")
     await pair.end(0, "19 True")
+
+
+@pytest.mark.parametrize(("unbuffered", "shown"), [("", "ba"), ("1", "ab")])
+async def test_output_is_buffered_as_the_interpreter_would(both, monkeypatch, unbuffered, shown):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    pair = await both("import os; print('a', end=''); os.write(1, b'b')")
+    await pair.end(0, shown)
+
+
+async def test_an_interactive_console_shows_values(both):
+    pair = await both("import code; code.InteractiveConsole().interact('', 'bye')")
+    await pair.play((None, ">>>"), ("6 * 7\r", "42\n>>>"), ("_ + 1\r", "43\n>>>"))
+    await pair.send("\x04")
+    await pair.end(0, "bye")
+
+
+async def test_a_full_screen_child_between_two_spells_of_curses(both):
+    pair = await both(
+        """
+        import curses, subprocess, sys
+        def main(stdscr):
+            stdscr.addstr("outer")
+            stdscr.getch()
+            curses.endwin()
+            subprocess.run([sys.argv[1], __file__], env={"TERM": "xterm-256color", "LESS": "-Pspaging"})
+            stdscr.refresh()
+            stdscr.addstr(f" back at {stdscr.getmaxyx()}")
+            while stdscr.getkey() != "x":
+                pass
+        curses.wrapper(main)
+        """,
+        require("less"),
+    )
+    await pair.play((None, "outer"), ("x", "paging"), ((8, 60), lambda screen: screen.lines[7] == "paging"))
+    await pair.play(("q", "outer back at (8, 60)"))
 
 
 async def test_getpass_falls_back_from_dev_tty(both):
