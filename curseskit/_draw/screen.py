@@ -296,8 +296,9 @@ class DrawingScreen:
 
     def color_pair(self, pair_number: Any, /) -> int:
         """The attribute for a pair. As in Python's curses, it has room for pairs up to 255."""
-        pair = integer(pair_number)
-        self._require_colors()
+        pair: int = pair_number if type(pair_number) is int and 0 <= pair_number < 256 else integer(pair_number)
+        if not self._stage.colors.started:  # apps call this for every cell they draw
+            self._require_colors()
         return pair << 8 & A_COLOR
 
     def pair_number(self, attr: Any, /) -> int:

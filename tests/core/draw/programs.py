@@ -106,7 +106,8 @@ class Writer:
         return f", {self.attr()}" if self.chance(0.4) else ""
 
     def character(self):
-        if self.wide and self.chance(0.35):
+        # Under immedok one could pass through the screen's corner and be gone before `add` looks.
+        if self.wide and not self.window._canvas.immediate and self.chance(0.35):
             return self.pick("日", "本", "😀", "é", "─", "ж", "✓")
         return self.pick(*"\n\n\t\r\b\x1b\x01\x7f") if self.chance(0.1) else self.pick(*"abcdefgXYZ.#    ")
 

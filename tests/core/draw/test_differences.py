@@ -131,6 +131,16 @@ def test_a_pair_without_colours_does_not_cost_the_underline(ncurses):
     assert scripts.on_ncurses(ncurses, script, "linux")
 
 
+def test_a_wide_character_beside_the_last_cell_survives(ncurses):
+    script = """
+        stdscr.addstr(3, 7, "日x") -> error
+        stdscr.refresh()
+        ? screen[3:] == ["       日x"]
+    """
+    assert scripts.on_ours(script, "tmux-256color") == []
+    assert scripts.on_ncurses(ncurses, script, "tmux-256color")
+
+
 def test_only_the_compiled_build_takes_keywords():
     window = Screen().stdscr
     if curseskit._draw.window.__file__.endswith(".py"):
