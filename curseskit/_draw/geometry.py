@@ -146,23 +146,20 @@ def _fit_children(parent: Canvas) -> None:
             _fit_children(child)
 
 
-def resize_screen(stage: Stage, rows: int, cols: int) -> bool:
-    """Grow with parents first and then shrink with children first, so that a subwindow always fits."""
+def resize_screen(stage: Stage, rows: int, cols: int) -> None:
+    """Grow with parents first and then shrink with children first. A subwindow with no room to grow stays as it is."""
     old_rows, old_cols = stage.newscr.rows, stage.newscr.cols
     tall, wide = max(rows, old_rows), max(cols, old_cols)
     windows = [canvas for canvas in list(stage.canvases) if not canvas.is_pad]  # a parent is older than its children
-    done = True
     if tall > old_rows:
-        done &= _follow_screen(windows, old_rows, old_cols, tall, old_cols)
+        _follow_screen(windows, old_rows, old_cols, tall, old_cols)
     if wide > old_cols:
-        done &= _follow_screen(windows, tall, old_cols, tall, wide)
+        _follow_screen(windows, tall, old_cols, tall, wide)
     if rows < tall or cols < wide:
-        done &= _follow_screen(windows[::-1], tall, wide, rows, cols)
-    return done
+        _follow_screen(windows[::-1], tall, wide, rows, cols)
 
 
-def _follow_screen(windows: list[Canvas], old_rows: int, old_cols: int, rows: int, cols: int) -> bool:
-    done = True
+def _follow_screen(windows: list[Canvas], old_rows: int, old_cols: int, rows: int, cols: int) -> None:
     for canvas in windows:
         height = canvas.rows
         if canvas.begin_y >= old_rows:
@@ -170,5 +167,4 @@ def _follow_screen(windows: list[Canvas], old_rows: int, old_cols: int, rows: in
         elif height == old_rows:
             height = rows
         width = min(canvas.cols, cols)
-        done &= resize(canvas, min(height, rows), cols if width == old_cols else width)
-    return done
+        resize(canvas, min(height, rows), cols if width == old_cols else width)

@@ -191,28 +191,27 @@ class DrawingScreen:
 
     def resize_term(self, nlines: Any, ncols: Any, /) -> None:
         """Change the screen's size. Windows that spanned it still do, and no window stays larger than it."""
-        if not self._resize(screen_size(nlines), screen_size(ncols), "resize_term"):
-            raise failed("resize_term")
+        self._resize(screen_size(nlines), screen_size(ncols), "resize_term")
 
     def resizeterm(self, nlines: Any, ncols: Any, /) -> None:
         """As resize_term, and KEY_RESIZE is the next key."""
         self._resize(screen_size(nlines), screen_size(ncols), "resizeterm")
         self._resized()
 
-    def _resize(self, rows: int, cols: int, name: str) -> bool:
+    def _resize(self, rows: int, cols: int, name: str) -> None:
         stage = self._stage
         if not (0 < rows <= LARGEST and 0 < cols <= LARGEST):
             raise failed(name)
         with stage.lock:
             if not self.is_term_resized(rows, cols):
-                return True
+                return
             if rows * cols > _MOST_SCREEN_CELLS:
                 raise error(f"a screen has at most {_MOST_SCREEN_CELLS} cells, so not {rows} by {cols}")
             stage.newscr.clears = True
             if stage.stray_cursor is not None:
                 stage.newscr.y, stage.newscr.x = stage.stray_cursor  # the resize brings it in
                 stage.stray_cursor = None
-            return geometry.resize_screen(stage, rows, cols)
+            geometry.resize_screen(stage, rows, cols)
 
     # Colours
 

@@ -15,9 +15,14 @@ def overhangs(canvas):
 
 def reads_out_of_bounds(canvas):
     """ncurses does, when it stages a span that starts to the right of the screen."""
-    return overhangs(canvas) and (
-        canvas.immediate or canvas.parent or canvas.begin_x + max(0, *canvas.first) >= canvas.stage.newscr.cols
-    )
+    cols, starts = canvas.stage.newscr.cols, [0, *canvas.first]
+    ancestor, shift = canvas, 0
+    while ancestor.parent:
+        ancestor, shift = ancestor.parent, shift + ancestor.parent_x
+        starts += [first - shift for first in ancestor.first]
+    if overhangs(canvas) and (canvas.immediate or canvas.parent):
+        return True
+    return not canvas.is_pad and canvas.begin_x + max(starts) >= cols
 
 
 def is_wide_in_the_corner(newscr):
@@ -113,7 +118,7 @@ class Writer:
 
     def string(self, whole=True):
         characters = [self.character() for _ in range(self.pick(0, 1, 2, 3, 5, 8, 20))]
-        if self.wide and self.chance(0.2):
+        if self.wide and not self.window._canvas.immediate and self.chance(0.2):
             characters.insert(
                 self.random.randrange(len(characters) + 1), self.pick("e\u0301", "日\u0308", "o\u0323\u0302")
             )
@@ -145,6 +150,8 @@ class Writer:
     def inserting(self):
         start, end = self.maybe_place(), self.maybe_attr()
         text = re.sub("[\u0300-\u036f]", "", self.string(whole=False))
+        if not text.isascii():  # ncurses can run past the line's end, and a backspace would bring that into view
+            text = text.replace("\\x08", "")
         return self.pick(
             f".insstr({start}{text}{end})",
             f".insnstr({start}{text}, {self.below(6)}{end})",

@@ -128,7 +128,10 @@ def _on_the_pty(lines, term):
         notes = runner.observe(line, everything=number == len(lines))
         if any(window.getyx()[0] >= window.getmaxyx()[0] for window in runner.windows().values()):
             return  # the next call would write outside the window
-        notes["garbled"] = any(_is_garbled(address) for address in _addresses(runner.windows().values()))
+        half_resized = "resizeterm" in line and notes["result"] is not None
+        notes["garbled"] = half_resized or any(
+            _is_garbled(address) for address in _addresses(runner.windows().values())
+        )
         sys.stdout.buffer.write(b"\x1b_" + pickle.dumps(notes).hex().encode() + b"\x1b\\")
         sys.stdout.buffer.flush()
 

@@ -75,6 +75,10 @@ DIFFERENCES = {
         stdscr.delch(0, 0); stdscr.refresh()
         ? screen == ["bcdefghi"] and b"bcd" not in sent
     """,
+    "a subwindow that cannot grow with the screen": """
+        w = curses.newwin(5, 3); v = w.derwin(4, 3, 0, 0); curses.resize_term(7, 12)
+        stdscr.getmaxyx(), v.getmaxyx() -> ((7, 12), (4, 3))
+    """,
     "a place beyond 32767": """
         curses.newwin(1, 1, 40000, 0) -> error
     """,
@@ -105,6 +109,9 @@ UNSAFE = {
     "copying from one past the source": """
         w = curses.newwin(1, 2); w.bkgd("#"); stdscr.bkgd("."); w.overwrite(stdscr, 0, 0, 0, 0, 1, 2); stdscr.refresh()
         ? screen[:2] == ["##........", ".........."]
+    """,
+    "inserting a wide character in the last column": """
+        stdscr.hline("x", 10); stdscr.insstr(0, 9, "日"); stdscr.instr(0, 8) -> b"x "
     """,
     "resizing beyond 32767": """
         stdscr.resize(1, 40000) -> error
