@@ -13,7 +13,7 @@ from curseskit._emulator import Emulator
 from curseskit_clients._screenshot import Screenshot
 from tests.support import until
 
-PATIENCE = float(os.environ.get("AGREE", 30))
+PATIENCE = 30
 
 
 class RealTerminal:

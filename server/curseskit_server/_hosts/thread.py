@@ -23,6 +23,7 @@ _AT_THE_LATEST: Final = 300.0
 class ThreadHost(Host):
     def __init__(self, app: App) -> None:
         self._program = Program(app)
+        self.terminal = app.env.get("TERM")
         self._homes = None
         if app.home:
             from .exec.homes import Homes

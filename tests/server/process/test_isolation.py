@@ -192,6 +192,14 @@ async def test_the_terminal_comes_from_the_user_and_the_rest_from_the_operator(s
     await terminal.expect("(30, 80) vt100 None None yes 1 xx_XX.UTF-8 ['-x']")
 
 
+async def test_keys_are_translated_for_a_terminal_type_that_the_operator_fixed(ssh_terminal, write):
+    path = write("import curses; print(curses.wrapper(lambda stdscr: (stdscr.addstr('ready'), stdscr.getkey())[1]))")
+    terminal = await ssh_terminal(App(script=str(path), env={"TERM": "xterm-256color"}), term="linux")
+    await terminal.expect("ready")
+    await terminal.press("f1")
+    await terminal.expect("KEY_F(1)")
+
+
 async def test_each_key_has_its_own_home(ssh_terminal, write, tmp_path):
     path = write("""
         import pathlib
