@@ -39,6 +39,10 @@ DIFFERENCES = {
     "half a wide character pushed off the line": """
         stdscr.addstr(0, 8, "日"); stdscr.insch(0, 0, "a"); stdscr.instr(0, 8) -> b"  "
     """,
+    "redrawing half a wide character": """
+        stdscr.addstr("a日b"); stdscr.refresh(); w = curses.newwin(1, 4, 0, 2); w.redrawwin(); curses.doupdate()
+        ? screen == ["a日b"]
+    """,
     "chgat on half a wide character": """
         stdscr.addstr("日"); stdscr.chgat(0, 0, 1, BOLD); stdscr.inch(0, 1) & BOLD -> BOLD
     """,
