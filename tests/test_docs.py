@@ -44,7 +44,7 @@ async def test_the_embedded_server_serves_the_coroutine_app(tmp_path):
 def test_the_api_page_has_every_public_name():
     names = {*dir(curseskit), *dir(curseskit.Session), *curseskit_server.__all__} - {*_constants.__all__}
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", API.read_text("utf-8")))))
-    assert {name for name in names if not name.startswith("_")} - words == set()
+    assert {name for name in names if name[0].isalpha()} - words == set()
 
 
 def links(page):
