@@ -97,7 +97,10 @@ class Channel(Session):
             ssh.write(data, stream)  # It leaves with the exit status: with thousands to close, each write counts.
             return
         self._wire.join()
-        ssh.write(data, stream)
+        if stream is None and (packet := ssh.seal(data)):
+            self._wire.write(packet)
+        else:
+            ssh.write(data, stream)
         self._wire.flush()
         if ssh.send_window < self._low_window:
             self._probing = False

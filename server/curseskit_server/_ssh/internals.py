@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import asyncio
+import os
+import struct
 from collections.abc import Callable
+from time import monotonic
 from typing import Any, Final, cast
 
 from .._auth.keys import SIGNATURES, Certificate, PublicKey, checked_key, split_fields
+from .ciphers import HEADER, TAG, Aead, ChaCha, Gcm
 from .library import asyncssh
 
 VERSION: Final = "curseskit"
@@ -32,6 +36,9 @@ _Packet = asyncssh.packet.SSHPacket
 _String, _UInt32 = asyncssh.packet.String, asyncssh.packet.UInt32
 _messages = asyncssh.constants
 _IGNORE: Final = _messages.MSG_IGNORE
+_DATA: Final = _messages.MSG_CHANNEL_DATA
+#: The length of the padding, the packet's type, the channel, and the length of the data.
+_DATA_HEAD: Final = struct.Struct(">BBII")
 _send_packet: Final = asyncssh.SSHServerConnection.send_packet
 
 
@@ -77,6 +84,15 @@ class _Silence:
 
 
 _SILENCE: Final[Any] = _Silence()
+
+
+def _with_key_kept(encryption: Any) -> Any:
+    """Ours in place of one of asyncssh's ciphers, from the packet that it has come to."""
+    if isinstance(encryption, asyncssh.encryption.GCMEncryption):
+        return Gcm(encryption._cipher._key, encryption._cipher._iv)
+    if isinstance(encryption, asyncssh.encryption.ChachaEncryption):
+        return ChaCha(encryption._cipher._key, encryption._cipher._adkey)
+    return encryption
 
 
 class ClientKey:
@@ -164,15 +180,60 @@ class BaseConnection(asyncssh.SSHServerConnection):
     def feed(self, data: bytes) -> int:
         """As `data_received`. Returns about how many packets that was."""
         before = self._recv_seq
-        self._inpbuf += data
-        self._recv_data()
+        if self._auth_final and not self._inpbuf and self._recv_handler == self._recv_pkthdr:
+            data = data[self._take_input(data) :]
+        if data:
+            self._inpbuf += data
+            self._recv_data()
         if len(self._deferred_packets) > MAX_DEFERRED:
             self.flooded()
         return self._recv_seq - before
 
+    def _take_input(self, data: bytes) -> int:
+        """A short way for whole, sound packets of input, and for the IGNOREs among them. Returns the bytes used.
+
+        It stops short of anything else with nothing changed, so that asyncssh finds that packet and judges it.
+        """
+        cipher: Any = self._recv_encryption
+        start = 0
+        while isinstance(cipher, Aead) and self._transport and start + HEADER < len(data):
+            number, header = self._recv_seq, data[start : start + HEADER]
+            end = start + HEADER + int.from_bytes(cipher.length(number, header)) + TAG
+            body = cipher.peek(number, header, data[start + HEADER : end]) if end <= len(data) else None
+            if body is None or len(body) < _DATA_HEAD.size:
+                break
+            padding, kind, recipient, size = _DATA_HEAD.unpack_from(body)
+            channel: Any = None
+            if kind == _DATA and 0 < padding == len(body) - _DATA_HEAD.size - size:
+                channel = self._channels.get(recipient)
+                if not channel or channel._recv_state != "open" or size > channel._recv_window:
+                    break
+            elif kind != _IGNORE:
+                break
+            cipher.advance()
+            self._recv_seq, start = (number + 1) & 0xFFFF_FFFF, end
+            if channel:
+                channel._accept_data(body[_DATA_HEAD.size : -padding])
+        return start
+
+    def seal_output(self, recipient: int, data: bytes) -> bytes | None:
+        """One packet of output, which the caller must send next. None if it has to go asyncssh's longer way."""
+        cipher: Any = self._send_encryption
+        new_keys_due = self._rekey_bytes_sent >= self._rekey_bytes or monotonic() >= self._rekey_time
+        if new_keys_due or not self._kex_complete or not self._transport or not isinstance(cipher, Aead):
+            return None
+        padding = 4 + -(_DATA_HEAD.size + len(data) + 4) % self._send_blocksize
+        body = _DATA_HEAD.pack(padding, _DATA, recipient, len(data)) + data + os.urandom(padding)
+        number = self._send_seq
+        self._send_seq = (number + 1) & 0xFFFF_FFFF
+        self._rekey_bytes_sent += len(body)
+        return cipher.seal(number, len(body).to_bytes(HEADER), body)
+
     def send_newkeys(self, k: bytes, h: bytes) -> None:
         self._client_kexinit = self._server_kexinit = b""  # two kilobytes that the next exchange replaces
         super().send_newkeys(k, h)
+        self._send_encryption = _with_key_kept(self._send_encryption)
+        self._next_recv_encryption = _with_key_kept(self._next_recv_encryption)
         self.caught_up()
 
     async def _finish_userauth(self, begin_auth: bool, method: bytes, packet: _Packet) -> None:
@@ -269,6 +330,7 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
     """
 
     log_sent_packet = log_received_packet = staticmethod(_nothing)
+    _conn: BaseConnection
     _session: Session
 
     def __init__(self, connection: BaseConnection, loop: asyncio.AbstractEventLoop, session: Session) -> None:
@@ -286,6 +348,17 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
     @property
     def send_window(self) -> int:
         return self._send_window
+
+    def seal(self, data: bytes) -> bytes | None:
+        """As the connection's `seal_output`, for data that can leave at once and in one packet."""
+        size, recipient = len(data), self._send_chan
+        if self._send_buf or self._send_state != "open" or recipient is None:
+            return None
+        if not 0 < size <= self._send_window or size > self._send_pktsize:
+            return None
+        if packet := self._conn.seal_output(recipient, data):
+            self._send_window -= size
+        return packet
 
     def reopen_window(self) -> None:
         """Call when no input is held."""

@@ -210,7 +210,7 @@ async def test_a_stalled_user_of_a_real_app_gets_the_present_and_not_the_history
 
 
 def test_every_hook_of_ours_replaces_one_of_asyncsshs():
-    ours = {"_open_channel", "_refuse_request", "_window_adjusted", "_abc_impl"}
+    ours = {"_open_channel", "_refuse_request", "_take_input", "_window_adjusted", "_abc_impl"}
     for cls, base in (
         (internals.BaseConnection, asyncssh.SSHServerConnection),
         (internals.BaseChannel, asyncssh.SSHServerChannel),
