@@ -24,12 +24,17 @@ MAX_UNSENT_TEXT: Final = 64 * 1024
 #: Text kept for a terminal that attaches outside full-screen mode.
 MAX_RECENT_TEXT: Final = 32 * 1024
 
+# How long the event loop waits for an app's thread to answer input, and how often it then doesn't if that was in vain.
+_HAND_OVER_TIME: Final = 0.002
+_PASSES_AFTER_A_MISS: Final = 16
+
 
 class Display:
     __slots__ = (
         "_audience",
         "_closed",
         "_deadline",
+        "_hand_back",
         "_lock",
         "_loop",
         "_next_send",
@@ -37,6 +42,7 @@ class Display:
         "_opened_at",
         "_owner",
         "_pace",
+        "_passes",
         "_ready",
         "_recent",
         "_since",
@@ -67,6 +73,7 @@ class Display:
         self._pace: asyncio.TimerHandle | None = None
         self._next_send = 0.0
         self._since = 0.0
+        self._passes = 0
         # The rest is shared with the app's threads.
         self._lock = threading.Lock()
         self._open = Outbox()
@@ -74,6 +81,7 @@ class Display:
         self._ready = Outbox()
         self._timed = False  # a deadline is set, or about to be
         self._woken = False  # a delivery is scheduled
+        self._hand_back: Callable[[], None] | None = None  # the event loop is waiting in hand_over
         self._closed = False
         self._waiters: list[Callable[[], object]] = []
 
@@ -89,12 +97,15 @@ class Display:
 
     def flush(self) -> None:
         """The app is about to wait, so its batch is complete."""
-        if not self._open:
+        if not self._open.items and not self._hand_back:
             return
         with self._lock:
             self._open.move_to(self._ready)
+            hand_back, self._hand_back = self._hand_back, None
             wake, self._woken = not self._woken, True
-        if wake:
+        if hand_back:
+            hand_back()
+        elif wake:
             self._call_soon(self._deliver)
 
     @property
@@ -137,6 +148,24 @@ class Display:
         if not self._timed:
             self._timed = True
             self._set_deadline()
+
+    def hand_over(self, wake: Callable[[], None]) -> None:
+        """Wake an app's thread, wait a moment for its answer, and send that.
+
+        The thread would take the interpreter from the loop anyway. This way there is no timer, and no second turn.
+        """
+        if self._passes:
+            self._passes -= 1
+            self.expect_output()
+            wake()
+            return
+        gate = threading.Lock()
+        gate.acquire()
+        self._hand_back, self._timed = gate.release, True
+        wake()
+        if not gate.acquire(timeout=_HAND_OVER_TIME):
+            self._hand_back, self._passes = None, _PASSES_AFTER_A_MISS
+        self._deliver()
 
     async def room(self) -> None:
         await self._wait(lambda: self.congested)

@@ -96,8 +96,12 @@ class Terminal:
                 self._pump.input_arrived()
         for number in due:
             children.signal(number, from_terminal=True)
-        visit.display.expect_output()
-        wake_all(self._readers)
+        readers = self._readers[:]
+        if len(readers) == 1 and readers[0].waiting and self._typed and not self.pty:
+            visit.display.hand_over(readers[0].wake)
+        else:
+            visit.display.expect_output()
+            wake_all(readers)
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
         modes = self._modes
