@@ -42,16 +42,22 @@ class Counted:
         self._terminfo: Final = terminfo
         self._many: Final = many
         self._once: Final = string(terminfo, once)
-        self._ecma: Final = bool(_ECMA_COUNTED.fullmatch(strip_padding(terminfo.strings.get(many, b""))))
+        ecma = _ECMA_COUNTED.fullmatch(strip_padding(terminfo.strings.get(many, b"")))
+        #: The last character of a sequence in the form of ECMA-48, and what is added to its parameter.
+        self._final: Final = _decode(ecma[0][-1:]) if ecma else ""
+        self._offset: Final = 1 if ecma and ecma[1] else 0
         self._cache: Final[dict[int, str]] = {}
         self.exists: Final = bool(self._once or string(terminfo, many))
 
     def of(self, n: int) -> str:
         found = self._cache.get(n)
         if found is None:
-            found = expand(self._terminfo, self._many, n)
-            if self._ecma and found[2:-1] == "1":  # ECMA-48's default parameter
-                found = CSI + found[-1]
+            if not self._final:
+                found = expand(self._terminfo, self._many, n)
+            elif n + self._offset == 1:  # the default parameter
+                found = CSI + self._final
+            else:
+                found = f"{CSI}{n + self._offset}{self._final}"
             found = shorter(self._once * n, found)
             if len(self._cache) < _MOST_CACHED:
                 self._cache[n] = found
