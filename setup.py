@@ -6,7 +6,15 @@ from pathlib import Path
 
 from setuptools import setup
 
-HOT = ("curseskit/_frame.py", "curseskit/_draw/*.py", "curseskit/_render/*.py")
+HOT = (
+    "curseskit/_frame.py",
+    "curseskit/_draw/*.py",
+    "curseskit/_input/keyboard.py",
+    "curseskit/_live/display.py",
+    "curseskit/_live/*box.py",
+    "curseskit/_live/viewer.py",
+    "curseskit/_render/*.py",
+)
 
 
 def compiled() -> dict[str, object]:
