@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import inspect
 import logging
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Final
 
 from curseskit._frame import Text
@@ -14,6 +17,7 @@ from curseskit._session import Session
 from .._log import event, printable
 from .base import Host, exit_status
 from .locate import CoroutineApp
+from .tasks import Family, tasks_tracked
 from .watchdog import Watchdog
 
 # An app that catches its cancellation has this long to tidy up, and is then cancelled again, a few times.
@@ -27,20 +31,28 @@ class CoroutineHost(Host):
     def __init__(self, function: CoroutineApp) -> None:
         self._function = function
         self._watchdog = Watchdog()
+        inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
+        self._package = str(getattr(inner, "__module__", "")).partition(".")[0]
 
-    def serving(self) -> AbstractContextManager[object]:
-        return self._watchdog
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        with self._watchdog, tasks_tracked():
+            yield
 
     async def run(self, visit: Visit) -> int:
-        task = self._watchdog.start(self._call(visit))
+        family = Family(self._call(visit), self._watchdog, self._package)
         try:
-            await asyncio.wait([task])
+            await family.over
+            cancelled_by_the_app = family.main.cancelled()
+            await _stop(family, visit)
         except asyncio.CancelledError:
-            await _stop(task, visit)
+            await _stop(family, visit)
+            _outcome(family)  # a failure while tidying up is a crash like any other
             raise
-        if task.cancelled():
-            raise RuntimeError("the app's task was cancelled, and not by the server")
-        status, message = exit_status(task.result())
+        code = _outcome(family)
+        if code is None and cancelled_by_the_app:
+            raise RuntimeError("the app's task was cancelled, and not by the server: did it await a cancelled task?")
+        status, message = exit_status(code)
         if message is not None:
             lines = "".join(f"{printable(line, 1000)}\r\n" for line in message.splitlines())
             visit.display.write(Text(lines.encode()))
@@ -52,27 +64,44 @@ class CoroutineHost(Host):
         # Either exception would stop the event loop if it left the task.
         try:
             result = await self._function(session)
-        except SystemExit as stop:
-            return stop.code
-        except KeyboardInterrupt:
-            return _INTERRUPTED
+        except (SystemExit, KeyboardInterrupt) as stop:
+            return _code(stop)
         except BaseExceptionGroup as group:
             stops, others = group.split((SystemExit, KeyboardInterrupt))
             if others or not stops:
                 raise
-            first = stops.exceptions[0]
-            return first.code if isinstance(first, SystemExit) else _INTERRUPTED
+            return _code(stops.exceptions[0])
         finally:
             session._close()
         return result if isinstance(result, int) else None
 
 
-async def _stop(task: asyncio.Task[object], visit: Visit) -> None:
+def _code(stop: BaseException) -> object:
+    return (0 if stop.code is None else stop.code) if isinstance(stop, SystemExit) else _INTERRUPTED
+
+
+def _outcome(family: Family) -> object:
+    try:
+        return family.close()
+    except (SystemExit, KeyboardInterrupt) as stop:
+        return _code(stop)
+
+
+async def _stop(family: Family, visit: Visit) -> None:
+    """The main task goes first, since it may want to end the others in its own way."""
+    main = family.main
+    if main.done() and not family.others:
+        return
     for seconds in _TIME_TO_TIDY:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                if main.cancel():
+                    await asyncio.wait([main])
+                while family.others:
+                    for task in family.others:
+                        task.cancel()
+                    await asyncio.wait(family.others)
+                return
+    for task in family.others:
         task.cancel()
-        await asyncio.wait([task], timeout=seconds)
-        if task.done():
-            if not task.cancelled():
-                task.result()  # a failure while tidying up is a crash like any other
-            return
     event("app_ignores_cancellation", level=logging.ERROR, user=visit.user)

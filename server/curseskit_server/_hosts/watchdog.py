@@ -6,15 +6,11 @@ import asyncio
 import ctypes
 import sys
 import threading
-from collections.abc import Coroutine
-from contextvars import ContextVar, copy_context
 from typing import Any, Final
 
 #: How long an app may run without an await, in seconds.
 MAX_TURN: Final = 5.0
 _LOOK_EVERY: Final = 1.0
-
-_in_app: ContextVar[Watchdog | None] = ContextVar("curseskit_watchdog", default=None)
 
 
 class HeldTheLoop(BaseException):
@@ -24,11 +20,14 @@ class HeldTheLoop(BaseException):
         return "the app ran for seconds without an await, which stops every session: use asyncio.to_thread for it"
 
 
+class WatchedTask(asyncio.Task[Any]):
+    watchdog: Watchdog | None = None
+
+
 class Watchdog:
     """A thread that looks at which task is running. It costs the loop nothing, and never wakes an idle one."""
 
     def __init__(self) -> None:
-        self._tasks: set[asyncio.Task[object]] = set()
         self._stopped = threading.Event()
 
     def __enter__(self) -> None:
@@ -45,23 +44,11 @@ class Watchdog:
         self._stopped.set()
         self._thread.join()
 
-    def start(self, app: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
-        context = copy_context()
-        context.run(_in_app.set, self)
-        task = asyncio.create_task(app, context=context)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
-
-    def _owns(self, task: asyncio.Task[object] | None) -> bool:
-        if sys.version_info >= (3, 12) and task and task.get_context().get(_in_app) is self:
-            return True  # a task that the app started
-        return task in self._tasks
-
     def _watch(self, loop: asyncio.AbstractEventLoop, loop_thread: int) -> None:
         while not self._stopped.wait(_LOOK_EVERY):
             task = asyncio.current_task(loop)
-            if self._owns(task) and self._stays_stuck(loop, task) and not _being_debugged(loop_thread):
+            watched = isinstance(task, WatchedTask) and task.watchdog is self
+            if watched and self._stays_stuck(loop, task) and not _being_debugged(loop_thread):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(loop_thread), ctypes.py_object(HeldTheLoop))
             del task
 

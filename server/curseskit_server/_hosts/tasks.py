@@ -1,0 +1,165 @@
+"""The tasks of a coroutine app: which session each belongs to, and what its end means for that session."""
+
+from __future__ import annotations
+
+import asyncio
+import sys
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from types import FrameType
+from typing import Any
+from weakref import WeakSet
+
+from .watchdog import HeldTheLoop, Watchdog, WatchedTask
+
+_current: ContextVar[Family | None] = ContextVar("curseskit_family", default=None)
+
+
+class Family:
+    """One session's main task, and those that the app has started in it."""
+
+    __slots__ = ("_failed", "_problem", "closed", "main", "others", "over", "package", "watchdog")
+
+    def __init__(self, main: Coroutine[Any, Any, object], watchdog: Watchdog, package: str) -> None:
+        loop = asyncio.get_running_loop()
+        self.watchdog = watchdog
+        #: The app's top-level package, which is no library even if it is installed as one.
+        self.package = package
+        self.others: set[_Member] = set()
+        #: Done when the main task is, or when another has ended the session.
+        self.over: asyncio.Future[None] = loop.create_future()
+        self.closed = False
+        self._problem: BaseException | None = None
+        self._failed: WeakSet[_Member] | None = None
+        context = copy_context()
+        context.run(_current.set, self)
+        self.main = WatchedTask(main, loop=loop, context=context)
+        self.main.watchdog = watchdog
+        self.main.add_done_callback(self._wake)
+
+    def adopt(self, task: _Member) -> None:
+        task.family = self
+        self.others.add(task)
+        task.add_done_callback(self._ended)
+
+    def end(self, problem: BaseException) -> None:
+        """From any thread, since the collector runs in any."""
+        self._problem = self._problem or problem
+        with suppress(RuntimeError):  # the loop has closed
+            self.over.get_loop().call_soon_threadsafe(self._wake)
+
+    def close(self) -> object:
+        """What the app returned, or raise what ended it. A failure that it never asked about counts too."""
+        self.closed = True
+        ignored = [problem for task in self._failed or () if (problem := task.unseen_failure())]
+        main, problem = self.main, self._problem
+        del self.main  # its context refers to us
+        self._problem = None
+        finished = main.done() and not main.cancelled()
+        problems = [each for each in (problem, finished and main.exception(), *ignored) if each]
+        if problems:
+            raise next((each for each in problems if not isinstance(each, SystemExit | KeyboardInterrupt)), problems[0])
+        return main.result() if finished else None
+
+    def _ended(self, task: _Member) -> None:
+        self.others.discard(task)
+        if task._log_traceback:
+            # Not a crash yet: an app may keep a task, and look at its result much later.
+            if self._failed is None:
+                self._failed = WeakSet()
+            self._failed.add(task)
+
+    def _wake(self, _task: object = None) -> None:
+        if not self.over.done():
+            self.over.set_result(None)
+
+
+class _Member(WatchedTask):
+    family: Family | None = None
+
+    def unseen_failure(self) -> BaseException | None:
+        # asyncio has no public way to ask whether an exception was retrieved.
+        problem = self.exception() if self._log_traceback else None
+        if problem:
+            problem.add_note("It was raised in a task that the app started and never awaited.")
+        return problem
+
+    def __del__(self) -> None:
+        if self.family and not self.family.closed and (problem := self.unseen_failure()):
+            self.family.end(problem)
+        super().__del__()
+
+
+@contextmanager
+def tasks_tracked() -> Iterator[None]:
+    """Meanwhile the running loop tells families of their new tasks. Servers may come and go in any order."""
+    loop = asyncio.get_running_loop()
+    factory = loop.get_task_factory()
+    ours = factory if isinstance(factory, _Factory) else _Factory(factory)
+    loop.set_task_factory(ours)
+    ours.users += 1
+    try:
+        yield
+    finally:
+        ours.users -= 1
+        if not ours.users and loop.get_task_factory() is ours:
+            loop.set_task_factory(ours.previous)
+
+
+class _Factory:
+    def __init__(self, previous: Callable[..., Any] | None) -> None:
+        self.previous = previous
+        self.users = 0
+
+    def __call__(self, loop: asyncio.AbstractEventLoop, work: Any, /, **options: Any) -> asyncio.Task[Any]:
+        family, parent = _current.get(), asyncio.current_task(loop)
+        watchdog = family.watchdog if family else parent.watchdog if isinstance(parent, WatchedTask) else None
+        starter = _starter(sys._getframe(1)) if watchdog else None
+        if watchdog is None or not asyncio.iscoroutine(work) or _is_ours(starter):
+            return self.previous(loop, work, **options) if self.previous else asyncio.Task(work, loop=loop, **options)
+        if options.get("context") is not None:
+            family = options["context"].get(_current)
+        guarded = _guarded(work, family)
+        guarded.__qualname__ = getattr(work, "__qualname__", "task")
+        task = _Member(guarded, loop=loop, **options)
+        task.watchdog = watchdog
+        task.add_done_callback(lambda _: work.close())  # if cancelled before it began
+        # A library's own task, such as a pool's worker, may well serve other sessions too.
+        if family and not family.closed and not _is_a_library(starter, family.package):
+            family.adopt(task)
+        return task
+
+
+async def _guarded(work: Any, family: Family | None) -> object:
+    """asyncio lets an exit in any task stop the event loop, and so every session."""
+    try:
+        return await work
+    except (SystemExit, KeyboardInterrupt, HeldTheLoop) as stop:
+        if family is None or family.closed:
+            raise RuntimeError("a task that belongs to no session was stopped") from stop
+        family.end(stop)
+        raise asyncio.CancelledError from None
+
+
+def _starter(frame: FrameType | None) -> FrameType | None:
+    """The code that asked asyncio for a task, or None if asyncio wanted it for itself."""
+    while frame and (_module(frame).startswith("asyncio.") or _module(frame) == __name__):
+        frame = None if _module(frame) == "asyncio.events" else frame.f_back
+    return frame
+
+
+def _module(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def _is_ours(frame: FrameType | None) -> bool:
+    name = _module(frame) if frame else ""
+    return name.startswith(("curseskit.", "curseskit_server._", "curseskit_clients."))
+
+
+def _is_a_library(frame: FrameType | None, app_package: str) -> bool:
+    if frame is None:
+        return True
+    installed = any(folder in frame.f_code.co_filename for folder in ("/site-packages/", "/dist-packages/"))
+    return installed and _module(frame).partition(".")[0] != app_package
