@@ -18,7 +18,6 @@ from typing import TYPE_CHECKING, Any, Final
 
 from .current import outside, this_strand
 from .patching import Patches
-from .refusals import refuse
 
 if TYPE_CHECKING:
     from .process import Process
@@ -152,14 +151,8 @@ def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], 
             _close(watcher)
 
 
-def _spawn(process: Process, /, *_args: Any, **_kwargs: Any) -> None:
-    refuse(process, "os.posix_spawn")
-
-
 def install(patches: Patches) -> None:
     patches.function(subprocess.Popen, "__init__", _popen)
     patches.function(os, "system", _system)
     patches.function(os, "waitpid", _waitpid)
     patches.function(os, "wait", lambda *_: os.waitpid(-1, 0))
-    patches.function(os, "posix_spawn", _spawn)
-    patches.function(os, "posix_spawnp", _spawn)

@@ -16,6 +16,7 @@ from . import (
     importing,
     locales,
     locks,
+    preferences,
     randomness,
     refusals,
     shared_curses,
@@ -30,8 +31,8 @@ from . import (
 from .patching import Patches
 
 _PARTS: Final = (
-    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, randomness),
-    *(refusals, signals, sockets, streams, system, threads, waiting, warning_filters),
+    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, preferences),
+    *(randomness, refusals, signals, sockets, streams, system, threads, waiting, warning_filters),
 )
 
 _lock: Final = threading.Lock()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import pkgutil
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from types import FunctionType, ModuleType
@@ -35,7 +36,7 @@ class Patches(ExitStack):
         if isinstance(original, FunctionType):
             self.set(owner, name, _switch(original, replacement))
         elif original is not None:
-            self.set(owner, name, _BuiltinSwitch(original, replacement))
+            self.set(owner, name, _BuiltinSwitch(original, replacement, _address(owner, name)))
 
     def attributes(self, module: ModuleType, defaults: Mapping[str, Default]) -> None:
         """Give each session its own value of these names, which it may also assign. The module's dict is untouched."""
@@ -45,6 +46,12 @@ class Patches(ExitStack):
     def retype(self, instance: object, subclass: type) -> None:
         self.callback(setattr, instance, "__class__", type(instance))
         instance.__class__ = subclass
+
+
+def _address(owner: Any, name: str) -> str:
+    if isinstance(owner, ModuleType):
+        return f"{owner.__name__}:{name}"
+    return f"{owner.__module__}:{owner.__qualname__}.{name}"
 
 
 def _restore(owner: object, name: str, ours: object, before: object) -> None:
@@ -68,10 +75,11 @@ def _switch(original: Callable[..., Any], replacement: Replacement) -> Callable[
 class _BuiltinSwitch:
     """Like the builtin that it stands for, it does not become a method in a class, and is in `os.supports_fd`."""
 
-    def __init__(self, original: Callable[..., Any], replacement: Replacement) -> None:
+    def __init__(self, original: Callable[..., Any], replacement: Replacement, address: str) -> None:
         functools.update_wrapper(self, original, updated=())
         self._original = original
         self._replacement = replacement
+        self._address = address
 
     def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
         process = here.process
@@ -89,7 +97,8 @@ class _BuiltinSwitch:
         return repr(self._original)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return functools.partial, (self._original,)
+        """By name, since the original would act for the server: a copy of `print` would write to its stdout."""
+        return pkgutil.resolve_name, (self._address,)
 
 
 class _ModuleClass(type):

@@ -54,6 +54,7 @@ class Process:
     # Few sessions come to have values of their own for these.
     locale: Locale | None = None
     sockets: WeakSet[socket.socket] | None = None
+    socket_timeout: float | None = None
     umask: int | None = None
     #: Its user has gone, or its main thread has ended.
     stopping = False

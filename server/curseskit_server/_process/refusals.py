@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _posixsubprocess
 import errno
 import logging
 import os
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 _REFUSED: Final = {
     os: """chroot fchdir fork forkpty execv execve login_tty nice setsid setpgid setpgrp setgroups closerange
-        setuid seteuid setreuid setresuid setgid setegid setregid setresgid""",
+        setuid seteuid setreuid setresuid setgid setegid setregid setresgid posix_spawn posix_spawnp""",
     resource: "setrlimit",
     signal: "sigwait sigwaitinfo sigtimedwait",
 }
@@ -57,6 +58,8 @@ def install(patches: Patches) -> None:
     for module, names in _REFUSED.items():
         for name in names.split():
             patches.function(module, name, partial(_refuse_call, f"{module.__name__}.{name}"))
+    # Its other ways to start do not fork, and would give the child the server's terminal.
+    patches.function(_posixsubprocess, "fork_exec", partial(_refuse_call, "multiprocessing"))
     patches.function(os, "chdir", _chdir)
     patches.function(os, "umask", _umask)
     # Nothing will fork, and the interpreter would keep these, with all that they refer to, for ever.

@@ -17,7 +17,7 @@ _ALWAYS_SHARED: Final = ("curseskit", "curseskit_server", *SHARED)
 #: Parts of the standard library that are copied all the same.
 _COPIED: Final = frozenset({
     "__main__", *MODULE_NAMES,
-    "logging", "fileinput",  # one large global each
+    "logging", "fileinput", "calendar", "gettext", "mimetypes", "tempfile",  # apps set their globals
     "pickle", "_pickle", "shelve",  # the accelerator looks for classes in the server's table of modules
     "runpy", "code",  # what they run gets their builtins
 })  # fmt: skip

@@ -1,4 +1,4 @@
-"""A session's sockets, known so that a thread which is stuck in one can be got out."""
+"""A session's sockets, known so that a thread which is stuck in one can be got out, and their default timeout."""
 
 from __future__ import annotations
 
@@ -16,9 +16,17 @@ if TYPE_CHECKING:
 
 def _init(process: Process, original: Callable[..., None], sock: socket.socket, /, *args: Any, **kwargs: Any) -> None:
     original(sock, *args, **kwargs)
+    if process.socket_timeout is not None:
+        socket.socket.settimeout(sock, process.socket_timeout)
     if process.sockets is None:
         process.sockets = WeakSet()
     process.sockets.add(sock)
+
+
+def _set_default_timeout(process: Process, _original: object, seconds: float | None, /) -> None:
+    if seconds is not None and not seconds >= 0:
+        raise ValueError("Timeout value out of range")
+    process.socket_timeout = None if seconds is None else float(seconds)
 
 
 def shut_down(process: Process) -> None:
@@ -31,3 +39,5 @@ def shut_down(process: Process) -> None:
 
 def install(patches: Patches) -> None:
     patches.function(socket.socket, "__init__", _init)
+    patches.function(socket, "setdefaulttimeout", _set_default_timeout)
+    patches.function(socket, "getdefaulttimeout", lambda process, _: process.socket_timeout)

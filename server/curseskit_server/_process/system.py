@@ -1,12 +1,10 @@
-"""The rest of `sys`: the arguments, the hooks, and the interpreter's own settings."""
+"""The rest of `sys`: the arguments and the hooks."""
 
 from __future__ import annotations
 
 import builtins
-import gc
 import sys
 import traceback
-from collections.abc import Callable
 from types import TracebackType
 from typing import Final
 
@@ -26,10 +24,6 @@ def _show_value(value: object) -> None:
         vars(builtins)["_"] = value
 
 
-def _raise_recursion_limit(_process: object, original: Callable[[int], None], limit: int, /) -> None:
-    original(max(limit, sys.getrecursionlimit()))
-
-
 def install(patches: Patches) -> None:
     # The interpreter takes this one from the module's dict.
     patches.function(sys, "displayhook", lambda _process, _, value: sys.displayhook(value))
@@ -46,7 +40,3 @@ def install(patches: Patches) -> None:
     )
     patches.callback(sys.setswitchinterval, sys.getswitchinterval())
     sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_INTERVAL))
-    # Tuning that is meant for one program would apply to all.
-    patches.function(sys, "setrecursionlimit", _raise_recursion_limit)
-    for module, name in ((sys, "setswitchinterval"), (gc, "disable"), (gc, "freeze"), (gc, "set_threshold")):
-        patches.function(module, name, lambda *_: None)

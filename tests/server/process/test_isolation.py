@@ -1,11 +1,15 @@
 """What one user's program changes, no other user and not the server can see."""
 
+import asyncio
 import builtins
+import calendar
 import locale
 import logging
 import os
 import random
+import socket
 import sys
+import tempfile
 import threading
 import time
 import types
@@ -155,6 +159,52 @@ async def test_environment_random_logging_and_locale(hosted, tmp_path):
     assert (random.getstate(), locale.setlocale(locale.LC_ALL)) == (state, own_locale)
 
 
+async def test_settings_of_the_standard_library(hosted):
+    def settings():
+        stack = threading.stack_size()
+        threading.stack_size(stack)
+        hooks = asyncio.get_event_loop_policy(), threading.getprofile()
+        return *hooks, stack, calendar.firstweekday(), socket.getdefaulttimeout(), tempfile.tempdir
+
+    first = await hosted("""
+        import asyncio, calendar, gettext, socket, tempfile, threading, time
+        name = input("?")
+        time.tzset()
+        if name == "ann":
+            calendar.setfirstweekday(6); socket.setdefaulttimeout(3); gettext.textdomain(name)
+            asyncio.set_event_loop_policy(asyncio.DefaultEventLoopPolicy())
+            threading.setprofile(print); threading.stack_size(65536)
+        tempfile.tempdir = name
+        input("!")
+        with socket.socket() as sock:
+            print(calendar.firstweekday(), sock.gettimeout(), gettext.textdomain(), tempfile.gettempdir())
+    """)
+    before = settings()
+    assert await in_turn(first, "ann", "bob") == ["6 3.0 ann ann", "0 None messages bob"]
+    assert settings() == before
+
+
+async def test_a_forward_reference_means_the_class_of_who_asks(hosted):
+    first = await hosted("""
+        import typing
+        class Node:
+            owner = input("?")
+        def follow(node: typing.Optional["Node"]): pass
+        input("!")
+        print(typing.get_type_hints(follow)["node"].__args__[0].owner)
+    """)
+    assert await in_turn(first, "ann", "bob") == ["ann", "bob"]
+
+
+async def test_a_copy_of_a_replaced_function_still_acts_in_the_session(both):
+    pair = await both("""
+        import copy, os, pickle, time
+        for duplicate in (copy.copy, copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))):
+            duplicate(print)([duplicate(each) is each for each in (open, os.kill, time.sleep)])
+    """)
+    await pair.end(0, "[True, True, True]\n" * 2 + "[True, True, True]")
+
+
 async def test_builtins_and_warnings(hosted, write):
     filters = list(warnings.filters)
     write("def greet(): return _('hello'), user", "phrases.py")
@@ -225,7 +275,9 @@ async def test_setupterm_may_name_another_terminal_for_one_user(hosted):
 @pytest.mark.parametrize(
     "call",
     ["os.chdir('/')", "os.fork()", "os.dup2(os.pipe()[1], 1)", "open('/dev/tty')", "os.open('/dev/tty', os.O_RDWR)",
-     "os.execvp('true', ['true'])", "os.setsid()", "import multiprocessing; multiprocessing.Process().start()"],
+     "os.execvp('true', ['true'])", "os.setsid()", "import multiprocessing; multiprocessing.Process().start()",
+     "import multiprocessing; multiprocessing.get_context('spawn').Process().start()",
+     "import time; os.environ['TZ'] = 'XYZ-3'; time.tzset()"],
 )  # fmt: skip
 async def test_what_a_thread_cannot_give_is_refused(hosted, caplog, call):
     terminal = await hosted(f"import os; {call}")
