@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import threading
+from _thread import allocate_lock
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic, sleep
@@ -159,7 +160,7 @@ class Display:
             self.expect_output()
             wake()
             return
-        gate = threading.Lock()
+        gate = allocate_lock()
         gate.acquire()
         self._hand_back, self._timed = gate.release, True
         wake()

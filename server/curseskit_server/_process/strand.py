@@ -80,9 +80,10 @@ class Strand:
             with self.guard, suppress(BlockingIOError):
                 if self._wake_pipe:
                     _write(self._wake_pipe[1], b"!")
-        if self._gate.locked():
-            with suppress(RuntimeError):
-                self._gate.release()
+        try:  # noqa: SIM105 (suppress would be three more calls for each key)
+            self._gate.release()
+        except RuntimeError:
+            pass
 
     def interrupt(self, error: BaseException) -> None:
         """Raise `error` in it: at once if it is waiting, and otherwise soon."""
@@ -190,9 +191,8 @@ class Strand:
                 self.waiting = False
         finally:
             self.waiting = False
-            if waiters is not None:
-                with suppress(ValueError):
-                    waiters.remove(self)
+            if waiters and self in waiters:
+                waiters.remove(self)
 
     def poll(
         self, wanted: Mapping[int, int], timeout: float | None, give_up: Callable[[], object] | None = None
