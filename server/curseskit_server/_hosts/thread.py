@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import gc
+import typing
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Final
@@ -80,6 +81,8 @@ class ThreadHost(Host):
         if self._collection:
             self._collection.cancel()
         self._collection, self._ended = None, 0
+        for clear in getattr(typing, "_cleanups", ()):  # its caches hold the classes in `Optional[Widget]`
+            clear()
         gc.collect()
         while self._left_open:
             self._left_open.pop().close()

@@ -38,7 +38,9 @@ _TAKE_A_DESCRIPTOR: Final = {
     tty: "tcgetattr tcsetattr",
     fcntl: "fcntl",
 }
-_close, _dup, _fstat = os.close, os.dup, os.fstat
+_close, _fstat, _fcntl = os.close, os.fstat, fcntl.fcntl
+#: By number, the file that a session last opened there.
+_last_opened: Final[dict[int, os.stat_result]] = {}
 
 
 def _is_standard(fd: object) -> bool:
@@ -59,21 +61,29 @@ def number(process: Process, file: Any) -> int:
 class Descriptors:
     """Bare descriptors of a session, which no finalizer would close.
 
-    The app may have closed one, and its number may be another session's by now. So only pipes and its own terminal are
-    kept, which can be told by their inodes.
+    The app may have closed one, and its number may be another session's by now. Pipes and its own terminal can be told
+    by their inodes. Anybody may open the same file, so a descriptor for one is also marked.
     """
 
-    __slots__ = ("_held",)
+    __slots__ = ("_files", "_held")
 
     def __init__(self) -> None:
         self._held: dict[int, os.stat_result] = {}
+        self._files: dict[int, os.stat_result] = {}
 
     def __bool__(self) -> bool:
-        return bool(self._held)
+        return bool(self._held or self._files)
 
     def keep(self, fd: int) -> int:
         self._held[fd] = _fstat(fd)
         return fd
+
+    def keep_file(self, fd: int) -> None:
+        with suppress(OSError):
+            status = _last_opened[fd] = _fstat(fd)
+            if not stat.S_ISCHR(status.st_mode) or sys.platform == "linux":  # elsewhere the mark changes a terminal
+                _fcntl(fd, fcntl.F_SETOWN, os.getpid())  # which means nothing without O_ASYNC
+                self._files[fd] = status
 
     def holds(self, fd: int) -> bool:
         try:
@@ -84,12 +94,20 @@ class Descriptors:
     def give_away(self, fd: int) -> None:
         """A file object will close it."""
         self._held.pop(fd, None)
+        self._files.pop(fd, None)
 
     def close(self) -> None:
         """Only after the session's garbage has been collected, or a finalizer could close a number again."""
         for fd in list(filter(self.holds, self._held)):
             _close(fd)
+        for fd, status in self._files.items():
+            with suppress(OSError):
+                # In this order, since a session that is opening it just now marks it last.
+                marked = _fcntl(fd, fcntl.F_GETOWN) == os.getpid()
+                if marked and _last_opened[fd] is status and os.path.samestat(status, _fstat(fd)):
+                    _close(fd)
         self._held.clear()
+        self._files.clear()
 
 
 def _on_terminal(process: Process, original: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
@@ -168,8 +186,12 @@ def _standard_at(process: Process, path: object) -> int | None:
 
 
 def _open_descriptor(process: Process, original: Callable[..., int], /, path: Any, *args: Any, **kwargs: Any) -> int:
-    fd = _standard_at(process, path)
-    return original(path, *args, **kwargs) if fd is None else os.dup(fd)
+    if (standard := _standard_at(process, path)) is not None:
+        return os.dup(standard)
+    fd = original(path, *args, **kwargs)
+    if process.modules.owns(sys._getframe(2).f_globals):
+        process.descriptors.keep_file(fd)
+    return fd
 
 
 def _open(process: Process, original: Callable[..., Any], /, file: Any, *args: Any, **kwargs: Any) -> Any:
@@ -180,7 +202,10 @@ def _open(process: Process, original: Callable[..., Any], /, file: Any, *args: A
             process.descriptors.give_away(file)
     elif _standard_at(process, file) is not None:
         return reopen(process, *args, **kwargs)
-    return original(file, *args, **kwargs)
+    opened = original(file, *args, **kwargs)
+    if kwargs.get("opener"):
+        process.descriptors.give_away(opened.fileno())
+    return opened
 
 
 def install(patches: Patches) -> None:

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from curseskit_server import App
+from curseskit_server._process.descriptors import Descriptors
 from tests.support import until
 
 
@@ -186,6 +187,20 @@ async def test_a_descriptor_that_a_finalizer_closes_is_not_closed_twice(hosted, 
     await until(log.exists)
 
 
+@pytest.mark.parametrize("by_a_session", [False, True])
+def test_a_number_that_has_passed_to_the_same_file_is_left_open(write, by_a_session):
+    path, gone, present = write(""), Descriptors(), Descriptors()
+    fd = os.open(path, os.O_RDONLY)
+    gone.keep_file(fd)
+    with open(path) as again:
+        os.dup2(again.fileno(), fd)
+    if by_a_session:
+        present.keep_file(fd)
+    gone.close()
+    assert os.path.samestat(os.fstat(fd), path.stat())
+    os.close(fd)
+
+
 def _alive(pid):
     try:
         with open(f"/proc/{pid}/stat") as status:
@@ -332,11 +347,13 @@ async def test_modules_and_files_are_freed(ssh_terminal, write):
     write("import weakref; classes = weakref.WeakSet()", "witness_of_freeing.py")
     write("class Widget: pass", "widgets.py")
     path = write("""
-        import curses, logging, os, random, sys, threading, time, widgets, witness_of_freeing
+        import curses, logging, os, random, sys, tempfile, threading, time, typing, widgets, witness_of_freeing
         witness_of_freeing.classes.add(widgets.Widget)
         widgets.Widget.file = open(__file__)
         logging.basicConfig(filename=os.devnull)
-        pipe = os.pipe(), os.dup(0), sys.stdin.fileno()
+        pipe = os.pipe(), os.dup(0), sys.stdin.fileno(), os.open(__file__, os.O_RDONLY)
+        os.unlink(tempfile.mkstemp()[1])
+        maybe = typing.Optional[widgets.Widget]
         threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
         curses.wrapper(lambda stdscr: (stdscr.addstr("ready"), stdscr.getch()))
     """)
