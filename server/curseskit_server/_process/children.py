@@ -34,17 +34,40 @@ _killpg, _ioctl, _tcgetpgrp, _close = os.killpg, fcntl.ioctl, os.tcgetpgrp, os.c
 class Children:
     """Each child leads a process group of its own."""
 
-    __slots__ = ("_process", "commands", "started")
+    __slots__ = ("_process", "_watched", "commands", "started")
 
     def __init__(self, process: Process) -> None:
         self._process = process
         #: Calls of os.system under way. As in the C library, Ctrl-C is then for the command alone.
         self.commands = 0
         self.started: list[subprocess.Popen[Any]] = []
+        #: Those whose end is to raise SIGCHLD. Only the event loop uses it.
+        self._watched: set[subprocess.Popen[Any]] = set()
 
     def add(self, child: subprocess.Popen[Any]) -> None:
         self._forget_gone()
         self.started.append(child)
+        if callable(self._process.signals.handler(signal.SIGCHLD)):
+            self._process.call_soon(partial(self._watch, [child]))
+
+    def announce_ends(self) -> None:
+        """The app has just set a handler for SIGCHLD."""
+        self._process.call_soon(partial(self._watch, [each for each in tuple(self.started) if not _has_ended(each)]))
+
+    def _watch(self, children: list[subprocess.Popen[Any]]) -> None:
+        idle = not self._watched
+        self._watched.update(children)
+        if idle:
+            self._look()
+
+    def _look(self) -> None:
+        if self._process.muted:
+            self._watched.clear()
+        if ended := set(filter(_has_ended, self._watched)):
+            self._watched -= ended
+            self._process.signals.send(signal.SIGCHLD)
+        if self._watched:
+            self._process.loop.call_later(_LOOK_EVERY, self._look)
 
     def _forget_gone(self) -> None:
         for child in tuple(self.started):
@@ -69,6 +92,16 @@ class Children:
     def reap(self) -> bool:
         """Whether all have ended."""
         return all([child.poll() is not None for child in tuple(self.started)])  # noqa: C419 (each must be polled)
+
+
+def _has_ended(child: subprocess.Popen[Any]) -> bool:
+    """Without reaping it, where the system can, since its status is the app's to fetch."""
+    if child.returncode is not None or not hasattr(os, "waitid"):
+        return child.poll() is not None
+    try:
+        return os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
+    except ChildProcessError:
+        return True
 
 
 def _group_outlives(leader: int) -> bool:

@@ -27,16 +27,29 @@ _FIRST_HANDLERS: Final[dict[int, Any]] = {
     signal.SIGPIPE: signal.SIG_IGN,
     signal.SIGXFSZ: signal.SIG_IGN,
 }
+#: If initscr finds no handler for one of these, it sets one that exits with status 1.
+_CAUGHT_BY_CURSES: Final[frozenset[int]] = frozenset({signal.SIGINT, signal.SIGTERM})
 _SHORTEST_TIMER: Final = 0.001
 _write: Final = os.write
 
 
 class Signals:
-    __slots__ = ("_alarm", "_blocked", "_handlers", "_held", "_process", "_timer", "pending", "wakeup_fd")
+    __slots__ = (
+        "_alarm",
+        "_blocked",
+        "_handlers",
+        "_held",
+        "_left_to_curses",
+        "_process",
+        "_timer",
+        "pending",
+        "wakeup_fd",
+    )
 
     def __init__(self, process: Process) -> None:
         self._process = process
         self._handlers = _FIRST_HANDLERS
+        self._left_to_curses = _CAUGHT_BY_CURSES
         #: Signals whose handlers have yet to run.
         self.pending: list[int] = []
         self.wakeup_fd = -1
@@ -60,6 +73,10 @@ class Signals:
         if number in (signal.SIGKILL, signal.SIGSTOP):
             raise OSError(22, os.strerror(22))
         self._handlers = {**self._handlers, number: handler}
+        if number == signal.SIGCHLD and callable(handler):
+            self._process.children.announce_ends()
+        if number in self._left_to_curses and self._process.face.screen:
+            self._left_to_curses -= {number}
         return before
 
     def send(self, number: int) -> None:
@@ -81,6 +98,8 @@ class Signals:
             pass
         elif number in _STOPS:
             self.send(signal.SIGCONT)  # there is no shell to go back to, so it is as if the user typed fg
+        elif number in self._left_to_curses and process.face.screen:
+            process.kill(1)
         else:
             process.kill(128 + number)
 
@@ -125,6 +144,7 @@ class Signals:
             self._timer = self._process.loop.call_later(alarm[0] - now, self._tick)
 
     def close(self) -> None:
+        self._left_to_curses = frozenset()
         self._alarm, self._handlers, self.wakeup_fd = None, _FIRST_HANDLERS, -1
         self._tick()
 

@@ -145,6 +145,64 @@ async def test_the_signal_module_as_python_has_it(both):
     await pair.end(143, "ticked")
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "number", "status"),
+    [
+        ("", "", "SIGTERM", 1),
+        ("default(signal.SIGINT)", "", "SIGINT", 1),
+        ("", "default(signal.SIGINT)", "SIGINT", 130),
+    ],
+)
+async def test_initscr_catches_fatal_signals_that_have_no_handler(both, before, after, number, status):
+    pair = await both(f"""
+        import curses, os, signal, time
+        def default(number): signal.signal(number, signal.SIG_DFL)
+        {before}
+        curses.initscr(); curses.endwin()
+        {after}
+        os.kill(os.getpid(), signal.{number}); time.sleep(60)
+    """)
+    await pair.end(status)
+
+
+async def test_the_end_of_a_child_is_a_signal(both):
+    pair = await both("""
+        import os, signal, subprocess, time
+        def start(status): return subprocess.Popen(f"read line; exit {status}", shell=True, stdin=subprocess.PIPE)
+        def finish(child):
+            count = len(seen); child.stdin.close()
+            while len(seen) == count: time.sleep(0.01)
+        seen, early = [], start(3)
+        signal.signal(signal.SIGCHLD, lambda *_: seen.append(os.waitpid(-1, os.WNOHANG)[1] >> 8))
+        late = start(4)
+        finish(early); finish(late)
+        print(seen)
+    """)
+    await pair.end(0, "[3, 4]")
+
+
+async def test_a_handler_ends_one_read_with_the_keypad_on_where_ncurses_ends_two(both):
+    pair = await both(
+        SHOWING
+        + """
+stdscr.keypad(True)
+signal.signal(signal.SIGALRM, lambda *_: None)
+signal.setitimer(signal.ITIMER_REAL, 0.05, 0.5)  # again, if the first comes before the read
+keys = [stdscr.getch()]
+signal.setitimer(signal.ITIMER_REAL, 0)
+say("ready")
+while keys[-1] != ord("q"):
+    keys.append(stdscr.getch())
+say(keys)
+stdscr.getch()
+"""
+    )
+    await pair.agree("ready")
+    await pair.send("q")
+    await pair.real.expect("ready [-1, -1, 113]")
+    await pair.hosted.expect("ready [-1, 113]")
+
+
 async def test_no_signal_reaches_the_server(hosted):
     reached = []
     before = signal.signal(signal.SIGUSR2, lambda *_: reached.append(True))
