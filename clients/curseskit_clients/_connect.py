@@ -35,3 +35,5 @@ async def connect(
         yield terminal
     finally:
         await terminal._close()
+    if report := place.calls.take_forgotten():
+        raise AssertionError(report)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, NamedTuple
 
+from ._awaiting import Calls
 from ._launch import Launched, split
 from ._terminal import Terminal
 
@@ -30,8 +31,14 @@ class Opener:
     def __init__(self, add_finalizer: Callable[[Callable[[], None]], None]) -> None:
         self._add_finalizer = add_finalizer
         self._running: list[_Running] = []
+        self._calls = Calls()
 
-    async def __call__(self, app: Any, *args: str | os.PathLike[str], **options: Any) -> Terminal:
+    def __call__(self, app: Any, *args: str | os.PathLike[str], **options: Any) -> Coroutine[Any, Any, Terminal]:
+        call = self._open(app, args, options)
+        self._calls.add(call, "ssh_terminal")
+        return call
+
+    async def _open(self, app: Any, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> Terminal:
         __tracebackhide__ = True
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
@@ -48,17 +55,18 @@ class Opener:
             self._add_finalizer(partial(_stop, running))
         return await running.launched.open(own)
 
-    def _crash_report(self, *, settle: bool) -> str:
+    def _report(self, *, settle: bool) -> str:
         if settle:
             for running in self._running:
                 _run(running.loop, running.launched.settle)
-        return "\n".join(filter(None, (running.launched.crash_report() for running in self._running)))
+        reports = [self._calls.take_forgotten(), *(running.launched.report() for running in self._running)]
+        return "\n".join(filter(None, reports))
 
 
 def _stop(running: _Running) -> None:
     __tracebackhide__ = True
     _run(running.loop, running.launched.stop)
-    if report := running.launched.crash_report():
+    if report := running.launched.report():
         raise AssertionError(report)
 
 

@@ -26,7 +26,8 @@ def split(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
         if name == "args":
             raise SetupError('the app\'s arguments follow it, as in launch("app.py", "--fast")')
         if name not in known and not name.startswith("_"):
-            raise SetupError(f"neither a terminal nor a server has the option {name}{suggestion(name, known)}")
+            advice = suggestion(name, known) or f"; a terminal's are {', '.join(Options.__annotations__)}"
+            raise SetupError(f"neither a terminal nor a server has the option {name}{advice}")
     own = {name: value for name, value in options.items() if name in Options.__annotations__}
     return cast(Options, own), {name: value for name, value in options.items() if name not in own}
 
@@ -87,7 +88,11 @@ class Launched:
         if self._place.server and not self._task.cancelled():  # If it never started, `open` has said why.
             self._task.result()
 
-    def crash_report(self) -> str:
+    def report(self) -> str:
+        """Of what fails a test though the test did not notice, or "" if all is well."""
+        return "\n".join(filter(None, [self._place.calls.take_forgotten(), self._crash_report()]))
+
+    def _crash_report(self) -> str:
         """Of the crashes that nobody expected or has reported, or "" if there are none."""
         users = {crash.request.user for crash in self._place.crashes}
         screens = [each._report() for first in self._terminals for each in first._family() if each._user in users]
@@ -110,9 +115,9 @@ async def launch(app: Any, *args: str | os.PathLike[str], **options: Any) -> Asy
         await launched.settle()
     except BaseException as error:
         await launched.stop()
-        if report := launched.crash_report():
+        if report := launched.report():
             error.add_note(report)
         raise
     await launched.stop()
-    if report := launched.crash_report():
+    if report := launched.report():
         raise AssertionError(report)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict
 
 from curseskit_server._tracebacks import app_traceback
 
+from ._awaiting import Calls
 from ._dial import Target, read_key
 from ._identity import Identity
 
@@ -51,6 +52,7 @@ class Place:
         self.server: Server | None = None
         #: Those that no test has said it expects.
         self.crashes: list[Crash] = []
+        self.calls = Calls()
         self.on_crash: list[Callable[[], None]] = []
         #: Of every key that a terminal here has used.
         self.fingerprints: set[str] = set()

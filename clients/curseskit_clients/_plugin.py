@@ -49,7 +49,7 @@ def pytest_runtest_call() -> Generator[None, Any, None]:
     """Report a crash here, where it counts as a failure of the test and not as an error in its teardown."""
     outcome = yield
     opener = _current.test.opener if _current.test else None
-    if opener and (report := opener._crash_report(settle=outcome.exception is None)):
+    if opener and (report := opener._report(settle=outcome.exception is None)):
         if outcome.exception is None or isinstance(outcome.exception, pytest.skip.Exception):
             outcome.force_exception(pytest.fail.Exception(report, pytrace=False))
         else:

@@ -14,6 +14,7 @@ from curseskit._keys import Event, Key, Mouse, Paste, encode
 from curseskit._terminfo import load
 
 from . import _current, _snapshot
+from ._awaiting import must_be_awaited
 from ._dial import Connection
 from ._expected import Expected, as_predicate, in_words
 from ._place import Crash, Options, Place
@@ -111,24 +112,30 @@ class Terminal:
 
     # Acting.
 
+    @must_be_awaited
     async def type(self, text: str) -> None:
         """Type text. A newline is the Enter key."""
         __tracebackhide__ = True
+        _require(str, text, "type() takes text; send() takes bytes")
         if text:
             await self._ready()
             self._send(text.replace("\r\n", "\n").replace("\n", "\r").encode(), f"type {_short(text)}")
 
+    @must_be_awaited
     async def press(self, *keys: str) -> None:
         """Press keys by name, one after the other: "a", "enter", "down", "f5", "ctrl+c", "ctrl+shift+up"."""
         __tracebackhide__ = True
         for key in keys:
+            _require(str, key, 'press() takes names, as in press("down", "enter")')
             encode(Key(key), _EVERY_MODE, self._terminfo)  # A misspelt name fails before anything is sent.
         for key in keys:
             self._send(await self._encoded(Key(key)), key)
 
+    @must_be_awaited
     async def paste(self, text: str) -> None:
         """Paste text, in brackets if the app has asked for them."""
         __tracebackhide__ = True
+        _require(str, text, "paste() takes text; send() takes bytes")
         self._send(await self._encoded(Paste(text)), f"paste {_short(text)}")
 
     @overload
@@ -137,6 +144,7 @@ class Terminal:
     @overload
     async def click(self, y: int, x: int, /, *, button: str = ..., modifiers: Iterable[str] = ...) -> None: ...
 
+    @must_be_awaited
     async def click(
         self, where: int | str, x: int | None = None, /, *, button: str = "left", modifiers: Iterable[str] = ()
     ) -> None:
@@ -156,12 +164,14 @@ class Terminal:
         events = [Mouse(y, x, any_button, "press", held), Mouse(y, x, any_button, "release", held)]
         await self._mouse(y, x, events, f"click {y},{x}")
 
+    @must_be_awaited
     async def scroll(self, y: int, x: int, lines: int = 1) -> None:
         """Turn the wheel with the pointer at (row, column): down, or up if `lines` is negative."""
         __tracebackhide__ = True
         notch = Mouse(y, x, "wheel_down" if lines > 0 else "wheel_up", "press")
         await self._mouse(y, x, [notch] * abs(lines), f"scroll {lines:+} at {y},{x}")
 
+    @must_be_awaited
     async def resize(self, rows: int, cols: int) -> None:
         """Change the size of the window, and tell the server."""
         __tracebackhide__ = True
@@ -169,9 +179,11 @@ class Terminal:
         self._wire.resize(rows, cols)
         self._note(f"resize to {rows}x{cols}")
 
+    @must_be_awaited
     async def send(self, data: bytes) -> None:
         """Send bytes as they are, and at once."""
         __tracebackhide__ = True
+        _require(bytes | bytearray, data, "send() takes bytes; type() takes text")
         self._send(data, f"send {_short(data)}")
         self._unfinished_since = None
 
@@ -182,12 +194,14 @@ class Terminal:
     def resume_reading(self) -> None:
         self._connection.transport.resume_reading()
 
+    @must_be_awaited
     async def drop(self) -> None:
         """Close the socket with no goodbye."""
         if not self.closed:
             self._wire.trouble = "the test dropped the connection"
         await self._connection.close(abruptly=True)
 
+    @must_be_awaited
     async def another(self, **options: Unpack[Options]) -> Terminal:
         """Open a terminal on the same server, like this one but for the options given. It is closed with this one."""
         terminal = Terminal(self._place, {**self._options, **options})
@@ -197,11 +211,13 @@ class Terminal:
 
     # Waiting.
 
+    @must_be_awaited
     async def expect(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
         """Wait until the screen holds some text, matches a pattern or satisfies a predicate, and return that screen."""
         __tracebackhide__ = True
         return await self._expect(as_predicate(expected), in_words(expected), timeout)
 
+    @must_be_awaited
     async def expect_gone(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
         """Wait until the opposite of `expect` holds."""
         __tracebackhide__ = True
@@ -209,6 +225,7 @@ class Terminal:
         await self._await_text()  # Nothing is on a screen that the app has not drawn yet.
         return await self._expect(lambda screen: not holds(screen), f"{in_words(expected)} to go", timeout)
 
+    @must_be_awaited
     async def expect_snapshot(
         self, name: str | os.PathLike[str] | None = None, *, styles: bool = False, timeout: float | None = None
     ) -> None:
@@ -235,6 +252,7 @@ class Terminal:
                 f"{failure}\n{changes}\nIf the screen is right, run `pytest --update-screens`."
             ) from None
 
+    @must_be_awaited
     async def expect_crash(self, *, timeout: float | None = None) -> BaseException:
         """Wait for the app to crash, and return what it raised. That crash then does not fail the test."""
         __tracebackhide__ = True
@@ -247,6 +265,7 @@ class Terminal:
         self._place.crashes.remove(crash)
         return crash.error
 
+    @must_be_awaited
     async def wait(self, *, timeout: float | None = None) -> int:
         """Wait for the session to end and return its status. As in a shell, a signal gives 128 and its number."""
         __tracebackhide__ = True
@@ -420,6 +439,8 @@ class Terminal:
             left = next((write.screen for write in reversed(self._wire.writes) if write.screen.alternate), None)
             if left:
                 lines += ["Before the app left full-screen mode:", str(left)]
+        if not self.closed and not any(write.screen.text for write in self._wire.writes):
+            lines.append("The app has shown no text yet. What it draws appears after refresh() or noutrefresh().")
         if self._wire.stderr:
             lines.append(f"Standard error: {self._wire.stderr[-1000:].decode(errors='replace')!r}")
         return "\n".join([*lines, f"Last input: {', '.join(self._last_input) or 'none'}"])
@@ -431,6 +452,12 @@ def _default_timeout() -> float:
         return float(configured or DEFAULT_TIMEOUT)
     except ValueError:
         raise ValueError(f"ssh_terminal_timeout must be a number of seconds, not {configured!r}.") from None
+
+
+def _require(kind: Any, value: object, advice: str) -> None:
+    __tracebackhide__ = True
+    if not isinstance(value, kind):
+        raise TypeError(f"Cannot send {value!r:.60}: {advice}.")
 
 
 def _short(text: str | bytes) -> str:

@@ -87,6 +87,8 @@ def _advice(name: str) -> str:
 
     *modifiers, base = name.replace("-", "+").split("+")
     words = [nearest(word, list(MODIFIERS)) for word in modifiers]
+    if "ctrl" in words:
+        base = base.lower()
     words.append(base if len(base) == 1 else nearest(base, [*FUNCTION_KEYS, *CHARACTER_KEYS]))
     if all(words):
         return f"did you mean {'+'.join(filter(None, words))!r}?"

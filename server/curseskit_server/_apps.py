@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import os
 import re
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from pathlib import Path
 from ._errors import SetupError
 from ._hosts.base import Host
 from ._hosts.coroutine import CoroutineHost
-from ._hosts.locate import find_coroutine, unstarted_coroutine
+from ._hosts.locate import find_coroutine, probably_meant, unstarted_function
 from ._settings import App
 
 _FUNCTION = re.compile(r"(?:[\w.]+|.+\.py):[\w.]+")
@@ -25,6 +26,9 @@ def to_app(target: object, args: Sequence[str] = ()) -> App:
         return App(function=target, args=tuple(args))
     if isinstance(target, str | os.PathLike):
         return App(script=os.fspath(target), args=tuple(args))
+    if inspect.iscoroutine(target):
+        target.close()
+        raise SetupError(f"give the function itself, as in serve({target.__name__}), and do not call it")
     raise SetupError(f'cannot serve {target!r}: give a function, a script\'s path, "MODULE:FUNCTION" or an App')
 
 
@@ -42,14 +46,18 @@ def make_host(app: App) -> Host:
         from ._hosts.exec import ExecHost  # each host is imported only by servers that use it
 
         return ExecHost(app)
-    if app.function is not None:
-        coroutine = find_coroutine(app.function)
-    else:
-        coroutine = unstarted_coroutine(Path(app.script)) if app.script else None
+    if app.function is None and (function := unstarted_function(app.script, app.module)):
+        app = dataclasses.replace(app, script=None, module=None, function=function)
+    coroutine = None if app.function is None else find_coroutine(app.function)
     if coroutine is None:
         from ._hosts.thread import ThreadHost
 
-        return ThreadHost(app)
+        try:
+            return ThreadHost(app)
+        except SetupError as problem:
+            if app.script and not os.path.isfile(app.script) and (meant := probably_meant(app.script)):
+                raise SetupError(f"{problem}; did you mean {meant}?") from None
+            raise
     for option in ("args", "env", "home"):
         if getattr(app, option):
             raise SetupError(

@@ -63,6 +63,18 @@ async def test_crash_behind_an_assertion(ssh_terminal):
     assert await terminal.wait() == 0
 """
 
+FORGETFUL = """
+import pytest
+
+def test_not_async(ssh_terminal):
+    ssh_terminal("app:main")
+
+@pytest.mark.asyncio
+async def test_no_await(ssh_terminal):
+    terminal = await ssh_terminal("app:main")
+    terminal.expect("never there")
+"""
+
 UNRELATED = """
 import sys
 
@@ -104,6 +116,15 @@ def test_auto_mode_under_xdist_updating_screens(tmp_path):
     assert failures(output) == CRASHES, output
     assert " 2 failed, 4 passed in " in output
     assert snapshot.read_text("utf-8") == "┌───────┐\n│hello  │\n└───────┘\n"
+
+
+def test_a_forgotten_await_fails_the_test(tmp_path):
+    project(tmp_path, "strict")
+    (tmp_path / "test_it.py").write_text(FORGETFUL)
+    output = run_pytest(cwd=tmp_path, status=1)
+    assert failures(output) == {("FAILED", "test_not_async"), ("FAILED", "test_no_await")}, output
+    assert "test_it.py:5: ssh_terminal() was never awaited." in output
+    assert "test_it.py:10: expect() was never awaited." in output
 
 
 def test_a_run_that_does_not_use_it(tmp_path):

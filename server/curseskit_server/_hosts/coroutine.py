@@ -15,6 +15,7 @@ from curseskit._live.visit import Visit
 from curseskit._session import Session
 
 from .._log import event, printable
+from .._tracebacks import explain
 from .base import Host, exit_status
 from .locate import CoroutineApp
 from .tasks import Family, tasks_tracked
@@ -85,6 +86,9 @@ def _outcome(family: Family) -> object:
         return family.close()
     except (SystemExit, KeyboardInterrupt) as stop:
         return _code(stop)
+    except Exception as problem:
+        explain(problem, in_a_coroutine_app=True)
+        raise
 
 
 async def _stop(family: Family, visit: Visit) -> None:

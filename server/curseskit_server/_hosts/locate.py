@@ -13,6 +13,9 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Coroutine
+from functools import partial
+from importlib.machinery import ModuleSpec, PathFinder
+from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +26,8 @@ from curseskit._session import Session
 from .._errors import SetupError
 
 CoroutineApp = Callable[[Session], Coroutine[Any, Any, object]]
+
+_MAX_WRAPPERS = 20
 
 
 def find_coroutine(function: object) -> CoroutineApp | None:
@@ -36,26 +41,72 @@ def find_coroutine(function: object) -> CoroutineApp | None:
         function = _attribute(_import(where), where, name)
     if not callable(function):
         raise SetupError(f"cannot serve {function!r}: it is not a function")
-    if not (inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__)):
+    name = getattr(function, "__name__", "the app")
+    if inspect.isasyncgenfunction(function) or inspect.isgeneratorfunction(function):
+        raise SetupError(f"{name} has a `yield`, so calling it runs nothing: serve a function without one")
+    if not _gives_a_coroutine(function):
         return None
     try:
-        inspect.signature(function).bind(None)
+        # A decorator may supply the other arguments.
+        inspect.signature(function, follow_wrapped=False).bind(None)
     except TypeError:
-        name = getattr(function, "__name__", "the app")
         raise SetupError(f"{name} must take one argument: write `async def {name}(session)`") from None
     return cast(CoroutineApp, function)
 
 
-def unstarted_coroutine(script: Path) -> CoroutineApp | None:
-    """The `async def main(session)` of a script that never calls it, and so would do nothing if it were run."""
-    tree = _parse(script)
-    if tree is None or not any(
-        isinstance(node, ast.AsyncFunctionDef) and node.name == "main" and node.args.args for node in tree.body
-    ):
+def _gives_a_coroutine(function: object) -> bool:
+    """Seen through partials and decorators, unless one of those runs an event loop of its own."""
+    for _ in range(_MAX_WRAPPERS):
+        if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__):
+            return True
+        if {"run", "run_until_complete"} & {*getattr(getattr(function, "__code__", None), "co_names", ())}:
+            break
+        function = function.func if isinstance(function, partial) else getattr(function, "__wrapped__", None)
+    return False
+
+
+def unstarted_function(script: str | None, module: str | None) -> str | None:
+    """The app of a script or module that never calls it, and so would do nothing if it were run, as "WHERE:main"."""
+    where = script or module or ""
+    source = Path(script) if script else _source_of(where, quietly=True)
+    tree = _parse(source) if source and source.suffix == ".py" else None
+    if tree is None:
         return None
-    if any(isinstance(node, ast.Name) and node.id == "main" for node in ast.walk(tree)):
+    functions = [node for node in tree.body if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)]
+    has_main = any(isinstance(node, ast.AsyncFunctionDef) and node.name == "main" for node in functions)
+    apps = [node.name for node in functions if node.args.args and (node.name == "main" or _takes_a_screen(node))]
+    if not apps or not (has_main or all(map(_only_defines, tree.body))):
         return None
-    return find_coroutine(_attribute(_import_file(script), str(script), "main"))
+    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    if "main" in apps and "main" not in used:
+        return f"{where}:main"
+    if (unused := [name for name in apps if name not in used]) and all(map(_only_defines, tree.body)):
+        raise SetupError(f"{where} starts nothing when it is run: name its function, as in {where}:{unused[-1]}")
+    return None
+
+
+def _takes_a_screen(function: ast.FunctionDef | ast.AsyncFunctionDef) -> bool:
+    return [argument.arg for argument in function.args.args] in (["session"], ["stdscr"])
+
+
+def _only_defines(node: ast.stmt) -> bool:
+    if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef):
+        return not node.decorator_list
+    if isinstance(node, ast.Assign | ast.AnnAssign | ast.Expr):
+        return not any(isinstance(part, ast.Call) for part in ast.walk(node))
+    return isinstance(node, ast.Import | ast.ImportFrom | ast.ClassDef)
+
+
+def probably_meant(script: str) -> str | None:
+    """How to name the app that was given as a script which does not exist."""
+    where, _, name = script.removesuffix("()").partition(":")
+    module = where.replace(os.sep, ".")
+    parent, _, last = module.rpartition(".")
+    if not all(part.isidentifier() for part in module.split(".")) or last == "py":
+        return None
+    if os.path.isfile(path := module.replace(".", os.sep) + ".py"):
+        return f"{module}:{name}" if name else f"{module}:main" if parent else path
+    return f"{parent}:{last}" if os.path.isfile(parent.replace(".", os.sep) + ".py") else None
 
 
 def _parse(source: Path) -> ast.Module | None:
@@ -72,10 +123,32 @@ def _is_blocking(tree: ast.Module, name: str) -> bool:
     return False
 
 
-def _source_of(module: str) -> Path | None:
+def _source_of(module: str, *, quietly: bool = False) -> Path | None:
+    """Imports no package on the way if it can help it, and nothing at all if `quietly`."""
     top = module.partition(".")[0]
-    if os.path.isfile(f"{top}.py") or os.path.isdir(top):
+    local = os.path.isfile(f"{top}.py") or os.path.isdir(top)
+    if local and not quietly:
         _search_first(Path.cwd())
+    spec = _spec_on_disk(module, [os.getcwd()] if local else None)
+    if spec is None and not quietly:
+        spec = _spec_by_importing_packages(module)
+    return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
+
+
+def _spec_on_disk(module: str, folders: list[str] | None) -> ModuleSpec | None:
+    top, *rest = module.split(".")
+    try:
+        spec = PathFinder.find_spec(top, folders) if folders else importlib.util.find_spec(top)
+        within = list(spec.submodule_search_locations or ()) if spec else []
+    except (ImportError, ValueError):
+        return None
+    for name in rest:
+        spec = PathFinder.find_spec(name, within) if within else None
+        within = [os.path.join(folder, name) for folder in within]
+    return spec
+
+
+def _spec_by_importing_packages(module: str) -> ModuleSpec:
     try:
         spec = importlib.util.find_spec(module)
     except (Exception, SystemExit) as problem:
@@ -85,7 +158,7 @@ def _source_of(module: str) -> Path | None:
             raise _cannot_import(module, problem) from problem
     if spec is None:
         raise SetupError(f"there is no module {module!r} in {Path.cwd()} or among the installed packages")
-    return Path(spec.origin) if spec.origin and spec.origin.endswith(".py") else None
+    return spec
 
 
 def _search_first(folder: Path) -> None:
@@ -115,8 +188,16 @@ def _import_file(path: Path) -> ModuleType:
         exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as problem:
         del sys.modules[module.__name__]
+        if isinstance(problem, ImportError) and "relative import" in str(problem):
+            raise SetupError(f"{path} is part of a package: serve it as {_module_name(path)}:FUNCTION") from problem
         raise _cannot_import(str(path), problem) from problem
     return module
+
+
+def _module_name(path: Path) -> str:
+    path = path.resolve()
+    packages = [path.parent, *takewhile(lambda folder: (folder / "__init__.py").is_file(), path.parent.parents)]
+    return ".".join([*(folder.name for folder in reversed(packages)), path.stem])
 
 
 def _attribute(module: ModuleType, where: str, name: str) -> object:

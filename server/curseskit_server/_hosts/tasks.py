@@ -121,7 +121,7 @@ class _Factory:
         if options.get("context") is not None:
             family = options["context"].get(_current)
         guarded = _guarded(work, family)
-        guarded.__qualname__ = getattr(work, "__qualname__", "task")
+        guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
         task = _Member(guarded, loop=loop, **options)
         task.watchdog = watchdog
         task.add_done_callback(lambda _: work.close())  # if cancelled before it began

@@ -1,0 +1,49 @@
+"""A forgotten `await` would let a test pass without checking anything, so it fails the test instead."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Callable, Coroutine
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+_Method = TypeVar("_Method", bound=Callable[..., Coroutine[Any, Any, Any]])
+
+
+class Calls:
+    """The coroutines that a test was given, for as long as they have not begun."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[Coroutine[Any, Any, Any], str]] = []
+
+    def add(self, call: Coroutine[Any, Any, Any], name: str) -> None:
+        """For the function that the test called."""
+        caller = sys._getframe(2)
+        self._forget_begun()
+        self._waiting.append((call, f"{caller.f_code.co_filename}:{caller.f_lineno}: {name}() was never awaited."))
+
+    def take_forgotten(self) -> str:
+        """A report, or "" if there are none."""
+        self._forget_begun()
+        forgotten, self._waiting = self._waiting, []
+        for call, _ in forgotten:
+            call.close()
+        lines = list(dict.fromkeys(line for _, line in forgotten))
+        return "\n".join([*lines, "Put `await` before it, in an `async def` test."]) if lines else ""
+
+    def _forget_begun(self) -> None:
+        self._waiting = [each for each in self._waiting if inspect.getcoroutinestate(each[0]) == inspect.CORO_CREATED]
+
+
+def must_be_awaited(method: _Method) -> _Method:
+    """For a method of a Terminal."""
+
+    @wraps(method)
+    def call(self: Any, /, *args: Any, **options: Any) -> Coroutine[Any, Any, Any]:
+        __tracebackhide__ = True
+        coroutine = method(self, *args, **options)
+        self._place.calls.add(coroutine, method.__name__)
+        return coroutine
+
+    return cast(_Method, call)
