@@ -252,22 +252,28 @@ async def test_everything_that_it_started_ends_with_the_session(ssh_terminal, mo
 import signal, time
 signal.signal(signal.SIGHUP, signal.SIG_IGN)
 pids = [os.getpid()]
-for own_group in (False, True):
+for own_group, own_session in ((False, False), (True, False), (False, True)):
     if not (pid := os.fork()):
+        if own_session:
+            os.setsid()
         time.sleep(60)
         os._exit(0)
     if own_group:
         os.setpgid(pid, pid)
     pids.append(pid)
+while os.getsid(pid) != pid:
+    time.sleep(0.001)
 print(*pids, "ready")
 os.read(0, 1) or time.sleep(60)
 """
     terminal = await ssh_terminal(python(code))
-    pids = (await terminal.expect("ready")).text.split()[:3]
+    pids = (await terminal.expect("ready")).text.split()[:4]
+    another_users = (await (await terminal.another()).expect("ready")).text.split()[:4]
     assert all(map(alive, pids))
     await (terminal.type("\n") if ending == "exit" else terminal.drop())
     await until(lambda: not any(map(alive, pids)))
     await until(lambda: not Path("/proc", pids[0]).exists())
+    assert all(map(alive, another_users))
 
 
 async def test_a_hang_up_gives_it_time_to_save(ssh_terminal, tmp_path):

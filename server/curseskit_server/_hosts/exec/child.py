@@ -11,10 +11,12 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import monotonic
 from typing import Final
+
+from .family import Family
 
 _LAUNCHER: Final = str(Path(__file__).with_name("launcher.py"))
 #: How long processes have after the hang-up, in which editors save their work, and then to die once killed.
@@ -77,10 +79,12 @@ class Child:
     def __init__(self, terminal: int) -> None:
         self._process, self._line = _launch(terminal)
         self.pid = self._process.pid
+        self._family = Family(self.pid)
         self._stop_check: asyncio.TimerHandle | None = None
 
     async def start(self, orders: Orders, environ: Mapping[str, str]) -> None:
         loop = asyncio.get_running_loop()
+        orders = replace(orders, limits=[*orders.limits, *self._family.limits()])
         with self._line as line:
             line.setblocking(False)
             await loop.sock_sendall(line, orders.encode(environ))
@@ -116,7 +120,7 @@ class Child:
                 os.killpg(self.pid, signal.SIGCONT)
 
     async def end(self) -> int:
-        """Hang up on every process of the session, and kill those that stay. Returns the status, as a shell does."""
+        """Hang up on every process that it started, and kill those that stay. Returns the status, as a shell does."""
         self._line.close()
         if self._stop_check:
             self._stop_check.cancel()
@@ -126,12 +130,13 @@ class Child:
                 await self._gone(_KILL_GRACE, kill=True)
         finally:
             self._signal(signal.SIGKILL)
+            self._family.close()
             status = self._process.poll()  # if it is stuck in the kernel, subprocess reaps it later
         return 128 + signal.SIGKILL if status is None else status if status >= 0 else 128 - status
 
     async def _gone(self, seconds: float, kill: bool = False) -> bool:
         end, pause = monotonic() + seconds, 0.002
-        while self._running() or self._others():
+        while self._running() or self._family.others():
             if monotonic() > end:
                 return False
             if kill:
@@ -148,21 +153,8 @@ class Child:
         except ChildProcessError:  # an embedder reaps all children
             return False
 
-    def _others(self) -> list[int]:
-        """The rest of the session, where /proc tells. A shell gives each of its jobs a process group of its own."""
-        found = []
-        with suppress(OSError):
-            for name in filter(str.isdigit, os.listdir("/proc")):
-                try:
-                    pid = int(name)
-                    if pid != self.pid and os.getsid(pid) == self.pid and not _is_zombie(pid):
-                        found.append(pid)
-                except OSError:
-                    continue
-        return found
-
     def _signal(self, *numbers: int) -> None:
-        others = self._others()
+        others = self._family.others()
         for number in numbers:
             with suppress(OSError):
                 os.killpg(self.pid, number)
@@ -170,7 +162,3 @@ class Child:
                 with suppress(OSError):
                     if os.getpgid(pid) != self.pid:
                         os.kill(pid, number)
-
-
-def _is_zombie(pid: int) -> bool:
-    return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].startswith(b" Z")
