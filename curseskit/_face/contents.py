@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Protocol
+from contextlib import suppress
+from typing import Any, Final, Protocol
 
 from .._error import error
 from .._screen import Screen
+
+#: Python counts the arguments of these, and looks for a screen before it looks at them.
+_UNCHECKED: Final = frozenset({"getwin", "new_panel", "unctrl", "unget_wch", "ungetch"})
 
 
 class Owner(Protocol):
@@ -66,12 +70,15 @@ class EarlyFunction:
 
     def _bind(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         if self._face.screen is None:
-            # Python checks colour numbers first, and as yet there are no colours.
-            if self.__name__ in ("color_content", "init_color") or (
-                self.__name__ == "init_pair" and any(color >= 0 for color in args[1:])
-            ):
-                raise ValueError("there are no colours yet: call initscr() and start_color() first")
+            _check_arguments(self.__name__, args)
             raise error("must call initscr() first")
         method: Callable[..., Any] = getattr(self._face.screen, self.__name__)
         self._method = method
         return method
+
+
+def _check_arguments(name: str, args: tuple[Any, ...]) -> None:
+    """Python converts arguments before it looks for a screen. One with no terminal and no colours does the same."""
+    if name not in _UNCHECKED or len(args) != 1:
+        with suppress(error, ValueError) if name == "keyname" else suppress(error):  # its range is checked last
+            getattr(Screen(1, 1), name)(*args)

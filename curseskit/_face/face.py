@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any, Final, TypeVar
 
 from .._draw import Window
+from .._draw.arguments import screen_size
 from .._draw.canvas import LARGEST
 from .._error import error
 from .._input import arguments, capabilities
@@ -225,11 +226,13 @@ class Face:
         self._publish({"LINES": rows, "COLS": cols}, "curses", "_curses")
 
     def resizeterm(self, nlines: int, ncols: int, /) -> None:
-        self._require_screen().resizeterm(nlines, ncols)
+        size = screen_size(nlines), screen_size(ncols)
+        self._require_screen().resizeterm(*size)
         self.update_lines_cols()
 
     def resize_term(self, nlines: int, ncols: int, /) -> None:
-        self._require_screen().resize_term(nlines, ncols)
+        size = screen_size(nlines), screen_size(ncols)
+        self._require_screen().resize_term(*size)
         self.update_lines_cols()
 
     # What works without a screen
@@ -258,16 +261,20 @@ class Face:
         return bytes([KILL if self.screen or self._terminal else 0xFF])
 
     def tigetflag(self, capname: str, /) -> int:
+        arguments.c_string(capname)
         return capabilities.flag(self._require_terminal()[0], capname)
 
     def tigetnum(self, capname: str, /) -> int:
+        arguments.c_string(capname)
         terminfo, size = self._require_terminal()
         return capabilities.number(terminfo, capname, size)
 
     def tigetstr(self, capname: str, /) -> bytes | None:
+        arguments.c_string(capname)
         return capabilities.string(self._require_terminal()[0], capname)
 
     def tparm(self, string: bytes, /, *parameters: int) -> bytes:
+        arguments.c_bytes(string)
         self._require_terminal()
         return capabilities.expand(string, parameters)
 

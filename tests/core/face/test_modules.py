@@ -1,12 +1,14 @@
 """The modules that `import curses` gives a hosted program."""
 
 import gc
+import subprocess
+import sys
 import weakref
 from unittest import mock
 
 import pytest
 
-from curseskit._face import Face
+from curseskit._face import Face, names
 from curseskit._face.lazy import namespace
 from tests.core.input.oracle import on_ncurses, on_ours
 from tests.core.input.ttys import ScriptedTty
@@ -86,6 +88,26 @@ def test_a_function_taken_before_initscr_works_after_it():
         newwin(1, 2)
     curses.initscr()
     assert newwin(1, 2).getmaxyx() == (1, 2)
+
+
+EARLY_FUNCTIONS = sorted(
+    names.SCREEN_FUNCTIONS | {"resizeterm", "resize_term", "tigetflag", "tigetnum", "tigetstr", "tparm"}
+)
+EARLY_CALLS = f"""
+found = []
+for name in {EARLY_FUNCTIONS}:
+    for count in range(6):
+        for value in (1, -1, 999, 2**70, "a", None):
+            try: getattr(curses, name)(*[value] * count)
+            except Exception as problem: found.append(f"{{name}}{{(value,) * count}} {{type(problem).__name__}}")
+"""
+
+
+def test_before_initscr_each_function_raises_what_pythons_does():
+    real = subprocess.check_output([sys.executable, "-c", f"import curses{EARLY_CALLS}print(*found, sep='|', end='')"])
+    ours = {"curses": new_face().module("curses")}
+    exec(EARLY_CALLS, ours)
+    assert set(ours["found"]) == set(real.decode().split("|"))
 
 
 def test_names_can_be_patched_and_deleted():
