@@ -83,7 +83,7 @@ async def serve(
                     metrics_port = await outer.enter_async_context(
                         serve_metrics(metrics, *address, lambda: door is not None and door.accepting)
                     )
-                door = Door(sockets, host_key, rules, lobby, settings, metrics)
+                door = Door(sockets, host_key, rules, lobby, settings)
                 try:
                     server = Server(
                         host=settings.host,
@@ -100,6 +100,7 @@ async def serve(
                 finally:
                     door.stop_accepting()
                     door.closing = True
+                    lobby.dismiss_all()  # first, so that the last of thousands has its time too
                     stopped_at = loop.time()
         finally:
             if door:

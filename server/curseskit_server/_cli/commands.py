@@ -96,6 +96,7 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
     status = 1
     try:
         async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
+            deadline.terminals = lambda: server._lobby.terminals
             # Not before: Ctrl-C must still interrupt an app that is slow to import.
             signals.listen()
             # All that exists by now lasts as long as we do, so no collection need look at it again.

@@ -14,7 +14,7 @@ from types import FrameType
 
 from .._log import event
 
-#: Seconds for ending every session and restoring its terminal, once nobody is waited for.
+#: Seconds for ending every session, once nobody is waited for. They start again while terminals are being restored.
 ENDING_TIME = 9.0
 #: Seconds for atexit callbacks and leftover threads, once the server has closed.
 EXIT_TIME = 2.0
@@ -27,6 +27,8 @@ class Deadline:
     """Ends the process at the earliest time that was set, whatever its other threads are stuck in."""
 
     def __init__(self, last_words: Callable[[], object]) -> None:
+        #: How many terminals are still connected.
+        self.terminals: Callable[[], int] = lambda: 0
         self._last_words = last_words
         self._main_thread = threading.get_ident()
         # SimpleQueue, since a signal handler may put to it while the code that it interrupted does too.
@@ -38,11 +40,15 @@ class Deadline:
 
     def _run(self) -> None:
         when, status = self._times.get()
+        terminals = self.terminals()
         while (left := when - time.monotonic()) > 0:
             try:
                 when, status = min((when, status), self._times.get(timeout=min(left, 0.5)))
             except queue.Empty:
                 signal.pthread_kill(self._main_thread, _NUDGE)
+                before, terminals = terminals, self.terminals()
+                if 0 < terminals < before:  # Nothing is stuck: there are just very many, or the core is busy.
+                    when = max(when, time.monotonic() + ENDING_TIME)
         # The log has locks, which the stuck thread may hold.
         farewell = threading.Thread(target=self._say_why, daemon=True)
         farewell.start()

@@ -21,8 +21,8 @@ from .._peer import Channel, Listener, Request
 from .._settings import App, Settings
 from . import listing
 from .client import Client
-from .places import Refusal
 from .recording import Archive
+from .refusal import Refusal, RefusalLog
 from .registry import Registry
 from .session import LiveSession
 
@@ -41,9 +41,15 @@ class _Refused(Exception):
         self.refusal = refusal
 
 
+def _refuse_if(refusal: Refusal | None) -> None:
+    if refusal:
+        raise _Refused(refusal)
+
+
 class Lobby:
     def __init__(self, apps: Mapping[str, App], settings: Settings, metrics: Metrics) -> None:
         self.on_crash: Callable[[Request, BaseException], None] | None = None
+        self.refusals = RefusalLog(metrics)
         self._apps = apps
         self._settings = settings
         self._metrics = metrics
@@ -66,7 +72,7 @@ class Lobby:
                 stack.push_async_callback(archive.close)
             for host in self._hosts.values():
                 stack.enter_context(host.serving())
-            self._registry = Registry(self._settings, self._metrics, archive)
+            self._registry = Registry(self._settings, self._metrics, self.refusals, archive)
             self._registry.on_crash = self._crashed
             stack.push_async_callback(self._registry.close)
             self._stack = stack.pop_all()
@@ -86,9 +92,19 @@ class Lobby:
             notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
         return "".join(notices) or None
 
+    @property
+    def terminals(self) -> int:
+        """How many are connected. Any thread may ask."""
+        return self._registry.terminals
+
     async def emptied(self) -> None:
-        """Wait until no terminal is connected."""
+        """Wait until no terminal but a watcher's is connected."""
         await self._registry.empty.wait()
+
+    def dismiss_all(self) -> None:
+        """Restore every terminal, and begin to stop the apps."""
+        self._closing = True
+        self._registry.dismiss_all()
 
     def admit(self, request: Request, channel: Channel) -> Listener:
         client = Client(request, channel, self._settings, self._metrics)
@@ -136,16 +152,16 @@ class Lobby:
     def _open(self, client: Client, name: str) -> None:
         for session in self._registry.lingering(client.request.fingerprint):
             if session.app == name:
-                self._registry.resume(client, session)
+                self._resume(client, session)
                 return
-        self._make_room(client)
+        _refuse_if(self._registry.room_to_start(client))
         self._registry.start(client, name, self._hosts[name])
 
     def _attach(self, client: Client, arguments: list[str]) -> None:
         own = self._registry.of_key(client.request.fingerprint) if self._settings.linger else []
         for session in own:
             if not arguments or arguments[0] in (session.id, session.app):
-                self._registry.resume(client, session)
+                self._resume(client, session)
                 return
         if not self._settings.linger:
             message = "There is no session to attach to: this server does not keep sessions."
@@ -164,6 +180,7 @@ class Lobby:
         client.dismiss(0)
 
     def _watch_command(self, client: Client, arguments: list[str]) -> None:
+        self._registry.count_as_watcher(client)
         running = self._running()
         if arguments:
             self._watch(client, arguments[0])
@@ -174,10 +191,10 @@ class Lobby:
 
     def _watch(self, client: Client, session_id: str) -> None:
         session = self._registry.sessions.get(session_id)
-        if session is None:
+        if session is None or not session.running:
             message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
             raise _Refused(Refusal("no_such_session", message))
-        self._make_room(client)
+        _refuse_if(self._registry.room_to_watch(client, session))
         self._registry.watch(client, session)
         client.on_keys = partial(_leave_on_q, client, Decoder(client.terminfo))
 
@@ -189,9 +206,9 @@ class Lobby:
     def _session_entries(self) -> list[tuple[str, list[str]]]:
         return [(session.id, listing.columns(session)) for session in self._running()]
 
-    def _make_room(self, client: Client) -> None:
-        if refusal := self._registry.make_room(client):
-            raise _Refused(refusal)
+    def _resume(self, client: Client, session: LiveSession) -> None:
+        _refuse_if(self._registry.room_to_resume(client, session))
+        self._registry.resume(client, session)
 
     def _ask(
         self,
@@ -204,8 +221,7 @@ class Lobby:
         """Show a menu, and go on with what was chosen."""
         from .._menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
 
-        if refusal := self._registry.refusal(client):
-            raise _Refused(refusal)
+        _refuse_if(self._registry.refusal(client))
         visit = client.new_visit()
         client.own(visit)
 
@@ -233,10 +249,8 @@ class Lobby:
             self._registry.enter(client)
             route(client)
         except _Refused as refused:
-            reason, message = refused.refusal
-            self._metrics.refused(reason)
-            event("refused", reason=reason, user=request.user, address=request.address, command=request.command)
-            client.dismiss(1, message)
+            self.refusals.add(refused.refusal, user=request.user, address=request.address, command=request.command)
+            client.dismiss(1, refused.refusal.message)
         except Exception as problem:
             self._fail(client, problem)
 

@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import Final, NamedTuple
+from collections.abc import Sequence
+from typing import Final
 
 from .._limits import address_group, per_address_limit
 from .._settings import Settings
+from .refusal import Refusal
 
 DEFAULT_SESSIONS_PER_IP: Final = 100
-
-
-class Refusal(NamedTuple):
-    #: For metrics and the log.
-    reason: str
-    #: For the user.
-    message: str
-
 
 _SERVER_FULL: Final = Refusal("max_sessions", "This server is full. Please try again later.")
 _ADDRESS_FULL: Final = Refusal(
@@ -26,8 +19,10 @@ _ADDRESS_FULL: Final = Refusal(
 
 
 class Places:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *, spare: int = 0) -> None:
+        """Each limit is `spare` higher than the settings say."""
         self._settings = settings
+        self._spare = spare
         self._groups: dict[object, str] = {}
         self._counts: Counter[str] = Counter()
 
@@ -45,16 +40,18 @@ class Places:
             if not self._counts[group]:
                 del self._counts[group]
 
-    def refusal(self, address: str, without: Iterable[object] = ()) -> Refusal | None:
+    def refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
         """Why one more from this address would not fit, even with these holders gone."""
-        freed = [self._groups[holder] for holder in without if holder in self._groups]
+        taken = len(self._groups) - sum(holder in self._groups for holder in without)
+        full = taken >= self._settings.max_sessions + self._spare
+        return self.address_refusal(address, without) or (_SERVER_FULL if full else None)
+
+    def address_refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
+        """The same, for one that has a place already and only moves to this address."""
         group = address_group(address)
+        taken = self._counts[group] - sum(self._groups.get(holder) == group for holder in without)
         limit = per_address_limit(address, self._settings.max_sessions_per_ip, DEFAULT_SESSIONS_PER_IP)
-        if limit is not None and self._counts[group] - freed.count(group) >= limit:
-            return _ADDRESS_FULL
-        if len(self._groups) - len(freed) >= self._settings.max_sessions:
-            return _SERVER_FULL
-        return None
+        return _ADDRESS_FULL if limit is not None and taken >= limit + self._spare else None
 
     def same_address(self, holder: object, address: str) -> bool:
         return self._groups.get(holder) == address_group(address)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+import secrets
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from time import monotonic
+from typing import Final
 
 from .._hosts.base import Host
 from .._log import event
@@ -14,9 +16,13 @@ from .._metrics import Metrics
 from .._peer import Request
 from .._settings import Settings
 from .client import Client
-from .places import Places, Refusal
+from .places import Places
 from .recording import Archive
+from .refusal import Refusal, RefusalLog
 from .session import LiveSession
+
+#: Apps that are slow to stop may be this many more than each limit on sessions, so that a low one shuts nobody out.
+SPARE_ENDING: Final = 8
 
 
 @dataclass(slots=True)
@@ -32,23 +38,31 @@ class _Stay:
 
 
 class Registry:
-    def __init__(self, settings: Settings, metrics: Metrics, archive: Archive | None) -> None:
+    def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
         self.sessions: dict[str, LiveSession] = {}
         self.on_crash: Callable[[Request, BaseException], None] | None = None
+        #: Set while no terminal but a watcher's is connected.
         self.empty = asyncio.Event()
         self.empty.set()
         self._settings = settings
         self._metrics = metrics
+        self._refusals = refusals
         self._archive = archive
         self._loop = asyncio.get_running_loop()
         self._places = Places(settings)
+        #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
+        self._ending = Places(settings, spare=SPARE_ENDING)
         self._stays: dict[Client, _Stay] = {}
         self._by_key: dict[str, list[LiveSession]] = {}
         self._lingering: set[LiveSession] = set()
         self._tasks: set[asyncio.Task[None]] = set()
-        self._watchers = 0
+        self._watchers: set[Client] = set()
 
     # Finding.
+
+    @property
+    def terminals(self) -> int:
+        return len(self._stays)
 
     def of_key(self, fingerprint: str | None) -> list[LiveSession]:
         """A key's sessions, the one that it is likeliest to want back first."""
@@ -56,7 +70,9 @@ class Registry:
         return sorted(own, key=lambda session: (session.owner is not None, -session.last_input))
 
     def lingering(self, fingerprint: str | None) -> list[LiveSession]:
-        return [session for session in self.of_key(fingerprint) if session.owner is None]
+        """The one typed in last comes first."""
+        own = self._lingering.intersection(self._by_key.get(fingerprint or "", ())) if self._lingering else ()
+        return sorted(own, key=lambda session: -session.last_input)
 
     def refusal(self, client: Client) -> Refusal | None:
         """Why there is no room. A key's own lingering sessions give way to it, so they do not count here."""
@@ -72,7 +88,6 @@ class Registry:
         self._stays[client] = _Stay(monotonic())
         self._places.take(client, client.request.address)
         client.on_leave = self._left
-        self.empty.clear()
         self._check_time(client)
         self._count()
 
@@ -82,20 +97,45 @@ class Registry:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    def make_room(self, client: Client) -> Refusal | None:
+    def count_as_watcher(self, client: Client) -> None:
+        self._watchers.add(client)
+        self._count()
+
+    def room_to_start(self, client: Client) -> Refusal | None:
+        return self._ending.refusal(client.request.address) or self._make_room(client, self._places.refusal)
+
+    def room_to_watch(self, client: Client, session: LiveSession) -> Refusal | None:
+        return self._make_room(client, self._places.refusal, keeping=session)
+
+    def room_to_resume(self, client: Client, session: LiveSession) -> Refusal | None:
+        """The session has its place, but must not carry it to an address that is full."""
+        if self._places.same_address(session.owner or session, client.request.address):
+            return None
+        return self._make_room(client, self._places.address_refusal, keeping=session)
+
+    def _make_room(
+        self,
+        client: Client,
+        refusal_for: Callable[[str, Sequence[object]], Refusal | None],
+        keeping: LiveSession | None = None,
+    ) -> Refusal | None:
         """End as few of this key's lingering sessions as lets the terminal stay, those idle longest first."""
         address = client.request.address
-        while refusal := self._places.refusal(address, [client]):
-            own = self.lingering(client.request.fingerprint)
-            if refusal.reason == "max_sessions_per_ip":
-                own = [session for session in own if self._places.same_address(session, address)]
-            if not own:
-                return refusal
-            self._stop(own[-1], "replaced")
+        own = [session for session in self.lingering(client.request.fingerprint) if session is not keeping]
+        if refusal := refusal_for(address, [client, *own]):
+            return refusal
+        for session in reversed(own):
+            if self._places.same_address(session, address) and self._places.address_refusal(address, [client]):
+                self._stop(session, "replaced")
+        for session in reversed(own):
+            if refusal_for(address, [client]):
+                self._stop(session, "replaced")
         return None
 
     def start(self, client: Client, app: str, host: Host) -> LiveSession:
-        session = self._stays[client].owns = LiveSession(app, host, client, self._archive, self._ended)
+        while (session_id := secrets.token_hex(4)) in self.sessions:
+            pass
+        session = self._stays[client].owns = LiveSession(session_id, app, host, client, self._archive, self._ended)
         self.sessions[session.id] = session
         if fingerprint := client.request.fingerprint:
             self._by_key.setdefault(fingerprint, []).append(session)
@@ -118,42 +158,40 @@ class Registry:
     def watch(self, client: Client, session: LiveSession) -> None:
         self._stays[client].watches = session
         session.watchers += (client,)
-        self._watchers += 1
         client.watch(session.visit.display)
-        self._count()
         self._log("watch_started", session, client)
 
     # Leaving.
 
-    async def close(self) -> None:
-        """Restore every terminal at once, and then wait for the apps to stop."""
-        sessions = list(self.sessions.values())
-        for session in sessions:
+    def dismiss_all(self) -> None:
+        for session in self.sessions.values():
             self._stop(session, "shutdown")
         for client in list(self._stays):
             client.dismiss(1, "The server is shutting down.")
-        if tasks := [*self._tasks, *(session.task for session in sessions)]:
+
+    async def close(self) -> None:
+        """Restore every terminal at once, and then wait for the apps to stop."""
+        self.dismiss_all()
+        if tasks := [*self._tasks, *(session.task for session in self.sessions.values())]:
             await asyncio.wait(tasks, timeout=8)
 
     def _left(self, client: Client) -> None:
         stay = self._stays.pop(client)
         self._places.free(client)
+        self._watchers.discard(client)
         if stay.timer:
             stay.timer.cancel()
         if stay.task:
             stay.task.cancel()
         if session := stay.watches:
             session.watchers = tuple(watcher for watcher in session.watchers if watcher is not client)
-            self._watchers -= 1
             event("watch_ended", session=session.id, user=client.request.user)
         if session := stay.owns:
             session.owner_left()
             if session.running and self._settings.linger and session.request.fingerprint:
                 self._linger(session)
             else:
-                session.stop("disconnected")
-        if not self._stays:
-            self.empty.set()
+                self._stop(session, "disconnected")
         self._count()
 
     def _linger(self, session: LiveSession) -> None:
@@ -165,8 +203,10 @@ class Registry:
         event("session_detached", session=session.id, seconds=round(seconds, 1))
 
     def _stop(self, session: LiveSession, reason: str) -> None:
-        session.stop(reason)
-        self._stop_lingering(session)
+        if session.running:
+            session.stop(reason)
+            self._ending.take(session, session.request.address)
+            self._stop_lingering(session)
 
     def _stop_lingering(self, session: LiveSession) -> None:
         self._lingering.discard(session)
@@ -175,6 +215,7 @@ class Registry:
 
     def _ended(self, session: LiveSession) -> None:
         del self.sessions[session.id]
+        self._ending.free(session)
         self._stop_lingering(session)
         if fingerprint := session.request.fingerprint:
             self._by_key[fingerprint].remove(session)
@@ -190,7 +231,7 @@ class Registry:
         stay, settings, now = self._stays[client], self._settings, monotonic()
         if stay.timer:
             stay.timer.cancel()
-        idle_end = client.last_input + (settings.idle_timeout or inf)
+        idle_end = inf if stay.watches else client.last_input + (settings.idle_timeout or inf)
         total_end = stay.started + (settings.session_timeout or inf)
         if (end := min(idle_end, total_end)) > now:
             stay.timer = None if end == inf else self._loop.call_later(end - now, self._check_time, client)
@@ -199,16 +240,21 @@ class Registry:
             reason, message = "session_timeout", f"it reached the time limit of {settings.session_timeout:g} s"
         else:
             reason, message = "idle_timeout", f"it was idle for {settings.idle_timeout:g} s"
-        self._metrics.refused(reason)
+        refusal = Refusal(reason, f"This session was closed because {message}.")
+        self._refusals.add(refusal, user=client.request.user, address=client.request.address)
         if stay.owns:
-            stay.owns.stop(reason)
-        client.dismiss(1, f"This session was closed because {message}.")
+            self._stop(stay.owns, reason)
+        client.dismiss(1, refusal.message)
 
     def _count(self) -> None:
-        metrics = self._metrics
-        metrics.sessions = len(self._places) - self._watchers
+        metrics, watchers = self._metrics, len(self._watchers)
+        metrics.sessions = len(self._places) - watchers
         metrics.lingering = len(self._lingering)
-        metrics.watchers = self._watchers
+        metrics.watchers = watchers
+        if len(self._stays) == watchers:
+            self.empty.set()
+        else:
+            self.empty.clear()
 
     def _log(self, name: str, session: LiveSession, client: Client) -> None:
         request, (rows, cols) = client.request, client.viewer.size

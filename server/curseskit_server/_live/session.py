@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import secrets
 from collections.abc import Callable
 from time import monotonic
 from typing import Final
@@ -38,9 +37,15 @@ class LiveSession:
     )
 
     def __init__(
-        self, app: str, host: Host, client: Client, archive: Archive | None, on_end: Callable[[LiveSession], None]
+        self,
+        session_id: str,
+        app: str,
+        host: Host,
+        client: Client,
+        archive: Archive | None,
+        on_end: Callable[[LiveSession], None],
     ) -> None:
-        self.id = secrets.token_hex(4)
+        self.id = session_id
         self.app = app
         #: That of the latest owner.
         self.request = client.request

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Final, TypeVarTuple
 
 from .._live.client import allowed_variables
-from .._live.places import Refusal
+from .._live.refusal import Refusal
 from .._log import event
 from .._peer import Listener, Request
 from . import refusals
@@ -84,6 +84,8 @@ class Channel(Session):
         if self._exited:
             return
         self._exited = True
+        if self._counted:
+            self._connection.session_closing()
         self._held.clear()
         self.ssh.exit(status)
         self._wire.flush()
@@ -216,8 +218,9 @@ class Channel(Session):
     # The end.
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._exited = True
         self._connection.channels.remove(self)
+        self._uncount()
+        self._exited = True
         self._release()
 
     def _give_up(self) -> None:
@@ -228,12 +231,15 @@ class Channel(Session):
         if self._timer:
             self._timer.cancel()
             self._timer = None
-        if self._counted:
-            self._counted = False
-            self._connection.session_ended()
+        self._uncount()
         listener, self._listener = self._listener, None
         if listener:
             self._tell(listener.lost)
+
+    def _uncount(self) -> None:
+        if self._counted:
+            self._counted = False
+            self._connection.session_ended(was_closing=self._exited)
 
     def _set_timer(self, seconds: float, callback: Callable[[], None]) -> None:
         if self._timer:

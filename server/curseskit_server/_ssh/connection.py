@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Final
 
 from .._auth.keys import Offer
 from .._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
-from .._live.places import Refusal
+from .._live.refusal import Refusal
 from .._log import event
 from . import refusals
 from .channel import Channel
@@ -34,6 +34,8 @@ class Connection(BaseConnection):
         self.wire = wire
         self.channels: list[Channel] = []
         self._sessions = 0
+        #: Sessions that are over, and whose client has yet to take the last output.
+        self._closing = 0
         self._login: Login | None = None
         self._requests = 0
         self._passwords = 0
@@ -112,7 +114,7 @@ class Connection(BaseConnection):
     def channel_requested(self, is_session: bool, packet_size: int) -> BaseChannel | str:
         if not is_session:
             refusal = refusals.NOT_A_SESSION
-        elif len(self.channels) - self._sessions >= MAX_SPARE_CHANNELS:
+        elif len(self.channels) - self._sessions + self._closing >= MAX_SPARE_CHANNELS:
             refusal = refusals.TOO_MANY_CHANNELS
         elif packet_size < MIN_PACKET_SIZE:
             refusal = refusals.TINY_PACKETS
@@ -133,7 +135,11 @@ class Connection(BaseConnection):
         if self._sessions == 1:
             self.wire.keep_alive()
 
-    def session_ended(self) -> None:
+    def session_closing(self) -> None:
+        self._closing += 1
+
+    def session_ended(self, *, was_closing: bool) -> None:
+        self._closing -= was_closing
         self._sessions -= 1
         if not self._sessions:
             self.wire.expect(refusals.NO_SESSION)

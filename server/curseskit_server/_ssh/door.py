@@ -14,9 +14,7 @@ from typing import Final
 from .._auth.policies import Rules
 from .._limits import ConnectionRate, Handshakes, open_file_limit, parse_address
 from .._live.lobby import Lobby
-from .._live.places import Refusal
-from .._log import event
-from .._metrics import Metrics
+from .._live.refusal import Refusal
 from .._settings import Settings
 from . import refusals
 from .internals import server_options
@@ -28,8 +26,6 @@ from .wire import Wire
 RESERVED_FILES: Final = 128
 #: Closed connections that wait for their client to close too.
 MAX_PARTING: Final = 256
-#: Log lines a second about clients that never got in. Metrics count them all.
-MAX_LOGGED_REFUSALS: Final = 20
 _READ_SIZE: Final = 36 * 1024  # the largest packet of input, with room for its framing
 
 
@@ -41,7 +37,6 @@ class Door:
         rules: Rules,
         lobby: Lobby,
         settings: Settings,
-        metrics: Metrics,
     ) -> None:
         self.loop = asyncio.get_running_loop()
         self.rules = rules
@@ -56,11 +51,9 @@ class Door:
         #: Whether every session is being ended now.
         self.closing = False
         self.wires: set[Wire] = set()
-        self._metrics = metrics
         self._balancers = [ip_network(network, strict=False) for network in settings.proxy_from]
         self._arriving: set[asyncio.Task[object]] = set()
         self._parting: dict[Wire, None] = {}
-        self._log_second = self._logged = 0
         self._acceptor = Acceptor(sockets, self._accepted)
 
     # For connections.
@@ -98,13 +91,8 @@ class Door:
         self._parting.pop(wire, None)
 
     def refused(self, refusal: Refusal, address: str, detail: str | None = None, user: str | None = None) -> None:
-        self._metrics.refused(refusal.reason)
-        second = int(self.loop.time())
-        self._logged = self._logged + 1 if second == self._log_second else 1
-        self._log_second = second
-        if self._logged <= MAX_LOGGED_REFUSALS:
-            level = logging.WARNING if refusal is refusals.NO_FILES else logging.INFO
-            event("refused", level=level, reason=refusal.reason, user=user, address=address, detail=detail)
+        level = logging.WARNING if refusal is refusals.NO_FILES else logging.INFO
+        self.lobby.refusals.add(refusal, level=level, user=user, address=address, detail=detail)
 
     # For the server.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from .._live.places import Refusal
+from .._live.refusal import Refusal
 
 BUSY: Final = Refusal("max_handshakes", "This server is busy with other logins. Please try again in a moment.")
 NO_FILES: Final = Refusal("open_files", "This server is full. Please try again later.")

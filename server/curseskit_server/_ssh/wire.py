@@ -9,7 +9,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Final, cast
 
 from .._limits import parse_address
-from .._live.places import Refusal
+from .._live.refusal import Refusal
 from . import refusals
 from .connection import Connection
 from .internals import VERSION

@@ -25,6 +25,15 @@ async def main(session):
         session.stdscr.refresh()
 """
 
+SLOW_TO_RESTORE = """
+from curseskit_server._cli import stopping
+from curseskit_server._live.client import Client
+
+stopping.ENDING_TIME = 1.6
+dismiss = Client.dismiss
+Client.dismiss = lambda *arguments: (time.sleep(0.3), dismiss(*arguments))
+"""
+
 SCRIPT = """\
 import curses
 
@@ -138,6 +147,18 @@ async def test_an_app_that_blocks_the_loop_does_not_keep_other_terminals_from_be
         await server.until(lambda: "blocking" in server.out)
         await server.stop()
         await assert_dismissed(other)
+
+
+async def test_every_terminal_is_restored_however_long_that_takes(site):
+    """Eight that are slow stand for tens of thousands."""
+    (site / "room.py").write_text(COROUTINE + SLOW_TO_RESTORE)
+    async with room(site) as server, AsyncExitStack() as stack:
+        terminals = [await stack.enter_async_context(server.connect()) for _ in range(8)]
+        for terminal in terminals:
+            await terminal.expect("ready")
+        await server.stop()
+        for terminal in terminals:
+            await assert_dismissed(terminal)
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, -signal.SIGTERM)])

@@ -8,14 +8,8 @@ import pytest
 from curseskit import Key, Paste, Resize
 from curseskit_clients import launch
 from curseskit_server._hosts import watchdog
-from tests.server.live.looking import is_restored, metrics, refusal, sessions
+from tests.server.live.looking import is_restored, metrics, refusal, sessions, show
 from tests.support import until
-
-
-def show(session, text):
-    session.stdscr.erase()
-    session.stdscr.addstr(0, 0, text)
-    session.stdscr.noutrefresh()
 
 
 async def fragile(session):
@@ -213,10 +207,12 @@ async def test_a_newcomer_over_a_limit_is_told_so(ssh_terminal, counter, limit, 
 @pytest.mark.parametrize(
     ("limit", "words"), [("idle_timeout", "idle for 0.3 s"), ("session_timeout", "limit of 0.3 s")]
 )
-async def test_time_limits_end_a_session_in_words(ssh_terminal, counter, limit, words):
+async def test_time_limits_end_a_session_in_words(ssh_terminal, counter, caplog, limit, words):
+    caplog.set_level("INFO", logger="curseskit")
     terminal = await ssh_terminal(counter, linger=60, **{limit: 0.3})
     assert await terminal.wait() == 1
     assert words in terminal.screen
+    assert f"refused reason={limit}" in caplog.text
     assert is_restored(terminal)
     await until(lambda: not sessions(terminal))
 

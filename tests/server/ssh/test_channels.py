@@ -142,6 +142,24 @@ async def test_channels_that_hold_no_session_are_bounded(start):
     assert rig.refusals == {"max_channels": 1}
 
 
+async def test_so_are_those_whose_last_output_is_not_taken(start, monkeypatch):
+    monkeypatch.setattr("curseskit_server._ssh.connection.MAX_SPARE_CHANNELS", 3)
+    rig = await start()
+    connection = await rig.connect()
+    stalled = [await rig.session(connection, window=1000) for _ in range(3)]
+    for output, probe in stalled:
+        output.channel.pause_reading()
+        probe.channel.write(b"x" * 50_000)
+        probe.channel.exit(0)
+    with pytest.raises(asyncssh.ChannelOpenError, match="too many channels"):
+        await rig.session(connection)
+    for output, _ in stalled:
+        output.channel.resume_reading()
+    await until(lambda: all(probe.gone for _, probe in stalled))
+    for _ in range(4):
+        await rig.session(connection)
+
+
 async def test_tiny_packets_are_refused(start):
     with pytest.raises(asyncssh.ChannelOpenError, match="too small"):
         await (await start()).session(max_pktsize=1)

@@ -18,7 +18,8 @@ import pytest
 
 from curseskit_server import Check, _limits
 from curseskit_server._limits import ConnectionRate, Handshakes, address_group, per_address_limit
-from curseskit_server._live.places import DEFAULT_SESSIONS_PER_IP, Refusal
+from curseskit_server._live.places import DEFAULT_SESSIONS_PER_IP
+from curseskit_server._live.refusal import Refusal
 from curseskit_server._settings import Settings
 from curseskit_server._ssh import door, refusals, wire
 from curseskit_server._ssh.channel import Channel
@@ -145,7 +146,7 @@ async def test_keepalives_drop_a_silent_client_and_keep_one_that_answers(start):
 
 async def test_refused_clients_that_never_close_are_bounded_and_so_is_the_log(start, monkeypatch, caplog):
     monkeypatch.setattr(door, "MAX_PARTING", 5)
-    monkeypatch.setattr(door, "MAX_LOGGED_REFUSALS", 2)
+    monkeypatch.setattr("curseskit_server._live.refusal.MAX_LOGGED", 2)
     monkeypatch.setattr(wire, "PARTING_TIME", 1)
     rig = await start(max_connections_per_minute=1)
     with ExitStack() as stack:

@@ -1,0 +1,34 @@
+"""Why somebody is turned away, and the count and the log of that."""
+
+from __future__ import annotations
+
+import logging
+from time import monotonic
+from typing import Final, NamedTuple
+
+from .._log import event
+from .._metrics import Metrics
+
+#: Log lines a second, since being refused costs a client next to nothing. Metrics count them all.
+MAX_LOGGED: Final = 20
+
+
+class Refusal(NamedTuple):
+    #: For metrics and the log.
+    reason: str
+    #: For the user.
+    message: str
+
+
+class RefusalLog:
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
+        self._second = self._logged = 0
+
+    def add(self, refusal: Refusal, *, level: int = logging.INFO, **fields: str | None) -> None:
+        self._metrics.refused(refusal.reason)
+        second = int(monotonic())
+        self._logged = self._logged + 1 if second == self._second else 1
+        self._second = second
+        if self._logged <= MAX_LOGGED:
+            event("refused", level=level, error=None, reason=refusal.reason, **fields)
