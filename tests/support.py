@@ -20,6 +20,13 @@ def require(program):
     return shutil.which(program, path=path) or missing(program)
 
 
+def environment(home, **variables):
+    """For a child process: nothing of the developer's own options, keys or state."""
+    theirs = ("CURSESKIT_", "GIT_", "PYTEST_", "SSH_", "TMUX", "XDG_")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(theirs)}
+    return inherited | {"HOME": str(home)} | variables
+
+
 async def until(condition, timeout=15):
     """Wait for a condition that nothing announces, and return its value."""
     async with asyncio.timeout(timeout):

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from contextlib import asynccontextmanager
 
-from tests.support import require
+from tests.support import environment, require
 
 PATIENCE = 60
 _MODES = "alternate_on cursor_flag keypad_cursor_flag keypad_flag mouse_any_flag mouse_sgr_flag wrap_flag insert_flag"
@@ -71,9 +71,8 @@ class Pane:
 
 @asynccontextmanager
 async def running(*command, cwd, rows=24, cols=80):
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("TMUX", "CURSESKIT_"))}
     with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
-        pane = Pane(f"{folder}/tmux", inherited | {"HOME": str(cwd), "LC_ALL": "C.UTF-8", "NO_COLOR": ""})
+        pane = Pane(f"{folder}/tmux", environment(cwd, LC_ALL="C.UTF-8", NO_COLOR=""))
         script = _SHELL.format(command=shlex.join(map(str, command)))
         await pane.tmux("new-session", "-d", "-c", cwd, "-x", cols, "-y", rows, "sh", "-c", script)
         try:

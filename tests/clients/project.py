@@ -1,10 +1,11 @@
 """Somebody else's project, in a folder and a process of its own."""
 
-import os
 import re
 import subprocess
 import sys
 from pathlib import Path
+
+from tests import support
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "testing.md"
@@ -18,9 +19,7 @@ def write_examples(folder, page=PAGE):
 
 
 def environment(folder, **variables):
-    ours = ("PYTEST_", "PYTHONPATH", "CURSESKIT_", "XDG_", "SSH_", "GIT_")
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
-    return inherited | {"HOME": str(folder), "CI": "true", "COLUMNS": "200"} | variables
+    return support.environment(folder, **{"CI": "true", "COLUMNS": "200", "PYTHONPATH": ""} | variables)
 
 
 def run(*command, cwd, status=0, **variables):

@@ -42,15 +42,18 @@ class CoroutineHost(Host):
 
     async def run(self, visit: Visit) -> int:
         family = Family(self._call(visit), self._watchdog, self._package)
+        stopped = cancelled_by_the_app = False
         try:
             await family.over
             cancelled_by_the_app = family.main.cancelled()
             await _stop(family, visit)
         except asyncio.CancelledError:
+            stopped = True  # dealt with below, or it would show in the traceback of whatever the app raises next
+        if stopped:
             await _stop(family, visit)
-            _outcome(family)  # a failure while tidying up is a crash like any other
-            raise
-        code = _outcome(family)
+        code = _outcome(family)  # a failure while tidying up is a crash like any other
+        if stopped:
+            raise asyncio.CancelledError
         if code is None and cancelled_by_the_app:
             raise RuntimeError("the app's task was cancelled, and not by the server: did it await a cancelled task?")
         status, message = exit_status(code)

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import re
 import signal
 import subprocess
@@ -10,16 +9,10 @@ import sys
 from contextlib import asynccontextmanager, suppress
 
 from curseskit_clients import connect
-from tests.support import until
+from tests.support import environment, until
 
 COMMAND = (sys.executable, "-W", "error", "-m", "curseskit_server")
 PATIENCE = 60
-
-
-def environment(home, **variables):
-    """Nothing of the developer's own options, keys or state."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("CURSESKIT_", "XDG_"))}
-    return inherited | {"HOME": str(home)} | variables
 
 
 def run(*arguments, cwd, **variables):

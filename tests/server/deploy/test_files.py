@@ -14,9 +14,8 @@ from packaging.utils import canonicalize_name
 
 from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME
 from curseskit_server._config.plan import plan_server
-from tests.server.cli.running import environment
 from tests.server.deploy.compose import ROOT, compose
-from tests.support import require
+from tests.support import environment, require
 
 DEPLOY = ROOT / "server/deploy"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())

@@ -1,6 +1,12 @@
-"""What these tests need to know of a launched server."""
+"""What these tests need to show in an app, and to know of a launched server."""
 
 from tests.support import until
+
+
+def show(session, text):
+    session.stdscr.erase()
+    session.stdscr.addstr(0, 0, text)
+    session.stdscr.noutrefresh()
 
 
 def metrics(terminal):

@@ -9,12 +9,8 @@ import pytest
 from curseskit_clients import launch
 from curseskit_server._hosts import watchdog
 from tests.clients.apps import echo
+from tests.server.live.looking import show
 from tests.support import until
-
-
-def show(session, text):
-    session.stdscr.addstr(0, 0, text)
-    session.stdscr.noutrefresh()
 
 
 async def fail():
@@ -42,9 +38,10 @@ async def test_a_failure_that_is_kept_and_never_looked_at_is_a_crash_at_the_end(
         show(session, "ready")
         await forever()
 
-    with pytest.raises(AssertionError, match="in the background"):
+    with pytest.raises(AssertionError, match="in the background") as failure:
         async with launch(app) as terminal:
             await terminal.expect("ready")
+    assert "CancelledError" not in str(failure.value)
 
 
 async def test_a_failure_may_be_looked_at_late(ssh_terminal):
