@@ -152,18 +152,30 @@ async def neighbours(setup):
 async def crowd(setup):
     """Two equal servers, one crowded and one empty, with a typist on each."""
     rows = {"sessions": {}, "memory a session, KiB": {}, "typist alone, p50, ms": {}, "typist among them, p50, ms": {}}
-    rows["times what it is alone"] = {}
+    rows |= {"times what it is alone": {}, "typist's longest wait while they arrive, ms": {}}
     for empty, full in zip(setup.ours(), setup.ours(), strict=True):
         count = setup.scaled(10_000 if full.coroutine else 2_000)
         async with empty, full, user_of(empty, "typing") as alone, user_of(full, "typing") as among:
             before = full.pss_kib()
+            arrived = asyncio.Event()
+            typist = asyncio.create_task(_longest_wait(among, arrived))
             async with crowd_on(full, "dashboard", count):
+                arrived.set()
+                longest = await typist
                 await _at_rest(full)
                 each = (full.pss_kib() - before) / count
                 times = await in_turns([alone, among], setup.scaled(200))
-        for row, figure in zip(rows.values(), [count, each, *times, times[1] / times[0]], strict=True):
+        for row, figure in zip(rows.values(), [count, each, *times, times[1] / times[0], longest], strict=True):
             row[full.name] = figure
     return {"Idle `dashboard` sessions in one process": list(rows.items())}
+
+
+async def _longest_wait(user, stop):
+    longest = 0
+    while not stop.is_set():
+        longest = max(longest, await user.press())
+        await asyncio.sleep(KEY_GAP)
+    return 1000 * longest
 
 
 async def watchers(setup):
