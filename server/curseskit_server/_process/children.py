@@ -14,6 +14,7 @@ import termios
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
 from .current import outside, this_strand
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _POPEN: Final = inspect.signature(subprocess.Popen.__init__)
 _STREAMS: Final = ("stdin", "stdout", "stderr")
 _BACKGROUND: Final = re.compile(r"(?<![&<>])&(?![&>])")
+_IGNORED_SIGNALS: Final = re.compile(rb"^SigIgn:\s*(\w+)", re.MULTILINE)
 _LOOK_EVERY: Final = 0.02
 
 # These were bound before anything was patched.
@@ -34,12 +36,12 @@ _killpg, _ioctl, _tcgetpgrp, _close = os.killpg, fcntl.ioctl, os.tcgetpgrp, os.c
 class Children:
     """Each child leads a process group of its own."""
 
-    __slots__ = ("_process", "_watched", "commands", "started")
+    __slots__ = ("_process", "_watched", "started", "system_calls")
 
     def __init__(self, process: Process) -> None:
         self._process = process
         #: Calls of os.system under way. As in the C library, Ctrl-C is then for the command alone.
-        self.commands = 0
+        self.system_calls = 0
         self.started: list[subprocess.Popen[Any]] = []
         #: Those whose end is to raise SIGCHLD. Only the event loop uses it.
         self._watched: set[subprocess.Popen[Any]] = set()
@@ -80,14 +82,36 @@ class Children:
         if not self.started or number == signal.SIGTSTP:
             return
         self._forget_gone()
-        foreground = None
-        if from_terminal and (pty := self._process.terminal.pty):
-            with suppress(OSError):
-                foreground = _tcgetpgrp(pty.master)
+        if from_terminal and self._shell_has_terminal():
+            return
+        foreground = self._foreground() if from_terminal else 0
         for child in tuple(self.started):
             if child.pid != foreground:
                 with suppress(OSError):
                     _killpg(child.pid, number)
+
+    @property
+    def commands(self) -> bool:
+        """Whether a command or a shell is running that has Ctrl-C and its kin to itself."""
+        return bool(self.system_calls) or self._shell_has_terminal()
+
+    def _foreground(self) -> int:
+        if self.started and (pty := self._process.terminal.pty):
+            with suppress(OSError):
+                return _tcgetpgrp(pty.master)
+        return 0
+
+    def _shell_has_terminal(self) -> bool:
+        """One with job control would have put the app in the background. At its prompt it ignores SIGTTOU."""
+        foreground = self._foreground()
+        if foreground <= 0:
+            return False
+        if all(child.pid != foreground for child in tuple(self.started)):
+            return True  # one of its jobs
+        with suppress(OSError):
+            ignored = _IGNORED_SIGNALS.search(Path(f"/proc/{foreground}/status").read_bytes())
+            return bool(ignored and int(ignored[1], 16) >> (signal.SIGTTOU - 1) & 1)
+        return False
 
     def reap(self) -> bool:
         """Whether all have ended."""
@@ -137,7 +161,8 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
     if options.get("env") is None:
         options["env"] = dict(process.environ)
     # The end of a child that has taken the terminal would hang up on what it left running.
-    in_background = options.get("shell") and _BACKGROUND.search(str(options.get("args")))
+    command = str(options.get("args"))
+    in_background = (options.get("shell") or "'-c'" in command) and _BACKGROUND.search(command)
     if terminal.pty and not options.get("start_new_session") and not in_background:
         options["preexec_fn"] = partial(_take_terminal, terminal.pty.slave, options.get("preexec_fn"))
     elif options.get("preexec_fn") in (os.setsid, os.setpgrp):
@@ -151,10 +176,10 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
 
 def _system(process: Process, _original: object, command: Any) -> int:
     try:
-        process.children.commands += 1
+        process.children.system_calls += 1
         code = subprocess.Popen(command, shell=True).wait()
     finally:
-        process.children.commands -= 1
+        process.children.system_calls -= 1
     return -code if code < 0 else code << 8
 
 

@@ -152,6 +152,35 @@ async def test_a_command_may_leave_work_in_the_background(both, tmp_path):
     await pair.agree("background")
 
 
+async def test_so_may_a_shell_that_is_named(both):
+    pair = await both("""
+        import os, subprocess
+        gate, opener = os.pipe()
+        done, writer = os.pipe()
+        subprocess.run(["sh", "-c", f"(read line </dev/fd/{gate}; echo late) &"], pass_fds=[gate, writer])
+        os.close(writer); os.write(opener, b"\\n"); os.read(done, 1)
+        print("end")
+    """)
+    await pair.end(0, "late\nend")
+
+
+async def test_ctrl_c_in_a_shell_that_the_app_started_is_not_for_the_app(both):
+    pair = await both("""
+        import os, subprocess
+        os.environ.update(PS1="$ ", HISTFILE="")
+        print("status", subprocess.call(["bash", "--norc"]))
+    """)
+    await pair.play(
+        (None, "$"),
+        ("half", "$ half"),
+        ("\x03", "half^C\n$"),
+        ("sh -c 'echo job; exec sleep 60'\r", "\njob"),
+        ("\x03", "job\n^C\n$"),
+    )
+    await pair.send("exit 3\r")
+    await pair.end(0, "status 3")
+
+
 async def test_what_is_left_in_globals_is_finalized_before_the_end(both, tmp_path):
     pair = await both(
         """
