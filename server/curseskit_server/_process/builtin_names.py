@@ -18,9 +18,13 @@ if TYPE_CHECKING:
 _SERVERS: Final = vars(builtins)
 
 
-def for_session(program: Program) -> dict[str, Any]:
+def for_session(program: Program) -> ModuleType:
     """A function that was served as an object is tied to the server's."""
-    return _SERVERS.copy() if program.namespace is None else _SERVERS
+    if program.namespace is not None:
+        return builtins
+    module = ModuleType("builtins")
+    vars(module).update(_SERVERS)
+    return module
 
 
 def catch_up(process: Process) -> None:

@@ -81,7 +81,8 @@ class Process:
         self.streams: dict[int, Any] = {}
         self.exit_functions: list[partial[object]] = []
         self.environ = program.inherited.with_own(variables)
-        self.builtins = builtin_names.for_session(program)
+        self.builtins_module = builtin_names.for_session(program)
+        self.builtins = vars(self.builtins_module)
         self.modules = Modules(program.sharing)
         self.loading = Loading()
         self.signals = Signals(self)

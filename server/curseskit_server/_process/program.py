@@ -117,7 +117,7 @@ class Program:
 
     def _take_function(self, function: Any) -> None:
         try:
-            inspect.signature(function).bind(None)
+            inspect.signature(function, follow_wrapped=False).bind(None)
         except TypeError:
             raise SetupError(f"{self.name} must take one argument: write `def {self.name}(stdscr)`") from None
         except ValueError:
@@ -154,7 +154,7 @@ class Program:
     def run(self, process: Process) -> object:
         """Run the app in a session's main thread, and return what it would pass to sys.exit."""
         main = process.modules["__main__"] = ModuleType("__main__")
-        vars(main).update(__builtins__=process.builtins, __annotations__={})
+        vars(main).update(__builtins__=process.builtins_module, __annotations__={})
         return self._start(process)
 
     def _run_as_main(self, path: str, spec: ModuleSpec | None, process: Process) -> None:
@@ -186,6 +186,12 @@ def _call_entry_point(module: str, name: str, _process: Process) -> object:
 def _wrap(process: Process, function: Callable[..., object]) -> object:
     guard_toolkit(process)
     result = process.face.wrapper(function)
+    if inspect.iscoroutine(result):
+        result.close()
+        raise TypeError(
+            "the app returned a coroutine, but was served as a blocking function: "
+            "make the outermost function `async def`, or use functools.wraps or functools.partial"
+        )
     return result if isinstance(result, int) else None
 
 

@@ -210,7 +210,8 @@ async def test_builtins_and_warnings(hosted, write):
     write("def greet(): return _('hello'), user", "phrases.py")
     first = await hosted("""
         import builtins, gettext, phrases, warnings
-        builtins.user = input("?")
+        __builtins__.user = input("?")
+        assert builtins.user is user
         translation = gettext.NullTranslations()
         translation.gettext = str.upper if user == "ann" else str.title
         translation.install()

@@ -2,6 +2,7 @@
 
 import curses
 import curses.textpad
+import functools
 import subprocess
 import sys
 from curses import color_pair
@@ -132,3 +133,19 @@ def test_the_server_needs_no_curses_extension(write):
     """
     app = write("import curses.panel, curses.textpad; curses.wrapper(lambda w: (w.addstr('drawn'), w.getch()))")
     subprocess.run([sys.executable, write(driver, "driver.py"), app], check=True, timeout=60)
+
+
+async def test_a_decorator_may_supply_an_argument(ssh_terminal):
+    def main(stdscr, status):
+        return status
+
+    terminal = await ssh_terminal(functools.wraps(main)(lambda stdscr: main(stdscr, 4)))
+    assert await terminal.wait() == 4
+
+
+async def test_a_coroutine_that_nobody_would_run_is_an_error(ssh_terminal):
+    async def main(session):
+        pass
+
+    terminal = await ssh_terminal(lambda stdscr: main(stdscr))
+    assert "async def" in str(await terminal.expect_crash())
