@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from time import monotonic
+from time import monotonic, thread_time
 from typing import Final
 
 from curseskit._keys import Translator
@@ -23,6 +23,9 @@ from .._settings import Settings
 
 _DEFAULT_SIZE: Final = (24, 80)
 _ESCAPE_DELAY: Final = 0.05
+# Resizing a large screen is slow. A terminal may use this share of the loop's time for it, and so many seconds ahead.
+_RESIZE_SHARE: Final = 0.2
+_RESIZE_CREDIT: Final = 0.25
 _VARIABLE: Final = re.compile(r"LANG|LC_[A-Z]{1,20}|COLORTERM|NO_COLOR")
 # No slash: the C library takes a locale with one for a path.
 _VALUE: Final = re.compile(r"[\w.@+-]{0,64}", re.ASCII)
@@ -41,6 +44,7 @@ class Client:
         "_loop",
         "_paused",
         "_resize_timer",
+        "_resizes_paid_at",
         "_settings",
         "_translator",
         "_wanted_size",
@@ -79,6 +83,7 @@ class Client:
         self._translator: Translator | None = None
         self._escape_timer: asyncio.TimerHandle | None = None
         self._resize_timer: asyncio.TimerHandle | None = None
+        self._resizes_paid_at = 0.0
         self._paused = False
 
     def new_visit(self, terminal: str | None = None) -> Visit:
@@ -137,7 +142,7 @@ class Client:
 
     def received(self, data: bytes) -> None:
         self.last_input = monotonic()
-        if self._wanted_size != self.viewer.size:
+        if self._wanted_size != self.viewer.size and self._resize_debt <= 0:
             self._apply_size()  # these keys were typed at the new size
         if self.visit is None:
             if self.on_keys:
@@ -217,11 +222,18 @@ class Client:
         self._resize_timer = None
         if self._wanted_size != self.viewer.size and not self.gone:
             self._apply_size()
-            self._resize_timer = self._loop.call_later(1 / self._settings.fps, self._merge_resizes)
+            pause = max(1 / self._settings.fps, self._resize_debt)
+            self._resize_timer = self._loop.call_later(pause, self._merge_resizes)
+
+    @property
+    def _resize_debt(self) -> float:
+        return self._resizes_paid_at - monotonic() - _RESIZE_CREDIT
 
     def _apply_size(self) -> None:
+        paid_at, began = max(self._resizes_paid_at, monotonic()), thread_time()
         self.viewer.resize(self._wanted_size)
         if self._display:
             self._display.repaint(self.viewer)
         if self.visit:
             self.visit.resize(self._wanted_size)
+        self._resizes_paid_at = paid_at + (thread_time() - began) / _RESIZE_SHARE

@@ -1,11 +1,12 @@
-"""The limits on sessions, when these end slowly, linger, move to another address or are watched."""
+"""The limits on sessions, when these end slowly, linger, move to another address, resize or are watched."""
 
 import asyncio
+import itertools
 
 import pytest
 
 from curseskit_server import Guests
-from curseskit_server._live import refusal, registry
+from curseskit_server._live import client, refusal, registry
 from tests.server.ssh.rig import line, new_key, open_session, proxy_line
 from tests.support import until
 
@@ -112,10 +113,10 @@ async def test_watching_is_not_being_idle(watched):
     await admitted(await rig.connect())
     await admitted(watcher, "watch")
     (session,) = sessions(rig)
-    (client,) = session.watchers
-    client.last_input -= 48 * 3600
-    rig.server._lobby._registry._check_time(client)
-    assert not client.gone
+    (terminal,) = session.watchers
+    terminal.last_input -= 48 * 3600
+    rig.server._lobby._registry._check_time(terminal)
+    assert not terminal.gone
 
 
 async def test_draining_does_not_wait_for_watchers(watched):
@@ -127,6 +128,24 @@ async def test_draining_does_not_wait_for_watchers(watched):
     for output in (choosing, watching):
         assert await output.status() == 1
         assert b"shutting down" in output.data
+
+
+async def test_keys_between_slow_resizes_do_not_keep_them_from_being_merged(start, monkeypatch):
+    async def reader(session):
+        session.stdscr.addstr("up")
+        session.stdscr.noutrefresh()
+        async for event in session:
+            keys.append(getattr(event, "name", ""))
+
+    keys, readings = [], itertools.count()
+    monkeypatch.setattr(client, "thread_time", lambda: next(readings) * 0.05)
+    rig = await start(reader)
+    channel = (await admitted(await rig.connect())).channel
+    for cols in range(101, 201):
+        channel.change_terminal_size(cols, 30)
+        channel.write(b"k")
+    await until(lambda: keys.count("k") == 100 and sessions(rig)[0].visit.size == (30, 200))
+    assert next(readings) / 2 < 50
 
 
 async def test_two_sessions_never_share_an_id(start, monkeypatch):
