@@ -17,6 +17,7 @@ from curseskit_server import App, NoAuth, SetupError, _server, serve
 from curseskit_server._ssh import host_key
 from curseskit_server._ssh.internals import CIPHERS, KEY_EXCHANGES
 from curseskit_server._ssh.library import asyncssh
+from tests.server.cli.running import get
 from tests.server.ssh.rig import new_key, open_session, socket_writes, transport_of
 from tests.support import require, until
 
@@ -34,14 +35,6 @@ async def running(connection):
     output = await open_session(connection)
     await until(lambda: b"running" in output.data)
     return output
-
-
-async def get(port, path):
-    reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    writer.write(f"GET {path} HTTP/1.1\r\n\r\n".encode())
-    page = await reader.read()
-    writer.close()
-    return page.decode()
 
 
 def test_importing_is_light_and_gives_no_warning():
@@ -169,7 +162,7 @@ async def test_refusals_show_in_the_metrics(start):
     rig = await start(app, metrics_port=0, max_connections_per_minute=1)
     await running(await rig.connect())
     await (await rig.raw())[0].read()
-    page = await get(rig.server.metrics_port, "/metrics")
+    _, page = await get(rig.server.metrics_port, "/metrics")
     assert 'curseskit_refusals_total{reason="max_connections_per_minute"} 1.0' in page
     assert "curseskit_sessions 1.0" in page
 
@@ -196,10 +189,10 @@ async def test_draining_lets_users_finish_and_nobody_in(start):
     rig = await start(app, drain_timeout=60, metrics_port=0)
     connection = await rig.connect()
     output = await running(connection)
-    assert " 200 " in await get(rig.server.metrics_port, "/healthz")
+    assert (await get(rig.server.metrics_port, "/healthz"))[0] == 200
     stopping = asyncio.create_task(rig.stop())
     await until(lambda: not rig.door.accepting)
-    assert " 503 " in await get(rig.server.metrics_port, "/healthz")
+    assert (await get(rig.server.metrics_port, "/healthz"))[0] == 503
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", rig.port))
     late = await open_session(connection)
