@@ -64,6 +64,8 @@ class Recording:
     def _note(self, kind: str, data: bytes) -> None:
         if not self._stopped:
             with self._archive.lock:
+                if kind == "r" and self._events and self._events[-1][1] == "r":
+                    self._events.pop()  # nothing was drawn at that size, and so a hung disk piles up none
                 self._events.append((time.monotonic() - self._started, kind, data))
                 self._unwritten += len(data)
             self._archive.schedule(self)

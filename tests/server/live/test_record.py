@@ -13,6 +13,7 @@ import pytest
 from curseskit._emulator import Emulator
 from curseskit_clients import Screenshot, connect, launch
 from curseskit_server import SetupError
+from curseskit_server._live.recording import Archive
 from tests.server.live.looking import cells, drop_and_linger
 from tests.support import require, until
 
@@ -155,3 +156,14 @@ async def test_a_folder_that_cannot_be_made_is_reported_at_the_start(counter, tm
 
 async def test_with_neither_watching_nor_recording_there_is_no_banner(ssh_terminal, counter):
     assert (await ssh_terminal(counter)).banner == ""
+
+
+async def test_resizes_with_nothing_drawn_between_them_do_not_pile_up(tmp_path):
+    archive = Archive(tmp_path, 1 << 20)
+    await archive.close()  # as a disk that hangs: nothing is written any more
+    recording = archive.start("0", (24, 80), "title")
+    for cols in range(1, 1001):
+        recording.resized((24, cols))
+    recording.close()
+    recording.save(1 << 20)
+    assert [json.loads(line)[1:] for line in recording.path.read_text().splitlines()[1:]] == [["r", "1000x24"]]
