@@ -78,5 +78,8 @@ class Sharing:
         version = status.st_mtime_ns, status.st_size
         known = self._code.get(path)
         if known is None or known[0] != version:
-            known = self._code[path] = version, compile_it()
+            fresh = version, compile_it()
+            known = self._code.setdefault(path, fresh)  # another session may have been quicker
+            if known[0] != version:
+                known = self._code[path] = fresh
         return known[1]

@@ -19,6 +19,7 @@ import pytest
 
 from curseskit_clients import Identity, launch
 from curseskit_server import App
+from curseskit_server._process.sharing import Sharing
 
 
 async def in_turn(first, *lines):
@@ -55,6 +56,16 @@ async def test_modules_are_copies_that_share_code(hosted, write):
     assert bob[:2] == ["['bob'] bob bob ['bob']", "['bob']"]
     assert ann[2] == bob[2]
     assert not {"library", "space", "ann"} & sys.modules.keys()
+
+
+def test_sessions_that_compile_at_once_share_the_code(write):
+    sharing, path, others = Sharing(None, (), None), str(write("")), []
+
+    def overtaken():
+        others.append(sharing.code(path, lambda: compile("", path, "exec")))
+        return compile("", path, "exec")
+
+    assert sharing.code(path, overtaken) is others[0]
 
 
 async def test_the_import_system_as_python_has_it(both, write):
