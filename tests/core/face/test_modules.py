@@ -93,6 +93,8 @@ def test_a_function_taken_before_initscr_works_after_it():
 EARLY_FUNCTIONS = sorted(
     names.SCREEN_FUNCTIONS | {"resizeterm", "resize_term", "tigetflag", "tigetnum", "tigetstr", "tparm"}
 )
+if sys.version_info >= (3, 13):
+    EARLY_FUNCTIONS.remove("napms")  # in 3.13.0 it returns a result with its exception set
 EARLY_CALLS = f"""
 found = []
 for name in {EARLY_FUNCTIONS}:
