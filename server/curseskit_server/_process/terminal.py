@@ -90,7 +90,7 @@ class Terminal:
                 data = visit.inbox.take(_MOST_TYPED)
                 self._typed.put(self._for_pty(self.pty, data, due) if self.pty else self._for_curses(data, due))
             # The app first, or it could see its child end and go on as if the key had not been pressed.
-            for number in due if not children.commands else ():
+            for number in due if due and not children.commands else ():
                 self._process.signals.send(number)
             if self._pump:
                 self._pump.input_arrived()
