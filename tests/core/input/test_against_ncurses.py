@@ -5,6 +5,7 @@ from random import Random
 
 import pytest
 
+import curseskit._draw.window
 from curseskit._terminfo import FLAG_NAMES, NUMBER_NAMES, STRING_NAMES, load
 from tests.core.input import programs
 from tests.core.input.oracle import agree, differences
@@ -72,6 +73,8 @@ def test_argument_forms_of_functions():
 
 def test_argument_forms_of_methods():
     forms = [*ARGUMENTS, "99, 99", "99, 99, 1", "1, 1, -1", "'a', 1"]
+    if not curseskit._draw.window.__file__.endswith(".py"):
+        forms.remove("flag=1")  # a listed difference: see test_only_the_compiled_build_takes_keywords
     names = "getch getkey get_wch getstr keypad notimeout nodelay timeout".split()
     agree(([*START, *[f"w.{name}({arguments})" for name in names for arguments in forms]], "xterm-256color"))
 
