@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ._frame import Frame
+from ._native import mypyc_attr
 
 
 class LineModes(NamedTuple):
@@ -17,6 +18,7 @@ class LineModes(NamedTuple):
     flush_on_signal: bool = True  # not NOFLSH
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Tty:
     """A terminal with nobody at it, which keeps the last frame. Each kind of host overrides what it can give."""
 

@@ -6,10 +6,10 @@ import weakref
 from typing import Any
 
 from .._error import PanelError
+from .._native import mypyc_attr
 from . import geometry
 from .arguments import ABSENT, integer
 from .canvas import UNTOUCHED, Canvas
-from .native import mypyc_attr
 from .window import Window, own_window
 
 

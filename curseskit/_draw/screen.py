@@ -7,12 +7,12 @@ from typing import Any, Final
 
 from .._attributes import A_COLOR
 from .._error import error
+from .._native import mypyc_attr
 from .._terminfo import Terminfo
 from .._tty import Tty
 from . import dump, geometry
 from .arguments import failed, integer, integers, screen_size
 from .canvas import LARGEST, Canvas
-from .native import mypyc_attr
 from .panel import Panel, Stack
 from .stage import Stage
 from .window import Window, made, own_window

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from .._error import error
+from .._native import mypyc_attr
 from . import copying, dump, geometry
 from .arguments import ABSENT, failed, flag, integer, integers
 from .canvas import UNTOUCHED, Canvas
-from .native import mypyc_attr
 from .staging import stage_pad
 from .window_text import TextMethods
 

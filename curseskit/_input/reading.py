@@ -8,6 +8,7 @@ from typing import Any, Final
 from .._constants import ERR, KEY_BACKSPACE, KEY_MIN, KEY_RESIZE
 from .._draw import DrawingScreen, Window
 from .._error import error
+from .._native import mypyc_attr
 from .._terminfo import Terminfo
 from .._tty import LineModes, Tty
 from . import arguments
@@ -22,6 +23,7 @@ SHELL_LINE_MODES: Final = LineModes()
 _FIRST_LINE_MODES: Final = LineModes(canonical=False, echo=False, map_cr=False)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class ReadingScreen(DrawingScreen):
     def __init__(self, rows: int, cols: int, terminfo: Terminfo, tty: Tty, max_pad_cells: int) -> None:
         super().__init__(rows, cols, terminfo, tty, max_pad_cells)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import compress
-from operator import ne
 from typing import Final
 
 from .._frame import FIRST_CLUSTER, Redraw, Style
@@ -47,7 +45,7 @@ def changed_rows(
     old_text: tuple[str, ...], old_styles: tuple[str, ...], text: tuple[str, ...], styles: tuple[str, ...]
 ) -> list[int]:
     if old_styles == styles:
-        return list(compress(range(len(text)), map(ne, old_text, text)))
+        return [y for y in range(len(text)) if old_text[y] != text[y]]
     return [y for y in range(len(text)) if old_text[y] != text[y] or old_styles[y] != styles[y]]
 
 

@@ -94,8 +94,12 @@ class Scroller:
     def scroll(self, blocks: list[Block]) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Scroll those blocks that pay. Returns the text and styles that the terminal shows after that."""
         for block in blocks:
-            low = max([other.last + 1 for other in blocks if other.last < block.first], default=0)
-            high = min([other.first for other in blocks if other.first > block.last], default=len(self._text))
+            low, high = 0, len(self._text)
+            for other in blocks:
+                if other.last < block.first:
+                    low = max(low, other.last + 1)
+                if other.first > block.last:
+                    high = min(high, other.first)
             self._grow(block, low, high)
             self._scroll(block)
         return self._text, self._styles
@@ -141,12 +145,12 @@ class Scroller:
         block.first, block.last = min(front, back), max(front, back)
 
     def _pays(self, block: Block, blanked: range, price: int) -> bool:
-        saved = -price - sum([self._cost_afresh(y) for y in blanked])
+        saved = -price - sum(self._cost_afresh(y) for y in blanked)
         for y in range(block.first, block.last + 1):
             saved += self._cost(y, y) - self._cost(y + block.distance, y)
             if saved > 0:
                 return True
-        return saved + sum([self._cost(y, y) for y in blanked]) > 0
+        return saved + sum(self._cost(y, y) for y in blanked) > 0
 
     def _scroll(self, block: Block) -> None:
         writer, distance = self._writer, block.distance

@@ -52,7 +52,7 @@ class ThreadTty(Tty):
             end = None if timeout is None else time.monotonic() + timeout
 
             def interrupted() -> bool:
-                return strand.handled_signals != handled or self._has_new_size()
+                return strand.handled_signals != handled or (self._visit.size != self._size and self._sees_resizes())
 
             while True:
                 terminal.wait_for_input(strand, timeout, interrupted)
@@ -64,14 +64,12 @@ class ThreadTty(Tty):
             strand.pace.start_afresh()
         return data
 
-    def _has_new_size(self) -> bool:
+    def _sees_resizes(self) -> bool:
         # A handler of the app's takes the place of ncurses', which then looks only when it comes back from endwin.
-        if self._visit.size == self._size:
-            return False
         return self._has_left or not callable(self._process.signals.handler(signal.SIGWINCH))
 
     def resized(self) -> tuple[int, int] | None:
-        if not self._has_new_size():
+        if self._visit.size == self._size or not self._sees_resizes():
             return None
         self._size = self._visit.size
         return self._size

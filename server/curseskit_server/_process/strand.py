@@ -183,11 +183,11 @@ class Strand:
                 self.check(handlers)
                 if ready():
                     return True
-                left = _LONGEST_WAIT if end is None else min(end - monotonic(), _LONGEST_WAIT)
-                if left <= 0:
+                left = None if end is None else min(end - monotonic(), _LONGEST_WAIT)
+                if left is not None and left <= 0:
                     return False
                 self._rest(restful)
-                self._gate.acquire(timeout=left)
+                self._gate.acquire(True, left or -1)  # a time limit costs a kernel timer
                 self.waiting = False
         finally:
             self.waiting = False

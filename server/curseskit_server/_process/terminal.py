@@ -33,6 +33,7 @@ _MOST_TYPED: Final = 16 * 1024
 _MOST_AT_ONCE: Final = 8 * 1024
 _SHELL_MODES: Final = LineModes()
 _INTERRUPT, _QUIT, _SUSPEND, _FLOW_CONTROL = b"\x03", b"\x1c", b"\x1a", b"\x11\x13"
+_DRIVERS_KEYS: Final = _INTERRUPT + _QUIT + _SUSPEND + _FLOW_CONTROL
 _IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
 _ADDS_CR: Final = termios.OPOST | termios.ONLCR
 
@@ -105,14 +106,14 @@ class Terminal:
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
         modes = self._modes
-        if modes.signals:
+        if modes.signals and data.translate(None, _DRIVERS_KEYS) != data:
             for key, number in ((_INTERRUPT, signal.SIGINT), (_QUIT, signal.SIGQUIT), (_SUSPEND, signal.SIGTSTP)):
                 if key in data:
                     due.append(number)
                     if modes.flush_on_signal and key != _SUSPEND:
                         self._typed.take()
                         data = data.rpartition(key)[2]
-            data = data.translate(None, _INTERRUPT + _QUIT + _SUSPEND + _FLOW_CONTROL)
+            data = data.translate(None, _DRIVERS_KEYS)
         return data.replace(b"\r", b"\n") if modes.map_cr else data
 
     def _for_pty(self, pty: Pty, data: bytes, due: list[int]) -> bytes:
@@ -277,7 +278,8 @@ class Terminal:
 
     def show(self, frame: Frame) -> None:
         if not self._deaf:
-            self.catch_up()
+            if self._pump:
+                self.catch_up()
             if self._console and self._last is None:
                 self._console.publish()  # what it leaves on the main screen
             self._last = frame

@@ -56,10 +56,9 @@ class Channel(Session):
 
     @property
     def behind(self) -> bool:
-        ssh = self.ssh
-        if self._wire.stalled or ssh.get_write_buffer_size() or self._connection.exchanging_keys:
+        if self._wire.stalled or self.ssh.queuing:
             return True
-        return ssh.send_window < self._low_window and not self._probing
+        return self._low_window > 0 and self.ssh.send_window < self._low_window and not self._probing
 
     def write(self, data: bytes) -> None:
         self._send(data, None)
@@ -93,18 +92,19 @@ class Channel(Session):
 
     def _send(self, data: bytes, stream: int | None) -> None:
         ssh = self.ssh
-        if ssh.is_closing():
+        stopping = self._connection.door.closing
+        if stream is None and not stopping and (packet := ssh.seal(data)):
+            self._wire.flush(packet)
+        elif ssh.is_closing():
             return
-        if self._connection.door.closing:
+        elif stopping:
             ssh.write(data, stream)  # It leaves with the exit status: with thousands to close, each write counts.
             return
-        self._wire.join()
-        if stream is None and (packet := ssh.seal(data)):
-            self._wire.write(packet)
         else:
+            self._wire.join()
             ssh.write(data, stream)
-        self._wire.flush()
-        if ssh.send_window < self._low_window:
+            self._wire.flush()
+        if self._low_window and ssh.send_window < self._low_window:
             self._probing = False
             self._set_timer(PROBE_INTERVAL, self._probe)
 

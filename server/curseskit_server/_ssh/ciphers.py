@@ -5,6 +5,8 @@ asyncssh sets up a key for each packet, and for ChaCha20 three, which costs more
 
 from __future__ import annotations
 
+import os
+from io import BytesIO
 from typing import Final
 
 from cryptography.exceptions import InvalidSignature, InvalidTag
@@ -18,6 +20,16 @@ HEADER: Final = 4
 TAG: Final = 16
 
 _FIRST_BLOCK: Final = bytes(64)
+
+_unused_padding = BytesIO()
+
+
+def random_padding(size: int) -> bytes:
+    """Drawn in bulk, to save each packet a system call."""
+    global _unused_padding
+    while len(padding := _unused_padding.read(size)) < size:
+        _unused_padding = BytesIO(os.urandom(4096))
+    return padding
 
 
 class Aead:

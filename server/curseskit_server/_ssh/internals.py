@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import asyncio
-import os
 import struct
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, Final, cast
 
 from .._auth.keys import SIGNATURES, Certificate, PublicKey, checked_key, split_fields
-from .ciphers import HEADER, TAG, Aead, ChaCha, Gcm
+from .ciphers import HEADER, TAG, Aead, ChaCha, Gcm, random_padding
 from .library import asyncssh
 
 VERSION: Final = "curseskit"
@@ -158,11 +157,6 @@ class BaseConnection(asyncssh.SSHServerConnection):
         self.go_on = False
 
     @property
-    def exchanging_keys(self) -> bool:
-        """Meanwhile asyncssh queues all other packets, without bound."""
-        return not self._kex_complete
-
-    @property
     def is_openssh(self) -> bool:
         return self._client_version.startswith(b"SSH-2.0-OpenSSH_")
 
@@ -223,7 +217,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
         if new_keys_due or not self._kex_complete or not self._transport or not isinstance(cipher, Aead):
             return None
         padding = 4 + -(_DATA_HEAD.size + len(data) + 4) % self._send_blocksize
-        body = _DATA_HEAD.pack(padding, _DATA, recipient, len(data)) + data + os.urandom(padding)
+        body = _DATA_HEAD.pack(padding, _DATA, recipient, len(data)) + data + random_padding(padding)
         number = self._send_seq
         self._send_seq = (number + 1) & 0xFFFF_FFFF
         self._rekey_bytes_sent += len(body)
@@ -348,6 +342,11 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
     @property
     def send_window(self) -> int:
         return self._send_window
+
+    @property
+    def queuing(self) -> bool:
+        """Whether output would wait: for window, or for a key exchange, during which asyncssh's queue has no bound."""
+        return bool(self._send_buf) or not (self._conn and self._conn._kex_complete)
 
     def seal(self, data: bytes) -> bytes | None:
         """As the connection's `seal_output`, for data that can leave at once and in one packet."""

@@ -199,13 +199,14 @@ class Wire(asyncio.BufferedProtocol):
         """The caller will flush."""
         self._joining = True
 
-    def flush(self) -> None:
+    def flush(self, data: bytes = b"") -> None:
+        """Send what was written, and then `data`."""
         self._joining = False
         if out := self._out:
-            data = b"".join(out)
+            data = b"".join([*out, data])
             out.clear()
-            if not self._closing and not self._transport.is_closing():
-                self._transport.write(data)
+        if data and not self._closing and not self._transport.is_closing():
+            self._transport.write(data)
 
     def cut(self) -> None:
         self._closing = True
