@@ -177,13 +177,16 @@ class Process:
         return True
 
     async def _hang_up(self) -> None:
-        self.children.signal(signal.SIGHUP)
         if callable(self.signals.handler(signal.SIGHUP)):
             handled = self.main.handled_signals
             self.signals.send(signal.SIGHUP)
+            self.children.signal(signal.SIGHUP)
             await self._until(lambda: self.muted or self.main.handled_signals != handled, _TIME_TO_TIDY / 2)
-        if not self.muted:
-            self._stop_threads()
+            if not self.muted:
+                self._stop_threads()
+        else:
+            self._stop_threads()  # first, or one could see its child die and take that for a failure
+            self.children.signal(signal.SIGHUP)
         if not await self._until(lambda: self.muted, _TIME_TO_TIDY / 3):
             self._break_waits()
             await self._until(lambda: self.muted, _TIME_TO_TIDY * 2 / 3)

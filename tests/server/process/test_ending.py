@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from curseskit_server import App
+from curseskit_server._process.children import Children
 from curseskit_server._process.descriptors import Descriptors
 from tests.support import until
 
@@ -277,6 +279,30 @@ WAITS = {
 
 def _descriptors():
     return len(os.listdir("/dev/fd"))
+
+
+async def test_a_child_that_is_hung_up_on_is_no_crash_however_fast_the_app_sees_it(hosted, monkeypatch):
+    terminal = await hosted(
+        """
+        import subprocess
+        child = subprocess.Popen(["sleep", "600"])
+        print("started")
+        child.wait()
+        raise RuntimeError("the child died")
+        """
+    )
+    await terminal.expect("started")
+    send, outcomes = Children.signal, []
+
+    def send_and_let_the_app_end(children, number, **options):
+        send(children, number, **options)
+        children._process.main.thread.join(10)
+        outcomes.append(children._process._outcome)
+
+    monkeypatch.setattr(Children, "signal", send_and_let_the_app_end)
+    await terminal.drop()
+    await until(lambda: outcomes)
+    assert outcomes[0] == 128 + signal.SIGHUP
 
 
 @pytest.mark.parametrize("wait", WAITS)
