@@ -18,6 +18,17 @@ FIRST_CLUSTER: Final = 0x40000
 LAST_CLUSTER: Final = 0xDFFFF
 
 
+def cut(row: str, start: int, end: int) -> str:
+    """The text of some cells, with a blank for half a character at either edge."""
+    text = row[start:end]
+    if text and WIDE_TAIL in row:
+        if text[0] == WIDE_TAIL:
+            text = " " + text[1:]
+        if end < len(row) and row[end] == WIDE_TAIL:
+            text = text[:-1] + " "
+    return text
+
+
 class Style(NamedTuple):
     """How a cell looks, with its colour pair resolved. `attrs` holds A_* bits, and none of A_COLOR."""
 

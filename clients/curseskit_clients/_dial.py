@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from curseskit_server._errors import cause_of
 from curseskit_server._ssh.library import asyncssh
 
 #: So large that a frame is one message. OpenSSH refuses packets over 256 KiB.
@@ -101,8 +102,7 @@ class Connection(asyncssh.SSHClient):
         except asyncssh.Error as error:
             raise ConnectionError(f"Cannot log in to {target}: {error.reason}") from None
         except OSError as error:
-            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
-            raise ConnectionError(f"Cannot connect to {target}: {reason}") from None
+            raise ConnectionError(f"Cannot connect to {target}: {cause_of(error)}") from None
 
     async def open_session(
         self,

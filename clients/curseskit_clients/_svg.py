@@ -7,7 +7,8 @@ from html import escape
 from itertools import groupby
 
 from curseskit._attributes import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE, STRIKE
-from curseskit._frame import DEFAULT_COLOR, RGB, Frame, Style
+from curseskit._frame import DEFAULT_COLOR, Frame, Style
+from curseskit._render.colors import rgb_of
 
 _WIDTH, _HEIGHT, _BASELINE = 9, 18, 14  # of a cell
 _MARGIN, _TITLE_BAR = 12, 34
@@ -122,14 +123,7 @@ def _colors(style: Style, redefined: Mapping[int, int]) -> tuple[str, str]:
 
 
 def _rgb(color: int) -> int:
-    if color & RGB:
-        return color & 0xFFFFFF
-    if color < 16:
-        return _ANSI[color]
-    if color >= 232:
-        return (8 + 10 * (color - 232)) * 0x010101
-    red, green, blue = (n and 55 + 40 * n for n in ((color - 16) // 36, (color - 16) // 6 % 6, (color - 16) % 6))
-    return red << 16 | green << 8 | blue
+    return _ANSI[color] if color < 16 else rgb_of(color)
 
 
 def _hex(rgb: int) -> str:

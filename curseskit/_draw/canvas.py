@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Final
 
 from .._attributes import A_COLOR
-from .rows import NO_STYLE, cut, repeated, splice
+from .._frame import cut
+from .rows import NO_STYLE, repeated, splice
 from .tables import VIDEO
 
 if TYPE_CHECKING:

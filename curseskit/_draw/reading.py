@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from .._frame import FIRST_CLUSTER, WIDE_TAIL, Frame
+from .._frame import FIRST_CLUSTER, WIDE_TAIL, Frame, cut
 from .arguments import CHTYPE_MASK
 from .canvas import Canvas
-from .rows import NO_STYLE, cut, repeated
+from .rows import NO_STYLE, repeated
 from .tables import VIDEO
 
 

@@ -1,4 +1,4 @@
-"""Cutting and joining rows. A row is a text and a style string, and never holds half of a double-width character."""
+"""Making and joining rows. A row is a text and a style string, and never holds half of a double-width character."""
 
 from __future__ import annotations
 
@@ -15,17 +15,6 @@ NO_STYLE: Final = "\0"
 def repeated(cell: str, count: int) -> str:
     """Blank rows are one object, however many windows and sessions have them."""
     return cell * count
-
-
-def cut(row: str, start: int, end: int) -> str:
-    """The text of some cells, with a blank for half a character at either edge."""
-    text = row[start:end]
-    if text and WIDE_TAIL in row:
-        if text[0] == WIDE_TAIL:
-            text = " " + text[1:]
-        if end < len(row) and row[end] == WIDE_TAIL:
-            text = text[:-1] + " "
-    return text
 
 
 def splice(text: list[str], styles: list[str], y: int, x: int, new_text: str, new_styles: str) -> bool:

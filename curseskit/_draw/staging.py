@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .._frame import WIDE_TAIL
+from .._frame import WIDE_TAIL, cut
 from .canvas import UNTOUCHED, Canvas
-from .rows import cut, splice
+from .rows import splice
 
 
 def stage_window(window: Canvas, newscr: Canvas) -> None:

@@ -11,7 +11,7 @@ import threading
 from _thread import allocate_lock
 from collections.abc import Callable
 from contextlib import suppress
-from time import monotonic, sleep
+from time import monotonic
 from typing import Final
 
 from .._frame import SHELL_MODES, Frame, Modes, Text
@@ -120,15 +120,17 @@ class Display:
         return self._open.weight + self._ready.weight + (owner.outbox.weight if owner else 0) > MAX_UNSENT_TEXT
 
     def wait_for_room(self, timeout: float | None = None) -> bool:
-        return self._block(lambda: self.congested, timeout)
-
-    def wait_until_sent(self, timeout: float | None = None) -> bool:
-        if self._owner is None:
-            # With nobody to wait for, an app that paces itself on this would spin.
-            self.flush()
-            sleep(self.interval if timeout is None else min(timeout, self.interval))
+        if not self.congested:
             return True
-        return self._block(lambda: self.pending, timeout)
+        self.flush()
+        end = None if timeout is None else monotonic() + timeout
+        gate = threading.Lock()
+        gate.acquire()
+        while self._enlist(lambda: self.congested, gate.release):
+            if not gate.acquire(timeout=-1 if end is None else max(0, end - monotonic())):
+                self._withdraw(gate.release)
+                return False
+        return True
 
     # For the app, on the event loop.
 
@@ -353,19 +355,6 @@ class Display:
     def _withdraw(self, wake: Callable[[], object]) -> None:
         with self._lock, suppress(ValueError):
             self._waiters.remove(wake)
-
-    def _block(self, busy: Callable[[], bool], timeout: float | None) -> bool:
-        if not busy():
-            return True
-        self.flush()
-        end = None if timeout is None else monotonic() + timeout
-        gate = threading.Lock()
-        gate.acquire()
-        while self._enlist(busy, gate.release):
-            if not gate.acquire(timeout=-1 if end is None else max(0, end - monotonic())):
-                self._withdraw(gate.release)
-                return False
-        return True
 
     async def _wait(self, busy: Callable[[], bool]) -> None:
         if not busy():

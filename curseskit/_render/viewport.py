@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._frame import PLAIN, WIDE_TAIL, Frame, Redraw
+from .._frame import PLAIN, Frame, Redraw, cut
 
 
 def _follow(position: int, origin: int, view: int, whole: int) -> int:
@@ -19,16 +19,6 @@ def follow(frame: Frame, size: tuple[int, int], origin: tuple[int, int]) -> tupl
     return _follow(y, origin[0], size[0], rows), _follow(x, origin[1], size[1], cols)
 
 
-def _cut(row: str, left: int, cols: int) -> str:
-    """Half of a double-width character becomes a blank."""
-    cells = row[left : left + cols]
-    if cells.startswith(WIDE_TAIL):
-        cells = " " + cells[1:]
-    if row.startswith(WIDE_TAIL, left + cols):
-        cells = cells[:-1]
-    return cells.ljust(cols)
-
-
 def fit(frame: Frame, size: tuple[int, int], origin: tuple[int, int] = (0, 0)) -> Frame:
     """The part of a frame that starts at `origin`, cut or padded to `size`."""
     rows, cols = size
@@ -41,7 +31,7 @@ def fit(frame: Frame, size: tuple[int, int], origin: tuple[int, int] = (0, 0)) -
     plain = chr(palette.index(PLAIN))
     text, styles = frame.text[top : top + rows], frame.styles[top : top + rows]
     if cols < width:
-        text = tuple([_cut(row, left, cols) for row in text])
+        text = tuple([cut(row, left, left + cols) for row in text])
         styles = tuple([row[left : left + cols] for row in styles])
     elif cols > width:
         text = tuple([row.ljust(cols) for row in text])

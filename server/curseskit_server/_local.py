@@ -18,7 +18,6 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from ._errors import SetupError
 from ._live.lobby import Lobby
-from ._live.session import _CRASHED
 from ._metrics import Metrics
 from ._peer import Listener, Request
 from ._settings import App, Settings
@@ -48,7 +47,12 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
     terminal = _Terminal(screen)
     rows, cols = terminal.size()
     request = Request(
-        user=_user(), address="127.0.0.1", term=os.environ.get("TERM", ""), size=(rows, cols), environ=dict(os.environ)
+        user=_user(),
+        address="127.0.0.1",
+        term=os.environ.get("TERM", ""),
+        size=(rows, cols),
+        environ=dict(os.environ),
+        shows_crashes=True,
     )
     with ExitStack() as outlasting_the_session:
         async with Lobby({"app": app}, Settings(), Metrics()) as lobby:
@@ -83,8 +87,6 @@ class _Terminal:
             self._listener.resized(*self.size())
 
     def write(self, data: bytes) -> None:
-        if data == f"{_CRASHED}\r\n".encode():  # It points to a log. Here the traceback follows instead.
-            return
         with suppress(OSError):  # The terminal has gone, which reading will notice.
             while data:
                 select.select([], [self._screen], [])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import os
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -12,7 +11,7 @@ from http import HTTPStatus
 from itertools import accumulate
 from typing import TYPE_CHECKING, cast
 
-from ._errors import SetupError
+from ._errors import SetupError, cause_of
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
@@ -195,9 +194,9 @@ async def serve_metrics(metrics: Metrics, host: str, port: int, healthy: Callabl
     try:
         server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site), host, port)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
         raise SetupError(
-            f"cannot serve metrics on {host} port {port}: {cause}; choose another --metrics-port or --metrics-host"
+            f"cannot serve metrics on {host} port {port}: {cause_of(error)}; "
+            "choose another --metrics-port or --metrics-host"
         ) from None
     lag = asyncio.create_task(_measure_lag(metrics))
     try:

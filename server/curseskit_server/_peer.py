@@ -11,7 +11,7 @@ from curseskit._live.viewer import Link
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """What a client asked for. Every field but `address` and `fingerprint` is the client's word, unchecked."""
+    """What a client asked for. `user`, `command`, `term`, `size` and `environ` are its word, unchecked."""
 
     user: str
     address: str
@@ -26,6 +26,8 @@ class Request:
     term: str | None = None
     size: tuple[int, int] = (0, 0)
     environ: Mapping[str, str] = field(default_factory=dict)
+    #: True if the transport itself shows a crash, so that the user is not pointed to a log.
+    shows_crashes: bool = False
 
 
 class Channel(Link, Protocol):

@@ -20,6 +20,7 @@ from curseskit._terminfo import load
 from .._metrics import Metrics
 from .._peer import Channel, Request
 from .._settings import Settings
+from .refusal import say
 
 _DEFAULT_SIZE: Final = (24, 80)
 _ESCAPE_DELAY: Final = 0.05
@@ -132,10 +133,8 @@ class Client:
         if self.gone:
             return
         self.lost()
-        if message and self.request.term is None:
-            self.channel.write_error(f"{message}\n".encode())
-        elif message:
-            self.channel.write(f"{message}\r\n".encode())
+        if message:
+            say(self.channel, message, self.request.term)
         self.channel.exit(status)
 
     # What the transport tells.

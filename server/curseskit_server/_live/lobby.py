@@ -22,7 +22,7 @@ from .._settings import App, Settings
 from . import listing
 from .client import Client
 from .recording import Archive
-from .refusal import Refusal, RefusalLog
+from .refusal import CLOSING, INTERNAL_ERROR, Refusal, RefusalLog
 from .registry import Registry
 from .session import LiveSession
 
@@ -31,7 +31,7 @@ _COMMANDS: Final = ("attach", "sessions", "watch")
 _NO_TERMINAL: Final = Refusal("no_terminal", "This app needs a terminal. Connect with `ssh -t`.")
 _NOT_A_WATCHER: Final = Refusal("not_a_watcher", "Refused: your key is not allowed to watch or list sessions here.")
 _ONLY_A_WATCHER: Final = Refusal("only_a_watcher", "Your key may only watch. Use `ssh -t HOST watch`.")
-_CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
+
 
 _Entries = Callable[[], Sequence[tuple[str, Sequence[str]]]]
 
@@ -117,7 +117,7 @@ class Lobby:
         request = client.request
         word, *arguments = (request.command or "").split() or [""]
         if self._closing:
-            raise _Refused(_CLOSING)
+            raise _Refused(CLOSING)
         if word in ("sessions", "watch") and not request.may_watch:
             raise _Refused(_NOT_A_WATCHER)
         if word == "sessions":
@@ -257,7 +257,7 @@ class Lobby:
     def _fail(self, client: Client, problem: Exception) -> None:
         event("internal_error", level=logging.ERROR, error=problem, user=client.request.user)
         self._crashed(client.request, problem)
-        client.dismiss(1, "Sorry, something went wrong. The details are in the server's log.")
+        client.dismiss(1, INTERNAL_ERROR)
 
     def _crashed(self, request: Request, problem: BaseException) -> None:
         if self.on_crash:

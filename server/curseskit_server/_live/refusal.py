@@ -8,6 +8,7 @@ from typing import Final, NamedTuple
 
 from .._log import event
 from .._metrics import Metrics
+from .._peer import Channel
 
 #: Log lines a second, since being refused costs a client next to nothing. Metrics count them all.
 MAX_LOGGED: Final = 20
@@ -18,6 +19,18 @@ class Refusal(NamedTuple):
     reason: str
     #: For the user.
     message: str
+
+
+CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
+INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
+
+
+def say(channel: Channel, message: str, term: str | None) -> None:
+    """One line for the user: on their terminal, or without one on their standard error."""
+    if term is None:
+        channel.write_error(f"{message}\n".encode())
+    else:
+        channel.write(f"{message}\r\n".encode())
 
 
 class RefusalLog:

@@ -18,7 +18,7 @@ from .._settings import Settings
 from .client import Client
 from .places import Places
 from .recording import Archive
-from .refusal import Refusal, RefusalLog
+from .refusal import CLOSING, Refusal, RefusalLog
 from .session import LiveSession
 
 #: Apps that are slow to stop may be this many more than each limit on sessions, so that a low one shuts nobody out.
@@ -167,7 +167,7 @@ class Registry:
         for session in self.sessions.values():
             self._stop(session, "shutdown")
         for client in list(self._stays):
-            client.dismiss(1, "The server is shutting down.")
+            client.dismiss(1, CLOSING.message)
 
     async def close(self) -> None:
         """Restore every terminal at once, and then wait for the apps to stop."""

@@ -111,7 +111,7 @@ class LiveSession:
         except asyncio.CancelledError:
             pass  # nobody awaits this task's result, and there is tidying up to do
         except BaseException as problem:
-            self.crash, message = problem, _CRASHED
+            self.crash, message = problem, None if self.request.shows_crashes else _CRASHED
             event("crash", level=logging.ERROR, error=problem, session=self.id, app=self.app, user=self.request.user)
         reason = self._stopping = self._stopping or ("crashed" if self.crash else "exited")
         self._stop_timer()

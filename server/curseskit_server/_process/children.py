@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
+from .._hosts.reaping import has_ended
 from .current import outside, this_strand
 from .patching import Patches
 
@@ -54,7 +55,7 @@ class Children:
 
     def announce_ends(self) -> None:
         """The app has just set a handler for SIGCHLD."""
-        self._process.call_soon(partial(self._watch, [each for each in tuple(self.started) if not _has_ended(each)]))
+        self._process.call_soon(partial(self._watch, [each for each in tuple(self.started) if not has_ended(each)]))
 
     def _watch(self, children: list[subprocess.Popen[Any]]) -> None:
         idle = not self._watched
@@ -65,7 +66,7 @@ class Children:
     def _look(self) -> None:
         if self._process.muted:
             self._watched.clear()
-        if ended := set(filter(_has_ended, self._watched)):
+        if ended := set(filter(has_ended, self._watched)):
             self._watched -= ended
             self._process.signals.send(signal.SIGCHLD)
         if self._watched:
@@ -116,16 +117,6 @@ class Children:
     def reap(self) -> bool:
         """Whether all have ended."""
         return all([child.poll() is not None for child in tuple(self.started)])  # noqa: C419 (each must be polled)
-
-
-def _has_ended(child: subprocess.Popen[Any]) -> bool:
-    """Without reaping it, where the system can, since its status is the app's to fetch."""
-    if child.returncode is not None or not hasattr(os, "waitid"):
-        return child.poll() is not None
-    try:
-        return os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
-    except ChildProcessError:
-        return True
 
 
 def _group_outlives(leader: int) -> bool:

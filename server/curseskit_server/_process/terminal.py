@@ -278,8 +278,7 @@ class Terminal:
 
     def show(self, frame: Frame) -> None:
         if not self._deaf:
-            if self._pump:
-                self.catch_up()
+            self.catch_up()
             if self._console and self._last is None:
                 self._console.publish()  # what it leaves on the main screen
             self._last = frame

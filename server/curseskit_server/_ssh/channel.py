@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Final, TypeVarTuple
 
 from .._live.client import allowed_variables
-from .._live.refusal import Refusal
+from .._live.refusal import CLOSING, INTERNAL_ERROR, Refusal, say
 from .._log import event
 from .._peer import Listener, Request
 from . import refusals
@@ -141,7 +141,7 @@ class Channel(Session):
     def session_started(self) -> None:
         self._started = True
         if not self._connection.door.accepting:
-            self._refuse(refusals.CLOSING)
+            self._refuse(CLOSING)
         elif len(self._command or "") > MAX_COMMAND:
             self._refuse(refusals.LONG_COMMAND)
         else:
@@ -172,10 +172,7 @@ class Channel(Session):
         self._say_and_fail(refusal.message)
 
     def _say_and_fail(self, message: str) -> None:
-        if self._term is None:
-            self.write_error(f"{message}\n".encode())
-        else:
-            self.write(f"{message}\r\n".encode())
+        say(self, message, self._term)
         self.exit(1)
 
     # What it sends.
@@ -253,4 +250,4 @@ class Channel(Session):
         except Exception as error:
             event("internal_error", level=logging.ERROR, error=error, user=self._connection.grant.user)
             self._release()
-            self._say_and_fail("Sorry, something went wrong. The details are in the server's log.")
+            self._say_and_fail(INTERNAL_ERROR)

@@ -14,7 +14,7 @@ from typing import Final
 from .._auth.policies import Rules
 from .._limits import ConnectionRate, Handshakes, open_file_limit, parse_address
 from .._live.lobby import Lobby
-from .._live.refusal import Refusal
+from .._live.refusal import CLOSING, Refusal
 from .._settings import Settings
 from . import refusals
 from .internals import server_options
@@ -64,7 +64,7 @@ class Door:
     def arrived(self, wire: Wire, descriptor: int) -> Refusal | None:
         self.wires.add(wire)
         if not self.accepting:
-            return refusals.CLOSING
+            return CLOSING
         limit = open_file_limit()
         reserved = min(RESERVED_FILES, limit // 4)
         if descriptor >= limit - reserved:  # The kernel gives out the lowest number that is free.
@@ -106,7 +106,7 @@ class Door:
         try:
             await self._until(lambda: not self._arriving and not any(map(_has_channels, self.wires)), deadline)
             for wire in list(self.wires):
-                wire.part(refusals.CLOSING)
+                wire.part(CLOSING)
             await self._until(lambda: not self.wires, self.loop.time() + 0.2)
         finally:
             for task in self._arriving:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from .._live.refusal import Refusal
+from .._live.refusal import CLOSING, Refusal
 
 BUSY: Final = Refusal("max_handshakes", "This server is busy with other logins. Please try again in a moment.")
 NO_FILES: Final = Refusal("open_files", "This server is full. Please try again later.")
@@ -23,7 +23,6 @@ NO_USER: Final = Refusal("no_user", "A user name is needed.")
 NO_SESSION: Final = Refusal("no_session", "This connection has no session, so it is closed.")
 SILENT: Final = Refusal("keepalive", "Your client has stopped answering.")
 FLOOD: Final = Refusal("flood", "Your client has sent too many requests.")
-CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
 TOO_MANY_CHANNELS: Final = Refusal("max_channels", "This connection has too many channels that are not in use.")
 TINY_PACKETS: Final = Refusal("packet_size", "Your client's packets are too small.")
 LONG_COMMAND: Final = Refusal("long_command", "That command is too long.")

@@ -16,6 +16,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Final
 
+from ..reaping import has_ended
 from .family import Family
 
 _LAUNCHER: Final = str(Path(__file__).with_name("launcher.py"))
@@ -96,7 +97,7 @@ class Child:
         try:
             handle = os.pidfd_open(self.pid)
         except (AttributeError, OSError):  # not Linux, or a sandbox that lacks the call
-            while self._running():
+            while not has_ended(self._process):
                 await asyncio.sleep(_POLL)
             return
         loop, done = asyncio.get_running_loop(), asyncio.Event()
@@ -136,7 +137,7 @@ class Child:
 
     async def _gone(self, seconds: float, kill: bool = False) -> bool:
         end, pause = monotonic() + seconds, 0.002
-        while self._running() or self._family.others():
+        while not has_ended(self._process) or self._family.others():
             if monotonic() > end:
                 return False
             if kill:
@@ -144,14 +145,6 @@ class Child:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _POLL)
         return True
-
-    def _running(self) -> bool:
-        if not hasattr(os, "waitid"):
-            return self._process.poll() is None
-        try:
-            return os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
-        except ChildProcessError:  # an embedder reaps all children
-            return False
 
     def _signal(self, *numbers: int) -> None:
         others = self._family.others()
