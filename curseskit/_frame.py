@@ -35,6 +35,8 @@ class Style(NamedTuple):
     attrs: int = 0
     fg: int = DEFAULT_COLOR
     bg: int = DEFAULT_COLOR
+    #: The address that the cell links to (OSC 8), or "". It holds no control character.
+    link: str = ""
 
 
 class Modes(NamedTuple):

@@ -151,4 +151,4 @@ class Colors:
         values = {number: RGB | rgb for number, rgb in colors if number >= self._redefinable}
         if not values:
             return palette
-        return tuple([Style(attrs, values.get(fg, fg), values.get(bg, bg)) for attrs, fg, bg in palette])
+        return tuple([Style(attrs, values.get(fg, fg), values.get(bg, bg), link) for attrs, fg, bg, link in palette])
