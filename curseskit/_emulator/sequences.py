@@ -15,21 +15,24 @@ MAX_STRING: Final = 2048
 # C1 controls, on which terminals disagree in UTF-8, and the code points that Frames keep for themselves.
 _C1: Final = r"\x80-\x9f"
 _RESERVED: Final = f"{chr(FIRST_CLUSTER)}-{chr(LAST_CLUSTER)}"
+_TEXT: Final = rf"[^\x1b{_C1}{_RESERVED}]*"
 
 #: One whole sequence, of the kinds that mean something here.
 SEQUENCE: Final = (
     r"\x1b(?:"
-    rf"\[[<=>?]?[0-9;:]{{0,{MAX_PARAMETERS}}}+[ -/]{{0,2}}+[@-~]"
+    rf"\[[<=>?]?[0-9;:]{{0,{MAX_PARAMETERS}}}[ -/]{{0,2}}[@-~]"
     r"|[()*+][0-~]|[78=>DEHMNOZcno]"
-    rf"|\][0-9]{{1,4}}+(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}}+)?(?:\x07|\x1b\\)"
+    rf"|\][0-9]{{1,4}}(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}})?(?:\x07|\x1b\\)"
     r"|\]R|\]P[0-9a-fA-F]{7}"
     # The answer to any other request would repeat it, as if it had been typed.
-    rf"|P(?:\$q(?:[mrs]| q)|\+q[0-9a-fA-F;]{{0,{MAX_PARAMETERS}}}+)\x1b\\"
+    rf"|P(?:\$q(?:[mrs]| q)|\+q[0-9a-fA-F;]{{0,{MAX_PARAMETERS}}})\x1b\\"
     r")"
 )
 
 _WHOLE: Final = re.compile(SEQUENCE)
-_CLEAN: Final = re.compile(rf"(?:[^\x1b{_C1}{_RESERVED}]++|{SEQUENCE})*+")
+# Python 3.11.2 gets possessive quantifiers wrong. This needs none: it cannot fail, and only ESC starts a repetition.
+# Each repetition holds memory until the match ends, so their number is bounded.
+_CLEAN: Final = re.compile(rf"{_TEXT}(?:{SEQUENCE}{_TEXT}){{0,512}}")
 _UNWANTED: Final = re.compile(rf"[{_C1}]+|([{_RESERVED}])")
 # What ends each kind of sequence, or interrupts it (ECMA-48, and DEC's parser as described on vt100.net).
 _ESCAPE_STOP: Final = re.compile(r"[^ -/]")

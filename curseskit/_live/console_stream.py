@@ -9,10 +9,9 @@ from .._attributes import LINE_DRAWING
 from .._emulator.modes import ALTERNATE_SCREEN, Writing, mode_list, only_sets_modes
 from .._emulator.sequences import SEQUENCE
 
+_TEXT: Final = r"[^\x00-\x06\x0e-\x1f\x7f]*"
 #: Text, and the sequences that act around the cursor wherever it is, ask nothing, and leave no mode set.
-SAFE: Final = re.compile(
-    r"(?:[^\x00-\x06\x0e-\x1f\x7f]++|\x1b(?:\[(?:[0-9;:]*+m|[0-9]{0,4}+[@A-GIKLMPXZ`abe]|0?J|[su])|[78DEM]))*+"
-)
+SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-GIKLMPXZ`abe]|0?J|[su])|[78DEM]){_TEXT})*")
 #: Where SAFE stops in what a Sieve has let through.
 TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
 
