@@ -23,6 +23,8 @@ x-server: &server
     dockerfile: server/deploy/Dockerfile
   # Collects the orphans that hosted programs leave.
   init: true
+  # For the server and all its programs together.
+  mem_limit: ${MEMORY:-2g}
   tmpfs: ["/tmp:size=64m,mode=1777"]
   volumes: ["data:/data"]
 

@@ -52,6 +52,7 @@ def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
         ("127.0.0.1", "2222", 2222)
     ]
     assert (service["read_only"], service["cap_drop"]) == (True, ["ALL"])
+    assert int(service["mem_limit"]) == 2 << 30
     assert (ROOT / service["build"]["dockerfile"]).is_file()
     assert float(service["stop_grace_period"].removesuffix("s")) > ENDING_TIME + EXIT_TIME
     plan = plan_server([], IMAGE_VARIABLES | service["environment"])
@@ -108,6 +109,7 @@ def test_systemd_accepts_the_unit_and_the_server_its_command(tmp_path):
     done = subprocess.run(verify, capture_output=True, text=True)
     assert done.returncode == 0
     assert "curseskit.service" not in done.stderr
+    assert {"OOMPolicy=continue", "MemoryMax=2G"} <= set(text.splitlines())
 
     (tmp_path / "empty.toml").touch()
     variables = dict(re.findall(r"(CURSESKIT_\w+)=(\S+)", text))
