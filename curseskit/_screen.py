@@ -8,13 +8,11 @@ from ._constants import KEY_MOUSE, OK, REPORT_MOUSE_POSITION
 from ._error import error
 from ._input import arguments, capabilities
 from ._input.keycodes import key_codes, key_name, printable
-from ._input.line import ERASE, KILL
 from ._input.mouse import EVERY_EVENT, MouseEvent, MouseQueue, reporting
 from ._input.reading import MOST_PUSHED, ReadingScreen
 from ._terminfo import Terminfo, load, strip_padding
 from ._tty import LineModes, Tty
 
-_BAUD_RATE: Final = 38400  # what a pty reports
 _MAX_PAD_CELLS: Final = 50_000_000
 
 
@@ -231,10 +229,10 @@ class Screen(ReadingScreen):
         return self._keyboard.codes is not None and key in key_codes(self._terminfo).codes.values()
 
     def erasechar(self) -> bytes:
-        return bytes([ERASE])
+        return bytes([self._tty.pty_modes["VERASE"]])
 
     def killchar(self) -> bytes:
-        return bytes([KILL])
+        return bytes([self._tty.pty_modes["VKILL"]])
 
     # The terminal's description
 
@@ -245,7 +243,7 @@ class Screen(ReadingScreen):
         return self._terminfo.longname.encode()
 
     def baudrate(self) -> int:
-        return _BAUD_RATE
+        return self._tty.pty_modes["OSPEED"]
 
     def termattrs(self) -> int:
         """The attributes that the terminal can show."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ._frame import Frame
 from ._native import mypyc_attr
+from ._pty_modes import DEFAULT_PTY_MODES, PtyModes
 
 
 class LineModes(NamedTuple):
@@ -22,7 +23,9 @@ class LineModes(NamedTuple):
 class Tty:
     """A terminal with nobody at it, which keeps the last frame. Each kind of host overrides what it can give."""
 
-    def __init__(self) -> None:
+    def __init__(self, pty_modes: PtyModes = DEFAULT_PTY_MODES) -> None:
+        #: The user's settings, which name the keys that edit a line.
+        self.pty_modes = pty_modes
         self._last: Frame | None = None
 
     def staged(self) -> None:

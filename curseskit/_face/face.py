@@ -16,7 +16,6 @@ from .._draw.canvas import LARGEST
 from .._error import error
 from .._input import arguments, capabilities
 from .._input.keyboard import DEFAULT_ESCAPE_DELAY
-from .._input.line import KILL
 from .._screen import Screen
 from .._terminfo import Terminfo, find, load, strip_padding
 from .._tty import Tty
@@ -258,7 +257,7 @@ class Face:
         return True
 
     def killchar(self) -> bytes:
-        return bytes([KILL if self.screen or self._terminal else 0xFF])
+        return bytes([self._tty.pty_modes["VKILL"] if self.screen or self._terminal else 0xFF])
 
     def tigetflag(self, capname: str, /) -> int:
         arguments.c_string(capname)

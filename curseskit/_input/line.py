@@ -10,20 +10,20 @@ from typing import Final
 from .._constants import ERR, KEY_BACKSPACE, KEY_DOWN, KEY_ENTER, KEY_LEFT, KEY_MIN, KEY_RESIZE
 from .._draw import Window
 from .._error import error
+from .._pty_modes import PtyModes
 
-ERASE: Final = 0x7F
-KILL: Final = 0x15
 LONGEST_LINE: Final = 1023
 
 _ENDS: Final = (ord("\n"), ord("\r"), KEY_DOWN, KEY_ENTER)
-_ERASES: Final = (ERASE, KEY_LEFT, KEY_BACKSPACE)
 _LAST_CHARACTER: Final = re.compile(rb"(?:[\xc2-\xf4][\x80-\xbf]*|.)\Z", re.DOTALL)
 
 
 class LineEditor:
-    __slots__ = ("_echo", "_start", "_window", "text")
+    __slots__ = ("_echo", "_erase_keys", "_kill_keys", "_start", "_window", "text")
 
-    def __init__(self, window: Window, echo: bool) -> None:
+    def __init__(self, window: Window, echo: bool, modes: PtyModes) -> None:
+        self._erase_keys = (*modes.key("VERASE"), KEY_LEFT, KEY_BACKSPACE)
+        self._kill_keys = tuple(modes.key("VKILL"))
         self._window = window
         self._echo = echo
         self._start = window.getyx()
@@ -34,9 +34,9 @@ class LineEditor:
         window = self._window
         last_row = window.getmaxyx()[0] - 1
         while (key := read()) not in (ERR, KEY_RESIZE, *_ENDS):
-            if key in _ERASES:
+            if key in self._erase_keys:
                 self._erase()
-            elif key == KILL:
+            elif key in self._kill_keys:
                 while self.text:  # one by one, since a ^H in the text may have moved the cursor back
                     self._erase()
             elif key >= KEY_MIN or len(self.text) >= limit:

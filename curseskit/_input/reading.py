@@ -146,7 +146,7 @@ class ReadingScreen(DrawingScreen):
         return pushed.pop() if pushed else ERR
 
     def _read_line(self, window: Window, limit: int) -> tuple[bytes, bool]:
-        editor = LineEditor(window, self._echo)
+        editor = LineEditor(window, self._echo, self._tty.pty_modes)
         saved = self._echo, self._nl, self._cooked, self._half_delay, self._program_line_modes
         line_modes = self._line_modes
         self._echo, self._nl, self._cooked, self._half_delay = False, True, False, 0

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 class LoopTty(Tty):
     def __init__(self, visit: Visit) -> None:
-        super().__init__()
+        super().__init__(visit.pty_modes)
         #: The screen's doupdate.
         self.update: Callable[[], object] | None = None
         #: Returns to the inbox what has been decoded and not yet read.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from .._pty_modes import DEFAULT_PTY_MODES, PtyModes
 from .._terminfo import Terminfo
 from .display import Display
 from .inbox import Inbox
@@ -24,6 +25,8 @@ class Visit:
     command: str | None = None
     #: The few variables that a client may set.
     environ: Mapping[str, str] = field(default_factory=dict)
+    #: Those of the terminal that started the session.
+    pty_modes: PtyModes = DEFAULT_PTY_MODES
     max_pad_cells: int = 50_000_000
     #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
     on_input: Callable[[bytes], None] | None = None

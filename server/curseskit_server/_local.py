@@ -21,6 +21,7 @@ from ._live.lobby import Lobby
 from ._metrics import Metrics
 from ._peer import Listener, Request
 from ._settings import App, Settings
+from ._termios import read_pty_modes
 from ._tracebacks import app_traceback
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2
@@ -51,6 +52,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
         address="127.0.0.1",
         term=os.environ.get("TERM", ""),
         size=(rows, cols),
+        pty_modes=read_pty_modes(_STDIN),
         environ=dict(os.environ),
         shows_crashes=True,
     )

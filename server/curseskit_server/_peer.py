@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from curseskit._live.viewer import Link
+from curseskit._pty_modes import DEFAULT_PTY_MODES, PtyModes
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,7 @@ class Request:
     #: None without a pty.
     term: str | None = None
     size: tuple[int, int] = (0, 0)
+    pty_modes: PtyModes = DEFAULT_PTY_MODES
     environ: Mapping[str, str] = field(default_factory=dict)
     #: True if the transport itself shows a crash, so that the user is not pointed to a log.
     shows_crashes: bool = False

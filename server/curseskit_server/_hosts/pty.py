@@ -7,7 +7,6 @@ import fcntl
 import os
 import re
 import struct
-import sys
 import termios
 import threading
 from collections.abc import Callable
@@ -17,8 +16,9 @@ from typing import Final
 
 from curseskit._live.console import Console
 from curseskit._live.visit import Visit
+from curseskit._pty_modes import DEFAULT_PTY_MODES, PtyModes
 
-_IUTF8: Final = getattr(termios, "IUTF8", 0x4000 if sys.platform in ("linux", "darwin") else 0)
+from .._termios import apply_pty_modes
 
 _READ: Final = 4096
 #: How long a pump works before it lets the event loop go on.
@@ -41,16 +41,14 @@ _CELLS_IN_A_PIECE: Final = 20_000
 
 
 class Pty:
-    """It starts as a shell leaves one: cooked, with echo, in UTF-8."""
+    """A pseudo-terminal that starts with the modes of the user's own terminal."""
 
     __slots__ = ("master", "slave")
 
-    def __init__(self, size: tuple[int, int]) -> None:
+    def __init__(self, size: tuple[int, int], modes: PtyModes = DEFAULT_PTY_MODES) -> None:
         self.master, self.slave = os.openpty()
         os.set_blocking(self.master, False)
-        settings = termios.tcgetattr(self.slave)
-        settings[0] |= _IUTF8
-        termios.tcsetattr(self.slave, termios.TCSANOW, settings)
+        apply_pty_modes(self.slave, modes)
         self.resize(size)
 
     def resize(self, size: tuple[int, int]) -> None:

@@ -15,7 +15,7 @@ from .._process.current import here
 
 class ThreadTty(Tty):
     def __init__(self, process: Process) -> None:
-        super().__init__()
+        super().__init__(process.visit.pty_modes)
         self._process = process
         self._terminal = process.terminal
         self._visit = process.visit

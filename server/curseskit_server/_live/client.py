@@ -10,12 +10,14 @@ from functools import partial
 from time import monotonic, thread_time
 from typing import Final
 
+from curseskit._frame import SHELL_MODES
 from curseskit._keys import Translator
 from curseskit._live.display import Display
 from curseskit._live.inbox import Inbox
 from curseskit._live.viewer import Viewer
 from curseskit._live.visit import Visit
-from curseskit._terminfo import load
+from curseskit._pty_modes import PtyModes
+from curseskit._terminfo import Terminfo, load
 
 from .._metrics import Metrics
 from .._peer import Channel, Request
@@ -89,8 +91,10 @@ class Client:
 
     def new_visit(self, terminal: str | None = None) -> Visit:
         request, settings = self.request, self._settings
+        terminfo = load(terminal) if terminal else self.terminfo
         return Visit(
-            terminfo=load(terminal) if terminal else self.terminfo,
+            terminfo=terminfo,
+            pty_modes=self._pty_modes_for(terminfo),
             size=self.viewer.size,
             inbox=Inbox(settings.max_unread_input),
             display=Display(self._loop, settings.fps),
@@ -100,6 +104,13 @@ class Client:
             environ=self.environ,
             max_pad_cells=settings.max_pad_cells,
         )
+
+    def _pty_modes_for(self, terminfo: Terminfo) -> PtyModes:
+        """The user's modes, with the erase key as it arrives after translation for an app that has `terminfo`."""
+        modes = self.request.pty_modes
+        erase = modes.key("VERASE")
+        arrives = Translator(self.terminfo, terminfo).feed(erase, SHELL_MODES)
+        return modes if arrives == erase or len(arrives) != 1 else PtyModes({**modes.given, "VERASE": arrives[0]})
 
     def own(self, visit: Visit) -> None:
         self.visit, self._display = visit, visit.display

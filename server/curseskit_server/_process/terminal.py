@@ -32,8 +32,7 @@ if TYPE_CHECKING:
 _MOST_TYPED: Final = 16 * 1024
 _MOST_AT_ONCE: Final = 8 * 1024
 _SHELL_MODES: Final = LineModes()
-_INTERRUPT, _QUIT, _SUSPEND, _FLOW_CONTROL = b"\x03", b"\x1c", b"\x1a", b"\x11\x13"
-_DRIVERS_KEYS: Final = _INTERRUPT + _QUIT + _SUSPEND + _FLOW_CONTROL
+_SIGNAL_KEYS: Final = {"VINTR": signal.SIGINT, "VQUIT": signal.SIGQUIT, "VSUSP": signal.SIGTSTP}
 _IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
 _ADDS_CR: Final = termios.OPOST | termios.ONLCR
 
@@ -46,6 +45,7 @@ class Terminal:
     __slots__ = (
         "_closed",
         "_console",
+        "_drivers_keys",
         "_fds",
         "_last",
         "_lock",
@@ -61,6 +61,9 @@ class Terminal:
     def __init__(self, process: Process) -> None:
         self._process = process
         self._modes = _SHELL_MODES
+        user = process.visit.pty_modes
+        #: The keys that the driver keeps for itself outside raw mode.
+        self._drivers_keys = b"".join(map(user.key, (*_SIGNAL_KEYS, *(("VSTART", "VSTOP") if user["IXON"] else ()))))
         #: Input that has been through the driver's rules.
         self._typed = Inbox(_MOST_TYPED)
         self._typed.on_room = lambda: process.call_soon(self.admit)
@@ -82,9 +85,10 @@ class Terminal:
         visit, children = self._process.visit, self._process.children
         if self._closed:
             return
-        if self._console and not self.pty and self._modes.echo and visit.inbox:
+        # Somebody who types at a program that prints expects an echo, and unusual modes need the kernel's driver.
+        if not self.pty and (not visit.pty_modes.is_cooked or (self._console and self._modes.echo and visit.inbox)):
             with suppress(OSError):
-                self._open_pty()  # somebody types at a program that prints, and expects an echo
+                self._open_pty()
         due: list[int] = []
         with self._lock:
             while visit.inbox and not self._typed.full:
@@ -106,14 +110,14 @@ class Terminal:
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
         modes = self._modes
-        if modes.signals and data.translate(None, _DRIVERS_KEYS) != data:
-            for key, number in ((_INTERRUPT, signal.SIGINT), (_QUIT, signal.SIGQUIT), (_SUSPEND, signal.SIGTSTP)):
-                if key in data:
+        if modes.signals and data.translate(None, self._drivers_keys) != data:
+            for name, number in _SIGNAL_KEYS.items():
+                if (key := self._process.visit.pty_modes.key(name)) and key in data:
                     due.append(number)
-                    if modes.flush_on_signal and key != _SUSPEND:
+                    if modes.flush_on_signal and number != signal.SIGTSTP:
                         self._typed.take()
                         data = data.rpartition(key)[2]
-            data = data.translate(None, _DRIVERS_KEYS)
+            data = data.translate(None, self._drivers_keys)
         return data.replace(b"\r", b"\n") if modes.map_cr else data
 
     def _for_pty(self, pty: Pty, data: bytes, due: list[int]) -> bytes:
@@ -127,7 +131,9 @@ class Terminal:
             if keys[termios.VSUSP] != b"\0" and keys[termios.VSUSP] in data:
                 due.append(signal.SIGTSTP)
                 data = data.replace(keys[termios.VSUSP], b"")
-        return data.translate(None, _FLOW_CONTROL) if settings[_IFLAG] & termios.IXON else data
+        if settings[_IFLAG] & termios.IXON:
+            data = data.translate(None, (keys[termios.VSTART] + keys[termios.VSTOP]).replace(b"\0", b""))
+        return data
 
     def resize(self) -> None:
         if self._closed:
@@ -167,7 +173,7 @@ class Terminal:
                 raise Stopped
             if self.pty is None:
                 process = self._process
-                pty = Pty(process.visit.size)
+                pty = Pty(process.visit.size, process.visit.pty_modes)
                 process.descriptors.keep(_dup(pty.slave))  # so that no other pty can get the same inode meanwhile
                 self._change_settings(pty, _SHELL_MODES)
                 behind_driver = dataclasses.replace(process.visit, inbox=self._typed)
@@ -213,6 +219,8 @@ class Terminal:
         settings = self._shell_settings
         if self._modes != _SHELL_MODES:
             settings = _changed(_tcgetattr(pty.slave), before, self._modes)
+            if before == _SHELL_MODES and self._modes.signals:
+                settings[_LFLAG] |= termios.ISIG  # The user's own modes may have had it off.
         _tcsetattr(pty.slave, termios.TCSANOW, settings)
 
     def take_byte(self) -> bytes:

@@ -7,10 +7,13 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Final, TypeVarTuple
 
+from curseskit._pty_modes import DEFAULT_PTY_MODES
+
 from .._live.client import allowed_variables
 from .._live.refusal import CLOSING, INTERNAL_ERROR, Refusal, say
 from .._log import event
 from .._peer import Listener, Request
+from .._termios import decode_pty_modes
 from . import refusals
 from .internals import BaseChannel, Session
 
@@ -41,6 +44,7 @@ class Channel(Session):
         self._listener: Listener | None = None
         self._term: str | None = None
         self._size = (0, 0)
+        self._pty_modes = DEFAULT_PTY_MODES
         self._command: str | None = None
         self._environ: dict[str, str] = {}
         self._held = bytearray()
@@ -114,10 +118,11 @@ class Channel(Session):
         self.ssh.set_write_buffer_limits(0, 0)
         self._full_window = self.ssh.send_window
 
-    def terminal_requested(self, term: bytes, rows: int, cols: int) -> bool:
+    def terminal_requested(self, term: bytes, rows: int, cols: int, modes: bytes) -> bool:
         if self._started or not self._connection.grant.pty:
             return False
         self._term, self._size = term[:MAX_TERM].decode(errors="replace"), (rows, cols)
+        self._pty_modes = decode_pty_modes(modes)
         return True
 
     def variable_received(self, name: bytes, value: bytes) -> bool:
@@ -158,6 +163,7 @@ class Channel(Session):
             command=self._command,
             term=self._term,
             size=self._size,
+            pty_modes=self._pty_modes,
             environ=self._environ,
         )
         self._listener = connection.door.lobby.admit(request, self)

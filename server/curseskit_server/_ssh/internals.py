@@ -307,7 +307,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
 class Session(asyncssh.SSHServerSession[bytes]):
     """What a BaseChannel tells, beside asyncssh's own callbacks."""
 
-    def terminal_requested(self, term: bytes, rows: int, cols: int) -> bool:
+    def terminal_requested(self, term: bytes, rows: int, cols: int, modes: bytes) -> bool:
         raise NotImplementedError
 
     def variable_received(self, name: bytes, value: bytes) -> bool:
@@ -375,9 +375,10 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
             self._session.data_received(data, None)
 
     def _process_pty_req_request(self, packet: _Packet) -> bool:
-        # The original keeps every terminal mode, and drops the connection if TERM is not ASCII.
+        # The original drops the connection if TERM is not ASCII, or if the modes are cut short.
         term, cols, rows = packet.get_string(), packet.get_uint32(), packet.get_uint32()
-        return self._session.terminal_requested(term, rows, cols)
+        packet.get_bytes(8)  # the size in pixels
+        return self._session.terminal_requested(term, rows, cols, packet.get_string())
 
     def _process_env_request(self, packet: _Packet) -> bool:
         return self._session.variable_received(packet.get_string(), packet.get_string())

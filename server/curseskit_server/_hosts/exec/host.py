@@ -55,7 +55,7 @@ class ExecHost(Host):
             return await self._run(visit, self._environment.for_user(visit.environ, home))
 
     async def _run(self, visit: Visit, environ: dict[str, str]) -> int:
-        pty = Pty(visit.size)
+        pty = Pty(visit.size, visit.pty_modes)
         try:
             child = Child(pty.slave)
         except BaseException:
