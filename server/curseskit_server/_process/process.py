@@ -80,6 +80,8 @@ class Process:
         self.attributes: dict[str, Any] = {}
         self.streams: dict[int, Any] = {}
         self.exit_functions: list[partial[object]] = []
+        #: Called on the event loop when it has ended, to take back what it left in shared modules.
+        self.cleanups: list[Callable[[], object]] = []
         self.environ = program.inherited.with_own(variables)
         self.builtins_module = builtin_names.for_session(program)
         self.builtins = vars(self.builtins_module)
@@ -227,6 +229,8 @@ class Process:
         self.signals.close()
         self.toolkit.close()
         self.terminal.close()
+        while self.cleanups:
+            self.cleanups.pop()()
         if not stuck:
             for held in (self.modules.own, self.attributes, self.streams, self.exit_functions, self.children.started):
                 held.clear()
