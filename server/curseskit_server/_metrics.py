@@ -1,17 +1,13 @@
-"""What the server counts, and the little HTTP server that tells Prometheus and health checks about it."""
+"""What the server counts, in the form that Prometheus collects."""
 
 from __future__ import annotations
 
 import asyncio
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager
-from http import HTTPStatus
+from collections.abc import Iterator
 from itertools import accumulate
-from typing import TYPE_CHECKING, cast
-
-from ._errors import SetupError, cause_of
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
@@ -19,13 +15,6 @@ if TYPE_CHECKING:
 #: The upper bounds of both histograms' buckets, in seconds.
 _BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 _LAG_INTERVAL = 0.25
-
-MAX_CONNECTIONS = 32
-MAX_REQUEST_BYTES = 8192
-REQUEST_TIMEOUT = 5.0
-
-_PLAIN = "text/plain; charset=utf-8"
-_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class _Histogram:
@@ -44,7 +33,7 @@ class _Histogram:
 
 
 class Metrics:
-    """Plain numbers, changed on the event loop. Prometheus' own types take a lock for each change."""
+    """One server's figures. They are plain numbers, changed only on the event loop, since Prometheus' types lock."""
 
     __slots__ = (
         "crashes",
@@ -83,7 +72,7 @@ class Metrics:
         self.size += size
 
     def refused(self, reason: str) -> None:
-        """`reason` becomes a label, so it is a fixed word of ours and never a client's text."""
+        """Count a refusal. `reason` becomes a label, so it must be a fixed word and never a client's text."""
         self.refusals[reason] += 1
 
     def crashed(self) -> None:
@@ -109,101 +98,10 @@ class Metrics:
         ):
             yield HistogramMetricFamily(name, meaning, histogram.buckets(), histogram.total)
 
-
-class _Site:
-    """The two pages, and the connections that are asking for them, oldest first."""
-
-    def __init__(self, metrics: Metrics, healthy: Callable[[], bool]) -> None:
-        # Imported here: a server without metrics need not pay for it.
-        from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-
-        registry = CollectorRegistry()
-        registry.register(metrics)
-        ProcessCollector(registry=registry)
-        self._exposition: Callable[[], bytes] = lambda: generate_latest(registry)
-        self._healthy = healthy
-        self.connections: dict[asyncio.Transport, None] = {}
-
-    def respond(self, request_line: bytes) -> bytes:
-        words = request_line.split()
-        status, kind, body = self._page(words)
-        head = f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Type: {kind}\r\nContent-Length: {len(body)}\r\n"
-        head += "Allow: GET, HEAD\r\nConnection: close\r\n\r\n"
-        return head.encode() + (b"" if words[:1] == [b"HEAD"] else body)
-
-    def _page(self, words: list[bytes]) -> tuple[HTTPStatus, str, bytes]:
-        if len(words) != 3 or not words[2].startswith(b"HTTP/1."):
-            return HTTPStatus.BAD_REQUEST, _PLAIN, b"This port speaks HTTP/1.\n"
-        if words[0] not in (b"GET", b"HEAD"):
-            return HTTPStatus.METHOD_NOT_ALLOWED, _PLAIN, b"Use GET.\n"
-        path = words[1].partition(b"?")[0]
-        if path == b"/metrics":
-            return HTTPStatus.OK, _PROMETHEUS, self._exposition()
-        if path != b"/healthz":
-            return HTTPStatus.NOT_FOUND, _PLAIN, b"Try /healthz or /metrics.\n"
-        if self._healthy():
-            return HTTPStatus.OK, _PLAIN, b"ok\n"
-        return HTTPStatus.SERVICE_UNAVAILABLE, _PLAIN, b"not accepting sessions\n"
-
-
-class _Exchange(asyncio.Protocol):
-    """One request and its answer."""
-
-    def __init__(self, site: _Site) -> None:
-        self._site = site
-        self._request = b""
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._deadline = asyncio.get_running_loop().call_later(REQUEST_TIMEOUT, self._transport.abort)
-        connections = self._site.connections
-        if len(connections) >= MAX_CONNECTIONS:
-            # The oldest goes, not the newest: silent connections must not fail a health check.
-            oldest = next(iter(connections))
-            del connections[oldest]
-            oldest.abort()
-        connections[self._transport] = None
-
-    def data_received(self, data: bytes) -> None:
-        self._request += data[: MAX_REQUEST_BYTES + 1]
-        line, ended, _ = self._request.partition(b"\n")
-        if len(self._request) > MAX_REQUEST_BYTES:
-            self._transport.abort()
-        # An ssh that was given the wrong port sends one line and waits.
-        elif b"\n\r\n" in self._request or b"\n\n" in self._request or (ended and b" HTTP/1." not in line):
-            self._transport.write(self._site.respond(line))
-            self._transport.close()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._deadline.cancel()
-        self._site.connections.pop(self._transport, None)
-
-
-async def _measure_lag(metrics: Metrics) -> None:
-    loop = asyncio.get_running_loop()
-    while True:
-        due = loop.time() + _LAG_INTERVAL
-        await asyncio.sleep(_LAG_INTERVAL)
-        metrics.lag.add(max(0.0, loop.time() - due))
-
-
-@asynccontextmanager
-async def serve_metrics(metrics: Metrics, host: str, port: int, healthy: Callable[[], bool]) -> AsyncIterator[int]:
-    """Serve /healthz and /metrics, and give the port. They share the sessions' loop, so a stuck loop is unhealthy."""
-    site = _Site(metrics, healthy)
-    try:
-        server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site), host, port)
-    except OSError as error:
-        raise SetupError(
-            f"cannot serve metrics on {host} port {port}: {cause_of(error)}; "
-            "choose another --metrics-port or --metrics-host"
-        ) from None
-    lag = asyncio.create_task(_measure_lag(metrics))
-    try:
-        yield server.sockets[0].getsockname()[1]
-    finally:
-        server.close()
-        for transport in list(site.connections):
-            transport.abort()
-        lag.cancel()
-        await asyncio.wait([lag])
+    async def measure_lag(self) -> None:
+        """Record how late the event loop runs a timer, until cancelled."""
+        loop = asyncio.get_running_loop()
+        while True:
+            due = loop.time() + _LAG_INTERVAL
+            await asyncio.sleep(_LAG_INTERVAL)
+            self.lag.add(max(0.0, loop.time() - due))

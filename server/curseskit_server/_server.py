@@ -59,7 +59,8 @@ async def serve(
     """
     # Imported here, since they take most of the time that importing the package would.
     from ._live.lobby import Lobby
-    from ._metrics import Metrics, serve_metrics
+    from ._metrics import Metrics
+    from ._network.metrics_endpoint import serve_metrics
     from ._ssh.door import Door
     from ._ssh.host_key import load_host_key
     from ._ssh.sockets import bind
@@ -81,7 +82,9 @@ async def serve(
                 if settings.metrics_port is not None:
                     address = settings.metrics_host, settings.metrics_port
                     metrics_port = await outer.enter_async_context(
-                        serve_metrics(metrics, *address, lambda: door is not None and door.accepting)
+                        serve_metrics(
+                            metrics, *address, lambda: door is not None and door.accepting, settings.proxy_from
+                        )
                     )
                 door = Door(sockets, host_key, rules, lobby, settings)
                 try:

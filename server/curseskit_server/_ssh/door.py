@@ -8,13 +8,13 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from ipaddress import ip_network
 from typing import Final
 
 from .._auth.policies import Rules
-from .._limits import ConnectionRate, Handshakes, open_file_limit, parse_address
+from .._limits import ConnectionRate, Handshakes, open_file_limit
 from .._live.lobby import Lobby
 from .._live.refusal import CLOSING, Refusal
+from .._network.proxy import Balancers
 from .._settings import Settings
 from . import refusals
 from .internals import server_options
@@ -51,15 +51,12 @@ class Door:
         #: Whether every session is being ended now.
         self.closing = False
         self.wires: set[Wire] = set()
-        self._balancers = [ip_network(network, strict=False) for network in settings.proxy_from]
+        self.balancers = Balancers(settings.proxy_from)
         self._arriving: set[asyncio.Task[object]] = set()
         self._parting: dict[Wire, None] = {}
         self._acceptor = Acceptor(sockets, self._accepted)
 
     # For connections.
-
-    def is_balancer(self, address: str) -> bool:
-        return any(parse_address(address) in network for network in self._balancers)
 
     def arrived(self, wire: Wire, descriptor: int) -> Refusal | None:
         self.wires.add(wire)

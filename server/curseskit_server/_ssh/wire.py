@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Final, cast
 
 from .._limits import parse_address
 from .._live.refusal import Refusal
+from .._network.proxy import looks_like_header, parse_header
 from . import refusals
 from .connection import Connection
 from .internals import VERSION
-from .proxy import looks_like_header, parse_header
 
 if TYPE_CHECKING:
     from .door import Door
@@ -80,7 +80,7 @@ class Wire(asyncio.BufferedProtocol):
         self.expect(refusals.LOGIN_TIMEOUT)
         if refusal := self._door.arrived(self, self._transport.get_extra_info("socket").fileno()):
             self.refuse(refusal)
-        elif self._door.is_balancer(self.address):
+        elif self.address in self._door.balancers:
             self._header = b""
             self._door.has_room_for(self)
         else:

@@ -8,8 +8,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from curseskit_clients import launch
-from curseskit_server import SetupError, _metrics
-from curseskit_server._metrics import Metrics, serve_metrics
+from curseskit_server import SetupError
+from curseskit_server._metrics import Metrics
+from curseskit_server._network import metrics_endpoint
+from curseskit_server._network.metrics_endpoint import serve_metrics
 from tests.server.cli.running import exchange, get
 from tests.support import until
 
@@ -118,21 +120,21 @@ async def hung_up(reader):
 
 
 async def test_an_endless_request_is_dropped(port, monkeypatch):
-    monkeypatch.setattr(_metrics, "REQUEST_TIMEOUT", 1000)
+    monkeypatch.setattr(metrics_endpoint, "REQUEST_TIMEOUT", 1000)
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    writer.write(b"GET /" + b"x" * _metrics.MAX_REQUEST_BYTES)
+    writer.write(b"GET /" + b"x" * metrics_endpoint.MAX_REQUEST_BYTES)
     assert await hung_up(reader)
     writer.close()
 
 
 async def test_a_silent_client_is_dropped(port, monkeypatch):
-    monkeypatch.setattr(_metrics, "REQUEST_TIMEOUT", 0.01)
+    monkeypatch.setattr(metrics_endpoint, "REQUEST_TIMEOUT", 0.01)
     assert await exchange(port, b"") == b""
 
 
 async def test_silent_clients_cannot_fail_a_health_check(port, monkeypatch):
-    monkeypatch.setattr(_metrics, "REQUEST_TIMEOUT", 1000)
-    silent = [await asyncio.open_connection("127.0.0.1", port) for _ in range(_metrics.MAX_CONNECTIONS)]
+    monkeypatch.setattr(metrics_endpoint, "REQUEST_TIMEOUT", 1000)
+    silent = [await asyncio.open_connection("127.0.0.1", port) for _ in range(metrics_endpoint.MAX_CONNECTIONS)]
     assert await get(port, "/healthz") == (200, "ok\n")
     assert await hung_up(silent[0][0])
     for _, writer in silent:

@@ -9,7 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from curseskit_server import AuthorizedKeys
-from curseskit_server._ssh.proxy import MAX_HEADER, Header, parse_header
+from curseskit_server._network.proxy import MAX_HEADER, Header, parse_header
+from tests.server.cli.running import exchange
 from tests.server.ssh.rig import last_words, line, new_key, open_session, proxy_line
 from tests.support import until
 
@@ -114,6 +115,29 @@ async def test_a_balancer_must_send_one_and_in_time(start):
     assert "must begin with a PROXY header" in (await rig.run_openssh("bye"))[2]
     hurried = await start(proxy_from="127.0.0.1", login_timeout=0.05)
     assert "took too long" in await last_words((await hurried.raw(b"PROXY TCP4"))[0])
+
+
+HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\n\r\n"
+
+
+async def test_a_health_check_may_follow_a_header_from_a_balancer_and_from_nobody_else(start):
+    trusting, other = [await start(metrics_port=0, proxy_from=each) for each in ("127.0.0.1", "192.0.2.1")]
+    for header in [b"", *(header for header, _ in GOOD)]:
+        assert (await exchange(trusting.server.metrics_port, header + HEALTH_CHECK)).split()[1] == b"200"
+        assert (await exchange(other.server.metrics_port, header + HEALTH_CHECK)).split()[1] == (
+            b"400" if header else b"200"
+        )
+    assert (await exchange(trusting.server.metrics_port, BAD[4] + HEALTH_CHECK)).split()[1] == b"400"
+
+
+async def test_a_health_check_and_its_header_may_come_in_pieces(start):
+    rig = await start(metrics_port=0, proxy_from="127.0.0.1")
+    reader, writer = await asyncio.open_connection("127.0.0.1", rig.server.metrics_port)
+    for byte in binary("192.0.2.7") + HEALTH_CHECK:
+        writer.write(bytes([byte]))
+        await asyncio.sleep(0)
+    assert (await reader.read()).split()[1] == b"200"
+    writer.close()
 
 
 async def test_keys_limits_and_logs_go_by_the_real_address(start, tmp_path, caplog):

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import re
-from ipaddress import IPv4Address, IPv6Address
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Final, NamedTuple
+
+from .._limits import parse_address
 
 #: Version 2 allows 64 KiB of extensions. Those of real balancers take a few hundred bytes.
 MAX_HEADER: Final = 4096
@@ -17,6 +20,16 @@ _V2_FIXED: Final = 16
 _V2_LOCAL, _V2_PROXY = 0x20, 0x21
 _V2_TCP4, _V2_TCP6 = 0x11, 0x21
 _V2_WITHOUT_ADDRESS: Final = (0x00, 0x31)  # unspecified, and a Unix stream
+
+
+class Balancers:
+    """The addresses that PROXY headers are trusted from."""
+
+    def __init__(self, networks: Iterable[str]) -> None:
+        self._networks = [ip_network(network, strict=False) for network in networks]
+
+    def __contains__(self, address: str) -> bool:
+        return any(parse_address(address) in network for network in self._networks)
 
 
 class Header(NamedTuple):

@@ -1,0 +1,124 @@
+"""The small HTTP server for /metrics and /healthz."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from http import HTTPStatus
+from typing import cast
+
+from .._errors import SetupError, cause_of
+from .._metrics import Metrics
+from .proxy import Balancers, parse_header
+
+MAX_CONNECTIONS = 32
+MAX_REQUEST_BYTES = 8192
+REQUEST_TIMEOUT = 5.0
+
+_PLAIN = "text/plain; charset=utf-8"
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class _Site:
+    """The two pages, and the connections that are asking for them, oldest first."""
+
+    def __init__(self, metrics: Metrics, healthy: Callable[[], bool]) -> None:
+        # Imported here: a server without metrics need not pay for it.
+        from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+        registry = CollectorRegistry()
+        registry.register(metrics)
+        ProcessCollector(registry=registry)
+        self._exposition: Callable[[], bytes] = lambda: generate_latest(registry)
+        self._healthy = healthy
+        self.connections: dict[asyncio.Transport, None] = {}
+
+    def respond(self, request_line: bytes) -> bytes:
+        words = request_line.split()
+        status, kind, body = self._page(words)
+        head = f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Type: {kind}\r\nContent-Length: {len(body)}\r\n"
+        head += "Allow: GET, HEAD\r\nConnection: close\r\n\r\n"
+        return head.encode() + (b"" if words[:1] == [b"HEAD"] else body)
+
+    def _page(self, words: list[bytes]) -> tuple[HTTPStatus, str, bytes]:
+        if len(words) != 3 or not words[2].startswith(b"HTTP/1."):
+            return HTTPStatus.BAD_REQUEST, _PLAIN, b"This port speaks HTTP/1.\n"
+        if words[0] not in (b"GET", b"HEAD"):
+            return HTTPStatus.METHOD_NOT_ALLOWED, _PLAIN, b"Use GET.\n"
+        path = words[1].partition(b"?")[0]
+        if path == b"/metrics":
+            return HTTPStatus.OK, _PROMETHEUS, self._exposition()
+        if path != b"/healthz":
+            return HTTPStatus.NOT_FOUND, _PLAIN, b"Try /healthz or /metrics.\n"
+        if self._healthy():
+            return HTTPStatus.OK, _PLAIN, b"ok\n"
+        return HTTPStatus.SERVICE_UNAVAILABLE, _PLAIN, b"not accepting sessions\n"
+
+
+class _Exchange(asyncio.Protocol):
+    """One HTTP request and its answer."""
+
+    def __init__(self, site: _Site, balancers: Balancers) -> None:
+        self._site = site
+        self._balancers = balancers
+        self._request = b""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._deadline = asyncio.get_running_loop().call_later(REQUEST_TIMEOUT, self._transport.abort)
+        connections = self._site.connections
+        if len(connections) >= MAX_CONNECTIONS:
+            # The oldest goes, not the newest: silent connections must not fail a health check.
+            oldest = next(iter(connections))
+            del connections[oldest]
+            oldest.abort()
+        connections[self._transport] = None
+
+    def data_received(self, data: bytes) -> None:
+        self._request += data[: MAX_REQUEST_BYTES + 1]
+        request = self._without_proxy_header()
+        line, ended, _ = request.partition(b"\n")
+        if len(self._request) > MAX_REQUEST_BYTES:
+            self._transport.abort()
+        # An ssh that was given the wrong port sends one line and waits.
+        elif b"\n\r\n" in request or b"\n\n" in request or (ended and b" HTTP/1." not in line):
+            self._transport.write(self._site.respond(line))
+            self._transport.close()
+
+    def _without_proxy_header(self) -> bytes:
+        """The request so far. Some balancers put a PROXY header before their health checks too, and some do not."""
+        peer = self._transport.get_extra_info("peername")
+        if peer and peer[0] in self._balancers:
+            with suppress(ValueError):
+                header = parse_header(self._request)
+                return self._request[header.size :] if header else b""
+        return self._request
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._deadline.cancel()
+        self._site.connections.pop(self._transport, None)
+
+
+@asynccontextmanager
+async def serve_metrics(
+    metrics: Metrics, host: str, port: int, healthy: Callable[[], bool], proxy_from: Sequence[str] = ()
+) -> AsyncIterator[int]:
+    """Serve /healthz and /metrics, and give the port. They share the sessions' loop, so a stuck loop is unhealthy."""
+    site, balancers = _Site(metrics, healthy), Balancers(proxy_from)
+    try:
+        server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site, balancers), host, port)
+    except OSError as error:
+        raise SetupError(
+            f"cannot serve metrics on {host} port {port}: {cause_of(error)}; "
+            "choose another --metrics-port or --metrics-host"
+        ) from None
+    lag = asyncio.create_task(metrics.measure_lag())
+    try:
+        yield server.sockets[0].getsockname()[1]
+    finally:
+        server.close()
+        for transport in list(site.connections):
+            transport.abort()
+        lag.cancel()
+        await asyncio.wait([lag])
