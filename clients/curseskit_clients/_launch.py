@@ -94,7 +94,7 @@ class Launched:
 
     def _crash_report(self) -> str:
         """Of the crashes that nobody expected or has reported, or "" if there are none."""
-        users = {crash.request.user for crash in self._place.crashes}
+        users = {crash.user for crash in self._place.crashes}
         screens = [each._report() for first in self._terminals for each in first._family() if each._user in users]
         return "\n".join(filter(None, [self._place.take_crashes(), *screens]))
 

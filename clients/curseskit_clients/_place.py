@@ -15,7 +15,6 @@ from ._identity import Identity
 
 if TYPE_CHECKING:
     from curseskit_server import Server
-    from curseskit_server._peer import Request
     from curseskit_server._ssh.library import asyncssh
 
 
@@ -28,7 +27,7 @@ class Options(TypedDict, total=False):
     term: str | None
     user: str
     command: str | None
-    env: Mapping[str, str]
+    env: Mapping[str, str] | None
     #: None offers no key.
     key: Identity | str | os.PathLike[str] | None
     password: str | None
@@ -38,11 +37,13 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True, slots=True)
 class Crash:
-    request: Request
+    #: None for a task that belongs to no session.
+    user: str | None
     error: BaseException
 
     def __str__(self) -> str:
-        return f"The app crashed for user {self.request.user!r}:\n{app_traceback(self.error)}"
+        where = "in a shared task" if self.user is None else f"for user {self.user!r}"
+        return f"The app crashed {where}:\n{app_traceback(self.error)}"
 
 
 class Place:
@@ -74,8 +75,8 @@ class Place:
         self.fingerprints.add(private.get_fingerprint())
         return [private]
 
-    def crashed(self, request: Request, error: BaseException) -> None:
-        self.crashes.append(Crash(request, error))
+    def crashed(self, user: str | None, error: BaseException) -> None:
+        self.crashes.append(Crash(user, error))
         for notify in self.on_crash:
             notify()
 

@@ -259,7 +259,14 @@ class Terminal:
         if self._place.server is None:
             raise TypeError("Only a launched app's crash can be seen. After connect(), check the status from wait().")
         timeout = self._timeout if timeout is None else timeout
-        await self._wire.until(lambda: self.closed and (self._own_crash() or self._wire.status is not None), timeout)
+
+        def over() -> bool:
+            crash = self._own_crash()
+            if crash and crash.user is None:  # A shared task's crash ends no session.
+                return True
+            return self.closed and (crash is not None or self._wire.status is not None)
+
+        await self._wire.until(over, timeout)
         if (crash := self._own_crash()) is None:
             raise self._gave_up("the app to crash", timeout)
         self._place.crashes.remove(crash)
@@ -287,7 +294,7 @@ class Terminal:
                     options.get("term", "xterm-256color"),
                     (options.get("rows", 24), options.get("cols", 80)),
                     options.get("command"),
-                    options.get("env", {}),
+                    options.get("env") or {},
                 )
         except BaseException as error:
             await self._connection.close(abruptly=True)
@@ -420,7 +427,7 @@ class Terminal:
         self._writes_at_last_input = len(self._wire.writes)
 
     def _own_crash(self) -> Crash | None:
-        return next((crash for crash in self._place.crashes if crash.request.user == self._user), None)
+        return next((crash for crash in self._place.crashes if crash.user in (self._user, None)), None)
 
     def _ending(self) -> str:
         if self._wire.status is not None:

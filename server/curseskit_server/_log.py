@@ -11,9 +11,12 @@ import math
 import re
 import time
 import traceback
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 logger = logging.getLogger("curseskit")
+#: The id of the session whose app is running, for the lines that the app itself logs.
+current_session: ContextVar[str | None] = ContextVar("curseskit_session", default=None)
 
 Value = str | int | float | bool | None
 
@@ -98,10 +101,13 @@ def _indented(text: str) -> str:
 
 
 def _parts(record: logging.LogRecord) -> tuple[Event, str | None]:
-    """The event and the traceback of a record, ours or a library's."""
+    """The event and the traceback of a record, ours, an app's or a library's."""
     if isinstance(record.msg, Event):
         return record.msg, record.exc_text
-    message = Event("message", {"logger": _value(record.name), "text": _value(record.getMessage())})
+    fields = {"logger": _value(record.name), "text": _value(record.getMessage())}
+    if session := current_session.get():
+        fields["session"] = session
+    message = Event("message", fields)
     error = record.exc_info[1] if record.exc_info else None
     return message, _indented("".join(traceback.format_exception(error))) if error else None
 

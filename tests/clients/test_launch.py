@@ -132,3 +132,11 @@ async def test_nothing_is_left_behind(script, kind, ending):
     assert in_use()[0] <= tasks
     assert len(in_use()[2]) <= len(files)
     await until(lambda: in_use()[1] <= threads)
+
+
+@pytest.mark.parametrize("option", ["command", "env", "password"])
+async def test_an_option_whose_default_is_none_takes_none(ssh_terminal, option):
+    async def app(session):
+        return 3
+
+    assert await (await ssh_terminal(app, **{option: None})).wait() == 3

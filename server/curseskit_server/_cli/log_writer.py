@@ -7,6 +7,7 @@ import os
 import select
 import threading
 from collections import deque
+from itertools import accumulate
 
 from .._log import Event, JsonFormatter, TextFormatter, logger
 
@@ -14,7 +15,7 @@ MAX_QUEUED_BYTES = 4 * 1024 * 1024
 
 
 class LogWriter(logging.Handler):
-    """Queues lines for a thread of its own. When the queue is full it drops new lines, and later says how many."""
+    """Queues lines for a thread of its own. Lines that find the queue or the disk full are dropped, and counted."""
 
     def __init__(self, fd: int, max_queued: int = MAX_QUEUED_BYTES) -> None:
         super().__init__()
@@ -24,6 +25,8 @@ class LogWriter(logging.Handler):
         self._queued = 0
         self._dropped = 0
         self._writing = False
+        #: Lines that could not be written, and whether the last write stopped in the middle of one.
+        self._lost, self._torn = 0, False
         self._changed = threading.Condition()
         threading.Thread(target=self._run, name="curseskit-log", daemon=True).start()
 
@@ -57,27 +60,38 @@ class LogWriter(logging.Handler):
     def _run(self) -> None:
         while True:
             with self._changed:
-                if self._dropped:
-                    self._append(self._notice("log_lines_dropped", count=self._dropped))
-                    self._dropped = 0
                 self._writing = False
                 self._changed.notify_all()
                 self._changed.wait_for(lambda: self._lines)
                 self._writing = True
-                batch = b"".join(self._lines)
+                lines, dropped = list(self._lines), self._dropped
                 self._lines.clear()
-                self._queued = 0
-            self._write(memoryview(batch))
+                self._queued = self._dropped = 0
+            written = self._write(b"".join(lines)) if self._report_losses() else 0
+            self._lost += dropped + sum(end > written for end in accumulate(map(len, lines)))
+            self._report_losses()
 
-    def _write(self, data: memoryview) -> None:
-        while data:
+    def _report_losses(self) -> bool:
+        """Say how many lines were lost, if any, on a line of its own. False if there is still no room."""
+        if self._lost:
+            notice = b"\n" * self._torn + self._notice("log_lines_dropped", count=self._lost)
+            if self._write(notice) == len(notice):
+                self._lost = 0
+        return not self._lost
+
+    def _write(self, data: bytes) -> int:
+        """Write as much as the file takes, and return how much that was."""
+        written = 0
+        while written < len(data):
             try:
-                data = data[os.write(self._fd, data) :]
+                written += os.write(self._fd, memoryview(data)[written:])
             except BlockingIOError:
                 select.select([], [self._fd], [])
             except OSError:
-                # A closed pipe or a full disk. There is nowhere left to say so, and the sessions matter more.
-                return
+                break  # The pipe is closed or the disk is full.
+        if written:
+            self._torn = not data.endswith(b"\n", 0, written)
+        return written
 
 
 def log_to_stderr(form: str, level: str) -> LogWriter:
@@ -87,8 +101,9 @@ def log_to_stderr(form: str, level: str) -> LogWriter:
     logger.addHandler(writer)
     logger.setLevel(level.upper())
     logger.propagate = False
-    # Libraries' warnings come to us as well, yet the root logger stays free for an app's basicConfig.
+    # What apps and libraries log comes to us as well, yet the root logger stays free for an app's basicConfig.
     logging.lastResort = writer
-    # asyncssh logs clients' text unescaped at INFO, which such a basicConfig would turn on.
+    logging.getLogger().setLevel(min(writer.level, logging.WARNING))
+    # asyncssh logs clients' text unescaped at INFO, and does so for every connection.
     logging.getLogger("asyncssh").setLevel(logging.WARNING)
     return writer

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
 from curseskit._live.visit import Visit
@@ -14,6 +15,8 @@ class Host:
     terminal: str | None = None
     #: Whether the app can see a command from the ssh command line. If not, one is refused.
     takes_commands = False
+    #: Set by the server. Told of an exception in the app that belongs to no one session.
+    on_shared_crash: Callable[[BaseException], None] | None = None
 
     def serving(self) -> AbstractContextManager[object]:
         """Entered for as long as a server offers the app."""

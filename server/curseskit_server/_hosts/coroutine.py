@@ -18,8 +18,7 @@ from .._log import event, printable
 from .._tracebacks import explain
 from .base import Host, exit_status
 from .locate import CoroutineApp
-from .tasks import Family, tasks_tracked
-from .watchdog import Watchdog
+from .tasks import AppTasks, Family
 
 # An app that catches its cancellation has this long to tidy up, and is then cancelled again, a few times.
 _TIME_TO_TIDY: Final = (3.0, 0.3, 0.3, 0.3)
@@ -31,17 +30,17 @@ class CoroutineHost(Host):
 
     def __init__(self, function: CoroutineApp) -> None:
         self._function = function
-        self._watchdog = Watchdog()
         inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
-        self._package = str(getattr(inner, "__module__", "")).partition(".")[0]
+        package = str(getattr(inner, "__module__", "")).partition(".")[0]
+        self._tasks = AppTasks(package, lambda problem: self.on_shared_crash and self.on_shared_crash(problem))
 
     @contextmanager
     def serving(self) -> Iterator[None]:
-        with self._watchdog, tasks_tracked():
+        with self._tasks.tracked():
             yield
 
     async def run(self, visit: Visit) -> int:
-        family = Family(self._call(visit), self._watchdog, self._package)
+        family = Family(self._call(visit), self._tasks)
         stopped = cancelled_by_the_app = False
         try:
             await family.over

@@ -8,24 +8,55 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from types import FrameType
-from typing import Any
+from typing import Any, Final
 from weakref import WeakSet
 
 from .watchdog import HeldTheLoop, Watchdog, WatchedTask
 
 _current: ContextVar[Family | None] = ContextVar("curseskit_family", default=None)
+#: How long an app has to look at the failure of a task that serves all its sessions, in seconds.
+_TIME_TO_LOOK: Final = 0.1
+
+
+class AppTasks:
+    """What the tasks of all of one app's sessions have in common, and the tasks that belong to no session."""
+
+    def __init__(self, package: str, on_crash: Callable[[BaseException], object]) -> None:
+        #: The app's top-level package, which is no library even if it is installed as one.
+        self.package = package
+        self.watchdog = Watchdog()
+        self._on_crash = on_crash
+        self._failed: dict[_Member, asyncio.TimerHandle] = {}
+
+    @contextmanager
+    def tracked(self) -> Iterator[None]:
+        """Entered on the event loop for as long as the app is served."""
+        try:
+            with self.watchdog, _factory_installed():
+                yield
+        finally:
+            for task in list(self._failed):
+                self._report(task)
+
+    def shared_task_ended(self, task: _Member) -> None:
+        """A shared task has no session at whose end its failure would show, so that is reported after a moment."""
+        if task._log_traceback:
+            self._failed[task] = task.get_loop().call_later(_TIME_TO_LOOK, self._report, task)
+
+    def _report(self, task: _Member) -> None:
+        self._failed.pop(task).cancel()
+        if problem := task.unseen_failure():
+            self._on_crash(problem)
 
 
 class Family:
     """One session's main task, and those that the app has started in it."""
 
-    __slots__ = ("_failed", "_problem", "closed", "main", "others", "over", "package", "watchdog")
+    __slots__ = ("_failed", "_problem", "app", "closed", "main", "others", "over")
 
-    def __init__(self, main: Coroutine[Any, Any, object], watchdog: Watchdog, package: str) -> None:
+    def __init__(self, main: Coroutine[Any, Any, object], app: AppTasks) -> None:
         loop = asyncio.get_running_loop()
-        self.watchdog = watchdog
-        #: The app's top-level package, which is no library even if it is installed as one.
-        self.package = package
+        self.app = app
         self.others: set[_Member] = set()
         #: Done when the main task is, or when another has ended the session.
         self.over: asyncio.Future[None] = loop.create_future()
@@ -34,8 +65,8 @@ class Family:
         self._failed: WeakSet[_Member] | None = None
         context = copy_context()
         context.run(_current.set, self)
-        self.main = WatchedTask(main, loop=loop, context=context)
-        self.main.watchdog = watchdog
+        self.main = _Member(main, loop=loop, context=context)
+        self.main.app, self.main.watchdog = app, app.watchdog
         self.main.add_done_callback(self._wake)
 
     def adopt(self, task: _Member) -> None:
@@ -77,6 +108,7 @@ class Family:
 
 class _Member(WatchedTask):
     family: Family | None = None
+    app: AppTasks | None = None
 
     def unseen_failure(self) -> BaseException | None:
         # asyncio has no public way to ask whether an exception was retrieved.
@@ -92,7 +124,7 @@ class _Member(WatchedTask):
 
 
 @contextmanager
-def tasks_tracked() -> Iterator[None]:
+def _factory_installed() -> Iterator[None]:
     """Meanwhile the running loop tells families of their new tasks. Servers may come and go in any order."""
     loop = asyncio.get_running_loop()
     factory = loop.get_task_factory()
@@ -114,20 +146,24 @@ class _Factory:
 
     def __call__(self, loop: asyncio.AbstractEventLoop, work: Any, /, **options: Any) -> asyncio.Task[Any]:
         family, parent = _current.get(), asyncio.current_task(loop)
-        watchdog = family.watchdog if family else parent.watchdog if isinstance(parent, WatchedTask) else None
-        starter = _starter(sys._getframe(1)) if watchdog else None
-        if watchdog is None or not asyncio.iscoroutine(work) or _is_ours(starter):
+        app = family.app if family else parent.app if isinstance(parent, _Member) else None
+        starter = _starter(sys._getframe(1)) if app else None
+        if app is None or not asyncio.iscoroutine(work) or _is_ours(starter):
             return self.previous(loop, work, **options) if self.previous else asyncio.Task(work, loop=loop, **options)
         if options.get("context") is not None:
             family = options["context"].get(_current)
         guarded = _guarded(work, family)
         guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
         task = _Member(guarded, loop=loop, **options)
-        task.watchdog = watchdog
+        task.app, task.watchdog = app, app.watchdog
         task.add_done_callback(lambda _: work.close())  # if cancelled before it began
         # A library's own task, such as a pool's worker, may well serve other sessions too.
-        if family and not family.closed and not _is_a_library(starter, family.package):
+        if _is_a_library(starter, app.package):
+            return task
+        if family and not family.closed:
             family.adopt(task)
+        else:
+            task.add_done_callback(app.shared_task_ended)
         return task
 
 

@@ -48,7 +48,8 @@ def _refuse_if(refusal: Refusal | None) -> None:
 
 class Lobby:
     def __init__(self, apps: Mapping[str, App], settings: Settings, metrics: Metrics) -> None:
-        self.on_crash: Callable[[Request, BaseException], None] | None = None
+        #: Told of each crash with its user, or with None if it belongs to no one session.
+        self.on_crash: Callable[[str | None, BaseException], None] | None = None
         self.refusals = RefusalLog(metrics)
         self._apps = apps
         self._settings = settings
@@ -70,7 +71,8 @@ class Lobby:
             if self._settings.record:
                 archive = Archive(self._settings.record, self._settings.record_max_bytes)
                 stack.push_async_callback(archive.close)
-            for host in self._hosts.values():
+            for name, host in self._hosts.items():
+                host.on_shared_crash = partial(self._shared_task_crashed, name)
                 stack.enter_context(host.serving())
             self._registry = Registry(self._settings, self._metrics, self.refusals, archive)
             self._registry.on_crash = self._crashed
@@ -256,12 +258,17 @@ class Lobby:
 
     def _fail(self, client: Client, problem: Exception) -> None:
         event("internal_error", level=logging.ERROR, error=problem, user=client.request.user)
-        self._crashed(client.request, problem)
+        self._crashed(client.request.user, problem)
         client.dismiss(1, INTERNAL_ERROR)
 
-    def _crashed(self, request: Request, problem: BaseException) -> None:
+    def _shared_task_crashed(self, app: str, problem: BaseException) -> None:
+        event("crash", level=logging.ERROR, error=problem, app=app)
+        self._metrics.crashed()
+        self._crashed(None, problem)
+
+    def _crashed(self, user: str | None, problem: BaseException) -> None:
         if self.on_crash:
-            self.on_crash(request, problem)
+            self.on_crash(user, problem)
 
 
 def _leave_on_q(client: Client, decoder: Decoder, data: bytes) -> None:

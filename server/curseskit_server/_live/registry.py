@@ -13,7 +13,6 @@ from typing import Final
 from .._hosts.base import Host
 from .._log import event
 from .._metrics import Metrics
-from .._peer import Request
 from .._settings import Settings
 from .client import Client
 from .places import Places
@@ -40,7 +39,7 @@ class _Stay:
 class Registry:
     def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
         self.sessions: dict[str, LiveSession] = {}
-        self.on_crash: Callable[[Request, BaseException], None] | None = None
+        self.on_crash: Callable[[str, BaseException], None] | None = None
         #: Set while no terminal but a watcher's is connected.
         self.empty = asyncio.Event()
         self.empty.set()
@@ -224,7 +223,7 @@ class Registry:
         if session.crash:
             self._metrics.crashed()
             if self.on_crash:
-                self.on_crash(session.request, session.crash)
+                self.on_crash(session.request.user, session.crash)
 
     def _check_time(self, client: Client) -> None:
         """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""

@@ -12,7 +12,7 @@ from curseskit._live.viewer import Viewer
 from curseskit._terminfo import load
 
 from .._hosts.base import Host
-from .._log import event, printable
+from .._log import current_session, event, printable
 from .client import Client
 from .recording import TERMINAL, Archive, Recording
 
@@ -106,6 +106,7 @@ class LiveSession:
 
     async def _run(self, host: Host, on_end: Callable[[LiveSession], None]) -> None:
         status, message = 1, None
+        current_session.set(self.id)
         try:
             status = await host.run(self.visit)
         except asyncio.CancelledError:

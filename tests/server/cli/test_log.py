@@ -2,6 +2,8 @@ import json
 import logging
 import os
 import re
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 
 from curseskit_server._cli.log_writer import LogWriter
 from curseskit_server._log import JsonFormatter, TextFormatter, event, printable
+from tests.server.cli.running import serving
 
 TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"
 
@@ -108,3 +111,42 @@ def test_a_log_that_nobody_reads_blocks_nothing_and_counts_what_it_lost(blocking
     assert first["event"] == "log_error"
     lost = sum(entry["count"] for entry in entries if entry["event"] == "log_lines_dropped")
     assert 0 < lost == 1000 - sum(entry["event"] == "message" for entry in entries)
+
+
+@pytest.mark.parametrize("room", [0, 150])
+def test_lines_that_a_full_disk_lost_are_counted_on_a_line_of_their_own(tmp_path, room):
+    program = f"""if True:
+        import logging, resource, signal
+        from curseskit_server._cli.log_writer import log_to_stderr
+
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        writer = log_to_stderr("text", "info")
+        for limit, words in [({room}, "abcde"), (resource.RLIM_INFINITY, "z")]:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+            for word in words:
+                logging.getLogger("app").info(word * 40)
+            assert writer.drain(30)
+    """
+    with open(tmp_path / "log", "wb") as log:
+        subprocess.run([sys.executable, "-c", program], stderr=log, check=True, timeout=60)
+    *kept, notice, last = (tmp_path / "log").read_text().splitlines()
+    assert [line.endswith("a" * 40) for line in kept] == ([True, False] if room else [])
+    assert re.fullmatch(TIME + f" warning log_lines_dropped count={4 if room else 5}", notice)
+    assert re.fullmatch(TIME + " info message logger=app text=" + "z" * 40, last)
+
+
+@pytest.mark.parametrize(("level", "texts"), [("debug", "DIW"), ("info", "IW"), ("warning", "W")])
+async def test_what_a_coroutine_app_logs_is_in_the_log_with_its_session(tmp_path, level, texts):
+    (tmp_path / "app.py").write_text(
+        "import asyncio, logging\n"
+        "log = logging.getLogger('app')\n"
+        "async def main(session):\n"
+        "    log.debug('D')\n"
+        "    log.info('I')\n"
+        "    await asyncio.to_thread(log.warning, 'W')\n"
+        "    raise LookupError\n"
+    )
+    async with serving("--no-auth", "--log-level", level, "app:main", cwd=tmp_path) as server, server.connect():
+        session = (await server.event("crash"))["session"]
+    said = [(entry["text"], entry["session"]) for entry in server.events("message") if entry["logger"] == "app"]
+    assert said == [(text, session) for text in texts]

@@ -141,3 +141,40 @@ async def test_the_loops_own_task_factory_is_used_and_put_back():
         await asyncio.create_task(work := asyncio.sleep(0))
         assert work in made
     assert loop.get_task_factory() is factory
+
+
+def starting_shared(work, kept):
+    async def app(session):
+        kept.append(asyncio.create_task(work(), context=contextvars.Context()))
+        show(session, "ready")
+        await forever()
+
+    return app
+
+
+async def start_another():
+    await asyncio.wait([asyncio.create_task(fail())])
+
+
+@pytest.mark.parametrize("work", [fail, start_another])
+async def test_a_shared_task_that_fails_is_logged_and_fails_the_test(caplog, work):
+    with pytest.raises(AssertionError, match=r"(?s)crashed in a shared task.*in the background"):
+        async with launch(starting_shared(work, [])) as terminal:
+            await terminal.expect("ready")
+    assert [message for message in caplog.messages if message.startswith("crash ")] == [
+        'crash app=app error="LookupError: in the background"'
+    ]
+
+
+async def test_a_shared_tasks_crash_can_be_expected_and_ends_no_session(ssh_terminal):
+    terminal = await ssh_terminal(starting_shared(fail, []))
+    assert isinstance(await terminal.expect_crash(), LookupError)
+    assert not terminal.closed
+
+
+async def test_a_shared_tasks_failure_that_the_app_handles_is_no_crash(ssh_terminal):
+    async def app(session):
+        with pytest.raises(LookupError):
+            await asyncio.create_task(fail(), context=contextvars.Context())
+
+    assert await (await ssh_terminal(app)).wait() == 0
