@@ -1,4 +1,8 @@
-"""A terminfo entry in the form that rendering needs: text without padding, and "" for what the terminal lacks."""
+"""A terminfo entry in the form that rendering needs: text without padding, and "" for what the terminal lacks.
+
+Many terminals borrow xterm's name, and their makers test them with what ncurses sends in UTF-8. So a capability that
+ncurses leaves alone there, such as `rep`, is not used here, and no parameter is left out that ncurses would send.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,10 @@ from typing import Final
 from .._terminfo import Terminfo, strip_padding, tparm
 
 CSI: Final = "\x1b["
+OSC: Final = "\x1b]"
 
 _MOST_CACHED: Final = 2048
-_ECMA_COUNTED: Final = re.compile(rb"\x1b\[(%i)?%p1%d[@A-GLMPSTXd`]")
+_XTERM_ALTERNATE_SCREEN: Final = re.compile(r"\x1b\[\?(47|1047|1049)h")
 
 
 def _decode(string: bytes) -> str:
@@ -42,23 +47,13 @@ class Counted:
         self._terminfo: Final = terminfo
         self._many: Final = many
         self._once: Final = string(terminfo, once)
-        ecma = _ECMA_COUNTED.fullmatch(strip_padding(terminfo.strings.get(many, b"")))
-        #: The last character of a sequence in the form of ECMA-48, and what is added to its parameter.
-        self._final: Final = _decode(ecma[0][-1:]) if ecma else ""
-        self._offset: Final = 1 if ecma and ecma[1] else 0
         self._cache: Final[dict[int, str]] = {}
         self.exists: Final = bool(self._once or string(terminfo, many))
 
     def of(self, n: int) -> str:
         found = self._cache.get(n)
         if found is None:
-            if not self._final:
-                found = expand(self._terminfo, self._many, n)
-            elif n + self._offset == 1:  # the default parameter
-                found = CSI + self._final
-            else:
-                found = f"{CSI}{n + self._offset}{self._final}"
-            found = shorter(self._once * n, found)
+            found = shorter(self._once * n, expand(self._terminfo, self._many, n))
             if len(self._cache) < _MOST_CACHED:
                 self._cache[n] = found
         return found
@@ -70,8 +65,13 @@ class Capabilities:
     def __init__(self, terminfo: Terminfo) -> None:
         flags = terminfo.flags
         self._terminfo: Final = terminfo
-        #: Whether it addresses the cursor as ECMA-48 does, and so has that standard's default parameters.
+        #: Whether it addresses the cursor as ECMA-48 does, and so skips a control sequence that it does not know.
         self.ecma: Final = string(terminfo, "cup") == "\x1b[%i%p1%d;%p2%dH"
+        #: Whether it skips an operating system command that it does not know, as xterm and its imitators do.
+        #: Hardware would print it, and so may the Linux console, whose own commands have no terminator.
+        self.takes_osc: Final = "XT" in flags or (
+            bool(_XTERM_ALTERNATE_SCREEN.search(string(terminfo, "smcup"))) and not terminfo.name.startswith("linux")
+        )
 
         self.erase_right: Final = string(terminfo, "el")
         self.erase_left: Final = string(terminfo, "el1")
@@ -85,7 +85,7 @@ class Capabilities:
         shifts = "in" not in flags
         self.insert: Final = Counted(terminfo, "ich" * shifts, "ich1" * (shifts and "smir" not in terminfo.strings))
         shifts = shifts and not string(terminfo, "smdc")
-        self.delete: Final = Counted(terminfo, "dch" * shifts, "dch1" * shifts)
+        self.delete: Final = Counted(terminfo, "dch" * shifts, "dch1" * (shifts and "dch" not in terminfo.strings))
         self.insert_mode: Final = (string(terminfo, "smir"), string(terminfo, "rmir"))
 
         self.insert_lines: Final = Counted(terminfo, "il", "il1")
@@ -97,17 +97,19 @@ class Capabilities:
         self.retains_lines: Final = "da" in flags or "db" in flags
 
         self.moves_with_attributes: Final = "msgr" in flags
-        #: Whether the cursor stays on its row after the last column is written, as on a VT100.
-        self.stays_at_margin: Final = "am" not in flags or ("xenl" in flags and self.ecma)
         wraps = "am" in flags and bool(string(terminfo, "smam"))
         self.wrap_off: Final = string(terminfo, "rmam") if wraps else ""
         self.wrap_on: Final = string(terminfo, "smam") if self.wrap_off else ""
 
-        self.repeats: Final = string(terminfo, "rep") == "%p1%c\x1b[%p2%{1}%-%db"
-        self._ecma_regions: Final = string(terminfo, "csr") == "\x1b[%i%p1%d;%p2%dr"
+        #: Whether the bottom-right cell is written as any other. Where wrapping can be turned off, ncurses does that
+        #: and does not count on `xenl`.
+        self.plain_corner: Final = "am" not in flags or ("xenl" in flags and self.ecma and not self.wrap_off)
+        #: Whether the bottom-right cell is sure to show what the frame has there.
+        self.fills_corner: Final = self.plain_corner or bool(self.wrap_off)
 
-    def region(self, top: int, bottom: int, rows: int) -> str:
+        #: Lifts the scrolling region even on a terminal that is larger than it said. It leaves the cursor anywhere.
+        self.no_region: Final = CSI + "r" if self.has_regions and self.ecma else ""
+
+    def region(self, top: int, bottom: int) -> str:
         """Confine scrolling to these rows. It leaves the cursor anywhere."""
-        if not self._ecma_regions:
-            return expand(self._terminfo, "csr", top, bottom)
-        return f"{CSI}{top + 1};{bottom + 1}r" if top or bottom < rows - 1 else CSI + "r"
+        return expand(self._terminfo, "csr", top, bottom)

@@ -118,7 +118,9 @@ class Colors:
         return color - 8 if color < 16 else _nearest_of_16(rgb_of(color), self.count == 16)
 
     def choose(self, color: int, background: bool) -> str:
-        """The sequence for a colour that `reduce` gave, other than the default."""
+        """The sequence for a colour that `reduce` gave. The default's is ECMA-48's, which some entries lack."""
+        if color == DEFAULT_COLOR:
+            return CSI + ("49m" if background else "39m")
         if color >= RGB:
             red, green, blue = _channels(color - RGB)
             joint = self._rgb_joint

@@ -6,6 +6,7 @@ from typing import Final
 
 from .._frame import SHELL_MODES, Frame, Modes, Style
 from .motion import LOST
+from .printing import NOTHING_PRINTED, PrintState
 
 
 class Curscr:
@@ -14,7 +15,7 @@ class Curscr:
     It holds no cells of its own, only the frame that it shares with the app.
     """
 
-    __slots__ = ("bells", "flashes", "frame", "known", "modes", "palette", "x", "y")
+    __slots__ = ("bells", "flashes", "frame", "known", "modes", "palette", "printing", "x", "y")
 
     def __init__(
         self,
@@ -26,6 +27,7 @@ class Curscr:
         bells: int = 0,
         flashes: int = 0,
         known: bool = True,
+        printing: PrintState = NOTHING_PRINTED,
     ) -> None:
         #: The last frame sent, or None outside full-screen mode.
         self.frame: Final = frame
@@ -38,6 +40,7 @@ class Curscr:
         self.flashes: Final = flashes
         #: In full-screen mode, whether the cells are the frame's. Outside it, whether the pen is surely plain.
         self.known: Final = known
+        self.printing: Final = printing
 
     def forgotten(self) -> Curscr:
         """The same terminal with cells that could be anything, so that the next frame repaints."""
@@ -47,13 +50,15 @@ class Curscr:
 
     def joining(self, frame: Frame) -> Curscr:
         """The same terminal, which is not to ring for what happened up to this frame, before it came."""
-        return Curscr(self.frame, self.palette, self.y, self.x, self.modes, frame.bells, frame.flashes, self.known)
+        return Curscr(
+            self.frame, self.palette, self.y, self.x, self.modes, frame.bells, frame.flashes, self.known, self.printing
+        )
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Curscr)
             and self.frame is other.frame
-            and (self.y, self.x, self.known) == (other.y, other.x, other.known)
+            and (self.y, self.x, self.known, self.printing) == (other.y, other.x, other.known, other.printing)
             and (self.modes, self.bells, self.flashes) == (other.modes, other.bells, other.flashes)
         )
 

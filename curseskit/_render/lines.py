@@ -18,7 +18,7 @@ _WIDE_GAP: Final = bytes(_GAP)
 def update_row(writer: Writer, y: int, old_text: str, old_styles: str, text: str, styles: str) -> None:
     mask = differences(old_text, old_styles, text, styles)
     can, cols = writer.can, writer.cols
-    if mask.count(1) >= WORTH_SHIFTING and (can.stays_at_margin or y < writer.rows - 1):
+    if mask.count(1) >= WORTH_SHIFTING and (can.fills_corner or y < writer.rows - 1):
         mask = shift(writer, y, old_text, old_styles, text, styles, mask)
     only_ascii = text.isascii()
     if not only_ascii and not is_usual(text):
@@ -70,7 +70,7 @@ def _write_changes(writer: Writer, y: int, start: int, limit: int, text: str, st
             continue
         if text[start] == WIDE_TAIL:
             start -= 1
-        if end == cols and y == writer.rows - 1 and not writer.can.stays_at_margin:
+        if end == cols and y == writer.rows - 1 and not writer.can.plain_corner:
             writer.write_corner(start, text, styles)
         else:
             writer.write(y, start, end, text, styles)

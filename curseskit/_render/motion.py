@@ -21,6 +21,8 @@ class Motion:
         self._return: Final = string(terminfo, "cr")
         self._up: Final = Counted(terminfo, "cuu", "cuu1")
         self._down: Final = Counted(terminfo, "cud", "cud1")
+        # The user's side may turn a line feed into CR LF, so it is only good for reaching the first column.
+        self._straight_down: Final = Counted(terminfo, "cud", "" if "\n" in string(terminfo, "cud1") else "cud1")
         self._left: Final = Counted(terminfo, "cub", "cub1")
         # Some entries move right with a space, which would wipe the cell.
         self._right: Final = Counted(terminfo, "cuf", "" if string(terminfo, "cuf1") == " " else "cuf1")
@@ -30,11 +32,9 @@ class Motion:
 
     def to(self, y: int, x: int) -> str:
         """From anywhere."""
-        if not self._ecma:
-            return shorter(expand(self._terminfo, "cup", y, x), "" if y or x else self._home)
-        if x:
-            return f"{CSI}{y + 1};{x + 1}H"
-        return f"{CSI}{y + 1}H" if y else CSI + "H"
+        if not (y or x) and self._home:
+            return self._home
+        return f"{CSI}{y + 1};{x + 1}H" if self._ecma else expand(self._terminfo, "cup", y, x)
 
     def between(self, from_y: int, from_x: int, y: int, x: int) -> str:
         """From another cell, whose column or row may be LOST."""
@@ -62,8 +62,8 @@ class Motion:
             if not across:
                 return ""
         if y != from_y:
-            down = shorter(self._down.of(y - from_y) if y > from_y else self._up.of(from_y - y), self._row.of(y))
+            way = self._up if y < from_y else self._straight_down if x else self._down
+            down = shorter(way.of(abs(y - from_y)), self._row.of(y))
             if not down:
                 return ""
-        # Across first, since that ends the wait to wrap after the last column.
         return across + down

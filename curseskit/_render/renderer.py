@@ -11,7 +11,9 @@ from .capabilities import encode
 from .cells import repaint, update
 from .curscr import Curscr
 from .glyphs import spell
+from .links import END_LINK
 from .motion import LOST
+from .printing import Printer
 from .rows import reclustered, restyled, with_unknown
 from .settings import Settings
 from .terminal import Terminal
@@ -26,7 +28,8 @@ class Renderer:
 
     def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
         self._terminal: Final = Terminal(terminfo, direct_color)
-        self._settings: Final = Settings(terminfo)
+        self._settings: Final = Settings(terminfo, self._terminal.can)
+        self._printer: Final = Printer(terminfo, self._terminal)
         _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")
         #: The last bytes of a frame with a flash, if the terminal wants a pause before them.
         self.flash_end: Final = rest.partition(b">")[2] if pause else b""
@@ -45,7 +48,7 @@ class Renderer:
                 out.append(self._leave(curscr))
                 old = None
             if old is None:
-                out.append(self._enter(frame))
+                out.append(_end_link(curscr) + self._enter(frame))
             if frame.colors or (old is not None and old.colors):
                 palette = self._redefine_colors(curscr, old, frame, out)
             writer = Writer(terminal, frame, palette, out, curscr.y, curscr.x)
@@ -71,12 +74,14 @@ class Renderer:
         """The bytes that leave full-screen mode, if need be, and go on with text at the user's cursor."""
         before = self._leave(curscr) + self._settings.modes(curscr.modes, text.modes)
         plain = (curscr.known or curscr.frame is not None) and b"\x1b" not in text.data and b"\x0e" not in text.data
-        return encode(before) + text.data, Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain)
+        data, printing = self._printer.translate(text.data, curscr.printing)
+        after = Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain, printing)
+        return encode(before) + data, after
 
     def restore(self, curscr: Curscr) -> bytes:
         """The bytes that put the terminal back as a shell expects it."""
         pen = self._terminal.pens.reset if curscr.frame is None and not curscr.known else ""
-        return encode(pen + self._leave(curscr) + self._settings.modes(curscr.modes, SHELL_MODES))
+        return encode(_end_link(curscr) + pen + self._leave(curscr) + self._settings.modes(curscr.modes, SHELL_MODES))
 
     def _enter(self, frame: Frame) -> str:
         if frame.alternate and self._settings.enter_alternate:
@@ -90,7 +95,7 @@ class Renderer:
         frame, terminal, settings = curscr.frame, self._terminal, self._settings
         if frame is None or not terminal.can.full_screen:
             return ""
-        out = settings.title(frame.title, None) + terminal.colors.redefine(frame.colors, ())
+        out = settings.title(frame.title, None) + terminal.colors.redefine(frame.colors, ()) + terminal.can.no_region
         if frame.alternate or frame.cursor is None:
             # Below the picture, which stays if the terminal has no alternate screen or has it turned off.
             out += terminal.motion.to(len(frame.text) - 1, 0)
@@ -98,6 +103,8 @@ class Renderer:
                 out += settings.leave_alternate
             elif frame.text[-1].strip(" "):
                 out += "\r\n"
+        elif terminal.can.no_region:
+            out += terminal.motion.to(*frame.cursor)
         return out
 
     def _redefine_colors(self, curscr: Curscr, old: Frame | None, frame: Frame, out: list[str]) -> tuple[Style, ...]:
@@ -114,9 +121,9 @@ class Renderer:
         resized = old is not None and (len(old.text) != rows or len(old.text[0]) != cols)
         if old is None or resized or not curscr.known or old.clears != frame.clears:
             # A repaint is how a user mends a garbled terminal, so it takes nothing for granted.
-            writer.out.append(pens.prepare + pens.reset)
+            writer.out.append(pens.reset)
             if writer.can.has_regions:
-                writer.out.append(writer.can.region(0, rows - 1, rows))
+                writer.out.append(writer.can.region(0, rows - 1))
             repaint(writer, frame)
         else:
             text, styles = old.text, old.styles
@@ -135,6 +142,10 @@ class Renderer:
             y, x = frame.cursor
             if 0 <= y < rows and 0 <= x < cols:
                 writer.move(y, x)
+
+
+def _end_link(curscr: Curscr) -> str:
+    return END_LINK if curscr.printing.in_link else ""
 
 
 def _as_lines(old: Frame | None, frame: Frame) -> str:

@@ -28,13 +28,13 @@ class _Plan:
         self.x = writer.x
 
     def at(self, y: int, action: Counted, count: int) -> None:
-        # In the first column, since terminals differ on which one these leave the cursor in.
+        # In the first column, since terminals differ on which one these leave the cursor in, and LF may become CR LF.
         self.output += self._writer.route(self.y, self.x, y, 0) + action.of(count)
         self.y = y
         self.x = 0
 
     def region(self, top: int, bottom: int) -> None:
-        self.output += self._writer.can.region(top, bottom, self._writer.rows)
+        self.output += self._writer.can.region(top, bottom)
         self.y = self.x = LOST
 
 
@@ -167,7 +167,7 @@ class Scroller:
         writer.y, writer.x = y, x
 
         text = self._text
-        if not writer.can.stays_at_margin and bottom == writer.rows - 1:  # the corner may have been left out
+        if not writer.can.fills_corner and bottom == writer.rows - 1:  # the corner may have been left out
             text = (*text[:-1], text[-1][:-2] + UNKNOWN * min(2, writer.cols))
         blank = UNKNOWN if writer.can.retains_lines else " "
         self._text = _scrolled(text, top, bottom + 1, distance, blank * writer.cols)

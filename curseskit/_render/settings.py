@@ -6,11 +6,10 @@ from typing import Final
 
 from .._frame import Modes
 from .._terminfo import Terminfo
-from .capabilities import CSI, expand, string
+from .capabilities import CSI, OSC, Capabilities, expand, string
 
 MAX_TITLE: Final = 256
 
-_OSC: Final = "\x1b]"
 _CURSOR_KEYS: Final = (CSI + "?1l", CSI + "?1h")
 _KEYPAD: Final = ("\x1b>", "\x1b=")
 _TITLE_STACK: Final = (CSI + "22;0;0t", CSI + "23;0;0t")
@@ -37,11 +36,7 @@ def _as_text(title: str) -> str:
 
 
 class Settings:
-    def __init__(self, terminfo: Terminfo) -> None:
-        self._terminfo: Final = terminfo
-        # XT promises xterm's title and mouse. Entries older than the names for paste and focus say no more than that.
-        like_xterm = "XT" in terminfo.flags
-
+    def __init__(self, terminfo: Terminfo, can: Capabilities) -> None:
         self.leave_alternate: Final = string(terminfo, "rmcup")
         self.enter_alternate: Final = string(terminfo, "smcup") if self.leave_alternate else ""
         self.bell: Final = string(terminfo, "bel") or string(terminfo, "flash")
@@ -49,11 +44,17 @@ class Settings:
         self.begin_update: Final = expand(terminfo, "Sync", 1)
         self.end_update: Final = expand(terminfo, "Sync", 2)
 
-        normal = string(terminfo, "cnorm")
-        self._cursors: Final = (string(terminfo, "civis"), normal, string(terminfo, "cvvis")) if normal else ("",) * 3
-        self._has_mouse: Final = like_xterm or "XM" in terminfo.strings or string(terminfo, "kmous").startswith(CSI)
-        self._paste: Final = _switch(terminfo, "BD", "BE", 2004, like_xterm)
-        self._focus: Final = _switch(terminfo, "fd", "fe", 1004, like_xterm or "kxIN" in terminfo.strings)
+        # An entry often names fewer modes than its terminal has, as with TERM=screen in tmux. A program that asks for
+        # one with its own escape code would get it under sshd, and an ECMA-48 terminal ignores a mode that it lacks.
+        hidden, normal, very_visible = [string(terminfo, name) for name in ("civis", "cnorm", "cvvis")]
+        standard = (_private_mode(25, False), _private_mode(25, True), "") if can.ecma else ("", "", "")
+        self._cursors: Final = (hidden, normal, very_visible) if normal else standard
+        self._shapes: Final = [
+            expand(terminfo, "Ss", shape) or (f"{CSI}{shape} q" if can.takes_osc else "") for shape in range(7)
+        ]
+        self._has_mouse: Final = can.ecma or string(terminfo, "kmous").startswith(CSI)
+        self._paste: Final = _switch(terminfo, "BD", "BE", 2004, can.ecma)
+        self._focus: Final = _switch(terminfo, "fd", "fe", 1004, can.ecma)
 
         # The app may have asked in another terminal's terms, so each of DEC's two modes is set only if this one has it.
         transmit = string(terminfo, "smkx")
@@ -63,8 +64,8 @@ class Settings:
         self._other_keypad: Final = _NOTHING if separable else (string(terminfo, "rmkx"), transmit)
 
         start, end = string(terminfo, "TS") or expand(terminfo, "tsl", 0), string(terminfo, "fsl")
-        if not (start.startswith(_OSC) and end):  # a real status line is not a title
-            start, end = (_OSC + "2;", "\a") if like_xterm else _NOTHING
+        if not (start.startswith(OSC) and end):  # a real status line is not a title
+            start, end = (OSC + "2;", "\a") if can.takes_osc else _NOTHING
         self._title: Final = (start, end)
         self._title_stack: Final = _TITLE_STACK if _TITLE_STACK[0] in self.enter_alternate else _NOTHING
 
@@ -100,7 +101,7 @@ class Settings:
                 out += very_visible if new.cursor == 2 else ""
         # cnorm stops the blinking that a shape asked for. Shape 0 is the user's own, which Se is often not.
         if old.cursor_shape != new.cursor_shape or (out and new.cursor and new.cursor_shape):
-            out += expand(self._terminfo, "Ss", new.cursor_shape)
+            out += self._shapes[new.cursor_shape]
         return out
 
     def title(self, old: str | None, new: str | None) -> str:

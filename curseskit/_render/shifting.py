@@ -65,8 +65,8 @@ def shift(writer: Writer, y: int, old_text: str, old_styles: str, text: str, sty
         for end in (cols, last + 1) if paired else (cols,):
             if not edit or not _is_safe(old_text, first, end, distance):
                 continue
-            # Inserted cells are written anyway, so they are not worth a change of pen.
-            blank = UNKNOWN if distance > 0 else " "
+            # Inserted cells are always written, as ncurses does, so their colour does not matter.
+            blank = UNKNOWN if distance > 0 or end < cols else " "
             after = differences(
                 _shifted(old_text, first, end, distance, blank),
                 _shifted(old_styles, first, end, distance, fill),
@@ -79,9 +79,10 @@ def shift(writer: Writer, y: int, old_text: str, old_styles: str, text: str, sty
 
     count = abs(best_distance)
     if best_distance > 0:
+        pen = writer.pen.without_link()
         if best_end < cols:
-            writer.apply(y, best_end - count, writer.pen, can.delete.of(count))
-        writer.apply(y, first, writer.pen, can.insert.of(count))
+            writer.apply(y, best_end - count, pen, can.delete.of(count))
+        writer.apply(y, first, pen, can.insert.of(count))
     elif best_distance < 0:
         writer.apply(y, first, pen, can.delete.of(count))
         if best_end < cols:

@@ -7,6 +7,7 @@ from typing import Final
 from .._terminfo import Terminfo
 from .capabilities import Capabilities
 from .colors import Colors
+from .links import Links
 from .motion import Motion
 from .pens import Pens
 
@@ -16,6 +17,7 @@ class Terminal:
         self.can: Final = Capabilities(terminfo)
         self.motion: Final = Motion(terminfo, self.can.ecma)
         self.colors: Final = Colors(terminfo, direct_color)
-        self.pens: Final = Pens(terminfo, self.colors)
+        self.links: Final = Links(terminfo, self.can.takes_osc)
+        self.pens: Final = Pens(terminfo, self.colors, self.links)
         #: A cache of the best way to scroll.
         self.scrolls: Final[dict[tuple[int, ...], tuple[str, int, int]]] = {}

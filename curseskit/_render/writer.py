@@ -5,18 +5,21 @@ from __future__ import annotations
 import re
 from typing import Final
 
+from .._attributes import CURSES_LINE_DRAWING
 from .._frame import PLAIN, WIDE_TAIL, Frame, Style
-from .capabilities import CSI, Capabilities
+from .capabilities import Capabilities
 from .glyphs import disputed_spans, is_usual, spell
 from .motion import LOST
 from .pens import Pen
 from .terminal import Terminal
 
-# The shortest stretches for which a sequence is shorter than the cells.
-_WORTH_REPEATING: Final = 6
+#: The fewest blanks for which erasing is shorter than writing: where nothing follows, and with a move past them.
+_WORTH_ERASING_LAST: Final = 6
 _WORTH_ERASING: Final = 11
-_REPEATED: Final = re.compile(r"([ -~])\1\1\1\1\1+")
-_BLANKS: Final = re.compile(" " * _WORTH_REPEATING + "+")
+_SOME_BLANKS: Final = " " * _WORTH_ERASING_LAST
+_BLANKS: Final = re.compile(_SOME_BLANKS + "+")
+# Lines are always sent as Unicode, since PuTTY and mosh ignore the alternate character set in UTF-8.
+_LINE_DRAWING: Final = {ord(letter): char for letter, char in CURSES_LINE_DRAWING.items()}
 
 
 class Writer:
@@ -77,7 +80,7 @@ class Writer:
         """As `write`, for the most common case: ASCII in one style that stops short of the right margin."""
         pen = self._known.get(style) or self.pen_of(style)
         self.move(y, x)
-        if pen.graphic or (len(cells) >= _WORTH_REPEATING and _REPEATED.search(cells)):
+        if pen.graphic or _SOME_BLANKS in cells:
             self._run(y, cells, pen, True)
             return
         if pen is not self.pen:
@@ -99,7 +102,7 @@ class Writer:
             if stop < end and styles[stop] == style:
                 stop = end - len(styles[stop:end].lstrip(style))
             wanted = known.get(style) or self.pen_of(style)
-            if usual and not wanted.graphic and (stop - x < _WORTH_REPEATING or not _REPEATED.search(text, x, stop)):
+            if usual and not wanted.graphic and (stop - x < _WORTH_ERASING_LAST or _SOME_BLANKS not in text[x:stop]):
                 if wanted is not pen:
                     out.append(pen.changes.get(wanted.key) or self.terminal.pens.change(pen, wanted))
                     pen = wanted
@@ -118,15 +121,13 @@ class Writer:
     def _reach(self, x: int) -> None:
         if x < self.cols:
             self.x = x
-        else:
-            self.x = LOST
-            if not self.can.stays_at_margin:
-                self.y = LOST
+        else:  # Terminals differ on when they wrap, whatever their entries say.
+            self.y = self.x = LOST
 
     def _run(self, y: int, cells: str, pen: Pen, last: bool) -> None:
         """Send cells of one style, at the cursor."""
         if pen.graphic:
-            cells, pen = self.terminal.pens.line_drawing(cells, pen)
+            cells = cells.translate(_LINE_DRAWING)
         x = self.x
         done = 0
         if not is_usual(cells):
@@ -137,28 +138,15 @@ class Writer:
         self._text(y, x + done, cells[done:], pen, last)
 
     def _text(self, y: int, x: int, cells: str, pen: Pen, last: bool) -> None:
-        """Send cells whose width is certain, with a sequence for each long stretch of one character."""
+        """Send cells whose width is certain, and erase the long stretches of blanks among them."""
         done = 0
-        can = self.can
-        if len(cells) >= _WORTH_REPEATING:
-            erases = pen.erases and can.erase.exists
-            pattern = _REPEATED if can.repeats else _BLANKS if erases else None
-            match = pattern.search(cells) if pattern else None
-            while pattern and match:
+        if pen.erases and self.can.erase.exists and _SOME_BLANKS in cells:
+            for match in _BLANKS.finditer(cells):
                 start, end = match.span()
-                char = cells[start]
-                if can.repeats:
-                    # Terminals differ on whether a repeat that fills the row wraps.
-                    end = min(end, self.cols - 1 - x)
-                    self._literal(y, x + done, cells[done : start + 1], pen)
-                    self.out.append(f"{CSI}{end - start - 1}b")
-                    self.x = x + end
-                    done = end
-                elif char == " " and (end - start >= _WORTH_ERASING or (last and end == len(cells))):
+                if end - start >= _WORTH_ERASING or (last and end == len(cells)):
                     self._literal(y, x + done, cells[done:start], pen)
-                    self.apply(y, x + start, pen, can.erase.of(end - start))
+                    self.apply(y, x + start, pen, self.can.erase.of(end - start))
                     done = end
-                match = pattern.search(cells, end)
         self._literal(y, x + done, cells[done:], pen)
 
     def _literal(self, y: int, x: int, cells: str, pen: Pen) -> None:
@@ -178,7 +166,7 @@ class Writer:
             self.y = LOST
 
     def write_corner(self, start: int, text: str, styles: str) -> None:
-        """Send the end of the last row to a terminal that would scroll if its last cell were simply written."""
+        """Send the end of the last row to a terminal that might scroll if its last cell were simply written."""
         can, y, cols = self.can, self.rows - 1, self.cols
         corner = cols - 2 if text[-1] == WIDE_TAIL else cols - 1
         before = corner - 2 if corner and text[corner - 1] == WIDE_TAIL else corner - 1
@@ -195,8 +183,7 @@ class Writer:
             self.write(
                 y, before, before + cols - corner, text[:before] + text[corner:], styles[:before] + styles[corner:]
             )
-            self.move(y, before)
-            self.out.append(can.insert.of(corner - before) or enter)
+            self.apply(y, before, self.pen.without_link(), can.insert.of(corner - before) or enter)
             self.write(y, before, corner, text, styles)
             if not can.insert.exists:
                 self.out.append(leave)

@@ -92,7 +92,7 @@ def looks(char, style):
     """A cell as far as it can be seen."""
     attrs = style.attrs & ~A_STANDOUT | (A_REVERSE if style.attrs & A_STANDOUT else 0)
     if char == " " and not attrs & SEEN_ON_A_BLANK:
-        return " ", Style(bg=style.bg)
+        return " ", Style(bg=style.bg, link=style.link)
     return char, style._replace(attrs=attrs)
 
 
@@ -145,10 +145,11 @@ class Scribbler:
         "→",
     )
 
-    def __init__(self, seed, entry, rows, cols, direct=False):
+    def __init__(self, seed, entry, rows, cols, direct=False, links=False):
         self.random = random.Random(seed)
         self.rows, self.cols = rows, cols
         self.attrs, self.colors = styles_for(entry, direct)
+        self.links = ["", "", "", "https://example.org/a", "file:///b;c"] if links else [""]
         self.exclusive = entry.numbers.get("ncv", 0) > 0
         self.words = self.WORDS[: self.random.choice([7, 11, 14])]
         self.styles = [PLAIN, PLAIN, *(self.new_style() for _ in range(4))]
@@ -161,7 +162,7 @@ class Scribbler:
         pick = self.random.choice
         attrs = sum({pick(self.attrs) for _ in range(pick([0, 0, 1, 2]) if self.attrs else 0)})
         colors = [-1] if attrs and self.exclusive else [-1, *self.colors]
-        return Style(attrs, pick([-1, pick(colors)]), pick([-1, pick(colors)]))
+        return Style(attrs, pick([-1, pick(colors)]), pick([-1, pick(colors)]), pick(self.links))
 
     def phrase(self, most):
         cells, pick = [], self.random.choice

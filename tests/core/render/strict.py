@@ -1,7 +1,7 @@
 """A terminal that is nothing but its terminfo entry: it fails on whatever the entry does not promise.
 
-It knows the entry's own strings, and of ECMA-48 only that a parameter of 1 may be left out and that SGR parameters may
-share a sequence. Where terminals differ it does the awkward thing, or fails.
+It knows those of the entry's own strings that ncurses uses in UTF-8, and of ECMA-48 only that attributes may share a
+sequence. Where terminals differ it does the awkward thing, or fails.
 """
 
 import re
@@ -18,7 +18,6 @@ from curseskit._attributes import (
     A_ITALIC,
     A_REVERSE,
     A_UNDERLINE,
-    LINE_DRAWING,
     STRIKE,
 )
 from curseskit._frame import PLAIN, RGB, Style
@@ -28,18 +27,17 @@ STARTS = {
     "bold": A_BOLD, "dim": A_DIM, "sitm": A_ITALIC, "smul": A_UNDERLINE, "blink": A_BLINK, "rev": A_REVERSE,
     "invis": A_INVIS, "smxx": STRIKE, "smso": A_REVERSE,
 }  # fmt: skip
-ENDS = {"ritm": A_ITALIC, "rmul": A_UNDERLINE, "rmso": A_REVERSE, "rmxx": STRIKE}
 ONCE = {
     "cuu1": "cuu", "cud1": "cud", "cuf1": "cuf", "cub1": "cub", "il1": "il", "dl1": "dl", "dch1": "dch", "ich1": "ich",
     "ind": "ind", "ri": "ri",
 }  # fmt: skip
 COUNTED = "cuu cud cuf cub il dl dch ich ech indn rin hpa vpa".split()
-PLAIN_ONES = "clear home cr el el1 ed sgr0 op smacs rmacs smir rmir smam rmam smcup rmcup".split()
-IGNORED = "enacs civis cnorm cvvis smkx rmkx bel flash".split()
+PLAIN_ONES = "clear home cr el el1 ed sgr0 op smir rmir smam rmam smcup rmcup".split()
+IGNORED = "rmacs civis cnorm cvvis smkx rmkx bel flash".split()
 ECMA_RESET = re.compile(rb"\x1b\[0?(;10)?m")
 SGR = re.compile(rb"\x1b\[([0-9;:]*)m")
-SGR_PARAMETER = re.compile(rb"[34]8;5;\d+|[34]8;2;\d+;\d+;\d+|[0-9:]+")
-REPEAT = re.compile(rb"\x1b\[(\d+)b")
+DIRECT_COLOR = re.compile(rb"([34])8[:;]2[:;]+(\d+).(\d+).(\d+)")
+LINK = re.compile(rb"\x1b]8;;([!-~]*)\x1b\\")
 
 
 @cache
@@ -51,9 +49,6 @@ def vocabulary(entry, rows, cols):
     def add(name, action, *args):
         if sequence := tparm(strings[name], *args) if args and name in strings else strings.get(name):
             table[sequence] = (action, *args)
-            if args and re.fullmatch(rb"\x1b\[[0-9;]+[A-Za-ln-z@`]", sequence):
-                while (shorter := re.sub(rb"(;|(?<=\[))1(.)$", rb"\2", sequence)) != sequence:
-                    table.setdefault(sequence := shorter, (action, *args))
 
     for name in IGNORED:
         add(name, "ignore")
@@ -62,9 +57,9 @@ def vocabulary(entry, rows, cols):
         for chosen in reversed(list(product(*[(0, 1) if name in strings else (0,) for name in names]))):
             attrs = sum({STARTS[name] for name, on in zip(names, chosen, strict=True) if on})
             table[tparm(strings["sgr"], *chosen)] = ("set_all", attrs)
-    for name, bit in (*ENDS.items(), *reversed(STARTS.items())):
+    for name, bit in reversed(STARTS.items()):
         if strings.get(name):
-            table[strings[name]] = ("end" if name in ENDS else "start", bit)
+            table[strings[name]] = ("start", bit)
     for color in range(min(entry.numbers.get("colors", 0), 256)):
         for name in ("setf", "setb") * (color < 8 and "setaf" not in strings) + ("setaf", "setab"):
             add(name, name, color)
@@ -76,12 +71,10 @@ def vocabulary(entry, rows, cols):
             add("cup", "cup", y, x)
         for bottom in range(y, rows):
             add("csr", "csr", y, bottom)
-    if b"\x1b[1;%dr" % rows in table:
-        table[b"\x1b[r"] = ("csr", 0, rows - 1)
     for name, action in ONCE.items():
         if strings.get(name, b" ") != b" ":
             table[strings[name]] = (action, 1)
-    table |= {b"\r": ("cr",), b"\n": ("ind", 1)}  # as in any stream of text
+    table |= {b"\r": ("cr",), b"\n": ("line_feed",)}  # as in any stream of text
     for name in PLAIN_ONES:
         if name != "op" or strings.get(name) != strings.get("sgr0"):
             add(name, name)
@@ -103,12 +96,8 @@ class StrictTerminal:
         self.bottom = rows - 1
         self.pen = PLAIN
         self.wraps = "am" in entry.flags
-        self.waiting = self.graphic = self.inserting = False
-        self.last = None
-        pairs = entry.strings.get("acsc", b"").decode("latin-1")
-        self.graphics = {
-            sent: LINE_DRAWING.get(letter, "?") for letter, sent in zip(pairs[::2], pairs[1::2], strict=False)
-        }
+        self.waiting = self.inserting = False
+        self.link = ""
 
     def feed(self, data):
         at = 0
@@ -121,11 +110,8 @@ class StrictTerminal:
                 action, *args = self.table[data[at : at + known]]
                 getattr(self, action)(*args)
                 at += known
-            elif (match := REPEAT.match(data, at)) and "rep" in self.entry.strings:
-                assert self.last and self.last.isascii() and data[at - 1] == ord(self.last), "nothing to repeat"
-                for _ in range(int(match[1])):
-                    self.put(self.last)
-                at = match.end()
+            elif match := LINK.match(data, at):
+                self.link, at = match[1].decode(), match.end()
             else:
                 char = data[at : at + 4].decode("utf-8", "surrogateescape")[0]
                 assert char >= " " and not "\x7f" <= char <= "\x9f", f"not promised: {data[at : at + 12]}"
@@ -133,15 +119,16 @@ class StrictTerminal:
                 at += len(char.encode())
 
     def sgr(self, parameters):
-        steps = []
-        for parameter in SGR_PARAMETER.findall(parameters) or [b"0"]:
-            if parameter == b"0" and ECMA_RESET.search(self.entry.strings.get("sgr0", b"")):
-                steps.append(("plain",))
-            elif self.direct and (match := re.fullmatch(rb"([34])8[:;]2[:;]+(\d+).(\d+).(\d+)", parameter)):
-                color = RGB | int(match[2]) << 16 | int(match[3]) << 8 | int(match[4])
-                steps.append(("setaf" if match[1] == b"3" else "setab", color))
-            else:
-                steps.append(self.table.get(b"\x1b[%sm" % parameter))
+        if self.direct and (match := DIRECT_COLOR.fullmatch(parameters)):
+            color = RGB | int(match[2]) << 16 | int(match[3]) << 8 | int(match[4])
+            steps = [("setaf" if match[1] == b"3" else "setab", color)]
+        else:
+            steps = []
+            for parameter in (parameters or b"0").split(b";"):
+                if parameter == b"0" and ECMA_RESET.search(self.entry.strings.get("sgr0", b"")):
+                    steps.append(("sgr0",))
+                else:
+                    steps.append(self.table.get(b"\x1b[%sm" % parameter) if len(parameter) == 1 else None)
         if not all(steps):
             return False
         for action, *args in steps:
@@ -155,21 +142,14 @@ class StrictTerminal:
 
     smcup = rmcup = ignore
 
-    def plain(self):
-        self.pen = PLAIN
-
     def sgr0(self):
         self.pen = PLAIN
-        self.graphic &= strip_padding(self.entry.strings.get("rmacs", b"")) not in self.entry.strings["sgr0"]
 
     def set_all(self, attrs):
         self.pen = Style(attrs)
 
     def start(self, bit):
         self.pen = self.pen._replace(attrs=self.pen.attrs | bit)
-
-    def end(self, bit):
-        self.pen = self.pen._replace(attrs=self.pen.attrs & ~bit)
 
     def setaf(self, color):
         self.pen = self.pen._replace(fg=color)
@@ -185,12 +165,6 @@ class StrictTerminal:
 
     def op(self):
         self.pen = Style(self.pen.attrs)
-
-    def smacs(self):
-        self.graphic = True
-
-    def rmacs(self):
-        self.graphic = False
 
     def smir(self):
         self.inserting = True
@@ -219,10 +193,10 @@ class StrictTerminal:
         self.cup(0, 0)
 
     def cr(self):
-        self.cup(self.y, 0)
+        self.hpa(0)
 
     def hpa(self, x):
-        self.cup(self.y, x)
+        self.step(0, x - self.x)
 
     def vpa(self, y):
         self.step(y - self.y, 0)
@@ -242,6 +216,7 @@ class StrictTerminal:
     # Cells
 
     def blanks(self, count):
+        assert not self.link, "made blanks inside a link"
         return [(" ", Style(bg=self.pen.bg) if "bce" in self.entry.flags else PLAIN)] * count
 
     def splice(self, start, end, cells):
@@ -261,15 +236,16 @@ class StrictTerminal:
             row[x] = (row[x][0] + char, row[x][1])
             return
         assert not self.waiting and self.x + width <= self.cols, "wrote past the right margin"
-        self.last = char
         if self.inserting:
-            self.ich(width)
-        shown = self.graphics.get(char, "?" if "_" <= char <= "~" else char) if self.graphic else char
-        self.splice(self.x, self.x + width, [(shown, self.pen), ("", self.pen)][:width])
+            self.splice(self.cols - width, self.cols, [])
+            self.splice(self.x, self.x, [("?", PLAIN)] * width)
+        style = self.pen._replace(link=self.link)
+        self.splice(self.x, self.x + width, [(char, style), ("", style)][:width])
         self.x += width
         if self.x == self.cols:
             self.x, self.waiting = self.cols - 1, True
-            assert self.y < self.rows - 1 or not self.wraps or "xenl" in self.entry.flags, "the corner scrolled"
+            waits = "xenl" in self.entry.flags and "rmam" not in self.entry.strings
+            assert self.y < self.rows - 1 or not self.wraps or waits, "the corner scrolled"
 
     def erase(self, start, end):
         assert not self.waiting, "erased from the right margin"
@@ -296,7 +272,7 @@ class StrictTerminal:
 
     def ich(self, n):
         self.splice(self.cols - n, self.cols, [])
-        self.splice(self.x, self.x, self.blanks(n))
+        self.splice(self.x, self.x, [("?", style) for _, style in self.blanks(n)])
 
     def dch(self, n):
         self.splice(self.x, self.x + n, [])
@@ -330,6 +306,10 @@ class StrictTerminal:
     def rin(self, n):
         assert self.y == self.top
         self.roll(self.top, -n)
+
+    def line_feed(self):
+        assert self.x == 0, "the user's side may turn LF into CR LF"
+        self.ind(1)
 
     def ind(self, n):
         self.indn(n) if self.y == self.bottom else self.cud(n)

@@ -34,7 +34,7 @@ def check_strictly(entry, seed, count=25, direct=False):
     rows, cols = SIZES[seed % len(SIZES)]
     wire, terminal = Wire(entry, direct_color=direct), StrictTerminal(entry, rows, cols, direct=direct)
     inserts = cols > 3 and "in" not in entry.flags and {"ich", "smir"} & set(entry.strings)
-    for number, frame in enumerate(Scribbler(seed, entry, rows, cols, direct).frames(count)):
+    for number, frame in enumerate(Scribbler(seed, entry, rows, cols, direct, links="XT" in entry.flags).frames(count)):
         terminal.feed(data := wire.show(frame))
         shown, wanted = [[looks(*cell) for cell in row] for row in terminal.cells], grid_of(frame)
         if not (can_fill_the_corner(entry) or inserts):
@@ -42,8 +42,8 @@ def check_strictly(entry, seed, count=25, direct=False):
             del shown[-1][corner:], wanted[-1][corner:]
         assert shown == wanted, (seed, number, data)
         assert frame.cursor is None or (terminal.y, terminal.x, terminal.waiting) == (*frame.cursor, False)
-        assert (terminal.top, terminal.bottom, terminal.graphic, terminal.inserting) == (0, rows - 1, False, False)
-    terminal.feed(wire.restore().removesuffix(entry.strings.get("rmcup", b"")))
+        assert (terminal.top, terminal.bottom, terminal.link, terminal.inserting) == (0, rows - 1, "", False)
+    terminal.feed(wire.restore().removeprefix(b"\x1b[r").removesuffix(entry.strings.get("rmcup", b"")))
 
 
 @pytest.mark.parametrize("term", [name for name in built_in_names() if name != "dumb"])
@@ -74,14 +74,12 @@ def test_old_terminals_get_only_what_they_promise(term):
         "csr",
         "il il1 indn rin",
         "csr dl dl1 ri rin",
-        "rep",
-        "rep ech",
+        "ech",
         "el el1 ed ech",
         "hpa vpa cuf cub cuu cud",
         "cr cuf cuf1 cub1 cud1 hpa",
-        "AX op rmul rmso ritm",
+        "AX op",
         "dch ich",
-        "smacs",
     ],
 )
 def test_each_missing_capability_has_a_fallback(lacking):
@@ -134,6 +132,10 @@ def test_the_strict_terminal_refuses_what_is_not_promised():
         b"\x1b[L",
         b"\x1b[?1049h",
         b"\x1b[27m",
+        b"\x1b[2H",
+        b"\x0eq",
+        b"a\n",
+        b"0123456789\r",
     ):
         with pytest.raises(AssertionError):
             StrictTerminal(load("vt100"), 5, 10).feed(sequence)

@@ -31,7 +31,8 @@ def test_an_equal_frame_costs_nothing():
         ((2, 5), (2, 4), b"\b"),
         ((2, 5), (2, 6), b"\x1b[C"),
         ((2, 5), (3, 0), b"\r\n"),
-        ((2, 5), (4, 5), b"\n\n"),
+        ((2, 5), (4, 5), b"\x1b[2B"),
+        ((2, 0), (4, 0), b"\n\n"),
         ((2, 5), (1, 5), b"\x1b[A"),
         ((2, 5), (0, 0), b"\x1b[H"),
         ((2, 19), (2, 2), b"\x1b[3G"),
@@ -42,18 +43,25 @@ def test_the_cursor_takes_the_shortest_way(start, goal, sent):
     assert step(picture(*[""] * 6, cursor=start), picture(*[""] * 6, cursor=goal)) == sent
 
 
+def test_the_cursor_is_placed_afresh_after_the_last_column():
+    assert step(picture("", "", cols=4), loose("abcd", "e", cols=4)) == b"abcd\x1b[2;1He"
+
+
 def test_a_short_gap_is_written_and_a_long_one_skipped():
     assert step(picture("a-b--------c"), loose("x-y--------z")) == b"x-y\x1b[8Cz"
 
 
-def test_attributes_change_by_the_difference_in_one_sequence():
+def test_attributes_change_by_the_difference_and_end_by_a_reset():
     line = [
         ("a", Style(A_BOLD, 1, 4)),
         ("b", Style(A_BOLD | A_UNDERLINE, 1, 4)),
         ("c", Style(A_BOLD, 2, 4)),
         ("d", RED),
     ]
-    assert step(picture(""), loose(line)) == b"\x1b[1;31;44ma\x1b[4mb\x1b[24;32mc\x1b[0;31md\x1b[m"
+    assert (
+        step(picture(""), loose(line))
+        == b"\x1b[1m\x1b[31m\x1b[44ma\x1b[4mb\x1b[0;1m\x1b[32m\x1b[44mc\x1b[m\x1b[31md\x1b[m"
+    )
 
 
 @pytest.mark.parametrize(("term", "on"), [("xterm", b"7"), ("vt100", b"1;7"), ("screen-256color", b"3")])
@@ -63,26 +71,18 @@ def test_standout_is_what_the_entry_says(term, on):
 
 def test_an_attribute_that_cannot_go_with_colour_gives_way():
     line = [("a", Style(A_UNDERLINE, 1)), ("b", Style(A_UNDERLINE))]
-    assert step(picture(""), loose(line), "linux") == b"\x1b[31ma\x1b[0;4mb\x1b[m"
+    assert step(picture(""), loose(line), "linux") == b"\x1b[31ma\x1b[4m\x1b[39mb\x1b[m"
 
 
-@pytest.mark.parametrize(
-    ("term", "sent"),
-    [("xterm", "\x1b(0lqk\x1b(B"), ("vt100", "\x0elqk\x0f"), ("tmux", "┌─┐"), ("linux", "┌─┐"), ("ansi", "┌─┐")],
-)
-def test_line_drawing(term, sent):
-    assert step(picture("", ""), loose([("lqk", Style(A_ALTCHARSET))], ""), term) == sent.encode()
-
-
-def test_lines_that_the_terminal_lacks_are_unicode():
-    assert step(picture(""), loose([("+LR", Style(A_ALTCHARSET))])) == "→┏═".encode()
+@pytest.mark.parametrize("term", ["xterm", "vt100", "tmux", "linux", "ansi"])
+def test_lines_are_unicode(term):
+    assert step(picture("", ""), loose([("lqk+LR", Style(A_ALTCHARSET))], ""), term) == "┌─┐→┏═".encode()
 
 
 @pytest.mark.parametrize(
     ("term", "before", "after", "sent"),
     [
-        ("xterm", "", "=" * 15, b"=\x1b[14b"),
-        ("vt100", "", "=" * 15, b"=" * 15),
+        ("xterm", "", "=" * 15, b"=" * 15),
         ("xterm", "abcdefghijk", "", b"\x1b[K"),
         ("linux", "abcdefghijklmno|", " " * 15 + "|", b"\x1b[15X"),
         ("vt100", "abcdefghijklmno|", " " * 15 + "|", b"\x1b[14C\x1b[1K"),
@@ -99,7 +99,7 @@ def test_text_shifts_inside_a_border_that_stays():
     sent = step(
         picture(f"{text}| a list of other things", cols=70), loose(f"{text[1:]}s| a list of other things", cols=70)
     )
-    assert sent == b"\x1b[P\x1b[41G\x1b[@s"
+    assert sent == b"\x1b[1P\x1b[41G\x1b[1@s"
 
 
 def test_the_bottom_is_erased_at_once():
@@ -145,9 +145,10 @@ def test_a_pane_scrolls_beside_one_that_does_not():
 @pytest.mark.parametrize(
     ("lacking", "sent"),
     [
-        ((), b"abcz"),
+        ((), b"abc\x1b[?7lz\x1b[?7h"),
+        (("rmam",), b"abcz"),
         (("xenl",), b"abc\x1b[?7lz\x1b[?7h"),
-        (("xenl", "rmam"), b"abz\b\x1b[@c"),
+        (("xenl", "rmam"), b"abz\b\x1b[1@c"),
         (("xenl", "rmam", "ich"), b"abz\b\x1b[4hc\x1b[4l"),
         (("xenl", "rmam", "ich", "smir"), b"abc\x1b[K"),
     ],
@@ -174,7 +175,7 @@ def test_a_clear_survives_a_skipped_frame():
 def test_only_the_redraws_that_were_missed_are_sent():
     areas = (Redraw(0, 0, 0, 1), Redraw(1, 1, 1, 2), Redraw(2, 3, 9, 3))
     before = picture("abcd", "efgh", "ijkl", redraw_count=5, redraws=areas[:1])
-    assert step(before, loose("abcd", "efgh", "ijkl", redraw_count=7, redraws=areas)) == b"\x1b[2;2Hfg\nl"
+    assert step(before, loose("abcd", "efgh", "ijkl", redraw_count=7, redraws=areas)) == b"\x1b[2;2Hfg\x1b[1Bl"
 
 
 def test_missing_more_redraws_than_are_listed_sends_every_cell():

@@ -10,7 +10,7 @@ ORANGE = RGB | 0xFF8700
 
 def sent_for(style, term, **options):
     data = step(picture("", ""), picture([("x", style)], "", cursor=None), term, **options)
-    return data.partition(b"x")[0].removeprefix(b"\x1b[").removesuffix(b"m").decode()
+    return data.partition(b"x")[0].removeprefix(b"\x1b[").removesuffix(b"m").replace(b"m\x1b[", b" ").decode()
 
 
 @pytest.mark.parametrize(
@@ -32,14 +32,14 @@ def test_the_nearest_colour(color, direct, of_256, of_16, of_8):
 
 
 def test_colorterm_adds_direct_colour_to_a_colour_terminal():
-    assert sent_for(Style(0, 200, ORANGE), "xterm-256color", direct_color=True) == "38;5;200;48;2;255;135;0"
+    assert sent_for(Style(0, 200, ORANGE), "xterm-256color", direct_color=True) == "38;5;200 48;2;255;135;0"
     assert sent_for(Style(fg=ORANGE), "vt100", direct_color=True) == ""
 
 
 def test_text_that_could_be_read_still_can():
-    assert sent_for(Style(0, 12, 17), "xterm") == "37;44"
+    assert sent_for(Style(0, 12, 17), "xterm") == "37 44"
     assert sent_for(Style(fg=8), "xterm") == "37"
-    assert sent_for(Style(0, 4, 4), "xterm") == "34;44"
+    assert sent_for(Style(0, 4, 4), "xterm") == "34 44"
 
 
 def test_a_colour_is_redefined_once_and_put_back():

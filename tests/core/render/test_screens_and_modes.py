@@ -75,17 +75,26 @@ def test_a_very_visible_cursor_is_shown_first():
     assert step(picture("", modes=Modes(0)), picture("", modes=Modes(2)), "screen") == b"\x1b[34h\x1b[?25h\x1b[34l"
 
 
-@pytest.mark.parametrize(
-    ("term", "sent"),
-    [
-        ("vt100", b"\x1b[?1h\x1b="),
-        ("ansi", b""),
-        ("linux", b"\x1b[?25l\x1b[?1c\x1b[?1003h\x1b[?1006h"),
-        ("rxvt-unicode", b"\x1b[?25l\x1b[?1003h\x1b[?1006h\x1b="),
-    ],
-)
-def test_a_terminal_gets_only_the_modes_that_it_has(term, sent):
-    assert step(picture(""), picture("", modes=EVERY_MODE), term) == sent
+@pytest.mark.parametrize("term", ["screen-256color", "rxvt-unicode", "linux", "vt100"])
+def test_a_mode_is_passed_on_though_the_entry_does_not_name_it(term):
+    wire, emulator = Wire(term), Emulator(1, 20)
+    asked = Modes(cursor=0, mouse=1002, mouse_sgr=True, paste=True, focus=True)
+    emulator.feed(wire.stream(Text(b"", asked)))
+    assert emulator.frame().modes == asked
+    emulator.feed(wire.restore())
+    assert emulator.frame().modes == SHELL_MODES
+
+
+def test_a_terminal_is_sent_no_mode_that_it_might_print():
+    assert Wire("dumb").stream(Text(b"", EVERY_MODE)) == b""
+    shaped = picture("", modes=Modes(cursor_shape=5), title="title")
+    assert step(picture(""), shaped, "linux") == step(picture(""), shaped, "vt100") == b""
+    assert step(picture(""), shaped, "screen") == b"\x1b]2;title\a\x1b[5 q"
+
+
+@pytest.mark.parametrize(("term", "sent"), [("vt100", b"\x1b[?1h\x1b="), ("ansi", b""), ("rxvt-unicode", b"\x1b=")])
+def test_keypad_modes_are_those_of_the_entry(term, sent):
+    assert step(picture(""), picture("", modes=Modes(app_cursor=True, app_keypad=True)), term) == sent
 
 
 def test_a_keypad_mode_of_another_form_stands_in_for_the_apps():
@@ -137,7 +146,7 @@ def test_a_forgotten_terminal_is_repainted_without_entering_again():
     wire, frame = Wire(), picture("text", modes=EVERY_MODE)
     wire.show(frame)
     wire.curscr = wire.curscr.forgotten()
-    assert wire.show(frame) == b"\x1b(B\x1b[m\x1b[r\x1b[H\x1b[2Jtext\r"
+    assert wire.show(frame) == b"\x1b(B\x1b[m\x1b[1;1r\x1b[H\x1b[2Jtext\r"
 
 
 def test_viewers_that_came_by_different_ways_share_a_state():
