@@ -17,6 +17,7 @@ from curseskit._face import MODULE_NAMES, spec_for
 from .._hosts import toolkit
 from . import builtin_names, shared_curses
 from .current import here, outside, this_strand
+from .line_editing import module as readline
 from .modules import SERVERS
 from .patching import Patches
 from .strand import Strand, wake_all
@@ -182,6 +183,8 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
             return module
         if here.left is not None and level == 0 and name in MODULE_NAMES:
             return shared_curses.stand_in(name if fromlist else name.partition(".")[0])
+        if here.left is not None and level == 0 and name == readline.NAME:
+            return readline.import_for_shared_code(here.left)
         return original(name, globals, locals, fromlist, level)
 
     return __import__
@@ -213,7 +216,7 @@ def install(patches: Patches) -> None:
         {
             "modules": lambda process: process.modules,
             "path": lambda process: process.program.search_path(),
-            "meta_path": lambda _: [_CursesFinder, *vars(sys)["meta_path"]],
+            "meta_path": lambda _: [_CursesFinder, readline.ReadlineFinder, *vars(sys)["meta_path"]],
             "path_hooks": lambda _: list(vars(sys)["path_hooks"]),
         },
     )

@@ -19,6 +19,7 @@ _COPIED: Final = frozenset({
     "__main__", *MODULE_NAMES,
     "logging", "fileinput", "calendar", "gettext", "mimetypes", "tempfile",  # apps set their globals
     "pickle", "_pickle", "shelve",  # the accelerator looks for classes in the server's table of modules
+    "readline", "rlcompleter",  # each session has a line editor of its own
     "runpy", "code",  # what they run gets their builtins
 })  # fmt: skip
 

@@ -11,6 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Final
 
 from .current import this_strand
+from .line_editing import module as readline
 from .patching import Patches
 
 if TYPE_CHECKING:
@@ -101,9 +102,23 @@ def _print(_process: Process, original: Callable[..., None], /, *values: object,
         original(*values, **options)
 
 
-def _input(_process: Process, _original: object, prompt: object = "", /) -> str:
+def _is_terminal(process: Process, stream: Any) -> bool:
+    try:
+        return process.terminal.is_among((stream.fileno(),))
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
+def _input(process: Process, _original: object, prompt: object = "", /) -> str:
+    for name in _NAMES:
+        if getattr(sys, name, None) is None:
+            raise RuntimeError(f"input(): lost sys.{name}")
     with suppress(Exception):
         sys.stderr.flush()
+    read_line = readline.line_reader(process)
+    if read_line and _is_terminal(process, sys.stdin) and _is_terminal(process, sys.stdout):
+        sys.stdout.flush()
+        return read_line(str(prompt))
     sys.stdout.write(str(prompt))
     sys.stdout.flush()
     line: str = sys.stdin.readline()
@@ -117,3 +132,4 @@ def install(patches: Patches) -> None:
     patches.attributes(sys, {name: partial(_standard, fd) for name, fd in names.items()})
     patches.function(builtins, "print", _print)
     patches.function(builtins, "input", _input)
+    readline.install(patches)
