@@ -16,6 +16,7 @@ _SERVERS_OWN: Final = re.compile(
     rb"|VTE_VERSION|KITTY_.*|WT_SESSION|NOTIFY_SOCKET|LISTEN_(?:FDS|PID)|CURSESKIT_.*"
 )
 _Environ: Final[Any] = type(os.environ)
+_COPY: Final = "os.environ._data"
 
 
 class Inherited:
@@ -35,21 +36,48 @@ class Inherited:
         return environ
 
 
-def _data(environ: object) -> object:
-    process: Any = here.process
-    return vars(environ)["_data"] if process is None else process.environ._data
+class _SessionsEnviron(_Environ):  # type: ignore[misc]
+    """The class of os.environ and os.environb while scripts are served."""
+
+    def __new__(cls, *args: object) -> Any:
+        return _Environ(*args)  # `type(os.environ)(...)` makes an ordinary one
+
+    def __reduce_ex__(self, _protocol: object) -> tuple[object, ...]:
+        return _Environ, (self._data, self.encodekey, self.decodekey, self.encodevalue, self.decodevalue)
+
+    @property
+    def _data(self) -> Any:
+        process: Any = here.process
+        return vars(self)["_data"] if process is None else process.attributes.get(_COPY, process.environ._data)
+
+
+def _to_change(process: Any) -> dict[bytes, bytes]:
+    """The variables that children get. From their first change on, os.environ has a copy, as it has in a process."""
+    variables: dict[bytes, bytes] = process.environ._data
+    if _COPY not in process.attributes:
+        process.attributes.setdefault(_COPY, dict(variables))
+    return variables
 
 
 def _put(process: Any, _original: object, name: Any, value: Any, /) -> None:
     name, value = os.fsencode(name), os.fsencode(value)
     if b"=" in name or b"\0" in name + value:
         raise ValueError("illegal environment variable name or value")
-    process.environ._data[name] = value
+    _to_change(process)[name] = value
+
+
+def _unset(process: Any, _original: object, name: Any, /) -> None:
+    _to_change(process).pop(os.fsencode(name), None)
+
+
+def _reload(process: Any, _original: object) -> None:
+    process.attributes.pop(_COPY, None)
 
 
 def install(patches: Patches) -> None:
-    per_session = type("_Environ", (_Environ,), {"_data": property(_data)})
-    patches.retype(os.environ, per_session)
-    patches.retype(os.environb, per_session)
+    patches.retype(os.environ, _SessionsEnviron)
+    patches.retype(os.environb, _SessionsEnviron)
     patches.function(os, "putenv", _put)
-    patches.function(os, "unsetenv", lambda *_: None)  # os.environ goes on to remove its own entry
+    patches.function(os, "unsetenv", _unset)
+    patches.function(os, "_clearenv", lambda process, _: _to_change(process).clear())
+    patches.function(os, "reload_environ", _reload)

@@ -14,11 +14,14 @@ from . import (
     ending,
     environ,
     importing,
+    interpreter_settings,
     locales,
     locks,
     preferences,
     randomness,
+    recursion,
     refusals,
+    self_check,
     shared_curses,
     signals,
     sockets,
@@ -33,6 +36,7 @@ from .patching import Patches
 _PARTS: Final = (
     *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, preferences),
     *(randomness, refusals, signals, sockets, streams, system, threads, waiting, warning_filters),
+    *(interpreter_settings, recursion),
 )
 
 _lock: Final = threading.Lock()
@@ -50,6 +54,7 @@ def installed(namespace: dict[str, Any] | None) -> Iterator[None]:
             if _users == 1:
                 for part in _PARTS:
                     part.install(_patches)
+                self_check.check()
             shared_curses.adopt(_patches, namespace)
         yield
     finally:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, MutableMapping
+from collections.abc import ItemsView, Iterator, KeysView, MutableMapping, ValuesView
 from contextlib import suppress
 from types import BuiltinFunctionType, FunctionType, ModuleType
-from typing import Any, Final
+from typing import Any, Final, Self
 
 from .sharing import Sharing
 
@@ -16,6 +16,11 @@ SERVERS: Final[dict[str, Any]] = sys.modules
 _REMOVED: Final = object()
 #: What finalizers may need while the rest is let go.
 _KEPT_TO_THE_END: Final = (ModuleType, type, FunctionType, BuiltinFunctionType, str, bytes, int, float, type(None))
+
+
+class _Keys(KeysView[str]):
+    def __reversed__(self) -> Iterator[str]:
+        return reversed(list(self))
 
 
 class Modules(MutableMapping[str, Any]):
@@ -46,11 +51,53 @@ class Modules(MutableMapping[str, Any]):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    # The rest of a dict's interface.
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        return dict  # for isinstance
+
+    fromkeys = dict.fromkeys
+
+    def __repr__(self) -> str:
+        return repr(self.copy())
+
+    def __reversed__(self) -> Iterator[str]:
+        return reversed(self.copy())
+
+    def __or__(self, other: dict[str, Any]) -> dict[str, Any]:
+        return self.copy() | other
+
+    def __ror__(self, other: dict[str, Any]) -> dict[str, Any]:
+        return other | self.copy()
+
+    def __ior__(self, other: Any) -> Self:  # type: ignore[misc]
+        self.update(other)
+        return self
+
     def copy(self) -> dict[str, Any]:
         return dict(self)
 
+    __copy__ = copy
+
+    def keys(self) -> KeysView[str]:
+        return _Keys(self)
+
+    def values(self) -> ValuesView[Any]:
+        return self.copy().values()
+
+    def items(self) -> ItemsView[str, Any]:
+        return self.copy().items()
+
+    def popitem(self) -> tuple[str, Any]:
+        name, module = self.copy().popitem()
+        del self[name]
+        return name, module
+
     def clear(self) -> None:
         self.own.update(dict.fromkeys(self, _REMOVED))
+
+    # For the server.
 
     def owns(self, namespace: dict[str, Any]) -> bool:
         """Whether these are the globals of anything but a module of the server's."""

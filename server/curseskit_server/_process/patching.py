@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import functools
 import pkgutil
+import platform
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from types import FunctionType, ModuleType
 from typing import TYPE_CHECKING, Any, Final
 
+from .._errors import SetupError
+from .availability import is_expected
 from .current import here
 
 if TYPE_CHECKING:
@@ -22,26 +25,49 @@ Default = Callable[["Process"], object]
 ABSENT: Final = object()
 
 
+class UnsupportedPython(SetupError):
+    """A script cannot run in a thread on this interpreter."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            f"a script cannot run in a thread on {platform.python_implementation()} {platform.python_version()}, "
+            f"because {reason}: serve it with --isolation process, or on CPython 3.11 to 3.15"
+        )
+
+
 class Patches(ExitStack):
-    """Closing it puts everything back."""
+    """The replacements that are in place. Closing it puts everything back.
+
+    A name that is missing raises UnsupportedPython, unless `availability` says that this Python does not have it.
+    """
 
     def set(self, owner: object, name: str, value: object) -> None:
+        """Replace an attribute for every thread."""
+        if not _exists(owner, name):
+            return
         before = vars(owner).get(name, ABSENT)
         setattr(owner, name, value)
         self.callback(_restore, owner, name, value, before)
 
     def function(self, owner: object, name: str, replacement: Replacement) -> None:
-        """Replace a function or method, if this Python has it. Whoever keeps it may still call it afterwards."""
-        original = getattr(owner, name, None)
+        """Replace a function or method in sessions. Whoever keeps it may still call it afterwards."""
+        if not _exists(owner, name):
+            return
+        original = getattr(owner, name)
         if isinstance(original, FunctionType):
             self.set(owner, name, _switch(original, replacement))
-        elif original is not None:
+        else:
             self.set(owner, name, _BuiltinSwitch(original, replacement, _address(owner, name)))
 
     def attributes(self, module: ModuleType, defaults: Mapping[str, Default]) -> None:
         """Give each session its own value of these names, which it may also assign. The module's dict is untouched."""
+        for name in defaults:
+            _exists(module, name)
         names = {name: _OwnAttribute(module.__name__, name, default) for name, default in defaults.items()}
-        self.retype(module, _ModuleClass("module", (type(module),), names))
+        # Since 3.14, code that has run twice reads a module's dict directly, past the descriptors of its class, unless
+        # that class has a hook for attributes (python/cpython#156399).
+        hook = {"__getattr__": ModuleType.__getattribute__}
+        self.retype(module, _ModuleClass("module", (type(module),), names | hook))
 
     def retype(self, instance: object, subclass: type) -> None:
         self.callback(setattr, instance, "__class__", type(instance))
@@ -52,6 +78,16 @@ def _address(owner: Any, name: str) -> str:
     if isinstance(owner, ModuleType):
         return f"{owner.__name__}:{name}"
     return f"{owner.__module__}:{owner.__qualname__}.{name}"
+
+
+def _exists(owner: object, name: str) -> bool:
+    """Whether a patch has its target. It is an error if this Python ought to have it and does not."""
+    if hasattr(owner, name):
+        return True
+    address = _address(owner if isinstance(owner, ModuleType | type) else type(owner), name)
+    if is_expected(address):
+        raise UnsupportedPython(f"it has no {address.replace(':', '.')}")
+    return False
 
 
 def _restore(owner: object, name: str, ours: object, before: object) -> None:
@@ -142,6 +178,7 @@ class _OwnAttribute:
 
     def __delete__(self, module: ModuleType) -> None:
         process = here.process
+        self.__get__(module)  # which raises AttributeError if there is nothing to delete
         if process is None:
             del vars(module)[self._name]
         else:

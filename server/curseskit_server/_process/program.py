@@ -154,7 +154,9 @@ class Program:
     def run(self, process: Process) -> object:
         """Run the app in a session's main thread, and return what it would pass to sys.exit."""
         main = process.modules["__main__"] = ModuleType("__main__")
-        vars(main).update(__builtins__=process.builtins_module, __annotations__={})
+        vars(main)["__builtins__"] = process.builtins_module
+        if sys.version_info < (3, 14):  # later it would hide the annotations, which are evaluated when asked for
+            main.__annotations__ = {}
         return self._start(process)
 
     def _run_as_main(self, path: str, spec: ModuleSpec | None, process: Process) -> None:
@@ -162,8 +164,9 @@ class Program:
         if spec and spec.parent:
             importlib.import_module(spec.parent)
         loader = spec.loader if spec else SourceFileLoader("__main__", path)
-        vars(main).update(__file__=path, __cached__=None, __loader__=loader, __spec__=spec)
-        vars(main).update(__package__=spec.parent if spec else None)
+        vars(main).update(__file__=path, __loader__=loader, __spec__=spec, __package__=spec.parent if spec else None)
+        if sys.version_info < (3, 15):
+            vars(main)["__cached__"] = spec.cached if spec else None
         exec(self.sharing.code(path, partial(_compile, path)), vars(main))
 
     def _import_file(self, path: str, name: str, process: Process) -> Any:

@@ -8,6 +8,7 @@ import traceback
 from types import TracebackType
 from typing import Final
 
+from .current import here
 from .patching import ABSENT, Patches
 
 #: How long a busy thread keeps the interpreter while another wants it. A key needs it several times over.
@@ -24,8 +25,20 @@ def _show_value(value: object) -> None:
         vars(builtins)["_"] = value
 
 
+class _BreakpointHook:
+    """Calls the session's hook with no frame in between, since a debugger stops in whatever called it."""
+
+    def __init__(self, servers: object) -> None:
+        self._servers = servers
+
+    @property
+    def __call__(self) -> object:
+        return self._servers if here.process is None else sys.breakpointhook
+
+
 def install(patches: Patches) -> None:
-    # The interpreter takes this one from the module's dict.
+    # The interpreter takes these from the module's dict.
+    patches.set(sys, "breakpointhook", _BreakpointHook(sys.breakpointhook))
     patches.function(sys, "displayhook", lambda _process, _, value: sys.displayhook(value))
     patches.attributes(
         sys,
@@ -35,6 +48,10 @@ def install(patches: Patches) -> None:
             **dict.fromkeys(("excepthook", "__excepthook__"), lambda _: show_exception),
             **dict.fromkeys(("displayhook", "__displayhook__"), lambda _: _show_value),
             **dict.fromkeys(("ps1", "ps2", "tracebacklimit"), lambda _: ABSENT),
+            **dict.fromkeys(("last_exc", "last_traceback", "last_type", "last_value"), lambda _: ABSENT),
+            "breakpointhook": lambda _: sys.__breakpointhook__,
+            "dont_write_bytecode": lambda _: vars(sys)["dont_write_bytecode"],
+            "pycache_prefix": lambda _: vars(sys)["pycache_prefix"],
             "unraisablehook": lambda _: sys.__unraisablehook__,
         },
     )

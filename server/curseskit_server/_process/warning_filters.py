@@ -26,6 +26,12 @@ def _reset(_process: object, _original: object) -> None:
     _warnings._filters_mutated()
 
 
+def _format(_process: object, _original: object, warning: Any) -> Any:
+    if _warnings.formatwarning is _warnings._formatwarning_orig:
+        return _warnings._formatwarnmsg_impl(warning)
+    return _warnings.formatwarning(warning.message, warning.category, warning.filename, warning.lineno, warning.line)
+
+
 def _write(warning: Any) -> None:
     with suppress(OSError, AttributeError):
         (warning.file or sys.stderr).write(_warnings._formatwarnmsg(warning))
@@ -45,9 +51,11 @@ def install(patches: Patches) -> None:
         {
             "filters": lambda _: list(vars(warnings)["filters"]),
             "showwarning": lambda _: _warnings._showwarning_orig,
+            "formatwarning": lambda _: _warnings._formatwarning_orig,
             "_showwarnmsg_impl": lambda _: _write,
         },
     )
     patches.function(warnings, "_add_filter", _add_filter)
     patches.function(warnings, "resetwarnings", _reset)
     patches.function(warnings, "_showwarnmsg", _show)
+    patches.function(warnings, "_formatwarnmsg", _format)
