@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import fcntl
 import logging
 import os
@@ -25,10 +26,10 @@ def load_host_key(path: Path | None) -> asyncssh.SSHKey:
             raise SetupError(
                 f"cannot make the host key {path}: {error.strerror or error}; give --host-key a path that you can write"
             ) from None
-    text = read_text(path, "the host key")
+    text = "".join(f"{line.strip()}\n" for line in read_text(path, "the host key").splitlines() if line.strip())
     try:
-        key = asyncssh.import_private_key("".join(f"{line.strip()}\n" for line in text.splitlines() if line.strip()))
-    except (ValueError, OverflowError):
+        key = asyncssh.import_private_key(text)
+    except Exception:  # cryptography has errors of many kinds for numbers that make no key
         raise SetupError(
             f"the host key {path} is not a private key without a passphrase; name another, or remove it for a new one"
         ) from None
@@ -36,10 +37,26 @@ def load_host_key(path: Path | None) -> asyncssh.SSHKey:
         checked_key(key.public_data)
     except ValueError as error:
         raise SetupError(f"the host key {path} is too weak: {error}") from None
+    if not _halves_agree(key, text):
+        raise SetupError(
+            f"the host key {path} is damaged: its two halves disagree; restore it, or remove it for a new one"
+        )
     with suppress(OSError):
         if path.stat().st_mode & 0o077:
             event("host_key_exposed", level=logging.WARNING, file=path, reason="others can read it; chmod 600 it")
     return key
+
+
+def _halves_agree(key: asyncssh.SSHKey, text: str) -> bool:
+    """Whether the key signs validly, and is the one that its file says. asyncssh checks neither."""
+    stored = text.partition("-----BEGIN OPENSSH PRIVATE KEY-----")[2].partition("-----END")[0]
+    # That format has the public key in its header too, and one derived from a damaged private half differs from it.
+    if stored and len(key.public_data).to_bytes(4) + key.public_data not in base64.b64decode(stored):
+        return False
+    try:
+        return key.convert_to_public().verify(b"test", key.sign(b"test", key.sig_algorithms[0]))
+    except Exception:
+        return False
 
 
 def _default_path() -> Path:
