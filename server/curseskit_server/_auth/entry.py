@@ -12,12 +12,14 @@ from math import inf
 from typing import Final
 
 from .._limits import parse_address
-from .keys import Offer, PublicKey, Terms, checked_key
+from .keys import RSA_SIGNATURES, Offer, PublicKey, Terms, checked_key
 
-_QUOTED: Final = r'"(?:\\"|[^"])*+"'
-_KIND: Final = r"(?:ssh|ecdsa|sk)-[\w@.-]+"
-_LINE: Final = re.compile(rf'(?:(?P<options>(?:{_QUOTED}|[^\s"])++)\s+)??(?P<kind>{_KIND})\s+(?P<data>\S+)(?:\s.*)?')
-_OPTION: Final = re.compile(rf"([\w-]+)(?:=({_QUOTED}))?(?:,|$)")
+# Each character can match in only one way, so a line that fails is given up in linear time.
+_QUOTED: Final = r'"(?:\\"|\\(?!")|[^"\\])*"'
+_KIND: Final = r"(?:ssh|rsa|ecdsa|sk)-[\w@.-]+"
+_LINE: Final = re.compile(rf'(?:(?P<options>(?:{_QUOTED}|[^\s"])+)\s+)??(?P<kind>{_KIND})\s+(?P<data>\S+)(?:\s.*)?')
+_OPTION: Final = re.compile(rf"(?:([\w-]+)(?:=({_QUOTED}))?)?(?:,|$)")
+_ADDRESS: Final = re.compile(r"(?:[\d.]+|[\da-f]*:[\da-f:.]*)(?:/\d+)?", re.ASCII)
 _WILDCARD_ADDRESS: Final = re.compile(r"[\d.*?]+|[\da-f.*?]*:[\da-f:.*?]*")
 
 #: These allow or forbid what nobody may do here anyway.
@@ -26,7 +28,15 @@ _MOOT_FLAGS: Final = frozenset(
     for prefix in ("", "no-")
     for name in ("agent-forwarding", "port-forwarding", "x11-forwarding", "user-rc")
 )
-_MOOT_VALUES: Final = frozenset({"permitopen", "permitlisten", "tunnel"})
+_HOST: Final = r"(?:\[[^]]*\]|[^:/[]*)[:/]"
+_PORT: Final = r"(?:\*|0*[1-9]\d*|[a-z][\w-]*)"
+#: These have no effect here either. As under sshd, a value of another form refuses the line.
+_MOOT_VALUES: Final = {
+    "permitopen": _HOST + _PORT,
+    "permitlisten": f"(?:{_HOST})?{_PORT}",
+    "tunnel": r"\d+|(?i:any)",
+    "environment": r"\w+=.*",
+}
 
 _Pattern = IPv4Network | IPv6Network | str
 
@@ -42,11 +52,15 @@ class Entry:
     expires: float = inf
     pty: bool = True
     touch: bool = True
+    pin: bool = False
     #: What has no effect here, and lets nobody more in for that.
     ignored: list[str] = field(default_factory=list)
 
-    def terms(self, offer: Offer, now: float) -> Terms | None:
-        """For an offer of this key, or of a certificate that it signed."""
+    def terms(self, offer: Offer, now: float, account: str | None = None) -> Terms | None:
+        """The terms on which this line admits an offer of its key or of a certificate that it signed, or None.
+
+        `account` is the name that a certificate must also have, if the line is from that account's own files.
+        """
         certificate = offer.certificate
         if now > self.expires or self.authority != (certificate is not None):
             return None
@@ -55,14 +69,18 @@ class Entry:
         if _matches(offer.address, self.denied):
             return None
         if certificate is None:
-            return Terms(self.pty, self.touch)
+            return Terms(self.pty, self.touch, self.pin)
         if self.principals is not None:
             named = not self.principals.isdisjoint(certificate.principals)
         else:
-            named = not certificate.principals or offer.user in certificate.principals
+            named = {offer.user, offer.user if account is None else account} <= set(certificate.principals)
         if not named or (certificate.sources and not _matches(offer.address, list(certificate.sources))):
             return None
-        return Terms(self.pty and certificate.permits_pty, self.touch or certificate.needs_touch)
+        return Terms(
+            self.pty and certificate.permits_pty,
+            self.touch or certificate.needs_touch,
+            self.pin or certificate.needs_pin,
+        )
 
 
 def parse_entry(line: str) -> Entry:
@@ -77,18 +95,18 @@ def parse_entry(line: str) -> Entry:
     except ValueError:
         raise ValueError("the key is cut short or damaged") from None
     entry = Entry(checked_key(data))
-    if entry.key.algorithm != match["kind"]:
+    if entry.key.algorithm != ("ssh-rsa" if match["kind"] in RSA_SIGNATURES else match["kind"]):
         raise ValueError(f"the key is of type {entry.key.algorithm}, not {match['kind']}")
     options, position = match["options"] or "", 0
     while position < len(options):
         option = _OPTION.match(options, position)
         if not option:
             raise ValueError('its options are not NAME or NAME="VALUE", with commas between')
-        position, name = option.end(), option[1].lower()
-        if option[2] is None:
-            _set_flag(entry, name)
-        else:
+        position, name = option.end(), (option[1] or "").lower()
+        if option[2]:
             _set_value(entry, name, option[2][1:-1].replace('\\"', '"'))
+        elif name:
+            _set_flag(entry, name)
     if entry.principals is not None and not entry.authority:
         raise ValueError("principals= needs cert-authority")
     return entry
@@ -101,6 +119,8 @@ def _set_flag(entry: Entry, name: str) -> None:
         entry.pty = name == "pty"
     elif name in ("no-touch-required", "touch-required"):
         entry.touch = name == "touch-required"
+    elif name in ("no-verify-required", "verify-required"):
+        entry.pin = name == "verify-required"
     elif name not in _MOOT_FLAGS:
         raise ValueError(f"the option {name} cannot be honoured")
 
@@ -114,28 +134,31 @@ def _set_value(entry: Entry, name: str, value: str) -> None:
         entry.principals = frozenset(value.split(",")) - {""}
     elif name == "expiry-time":
         entry.expires = min(entry.expires, _timestamp(value))
-    elif name == "environment":
-        entry.ignored.append("environment= sets nothing here")
     elif name not in _MOOT_VALUES:
         raise ValueError(f"the option {name}= cannot be honoured")
+    elif not re.fullmatch(_MOOT_VALUES[name], value, re.ASCII):
+        raise ValueError(f"{name}= has the malformed value {value!r}")
+    elif name == "environment":
+        entry.ignored.append("environment= sets nothing here")
 
 
 def _set_sources(entry: Entry, value: str) -> None:
     entry.allowed = []
     for word in value.lower().split(","):
-        text = word.strip().removeprefix("!")
-        patterns = entry.denied if word.strip().startswith("!") else entry.allowed
-        try:
-            patterns.append(ip_network(text))
-        except ValueError:
-            if "/" in text or not text:
+        text = word.removeprefix("!")
+        patterns = entry.denied if word.lstrip().startswith("!") else entry.allowed
+        if not text or _ADDRESS.fullmatch(text):
+            try:
+                patterns.append(ip_network(text))
+            except ValueError:
                 raise ValueError(f"from= has {text!r}, which is not a network such as 192.0.2.0/24") from None
-            if _WILDCARD_ADDRESS.fullmatch(text) and ("*" in text or "?" in text):
-                patterns.append(text)
-            elif patterns is entry.denied:
-                raise ValueError(f"from= excludes {text}, but host names are not looked up; use addresses") from None
-            else:
-                entry.ignored.append(f"from= has {text}, but host names are not looked up; use addresses")
+        elif _WILDCARD_ADDRESS.fullmatch(text):
+            patterns.append(text)
+        else:
+            reason = f"from= has {word!r}, but host names are not looked up; use addresses, with no spaces between"
+            if patterns is entry.denied:  # The line would admit the very client that it means to keep out.
+                raise ValueError(reason)
+            entry.ignored.append(reason)
 
 
 def _matches(address: str, patterns: list[_Pattern]) -> bool:

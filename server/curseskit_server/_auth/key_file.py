@@ -27,11 +27,16 @@ _INVISIBLE: Final = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 class KeyFile:
-    def __init__(self, path: Path, what: str, *, complaint_level: int = logging.WARNING) -> None:
-        """Raises SetupError. Later, a file that cannot be read admits nobody until it can."""
+    def __init__(self, path: Path, what: str, *, account: str | None = None) -> None:
+        """Raises SetupError if the file cannot be read. If that happens later, it admits nobody until it can be.
+
+        `what` names the file in messages. `account` is given for a file in that account's own ~/.ssh.
+        """
         self._path = path.absolute()
         self._what = what
-        self._complaint_level = complaint_level
+        self._account = account
+        # An account's own files were not written for us, so a line that we cannot use is no cause for alarm.
+        self._complaint_level = logging.WARNING if account is None else logging.INFO
         self._stamp: object = None
         self._text: str | None = None
         self._trouble = ""
@@ -51,7 +56,7 @@ class KeyFile:
             reason = "force-command cannot be honoured"
             event("certificate_refused", level=logging.WARNING, key=offer.key.fingerprint, reason=reason)
             return None
-        return next(filter(None, (entry.terms(offer, now) for entry in entries)), None)
+        return next(filter(None, (entry.terms(offer, now, self._account) for entry in entries)), None)
 
     def _refresh(self) -> None:
         try:

@@ -22,8 +22,13 @@ KEY_FIELDS: Final = {
     "sk-ecdsa-sha2-nistp256@openssh.com": 4,
     "ssh-rsa": 3,
 }
-#: An RSA key's own name stands for signing with SHA-1.
-SIGNATURES: Final = (*(kind for kind in KEY_FIELDS if kind != "ssh-rsa"), "rsa-sha2-512", "rsa-sha2-256")
+RSA_SIGNATURES: Final = ("rsa-sha2-512", "rsa-sha2-256")
+#: The signature algorithms that are accepted. As one of those, "ssh-rsa" means SHA-1.
+SIGNATURES: Final = (
+    *(kind for kind in KEY_FIELDS if kind != "ssh-rsa"),
+    "webauthn-sk-ecdsa-sha2-nistp256@openssh.com",
+    *RSA_SIGNATURES,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +64,7 @@ class Certificate:
     forces_command: bool
     permits_pty: bool
     needs_touch: bool
+    needs_pin: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +84,8 @@ class Terms:
     pty: bool = True
     #: Whether a hardware key must have been touched.
     touch: bool = True
+    #: Whether a hardware key must have verified its user, by a PIN or a fingerprint.
+    pin: bool = False
 
 
 def split_fields(data: bytes) -> list[bytes]:

@@ -76,11 +76,11 @@ class Login:
         self._seen_all = True
         return Answer.NO if hope in self._proved else Answer.YES
 
-    async def signed(self, offer: Offer, verify: Callable[[bool], bool]) -> Answer:
-        """`verify(touch)` tells whether the signature is good, and if `touch` made with a hardware key touched."""
+    async def signed(self, offer: Offer, verify: Callable[[Terms], bool]) -> Answer:
+        """Judge a signed request. `verify(terms)` tells whether the signature is good and meets those terms."""
         self._hopes.pop(offer, None)
         run, watch = (
-            terms if terms and verify(terms.touch) else None
+            terms if terms and verify(terms) else None
             for terms in (self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
         )
         if run and not await self._rules.confirms(offer):

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import grp
 import inspect
 import logging
 import os
+import pwd
+import stat
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -127,14 +131,17 @@ def _own_keys() -> list[KeyFile]:
         names = set(os.listdir(folder))
     except OSError:
         names = set()
+    account = ""  # A user with no name, as in some containers, is named by no certificate.
+    with suppress(KeyError):
+        account = pwd.getpwuid(os.geteuid()).pw_name
     files = []
     for name in sorted(names):
         # Any other .pub file with no private half may be somebody else's.
         own = name.endswith(".pub") and (name.startswith("id_") or name.removesuffix(".pub") in names)
-        if name == "authorized_keys" or (own and not name.endswith("-cert.pub")):
+        if name in ("authorized_keys", "authorized_keys2") or (own and not name.endswith("-cert.pub")):
             try:
-                # These were not written for us, so a line that we cannot use is no cause for alarm.
-                files.append(KeyFile(folder / name, "your key file", complaint_level=logging.INFO))
+                _check_modes(folder / name, account)
+                files.append(KeyFile(folder / name, "your key file", account=account))
             except SetupError as error:
                 event("keys_unreadable", level=logging.WARNING, reason=error)
     if not any(files):
@@ -143,3 +150,18 @@ def _own_keys() -> list[KeyFile]:
             "`ssh-keygen -t ed25519`, or choose who gets in with --authorized-keys FILE, --guests or --no-auth"
         )
     return files
+
+
+def _check_modes(file: Path, account: str) -> None:
+    """Raises SetupError if another user could have put their own key in the file, as sshd's StrictModes does."""
+    for path in (file, file.parent, file.parent.parent):
+        with suppress(OSError):
+            status = path.stat()
+            others = status.st_mode & stat.S_IWOTH
+            if status.st_mode & stat.S_IWGRP:
+                with suppress(KeyError):
+                    group = grp.getgrgid(status.st_gid)
+                    others |= bool({group.gr_name, *group.gr_mem} - {account})
+            # In a folder with the sticky bit, such as /tmp, others cannot replace what is ours.
+            if others and not (status.st_mode & stat.S_ISVTX and path == file.parent.parent):
+                raise SetupError(f"your key file {file} is not used, since others can write to {path}; chmod go-w it")

@@ -99,9 +99,6 @@ class Connection(BaseConnection):
         assert self._login
         return await self._login.password(password)
 
-    async def change_password(self, username: str, old_password: str, new_password: str) -> bool:
-        return False
-
     def logged_in(self) -> None:
         assert self._login
         self.grant = self._login.grant

@@ -3,25 +3,48 @@
 from __future__ import annotations
 
 import asyncio
+import copy
 import struct
+import warnings
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, Final, cast
 
-from .._auth.keys import SIGNATURES, Certificate, PublicKey, checked_key, split_fields
+from .._auth.keys import SIGNATURES, Certificate, PublicKey, Terms, checked_key, split_fields
 from .ciphers import HEADER, TAG, Aead, ChaCha, Gcm, random_padding
 from .library import asyncssh
 
 VERSION: Final = "curseskit"
-KEY_EXCHANGES: Final = ("mlkem768x25519-sha256", "curve25519-sha256", "curve25519-sha256@libssh.org")
+# These are OpenSSH's defaults, less SHA-1 and the Diffie-Hellman groups that cost several milliseconds a handshake.
+KEY_EXCHANGES: Final = (
+    "mlkem768x25519-sha256",
+    "sntrup761x25519-sha512",
+    "sntrup761x25519-sha512@openssh.com",
+    "curve25519-sha256",
+    "curve25519-sha256@libssh.org",
+    "ecdh-sha2-nistp256",
+    "ecdh-sha2-nistp384",
+    "ecdh-sha2-nistp521",
+    "diffie-hellman-group14-sha256",
+)
 CIPHERS: Final = (
     "aes128-gcm@openssh.com",
     "aes256-gcm@openssh.com",
     "chacha20-poly1305@openssh.com",
     "aes128-ctr",
+    "aes192-ctr",
     "aes256-ctr",
 )
-MACS: Final = ("hmac-sha2-256-etm@openssh.com", "hmac-sha2-512-etm@openssh.com")
+MACS: Final = (
+    "hmac-sha2-256-etm@openssh.com",
+    "hmac-sha2-512-etm@openssh.com",
+    "umac-128-etm@openssh.com",
+    "umac-64-etm@openssh.com",
+    "hmac-sha2-256",
+    "hmac-sha2-512",
+    "umac-128@openssh.com",
+    "umac-64@openssh.com",
+)
 
 #: Input that a client may send ahead of the app's reading.
 WINDOW: Final = 128 * 1024
@@ -42,14 +65,17 @@ _send_packet: Final = asyncssh.SSHServerConnection.send_packet
 
 
 def server_options(host_key: asyncssh.SSHKey) -> asyncssh.SSHServerConnectionOptions:
-    available = {name.decode() for name in asyncssh.kex.get_kex_algs()}  # ML-KEM needs a recent OpenSSL
+    # cryptography deprecates finite-field Diffie-Hellman, and a client's choice of it must not print a warning here.
+    warnings.filterwarnings("ignore", "Diffie-Hellman", module=r"asyncssh\.crypto\.dh")
+    # ML-KEM needs a recent OpenSSL, sntrup761 needs liboqs, and UMAC needs Nettle.
+    available = {name.decode() for name in (*asyncssh.kex.get_kex_algs(), *asyncssh.mac.get_mac_algs())}
     options = asyncssh.SSHServerConnectionOptions(
         config=None,
         server_version=VERSION,
         server_host_keys=[host_key],
         kex_algs=[name for name in KEY_EXCHANGES if name in available],
         encryption_algs=CIPHERS,
-        mac_algs=MACS,
+        mac_algs=[name for name in MACS if name in available],
         signature_algs=SIGNATURES,
         compression_algs=["none"],  # zlib holds a quarter of a megabyte for each connection
         x509_trusted_certs=None,
@@ -63,9 +89,11 @@ def server_options(host_key: asyncssh.SSHKey) -> asyncssh.SSHServerConnectionOpt
         keepalive_interval=0,
     )
     for name in list(options.server_host_keys):
-        # One algorithm for an RSA key: asyncssh keeps a connection's choice in the key, which all connections share.
-        if name.decode() not in SIGNATURES or name == b"rsa-sha2-256":
-            del options.server_host_keys[name]
+        # asyncssh keeps a connection's choice of algorithm in the key pair, so each algorithm gets a pair of its own.
+        pair = copy.copy(options.server_host_keys.pop(name))
+        if name.decode() in SIGNATURES:
+            pair.set_sig_algorithm(name)
+            options.server_host_keys[name] = pair
     return options
 
 
@@ -94,6 +122,15 @@ def _with_key_kept(encryption: Any) -> Any:
     return encryption
 
 
+class _UserCertificate(asyncssh.public_key.SSHOpenSSHCertificateV01):
+    """asyncssh's parser of certificates, taught the one critical option that it lacks."""
+
+    _user_option_decoders: Any = {  # noqa: RUF012
+        **asyncssh.public_key.SSHOpenSSHCertificateV01._user_option_decoders,
+        b"verify-required": lambda _packet: True,
+    }
+
+
 class ClientKey:
     """A key or certificate as a client sent it. Raises ValueError if it is malformed, out of date or too weak."""
 
@@ -110,9 +147,12 @@ class ClientKey:
             raise ValueError(str(error)) from None
 
     def _read_certificate(self, data: bytes) -> asyncssh.SSHKey:
-        certificate = asyncssh.public_key.decode_ssh_certificate(data)
-        if not isinstance(certificate, asyncssh.public_key.SSHOpenSSHCertificate):
+        packet = _Packet(data)
+        kind = packet.get_string()
+        key_class, _ = asyncssh.public_key._certificate_alg_map.get(kind, (None, None))
+        if key_class is None:
             raise ValueError("not an OpenSSH certificate")
+        certificate = _UserCertificate.construct(packet, kind, key_class, None)
         certificate.validate(asyncssh.public_key.CERT_TYPE_USER, None)
         authority: PublicKey = checked_key(certificate.signing_key.public_data)
         (signature,) = split_fields(data.rpartition(_String(authority.data))[2])
@@ -126,22 +166,45 @@ class ClientKey:
             forces_command="force-command" in options,
             permits_pty="permit-pty" in options,
             needs_touch="no-touch-required" not in options,
+            needs_pin="verify-required" in options,
         )
         if "source-address" in options and not self.certificate.sources:
             raise ValueError("valid from no address")
         return certificate.key
 
-    def verify(self, data: bytes, signature: bytes, touch: bool) -> bool:
-        self._key.set_touch_required(touch)
+    def verify(self, data: bytes, signature: bytes, terms: Terms) -> bool:
+        """Whether the signature is good, and a hardware key was touched and unlocked as the terms ask."""
+        self._key.set_touch_required(terms.touch)
         try:
+            if terms.pin and self.public.algorithm.startswith("sk-") and not _was_unlocked(signature):
+                return False
             return _is_modern(signature) and self._key.verify(data, signature)
         except (ValueError, OverflowError):
             return False
 
 
+def _was_unlocked(signature: bytes) -> bool:
+    """Whether a hardware key's signature has FIDO's "user verified" flag, which follows its two strings."""
+    packet = _Packet(signature)
+    packet.get_string(), packet.get_string()
+    return bool(packet.get_byte() & 0x04)
+
+
 def _is_modern(signature: bytes) -> bool:
     """asyncssh announces the algorithms that it was given, but verifies any that it knows."""
     return _Packet(signature).get_string().decode("ascii", "replace") in SIGNATURES
+
+
+class _PasswordAuth(asyncssh.auth._ServerPasswordAuth):
+    """Passes a password on as it was typed. asyncssh would normalise it, and hang up on one that has an emoji."""
+
+    async def _start(self, packet: _Packet) -> None:
+        is_change, password = packet.get_boolean(), packet.get_string()
+        text = password.decode(errors="replace")
+        if not is_change and text.encode() == password and await self._conn.validate_password(self._username, text):
+            await self.send_success()
+        else:
+            self.send_failure()
 
 
 class BaseConnection(asyncssh.SSHServerConnection):
@@ -230,12 +293,29 @@ class BaseConnection(asyncssh.SSHServerConnection):
         self._next_recv_encryption = _with_key_kept(self._next_recv_encryption)
         self.caught_up()
 
+    async def _process_kexinit(self, pkttype: int, pktid: int, packet: _Packet) -> None:
+        # RFC 4253 section 7: a guessed packet is ignored unless both sides put the same key exchange and host key
+        # algorithm first. asyncssh compares the guess with the negotiated exchange, which locks Dropbear out.
+        proposal = _Packet(packet.get_remaining_payload())
+        await super()._process_kexinit(pkttype, pktid, packet)
+        proposal.get_bytes(16)
+        exchanges, host_keys, *_ = [proposal.get_namelist() for _ in range(10)]
+        guessed_right = (exchanges[0], host_keys[0]) == (self._kex_algs[0], next(iter(self._server_host_keys)))
+        self._ignore_first_kex = proposal.get_boolean() and not guessed_right
+
+    def _process_service_request(self, pkttype: int, pktid: int, packet: _Packet) -> None:
+        if self._auth_in_progress:  # Paramiko asks for the service again before each attempt.
+            self._next_service = b"ssh-userauth"
+        super()._process_service_request(pkttype, pktid, packet)
+
     async def _finish_userauth(self, begin_auth: bool, method: bytes, packet: _Packet) -> None:
         # The original builds a new set of options for each connection, in a thread.
         if not self._transport:
             return
         if self.login_requested(self._username, method.decode("ascii", "replace")):
             await self.send_userauth_success()
+        elif self._transport and method == b"password" and self.password_auth_supported():
+            self._auth = _PasswordAuth(self, self._username, method, packet)
         elif self._transport:
             self._auth = asyncssh.auth.lookup_server_auth(self, self._username, method, packet)
 
@@ -274,6 +354,10 @@ class BaseConnection(asyncssh.SSHServerConnection):
 
     _packet_handlers: Any = {  # noqa: RUF012
         **asyncssh.SSHServerConnection._packet_handlers,
+        _messages.MSG_IGNORE: _nothing,
+        _messages.MSG_DEBUG: _nothing,
+        _messages.MSG_KEXINIT: _process_kexinit,
+        _messages.MSG_SERVICE_REQUEST: _process_service_request,
         _messages.MSG_CHANNEL_OPEN: _open_channel,
         _messages.MSG_GLOBAL_REQUEST: _refuse_request,
         _messages.MSG_REQUEST_SUCCESS: _nothing,

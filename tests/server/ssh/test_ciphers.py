@@ -5,11 +5,34 @@ import random
 import pytest
 
 from curseskit_server._ssh import internals
+from curseskit_server._ssh.ciphers import Aead
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import transport_of
 from tests.support import until
 
-pytestmark = pytest.mark.parametrize("cipher", ["aes256-gcm@openssh.com", "chacha20-poly1305@openssh.com"])
+pytestmark = pytest.mark.parametrize(
+    "cipher", ["aes128-gcm@openssh.com", "aes256-gcm@openssh.com", "chacha20-poly1305@openssh.com"]
+)
+
+
+@pytest.mark.parametrize("first", [0, 2**32 - 150])
+def test_packets_equal_asyncsshs_across_the_wrap_of_each_counter_and_no_bit_can_change(cipher, first):
+    rng = random.Random(first)
+    key_size, nonce_size, *_ = asyncssh.encryption.get_encryption_params(cipher.encode())
+    key, nonce = rng.randbytes(key_size), (rng.randbytes(4) + (2**64 - 100).to_bytes(8))[:nonce_size]
+    theirs, *ours = (asyncssh.encryption.get_encryption(cipher.encode(), key, nonce) for _ in range(3))
+    sender, receiver = map(internals._with_key_kept, ours)
+    for count in range(300):
+        number, body = (first + count) % 2**32, rng.randbytes(8 * (count + 1))
+        header = len(body).to_bytes(4)
+        packet = sender.seal(number, header, body)
+        assert packet == b"".join(theirs.encrypt_packet(number, header, body))
+        assert receiver.length(number, packet[:4]) == header
+        for bit in range(0 if count else 8 * len(packet)):
+            damaged = (int.from_bytes(packet) ^ 1 << bit).to_bytes(len(packet))
+            assert receiver.peek(number, damaged[:4], damaged[4:]) is None
+        assert receiver.peek(number, packet[:4], packet[4:]) == body
+        receiver.advance()
 
 
 async def test_every_small_size_passes_both_ways_across_new_keys(start, cipher):
@@ -23,7 +46,22 @@ async def test_every_small_size_passes_both_ways_across_new_keys(start, cipher):
         data = rng.randbytes(size)
         process.stdin.write(data)
         assert await process.stdout.readexactly(size) == data
-    assert probe.channel._connection._send_encryption is not first_keys
+    last_keys = probe.channel._connection._send_encryption
+    assert last_keys is not first_keys
+    assert isinstance(last_keys, Aead)
+
+
+async def test_the_server_asks_for_new_keys_though_output_takes_the_short_way(start, cipher):
+    rig = await start()
+    process = await rig.openssh("-tt", "-c", cipher)
+    (probe,) = await until(lambda: rig.probes)
+    connection = probe.channel._connection
+    connection._rekey_bytes = connection._rekey_bytes_sent + 1000
+    first_keys = connection._send_encryption
+    for number in range(50):
+        probe.channel.write(data := bytes([number]) * 100)
+        assert await process.stdout.readexactly(100) == data
+    assert connection._send_encryption is not first_keys
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """authorized_keys: its options, its certificates, and the ways in which people save it."""
 
 import base64
-import hashlib
 import logging
 import os
 import subprocess
@@ -16,7 +15,6 @@ from curseskit_server._auth import key_file
 from curseskit_server._auth.entry import parse_entry
 from curseskit_server._auth.key_file import KeyFile
 from curseskit_server._auth.keys import Offer, PublicKey
-from curseskit_server._ssh.internals import ClientKey
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import line, new_key, proxy_line
 from tests.support import require
@@ -68,7 +66,8 @@ def test_files_as_people_save_them(read, caplog, name):
     [
         (line(ANN, 'command="ls"'), "command= cannot be honoured"),
         (line(ANN, 'command="echo ssh-ed25519 \\" x",no-pty'), "command= cannot be honoured"),
-        (line(ANN, "verify-required"), "verify-required cannot be honoured"),
+        (line(ANN, 'tunnel="first"'), "malformed value"),
+        (line(ANN, 'from="*, !192.0.2.7"'), "no spaces between"),
         (line(ANN, "invented"), "invented cannot be honoured"),
         (line(ANN, "from=10.0.0.1"), "options are not"),
         (line(ANN, 'from="10.0.0.1'), "it is not"),
@@ -146,6 +145,14 @@ def test_any_options_give_an_entry_or_a_reason(pieces):
         assert entry.key.data == ANN.public_data
 
 
+@pytest.mark.parametrize("piece", ['\\"', '"\\"', '""', "\\", "a", "a ", "ssh-a ", " ", 'a="",'])
+@pytest.mark.parametrize("start", ["", 'a="'])
+def test_a_long_line_is_refused_without_backtracking(start, piece):
+    """Matching in more than linear time would run into the suite's time limit."""
+    with pytest.raises(ValueError):
+        parse_entry(start + piece * 100_000 + '"x')
+
+
 async def test_changes_apply_at_the_next_login(start, tmp_path, caplog):
     path = tmp_path / "keys"
     path.write_text("# nobody yet\n")
@@ -197,11 +204,11 @@ async def test_a_missing_file_or_a_private_key_stops_the_start(start, tmp_path):
     [
         ("cert-authority", {"principals": ["ann"]}, True),
         ("cert-authority", {"principals": ["bob"]}, False),
-        ("cert-authority", {}, True),
+        ("cert-authority", {"principals": []}, False),
         ("", {"principals": ["ann"]}, False),
         ('cert-authority,principals="ops,dev"', {"principals": ["dev"]}, True),
         ('cert-authority,principals="ops,dev"', {"principals": ["ann"]}, False),
-        ('cert-authority,principals="ops"', {}, False),
+        ('cert-authority,principals="ops"', {"principals": []}, False),
         ('cert-authority,from="10.0.0.0/8"', {}, False),
         ('cert-authority,expiry-time="20010101"', {}, False),
         ("cert-authority", {"valid_after": "-2d", "valid_before": "-1d"}, False),
@@ -214,7 +221,7 @@ async def test_a_missing_file_or_a_private_key_stops_the_start(start, tmp_path):
 async def test_certificates(start, tmp_path, options, contents, admitted):
     (tmp_path / "keys").write_text(line(AUTHORITY, options))
     rig = await start(auth=AuthorizedKeys(tmp_path / "keys"), proxy_from="127.0.0.1")
-    certificate = AUTHORITY.generate_user_certificate(ANN, "id", **contents)
+    certificate = AUTHORITY.generate_user_certificate(ANN, "id", **{"principals": ["ann"]} | contents)
     request = await rig.login((ANN, certificate), header=proxy_line("192.0.2.7"))
     assert (request and request.fingerprint) == (ANN.get_fingerprint() if admitted else None)
 
@@ -223,10 +230,10 @@ async def test_what_an_authority_does_not_admit(start, tmp_path):
     rsa = new_key("ssh-rsa", key_size=2048)
     (tmp_path / "keys").write_text(line(AUTHORITY, "cert-authority") + line(rsa, "cert-authority"))
     rig = await start(auth=AuthorizedKeys(tmp_path / "keys"))
-    assert await rig.login((ANN, rsa.generate_user_certificate(ANN, "id", sig_alg="rsa-sha2-512")))
-    assert await rig.login((ANN, rsa.generate_user_certificate(ANN, "id", sig_alg="ssh-rsa"))) is None
-    assert await rig.login((ANN, BOB.generate_user_certificate(ANN, "id"))) is None
-    assert await rig.login((ANN, AUTHORITY.generate_host_certificate(ANN, "id"))) is None
+    assert await rig.login((ANN, rsa.generate_user_certificate(ANN, "id", principals="ann", sig_alg="rsa-sha2-512")))
+    assert await rig.login((ANN, rsa.generate_user_certificate(ANN, "id", principals="ann", sig_alg="ssh-rsa"))) is None
+    assert await rig.login((ANN, BOB.generate_user_certificate(ANN, "id", principals="ann"))) is None
+    assert await rig.login((ANN, AUTHORITY.generate_host_certificate(ANN, "id", principals="ann"))) is None
     assert await rig.login(AUTHORITY) is None
 
 
@@ -244,17 +251,3 @@ async def test_a_certificate_made_and_shown_by_openssh(start, tmp_path, kind, op
     (tmp_path / "keys").write_text("cert-authority " + (tmp_path / "authority.pub").read_text())
     rig = await start(auth=AuthorizedKeys(tmp_path / "keys"))
     assert bool(await rig.openssh_login(tmp_path / "user")) == admitted
-
-
-@pytest.mark.parametrize(
-    ("options", "touched", "admitted"), [("", 1, True), ("", 0, False), ("no-touch-required", 0, True)]
-)
-def test_a_hardware_key_must_be_touched_unless_its_line_says_not(read, options, touched, admitted):
-    kind = "sk-ssh-ed25519@openssh.com"
-    data = String(kind) + String(ANN.public_data[-32:]) + String("ssh:")
-    trailer = bytes([touched, 0, 0, 0, 1])
-    signed = hashlib.sha256(b"ssh:").digest() + trailer + hashlib.sha256(b"request").digest()
-    signature = String(kind) + String(ANN.sign(signed, b"ssh-ed25519")[-64:]) + trailer
-    key = ClientKey(data)
-    terms = read(f"{options} {key.public}").terms(Offer("ann", "192.0.2.7", key.public))
-    assert key.verify(b"request", signature, terms.touch) == admitted

@@ -322,6 +322,17 @@ async def test_by_default_only_your_own_keys_get_in(start, tmp_path):
     assert await rig.login() is None
 
 
+@pytest.mark.parametrize(("path", "mode"), [(".ssh/authorized_keys2", 0o646), (".ssh", 0o757), (".", 0o777)])
+async def test_your_own_keys_do_not_count_if_others_can_change_them(start, tmp_path, caplog, path, mode):
+    (tmp_path / "home/.ssh").mkdir(parents=True)
+    (tmp_path / "home/.ssh/authorized_keys2").write_text(line(ANN))
+    assert await (await start(auth=None)).login(ANN)
+    (tmp_path / "home" / path).chmod(mode)
+    with pytest.raises(SetupError, match="nobody could log in"):
+        await start(auth=None)
+    assert "others can write" in caplog.text
+
+
 async def test_the_demos_are_open_by_default_only_on_loopback(start):
     await (await start(None, auth=None)).connect()
     with pytest.raises(SetupError, match="no public key of yours"):

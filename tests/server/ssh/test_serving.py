@@ -1,6 +1,7 @@
 """Starting and stopping: the host key, the algorithms, the port, and the last that users see."""
 
 import asyncio
+import base64
 import errno
 import os
 import re
@@ -119,11 +120,11 @@ async def test_only_modern_algorithms_are_offered(start):
     rig = await start(_host_key_object=new_key("ssh-rsa", key_size=2048))
     said = (await rig.run_openssh("-vv", "bye"))[2]
     proposal = dict(re.findall(r"debug2: ([\w ]+): (\S+)", said.partition("peer server KEXINIT")[2])[:8])
-    assert proposal["KEX algorithms"].startswith("mlkem768x25519-sha256,curve25519-sha256,")
+    assert proposal["KEX algorithms"].startswith("mlkem768x25519-sha256,")
     assert "kex-strict-s" in proposal["KEX algorithms"]
     assert proposal["compression stoc"] == "none"
     offered = ",".join([*proposal.values(), re.search("server-sig-algs=<(.*)>", said)[1]])
-    assert not re.search(r"diffie|sha1|md5|cbc|arcfour|ssh-rsa|ssh-dss|gss|umac-64", offered)
+    assert not re.search(r"group(?!14-sha256)|sha1|md5|cbc|arcfour|ssh-rsa|ssh-dss|gss", offered)
 
 
 @pytest.mark.parametrize("cipher", CIPHERS)
@@ -131,15 +132,69 @@ async def test_each_cipher_works_with_openssh(start, cipher):
     assert (await (await start()).run_openssh("-C", "-c", cipher, "bye"))[:2] == (0, b"goodbye")
 
 
-@pytest.mark.parametrize("exchange", KEY_EXCHANGES)
+@pytest.mark.parametrize("exchange", [name for name in KEY_EXCHANGES if "sntrup" not in name])
 async def test_each_key_exchange_works(start, exchange):
     assert await (await start()).login(kex_algs=[exchange])
+
+
+@pytest.mark.parametrize(
+    ("exchange", "host_key_first", "ignored"),
+    [
+        (KEY_EXCHANGES[0], "ssh-ed25519", False),
+        (KEY_EXCHANGES[0], "rsa-sha2-256", True),
+        ("curve25519-sha256", "ssh-ed25519", True),
+    ],
+)
+async def test_a_guessed_packet_counts_only_if_both_first_choices_match(start, exchange, host_key_first, ignored):
+    """The guess here is malformed, so the server's answer to the next packet shows whether it was read."""
+
+    def packet(payload):
+        padding = 4 + -(len(payload) + 9) % 8
+        return String(bytes([padding]) + payload + bytes(padding))
+
+    String = asyncssh.packet.String
+    lists = [exchange, f"{host_key_first},ssh-ed25519", *[CIPHERS[0]] * 2, "", "", "none", "none", "", ""]
+    proposal = b"\x14" + bytes(16) + b"".join(map(String, lists)) + b"\1" + bytes(4)
+    too_early = packet(b"\5" + String("ssh-userauth"))
+    reader, _ = await (await start()).raw(b"SSH-2.0-test\r\n" + packet(proposal) + packet(b"\x1e") + too_early)
+    assert (b"before kex complete" in await reader.read()) == ignored
+
+
+async def test_an_rsa_host_key_signs_as_each_of_several_clients_asks(start):
+    rig = await start(_host_key_object=new_key("ssh-rsa", key_size=2048))
+    asked = [[f"HostKeyAlgorithms=rsa-sha2-{bits}", "RekeyLimit=16"] for bits in (256, 512) * 2]
+    results = await asyncio.gather(*(rig.run_openssh("bye", options=options) for options in asked))
+    assert [status for status, _, _ in results] == [0] * 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "form", "step"),
+    [
+        ("ssh-ed25519", "openssh", 1),
+        ("ecdsa-sha2-nistp256", "openssh", 3),
+        ("ssh-rsa", "openssh", 97),
+        ("ssh-rsa", "pkcs1-pem", 97),
+    ],
+)
+def test_a_flipped_bit_never_gives_another_host_key(tmp_path, kind, form, step):
+    key, path = new_key(kind), tmp_path / "key"
+    first, *body, last = key.export_private_key(form).decode().splitlines()
+    data, errors = base64.b64decode("".join(body)), []
+    for position in range(0, len(data), step):
+        damaged = data[:position] + bytes([data[position] ^ 4]) + data[position + 1 :]
+        path.write_text(f"{first}\n{base64.b64encode(damaged).decode()}\n{last}\n")
+        try:
+            assert host_key.load_host_key(path).public_data == key.public_data
+        except SetupError as error:
+            errors.append(str(error))
+    assert errors
+    assert kind != "ssh-ed25519" or any("halves disagree" in error for error in errors)
 
 
 async def test_an_old_client_is_told_and_counted(start):
     rig = await start()
     with pytest.raises(asyncssh.KeyExchangeFailed):
-        await rig.connect(kex_algs=["diffie-hellman-group14-sha256"])
+        await rig.connect(kex_algs=["diffie-hellman-group14-sha1"])
     await until(lambda: rig.refusals == {"protocol": 1})
 
 
