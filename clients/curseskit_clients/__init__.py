@@ -4,21 +4,23 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._connect import connect
+    from ._fixture import SSHTerminal
     from ._identity import Identity
     from ._launch import launch
+    from ._receiver import Write
     from ._screenshot import Cell, Screenshot
     from ._terminal import Terminal
-    from ._wire import Write
 
-__all__ = ["Cell", "Identity", "Screenshot", "Terminal", "Write", "connect", "launch"]
+__all__ = ["Cell", "Identity", "SSHTerminal", "Screenshot", "Terminal", "Write", "connect", "launch"]
 
 # pytest imports this package in every run, for the plugin. So nothing is loaded until it is asked for.
 _HOMES = {
     "Cell": "_screenshot",
     "Identity": "_identity",
+    "SSHTerminal": "_fixture",
     "Screenshot": "_screenshot",
     "Terminal": "_terminal",
-    "Write": "_wire",
+    "Write": "_receiver",
     "connect": "_connect",
     "launch": "_launch",
 }

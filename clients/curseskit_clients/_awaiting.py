@@ -18,13 +18,13 @@ class Calls:
         self._waiting: list[tuple[Coroutine[Any, Any, Any], str]] = []
 
     def add(self, call: Coroutine[Any, Any, Any], name: str) -> None:
-        """For the function that the test called."""
+        """Note a coroutine, with the line of the test that asked for it. That line is two frames up."""
         caller = sys._getframe(2)
         self._forget_begun()
         self._waiting.append((call, f"{caller.f_code.co_filename}:{caller.f_lineno}: {name}() was never awaited."))
 
     def take_forgotten(self) -> str:
-        """A report, or "" if there are none."""
+        """Close the coroutines that never began, and describe them. Returns "" if there are none."""
         self._forget_begun()
         forgotten, self._waiting = self._waiting, []
         for call, _ in forgotten:
@@ -37,13 +37,13 @@ class Calls:
 
 
 def must_be_awaited(method: _Method) -> _Method:
-    """For a method of a Terminal."""
+    """Decorate an async method of Terminal, so that a call which is never awaited fails the test."""
 
     @wraps(method)
     def call(self: Any, /, *args: Any, **options: Any) -> Coroutine[Any, Any, Any]:
         __tracebackhide__ = True
         coroutine = method(self, *args, **options)
-        self._place.calls.add(coroutine, method.__name__)
+        self._handle.calls.add(coroutine, method.__name__)
         return coroutine
 
     return cast(_Method, call)

@@ -7,8 +7,9 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Unpack
 
-from ._dial import Target
-from ._place import Options, Place
+from ._connection import Target
+from ._options import TerminalOptions
+from ._server_handle import ServerHandle
 from ._terminal import Terminal
 
 
@@ -20,20 +21,20 @@ async def connect(
     known_hosts: str | os.PathLike[str] | None = None,
     host_fingerprint: str | None = None,
     check_host_key: bool = True,
-    **options: Unpack[Options],
+    **options: Unpack[TerminalOptions],
 ) -> AsyncIterator[Terminal]:
     """Open a terminal on any SSH server.
 
     Its host key must have `host_fingerprint`, or else be in `known_hosts`, which is ~/.ssh/known_hosts by default.
     With no `key` and no `password`, your agent and the keys in ~/.ssh are tried.
     """
-    place = Place("own")
-    place.target = Target(host, port, known_hosts, host_fingerprint, check_host_key)
-    terminal = Terminal(place, options)
+    handle = ServerHandle("own")
+    handle.target = Target(host, port, known_hosts, host_fingerprint, check_host_key)
+    terminal = Terminal(handle, options)
     await terminal._open()
     try:
         yield terminal
     finally:
         await terminal._close()
-    if report := place.calls.take_forgotten():
+    if report := handle.calls.take_forgotten():
         raise AssertionError(report)

@@ -6,10 +6,13 @@ import asyncio
 import os
 from collections.abc import Callable, Coroutine
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
+
+from curseskit_server._internal import Servable
 
 from ._awaiting import Calls
-from ._launch import Launched, split
+from ._launch import LaunchedServer
+from ._options import LaunchOptions, split
 from ._terminal import Terminal
 
 
@@ -18,11 +21,11 @@ class _Running(NamedTuple):
     args: tuple[object, ...]
     options: dict[str, Any]
     loop: asyncio.AbstractEventLoop
-    launched: Launched
+    launched: LaunchedServer
 
 
-class Opener:
-    """Opens terminals as `launch` does, on one server for each app.
+class SSHTerminal:
+    """The type of the `ssh_terminal` fixture. It opens terminals as `launch` does, on one server for each app.
 
     It uses whichever event loop the test runs on, between the test's steps, so it needs nothing of the plugin that
     runs the test and does not mind the scope of the loop.
@@ -33,12 +36,15 @@ class Opener:
         self._running: list[_Running] = []
         self._calls = Calls()
 
-    def __call__(self, app: Any, *args: str | os.PathLike[str], **options: Any) -> Coroutine[Any, Any, Terminal]:
+    def __call__(
+        self, app: Servable, *args: str | os.PathLike[str], **options: Unpack[LaunchOptions]
+    ) -> Coroutine[Any, Any, Terminal]:
+        """Serve an app, unless this test already does, and open a terminal on it. It takes what `launch` takes."""
         call = self._open(app, args, options)
         self._calls.add(call, "ssh_terminal")
         return call
 
-    async def _open(self, app: Any, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> Terminal:
+    async def _open(self, app: Servable, args: tuple[str | os.PathLike[str], ...], options: LaunchOptions) -> Terminal:
         __tracebackhide__ = True
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
@@ -49,13 +55,13 @@ class Opener:
             if same_app and not running.launched.ended and server_options.items() <= running.options.items():
                 break
         else:
-            running = _Running(app, args, server_options, loop, Launched(app, args, server_options))
+            running = _Running(app, args, server_options, loop, LaunchedServer(app, args, server_options))
             self._running.append(running)
             # Added now, this runs before the finalizer that closes the loop, and after those of fixtures that use us.
             self._add_finalizer(partial(_stop, running))
         return await running.launched.open(own)
 
-    def _report(self, *, settle: bool) -> str:
+    def _report(self, settle: bool) -> str:
         if settle:
             for running in self._running:
                 _run(running.loop, running.launched.settle)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._internal import asyncssh
 
 
 class Identity:
@@ -15,12 +15,12 @@ class Identity:
 
     @property
     def public_key(self) -> str:
-        """A line for an authorized_keys file, with its newline."""
+        """The public key as a line for an authorized_keys file, with its newline."""
         return self._key.export_public_key().decode("ascii")
 
     @property
     def fingerprint(self) -> str:
-        """As an app finds it in `session.fingerprint`."""
+        """The key's fingerprint, as an app finds it in `session.fingerprint`."""
         return self._key.get_fingerprint()
 
     def __repr__(self) -> str:

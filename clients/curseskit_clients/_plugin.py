@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from . import _current
+from . import _running_test
 
 if TYPE_CHECKING:
-    from ._fixture import Opener
+    from ._fixture import SSHTerminal
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -21,16 +21,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 @pytest.fixture
-def ssh_terminal(request: pytest.FixtureRequest) -> Opener:
+def ssh_terminal(request: pytest.FixtureRequest) -> SSHTerminal:
     """`await ssh_terminal(app, ...)` serves the app and opens a terminal on it, as `curseskit_clients.launch` does.
 
     Terminals on the same app share a server. All are closed after the test, and a crash of the app fails it.
     """
-    from ._fixture import Opener
+    from ._fixture import SSHTerminal
 
-    opener = Opener(request.node.addfinalizer)
-    if _current.test:
-        _current.test.opener = opener
+    opener = SSHTerminal(request.node.addfinalizer)
+    if _running_test.current:
+        _running_test.current.report = opener._report
     return opener
 
 
@@ -39,17 +39,18 @@ def ssh_terminal(request: pytest.FixtureRequest) -> Opener:
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_protocol(item: pytest.Item) -> Generator[None, Any, None]:
-    outer, _current.test = _current.test, _current.RunningTest(item)  # pytest can run inside a test.
+    outer = _running_test.current  # pytest can run inside a test.
+    _running_test.current = _running_test.RunningTest(item)
     yield
-    _current.test = outer
+    _running_test.current = outer
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_call() -> Generator[None, Any, None]:
     """Report a crash here, where it counts as a failure of the test and not as an error in its teardown."""
     outcome = yield
-    opener = _current.test.opener if _current.test else None
-    if opener and (report := opener._report(settle=outcome.exception is None)):
+    test = _running_test.current
+    if test and test.report and (report := test.report(outcome.exception is None)):
         if outcome.exception is None or isinstance(outcome.exception, pytest.skip.Exception):
             outcome.force_exception(pytest.fail.Exception(report, pytrace=False))
         else:

@@ -17,7 +17,7 @@ from ._svg import draw
 class Cell:
     """One place on the screen. A colour is None for the terminal's own, 0 to 255, or "#rrggbb"."""
 
-    #: With its combining marks. It is "" in the right half of a double-width character.
+    #: The character with its combining marks. It is "" in the right half of a double-width character.
     char: str
     fg: int | str | None = None
     bg: int | str | None = None
@@ -26,26 +26,32 @@ class Cell:
 
     @property
     def bold(self) -> bool:
+        """Whether the cell is bold."""
         return bool(self.attrs & A_BOLD)
 
     @property
     def dim(self) -> bool:
+        """Whether the cell is dim."""
         return bool(self.attrs & A_DIM)
 
     @property
     def italic(self) -> bool:
+        """Whether the cell is italic."""
         return bool(self.attrs & A_ITALIC)
 
     @property
     def underline(self) -> bool:
+        """Whether the cell is underlined."""
         return bool(self.attrs & A_UNDERLINE)
 
     @property
     def reverse(self) -> bool:
+        """Whether the cell is in reverse video, or stands out."""
         return bool(self.attrs & (A_REVERSE | A_STANDOUT))
 
     @property
     def blink(self) -> bool:
+        """Whether the cell blinks."""
         return bool(self.attrs & A_BLINK)
 
 
@@ -82,15 +88,17 @@ class Screenshot:
 
     @property
     def size(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
         return self._frame.size
 
     @property
     def cursor(self) -> tuple[int, int]:
-        """(row, column). `modes.cursor` is 0 while it is hidden."""
+        """The cursor's (row, column). `modes.cursor` is 0 while it is hidden."""
         return self._frame.cursor or (0, 0)
 
     @property
     def modes(self) -> Modes:
+        """The terminal's modes that the app has set: the cursor, the keypad, the mouse and so on."""
         return self._frame.modes
 
     @property
@@ -100,6 +108,7 @@ class Screenshot:
 
     @property
     def title(self) -> str:
+        """The window's title, or "" if the app has set none."""
         return self._frame.title or ""
 
     @property

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from curseskit._attributes import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE, STRIKE
 
-from . import _current
+from . import _running_test
 from ._screenshot import Cell, Screenshot
 
 _ATTRIBUTES = {
@@ -30,10 +30,10 @@ _COLORS = dict(enumerate(["black", "red", "green", "yellow", "blue", "magenta", 
 
 
 def locate(name: str | os.PathLike[str] | None) -> Path:
-    """A path stands for itself. A name, or none, goes beside the running test."""
+    """Find a snapshot's file. A path stands for itself, and a name, or None, leads to a file beside the test."""
     if isinstance(name, os.PathLike):
         return Path(name)
-    running = _current.test
+    running = _running_test.current
     if running is None:
         raise ValueError("No pytest test is running, so a snapshot needs a pathlib.Path and not a name.")
     if name is None:
@@ -49,12 +49,12 @@ def locate(name: str | os.PathLike[str] | None) -> Path:
 
 
 def read(path: Path) -> str:
-    """As `describe` wrote it, whatever an editor or git has since done to its line ends."""
+    """Read a snapshot as `describe` wrote it, whatever an editor or git has since done to its line ends."""
     return path.read_text(encoding="utf-8-sig").rstrip("\n") + "\n"
 
 
 def updating() -> bool:
-    return _current.test is not None and bool(_current.test.item.config.getoption("update_screens"))
+    return _running_test.current is not None and bool(_running_test.current.item.config.getoption("update_screens"))
 
 
 def in_ci() -> bool:
@@ -62,7 +62,7 @@ def in_ci() -> bool:
 
 
 def describe(screen: Screenshot, styles: bool) -> str:
-    """The frame around the screen keeps editors from trimming its blanks."""
+    """The text of a snapshot. A frame around the screen keeps editors from trimming its blanks."""
     return "\n".join([str(screen), *(_styles(screen) if styles else ())]) + "\n"
 
 
@@ -80,7 +80,7 @@ def _styles(screen: Screenshot) -> Iterator[str]:
 
 
 def _as_seen(row: list[Cell]) -> Iterator[Cell]:
-    """Most blanks show only their background. Their other styles depend on whether they were written or erased."""
+    """Drop the styles that a blank does not show, since they depend on whether it was written or erased."""
     runs = [(blank, list(cells)) for blank, cells in groupby(row, key=_shows_no_ink)]
     for index, (blank, cells) in enumerate(runs):
         if not blank:

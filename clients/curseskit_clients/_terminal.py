@@ -13,13 +13,14 @@ from curseskit._frame import Modes
 from curseskit._keys import Event, Key, Mouse, Paste, encode
 from curseskit._terminfo import load
 
-from . import _current, _snapshot
+from . import _running_test, _snapshot
 from ._awaiting import must_be_awaited
-from ._dial import Connection
+from ._connection import ClientConnection
 from ._expected import Expected, as_predicate, in_words
-from ._place import Crash, Options, Place
+from ._options import TerminalOptions
+from ._receiver import Receiver, Write
 from ._screenshot import Screenshot
-from ._wire import Wire, Write
+from ._server_handle import Crash, ServerHandle
 
 if TYPE_CHECKING:
     from curseskit_server import Server
@@ -43,19 +44,19 @@ class Terminal:
     A wait that fails raises AssertionError with the screen, the last input and any traceback of the app.
     """
 
-    def __init__(self, place: Place, options: Options) -> None:
-        if unknown := options.keys() - Options.__annotations__.keys():
+    def __init__(self, handle: ServerHandle, options: TerminalOptions) -> None:
+        if unknown := options.keys() - TerminalOptions.__annotations__.keys():
             raise TypeError(
-                f"{min(unknown)!r} is not one of a terminal's options: {', '.join(Options.__annotations__)}"
+                f"{min(unknown)!r} is not one of a terminal's options: {', '.join(TerminalOptions.__annotations__)}"
             )
-        self._place = place
+        self._handle = handle
         self._options = options
         self._timeout = options.get("timeout", _default_timeout())
-        self._user = options["user"] if "user" in options else "tester" if place.server else getpass.getuser()
-        self._wire = Wire(options.get("rows", 24), options.get("cols", 80))
-        self._keys = place.keys_for(self._user, options)
+        self._user = options["user"] if "user" in options else "tester" if handle.server else getpass.getuser()
+        self._receiver = Receiver(options.get("rows", 24), options.get("cols", 80))
+        self._keys = handle.keys_for(self._user, options)
         self._terminfo = load(options.get("term", "xterm-256color"))
-        self._connection = Connection(place.target)
+        self._connection = ClientConnection(handle.target)
         self._others: list[Terminal] = []
         self._last_input: deque[str] = deque(maxlen=12)
         self._writes_at_last_input: int | None = None
@@ -68,21 +69,23 @@ class Terminal:
 
     @property
     def screen(self) -> Screenshot:
-        return self._wire.screen
+        """What the terminal shows now."""
+        return self._receiver.screen
 
     @property
     def frames(self) -> list[Write]:
         """Each write that has arrived so far, oldest first."""
-        return self._wire.writes.copy()
+        return self._receiver.writes.copy()
 
     @property
     def received(self) -> bytes:
         """Every byte that has arrived, but for `stderr`."""
-        return b"".join(write.data for write in self._wire.writes)
+        return b"".join(write.data for write in self._receiver.writes)
 
     @property
     def stderr(self) -> bytes:
-        return bytes(self._wire.stderr)
+        """All that the server has sent to standard error."""
+        return bytes(self._receiver.stderr)
 
     @property
     def banner(self) -> str:
@@ -92,23 +95,24 @@ class Terminal:
     @property
     def scrollback(self) -> list[str]:
         """The lines that have left the top of the main screen, oldest first."""
-        return list(self._wire.emulator.scrollback)
+        return list(self._receiver.emulator.scrollback)
 
     @property
     def closed(self) -> bool:
-        return self._wire.closed
+        """Whether the session has ended, from either side."""
+        return self._receiver.closed
 
     @property
     def fingerprint(self) -> str | None:
-        """Of the key that this terminal was given."""
+        """The fingerprint of the key that this terminal was given, or None if it was given none."""
         return self._keys[0].get_fingerprint() if self._keys else None
 
     @property
     def server(self) -> Server:
         """The server that was launched for this terminal."""
-        if self._place.server is None:
+        if self._handle.server is None:
             raise AttributeError("Only a launched terminal has a server: this one came from connect().")
-        return self._place.server
+        return self._handle.server
 
     # Acting.
 
@@ -176,7 +180,7 @@ class Terminal:
         """Change the size of the window, and tell the server."""
         __tracebackhide__ = True
         await self._ready()
-        self._wire.resize(rows, cols)
+        self._receiver.resize(rows, cols)
         self._note(f"resize to {rows}x{cols}")
 
     @must_be_awaited
@@ -192,19 +196,20 @@ class Terminal:
         self._connection.transport.pause_reading()
 
     def resume_reading(self) -> None:
+        """Read the socket again after `pause_reading`."""
         self._connection.transport.resume_reading()
 
     @must_be_awaited
     async def drop(self) -> None:
         """Close the socket with no goodbye."""
         if not self.closed:
-            self._wire.trouble = "the test dropped the connection"
+            self._receiver.trouble = "the test dropped the connection"
         await self._connection.close(abruptly=True)
 
     @must_be_awaited
-    async def another(self, **options: Unpack[Options]) -> Terminal:
+    async def another(self, **options: Unpack[TerminalOptions]) -> Terminal:
         """Open a terminal on the same server, like this one but for the options given. It is closed with this one."""
-        terminal = Terminal(self._place, {**self._options, **options})
+        terminal = Terminal(self._handle, {**self._options, **options})
         await terminal._open()
         self._others.append(terminal)
         return terminal
@@ -219,7 +224,7 @@ class Terminal:
 
     @must_be_awaited
     async def expect_gone(self, expected: Expected, *, timeout: float | None = None) -> Screenshot:
-        """Wait until the opposite of `expect` holds."""
+        """Wait until the text, pattern or predicate no longer holds, and return that screen."""
         __tracebackhide__ = True
         holds = as_predicate(expected)
         await self._await_text()  # Nothing is on a screen that the app has not drawn yet.
@@ -256,7 +261,7 @@ class Terminal:
     async def expect_crash(self, *, timeout: float | None = None) -> BaseException:
         """Wait for the app to crash, and return what it raised. That crash then does not fail the test."""
         __tracebackhide__ = True
-        if self._place.server is None:
+        if self._handle.server is None:
             raise TypeError("Only a launched app's crash can be seen. After connect(), check the status from wait().")
         timeout = self._timeout if timeout is None else timeout
 
@@ -264,12 +269,12 @@ class Terminal:
             crash = self._own_crash()
             if crash and crash.user is None:  # A shared task's crash ends no session.
                 return True
-            return self.closed and (crash is not None or self._wire.status is not None)
+            return self.closed and (crash is not None or self._receiver.status is not None)
 
-        await self._wire.until(over, timeout)
+        await self._receiver.until(over, timeout)
         if (crash := self._own_crash()) is None:
             raise self._gave_up("the app to crash", timeout)
-        self._place.crashes.remove(crash)
+        self._handle.crashes.remove(crash)
         return crash.error
 
     @must_be_awaited
@@ -277,10 +282,10 @@ class Terminal:
         """Wait for the session to end and return its status. As in a shell, a signal gives 128 and its number."""
         __tracebackhide__ = True
         timeout = self._timeout if timeout is None else timeout
-        await self._wire.until(lambda: self.closed, timeout)
-        if not self.closed or self._wire.status is None:
+        await self._receiver.until(lambda: self.closed, timeout)
+        if not self.closed or self._receiver.status is None:
             raise self._gave_up("an exit status", timeout)
-        return self._wire.status
+        return self._receiver.status
 
     # The rest is private.
 
@@ -290,7 +295,7 @@ class Terminal:
             async with asyncio.timeout(self._timeout):
                 await self._connection.log_in(self._user, self._keys, options.get("password"))
                 await self._connection.open_session(
-                    self._wire,
+                    self._receiver,
                     options.get("term", "xterm-256color"),
                     (options.get("rows", 24), options.get("cols", 80)),
                     options.get("command"),
@@ -299,9 +304,9 @@ class Terminal:
         except BaseException as error:
             await self._connection.close(abruptly=True)
             if isinstance(error, TimeoutError):
-                raise ConnectionError(f"{self._place.target} opened no session in {self._timeout:g} s.") from None
+                raise ConnectionError(f"{self._handle.target} opened no session in {self._timeout:g} s.") from None
             raise
-        self._place.on_crash.append(self._wire.changed)
+        self._handle.on_crash.append(self._receiver.changed)
 
     def _family(self) -> list[Terminal]:
         return [self, *(each for other in self._others for each in other._family())]
@@ -311,7 +316,7 @@ class Terminal:
 
         def settled() -> bool:
             return all(
-                each.closed or ((each._started or each._wire.writes) and not each._unchecked_input)
+                each.closed or ((each._started or each._receiver.writes) and not each._unchecked_input)
                 for each in self._family()
             )
 
@@ -320,14 +325,14 @@ class Terminal:
     async def _briefly(self, condition: Callable[[], object]) -> None:
         """Wait a moment for what may never come. In steps, so that a stall of the whole process does not use it up."""
         for _ in range(_STEPS):
-            if await self._wire.until(condition, _QUIET / _STEPS):
+            if await self._receiver.until(condition, _QUIET / _STEPS):
                 return
 
     async def _close(self) -> None:
         for other in self._others:
             await other._close()
         if not self.closed:
-            self._wire.trouble = "the terminal was closed"
+            self._receiver.trouble = "the terminal was closed"
         await self._connection.close()
 
     async def _expect(self, holds: Callable[[Screenshot], object], name: str, timeout: float | None) -> Screenshot:
@@ -340,35 +345,35 @@ class Terminal:
             met = bool(holds(self.screen))
             return met or self.closed
 
-        screen = await self._wire.until(over, timeout)
+        screen = await self._receiver.until(over, timeout)
         if screen is None or not met:
             raise self._gave_up(name, timeout)
-        if self._wire.writes:
+        if self._receiver.writes:
             self._started = self._modes_known = True
-        if len(self._wire.writes) != self._writes_at_last_input:
+        if len(self._receiver.writes) != self._writes_at_last_input:
             self._unchecked_input = False
         return screen
 
     async def _await_start(self) -> None:
         if not self._started:
-            await self._wire.until(lambda: self._wire.writes or self.closed, min(self._timeout, _START_GRACE))
+            await self._receiver.until(lambda: self._receiver.writes or self.closed, min(self._timeout, _START_GRACE))
             self._started = True
 
     async def _await_text(self) -> None:
-        """A first write may only clear the screen."""
-        if not any(write.screen.text for write in self._wire.writes):
-            await self._wire.until(lambda: self.screen.text or self.closed, min(self._timeout, _START_GRACE))
+        """Wait for the app's first text, since its first write may only clear the screen."""
+        if not any(write.screen.text for write in self._receiver.writes):
+            await self._receiver.until(lambda: self.screen.text or self.closed, min(self._timeout, _START_GRACE))
 
     async def _await_answer(self, timeout: float) -> None:
         if (before := self._writes_at_last_input) is not None:
-            await self._wire.until(lambda: len(self._wire.writes) > before or self.closed, timeout)
+            await self._receiver.until(lambda: len(self._receiver.writes) > before or self.closed, timeout)
 
     async def _await_quiet(self, timeout: float) -> None:
         __tracebackhide__ = True
         loop = asyncio.get_running_loop()
         deadline = loop.time() + timeout
         text = _snapshot.describe(self.screen, True)
-        while await self._wire.until(lambda text=text: _snapshot.describe(self.screen, True) != text, _QUIET):  # type: ignore[misc]
+        while await self._receiver.until(lambda text=text: _snapshot.describe(self.screen, True) != text, _QUIET):  # type: ignore[misc]
             text = _snapshot.describe(self.screen, True)
             if loop.time() > deadline:
                 raise self._gave_up("the screen to stop changing", timeout)
@@ -383,7 +388,7 @@ class Terminal:
             remaining = self._unfinished_since + _LONGEST_ESCAPE_DELAY - asyncio.get_running_loop().time()
             self._unfinished_since = None
             await self._await_answer(max(remaining, 0))
-            await self._wire.until(lambda: self.closed, _SHORT_ESCAPE_DELAY)
+            await self._receiver.until(lambda: self.closed, _SHORT_ESCAPE_DELAY)
         if self.closed:
             raise self._failure(f"Cannot send input: {self._ending()}.")
 
@@ -398,7 +403,7 @@ class Terminal:
         if not self._modes_known and now() != with_modes:
             # The first output may have come before the app set its modes.
             grace = min(self._timeout, _START_GRACE)
-            await self._wire.until(lambda: now() == with_modes or self.closed or self.screen.text, grace)
+            await self._receiver.until(lambda: now() == with_modes or self.closed or self.screen.text, grace)
             await self._briefly(lambda: now() == with_modes or self.closed)
             self._modes_known = True
         return now()
@@ -417,44 +422,44 @@ class Terminal:
         if self.closed:
             raise self._failure(f"Cannot send input: {self._ending()}.")
         self._note(label)
-        self._wire.send(data)
+        self._receiver.send(data)
         if data.endswith(_UNFINISHED):
             self._unfinished_since = asyncio.get_running_loop().time()
 
     def _note(self, label: str) -> None:
         self._last_input.append(label)
         self._unchecked_input = True
-        self._writes_at_last_input = len(self._wire.writes)
+        self._writes_at_last_input = len(self._receiver.writes)
 
     def _own_crash(self) -> Crash | None:
-        return next((crash for crash in self._place.crashes if crash.user in (self._user, None)), None)
+        return next((crash for crash in self._handle.crashes if crash.user in (self._user, None)), None)
 
     def _ending(self) -> str:
-        if self._wire.status is not None:
-            return f"the app ended with status {self._wire.status}"
-        return self._wire.trouble or "the server closed the session"
+        if self._receiver.status is not None:
+            return f"the app ended with status {self._receiver.status}"
+        return self._receiver.trouble or "the server closed the session"
 
     def _gave_up(self, expected: str, timeout: float) -> AssertionError:
         return self._failure(f"Expected {expected}, but {self._ending() if self.closed else f'{timeout:g} s passed'}.")
 
     def _failure(self, headline: str) -> AssertionError:
-        return AssertionError("\n".join(filter(None, [headline, self._report(), self._place.take_crashes()])))
+        return AssertionError("\n".join(filter(None, [headline, self._report(), self._handle.take_crashes()])))
 
     def _report(self) -> str:
         lines = [f"The screen of {self._user!r}:", str(self.screen)]
         if not self.screen.alternate:
-            left = next((write.screen for write in reversed(self._wire.writes) if write.screen.alternate), None)
+            left = next((write.screen for write in reversed(self._receiver.writes) if write.screen.alternate), None)
             if left:
                 lines += ["Before the app left full-screen mode:", str(left)]
-        if not self.closed and not any(write.screen.text for write in self._wire.writes):
+        if not self.closed and not any(write.screen.text for write in self._receiver.writes):
             lines.append("The app has shown no text yet. What it draws appears after refresh() or noutrefresh().")
-        if self._wire.stderr:
-            lines.append(f"Standard error: {self._wire.stderr[-1000:].decode(errors='replace')!r}")
+        if self._receiver.stderr:
+            lines.append(f"Standard error: {self._receiver.stderr[-1000:].decode(errors='replace')!r}")
         return "\n".join([*lines, f"Last input: {', '.join(self._last_input) or 'none'}"])
 
 
 def _default_timeout() -> float:
-    configured = _current.test.item.config.getini("ssh_terminal_timeout") if _current.test else None
+    configured = _running_test.current.item.config.getini("ssh_terminal_timeout") if _running_test.current else None
     try:
         return float(configured or DEFAULT_TIMEOUT)
     except ValueError:

@@ -57,8 +57,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
         shows_crashes=True,
     )
     with ExitStack() as outlasting_the_session:
-        async with Lobby({"app": app}, Settings(), Metrics()) as lobby:
-            lobby.on_crash = lambda _, error: crashes.append(error)
+        async with Lobby({"app": app}, Settings(), Metrics(), lambda _, error: crashes.append(error)) as lobby:
             outlasting_the_session.enter_context(_raw_mode())
             outlasting_the_session.enter_context(_signals(terminal, crashes))
             terminal.start(lobby.admit(request, terminal))

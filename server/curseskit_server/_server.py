@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Final
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Final, Unpack
 
 from ._auth.policies import Auth, rules_for
-from ._config.kinds import suggestion
+from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
 from ._errors import SetupError
 from ._limits import is_loopback, raise_open_file_limit
 from ._log import event
@@ -19,8 +19,9 @@ from ._settings import App, Settings
 if TYPE_CHECKING:
     from ._live.lobby import Lobby
     from ._ssh.door import Door
+    from ._ssh.library import asyncssh
 
-#: For clients to take the output that restores their terminals, when the server stops.
+#: How long clients have, when the server stops, to take the output that restores their terminals.
 RESTORE_TIME: Final = 2.0
 
 
@@ -28,35 +29,51 @@ RESTORE_TIME: Final = 2.0
 class Server:
     """A running server, as `serve` gives it."""
 
+    #: The address that it listens on.
     host: str
-    #: The real one, even if 0 was asked for.
+    #: The port that it listens on, which is a free one if 0 was asked for.
     port: int
-    #: Of the host key, as "SHA256:...".
+    #: The host key's fingerprint, as "SHA256:...".
     fingerprint: str
+    #: The port of /healthz and /metrics, or None if they are not served.
     metrics_port: int | None
     _lobby: Lobby = field(repr=False)
     _door: Door = field(repr=False)
 
     @property
     def ssh_command(self) -> str:
-        """What connects to it from this machine."""
+        """The command that connects to this server from the same machine."""
         host = "localhost" if self.host in ("127.0.0.1", "0.0.0.0", "::", "") else self.host
         return f"ssh {host}" if self.port == 22 else f"ssh -p {self.port} {host}"
 
 
-@asynccontextmanager
-async def serve(
-    app: object = None, *, args: Sequence[str] = (), auth: Auth | None = None, **options: Any
-) -> AsyncIterator[Server]:
-    """Serve an app over SSH for as long as the block lasts. Raises SetupError if it cannot start.
+def serve(
+    app: Servable = None, *, args: Sequence[Argument] = (), auth: Auth | None = None, **options: Unpack[ServerOptions]
+) -> AbstractAsyncContextManager[Server]:
+    """Serve an app over SSH for as long as an `async with` block lasts. Raises SetupError if it cannot start.
 
     `app` is a function, a script's path, "MODULE:FUNCTION", an App, or a mapping of names to those; None is the demos.
-    Without `auth` only your own keys in ~/.ssh get in, except that the demos on loopback are open. `options` are those
-    of `curseskit serve`, as in `port=0` or `max_sessions=100`.
+    Without `auth` only your own keys in ~/.ssh get in, except that the demos on loopback are open. `options` are the
+    server's options of `curseskit serve`, as in `port=0` or `max_sessions=100`. An app's own, such as `env` and `home`,
+    are given to App.
 
     Leaving the block stops accepting, waits up to `drain_timeout` for users to finish unless it is left by an
     exception or is cancelled, and then restores every terminal and closes.
     """
+    return run_server(app, args, auth, options)
+
+
+@asynccontextmanager
+async def run_server(
+    app: Servable,
+    args: Sequence[Argument],
+    auth: Auth | None,
+    options: Mapping[str, Any],
+    *,
+    host_key: asyncssh.SSHKey | None = None,
+    on_crash: Callable[[str | None, BaseException], None] | None = None,
+) -> AsyncIterator[Server]:
+    """`serve`, with what a test needs too: a host key that is in no file, and a call for each crash with its user."""
     # Imported here, since they take most of the time that importing the package would.
     from ._live.lobby import Lobby
     from ._metrics import Metrics
@@ -65,8 +82,8 @@ async def serve(
     from ._ssh.host_key import load_host_key
     from ._ssh.sockets import bind
 
-    host_key = options.pop("_host_key_object", None)
-    settings, apps, metrics = _settings(options), _apps(app, args), Metrics()
+    check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
+    settings, apps, metrics = Settings(**options), _apps(app, args), Metrics()
     loop = asyncio.get_running_loop()
     raise_open_file_limit()
     async with AsyncExitStack() as outer:
@@ -74,7 +91,7 @@ async def serve(
         door: Door | None = None
         stopped_at = loop.time()
         try:
-            async with Lobby(apps, settings, metrics) as lobby:
+            async with Lobby(apps, settings, metrics, on_crash) as lobby:
                 local = all(is_loopback(sock.getsockname()[0]) for sock in sockets)
                 rules = rules_for(auth, settings, open_by_default=app is None and local)
                 host_key = host_key or load_host_key(settings.host_key)
@@ -119,15 +136,7 @@ async def _drain(lobby: Lobby, seconds: float, sessions: int) -> None:
                 await lobby.emptied()
 
 
-def _settings(options: Mapping[str, Any]) -> Settings:
-    known = [each.name for each in fields(Settings)]
-    for name in options:
-        if name not in known:
-            raise SetupError(f"serve() has no option {name}{suggestion(name, [*known, 'args', 'auth'])}")
-    return Settings(**options)
-
-
-def _apps(app: object, args: Sequence[str]) -> Mapping[str, App]:
+def _apps(app: Servable, args: Sequence[Argument]) -> Mapping[str, App]:
     from ._apps import app_name, to_app
 
     if isinstance(args, str | bytes):

@@ -11,7 +11,7 @@ from curseskit._frame import Modes
 from curseskit_clients import Cell, Identity, Screenshot, Terminal, Write, launch
 from curseskit_clients._load import cli, report
 from curseskit_clients._load.run import Tally
-from curseskit_clients._place import Options
+from curseskit_clients._options import TerminalOptions
 from tests.clients.project import PAGE, run, run_pytest, write_examples
 
 
@@ -41,7 +41,7 @@ async def test_its_failure_report(examples):
 
 def test_it_has_every_public_name():
     parser = cli._parser()
-    names = {*curseskit_clients.__all__, *Options.__annotations__, *Modes._fields}
+    names = {*curseskit_clients.__all__, *TerminalOptions.__annotations__, *Modes._fields}
     names |= {name for kind in (Cell, Identity, Screenshot, Terminal, Write) for name in dir(kind)}
     names |= {field.name for kind in (Cell, Write) for field in dataclasses.fields(kind)}
     names |= {flag for action in parser._actions[1:] for flag in action.option_strings}

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from curseskit_clients import _wire, launch
+from curseskit_clients import _receiver, launch
 from tests.clients.apps import echo, ticking
 
 
@@ -157,7 +157,7 @@ async def test_a_crash_that_does_not_come(ssh_terminal):
 
 
 async def test_a_terminal_hangs_up_rather_than_record_for_ever(ssh_terminal, monkeypatch):
-    monkeypatch.setattr(_wire, "MAX_RECORDED_WRITES", 3)
+    monkeypatch.setattr(_receiver, "MAX_RECORDED_WRITES", 3)
     terminal = await ssh_terminal(ticking)
     assert "3 writes arrived" in await failure_of(terminal.expect("nope"))
     assert len(terminal.frames) == 3

@@ -80,7 +80,7 @@ import sys
 
 def test_little_is_imported():
     ours = {name for name in sys.modules if name.startswith(("curseskit", "asyncssh", "asyncio", "cryptography"))}
-    assert ours == {"curseskit_clients", "curseskit_clients._plugin", "curseskit_clients._current"}
+    assert ours == {"curseskit_clients", "curseskit_clients._plugin", "curseskit_clients._running_test"}
 """
 
 

@@ -12,9 +12,9 @@ import resource
 import sys
 from collections.abc import Callable, Sequence
 
-from .._dial import Target, read_key, read_known_hosts
+from .._connection import Target, read_key, read_known_hosts
 from . import report
-from .run import Plan, Tally, encode_keys, run
+from .run import LoadPlan, Tally, encode_keys, run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -84,7 +84,7 @@ def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
     return number
 
 
-def _plan(args: argparse.Namespace) -> Plan:
+def _plan(args: argparse.Namespace) -> LoadPlan:
     user, host, port = parse_target(args.target)
     if not encode_keys(args.keys.split(), args.term, keypad=False):
         raise ValueError("--keys names no key")
@@ -94,7 +94,7 @@ def _plan(args: argparse.Namespace) -> Plan:
     if args.password_file:
         with open(args.password_file, encoding="utf-8-sig") as file:
             password = file.readline().rstrip("\n")
-    return Plan(
+    return LoadPlan(
         target=Target(host, port, args.known_hosts, args.host_fingerprint, not args.no_check_host_key),
         user=user or getpass.getuser(),
         identities=[read_key(args.identity)] if args.identity else None if password is None else [],
@@ -131,7 +131,7 @@ def _allow_files(needed: int) -> None:
             raise ValueError(f"these sessions need {needed} open files: raise `ulimit -Hn`, or use fewer") from None
 
 
-async def _run_with_progress(plan: Plan, tally: Tally) -> None:
+async def _run_with_progress(plan: LoadPlan, tally: Tally) -> None:
     async def show_progress() -> None:
         while True:
             print(f"\r{report.progress(plan, tally)}\x1b[K", end="", file=sys.stderr, flush=True)

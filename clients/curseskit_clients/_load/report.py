@@ -6,14 +6,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from curseskit_server._log import printable
+from curseskit_server._internal import printable
 
-from .run import Plan, Tally
+from .run import LoadPlan, Tally
 
 _BAR = 24
 
 
-def summary(plan: Plan, tally: Tally) -> dict[str, Any]:
+def summary(plan: LoadPlan, tally: Tally) -> dict[str, Any]:
     return {
         "target": {"host": plan.target.host, "port": plan.target.port},
         "sessions": plan.sessions,
@@ -61,7 +61,7 @@ def table(figures: dict[str, Any]) -> str:
     return "\n".join(f"{name:<14}{value}" for name, value in rows)
 
 
-def progress(plan: Plan, tally: Tally) -> str:
+def progress(plan: LoadPlan, tally: Tally) -> str:
     failed = tally.failures.total()
     if tally.typing_since is None:
         done = (len(tally.connect_times) + failed) / plan.sessions

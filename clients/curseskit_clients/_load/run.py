@@ -13,9 +13,9 @@ from time import perf_counter
 from curseskit._frame import Modes
 from curseskit._keys import Key, encode
 from curseskit._terminfo import load
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._internal import asyncssh
 
-from .._dial import Connection, Target
+from .._connection import ClientConnection, Target
 from .._identity import Identity
 
 #: How long the answers to the last keys are waited for.
@@ -24,7 +24,9 @@ _MAX_REASONS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class LoadPlan:
+    """What a load run is to do."""
+
     target: Target
     user: str
     #: None tries the agent and ~/.ssh.
@@ -45,7 +47,7 @@ class Plan:
 
 @dataclass
 class Tally:
-    """Times are in seconds. Keys, frames and bytes are counted from when the typing starts."""
+    """What a run has measured. Times are in seconds. Keys, frames and bytes are counted from when the typing starts."""
 
     connect_times: list[float] = field(default_factory=list)
     latencies: array[float] = field(default_factory=lambda: array("f"))
@@ -72,8 +74,8 @@ def encode_keys(names: Sequence[str], term: str, *, keypad: bool) -> list[bytes]
 class _Typist(asyncssh.SSHClientSession[bytes]):
     channel: asyncssh.SSHClientChannel[bytes]
 
-    def __init__(self, plan: Plan, tally: Tally) -> None:
-        self.connection = Connection(plan.target)
+    def __init__(self, plan: LoadPlan, tally: Tally) -> None:
+        self.connection = ClientConnection(plan.target)
         self.unanswered: list[float] = []
         self.keypad = False
         self._plan, self._tally = plan, tally
@@ -155,7 +157,7 @@ class _Typist(asyncssh.SSHClientSession[bytes]):
         self._heard.set()
 
 
-async def run(plan: Plan, tally: Tally) -> None:
+async def run(plan: LoadPlan, tally: Tally) -> None:
     """Connect every session, then type. If this is cancelled, `tally` holds what was measured so far."""
     typists = [_Typist(plan, tally) for _ in range(plan.sessions)]
     waiting = iter(typists)
@@ -181,7 +183,7 @@ async def run(plan: Plan, tally: Tally) -> None:
         await asyncio.gather(*(typist.leave() for typist in typists))
 
 
-async def _type(plan: Plan, typists: list[_Typist], tally: Tally) -> None:
+async def _type(plan: LoadPlan, typists: list[_Typist], tally: Tally) -> None:
     """Keys are spread evenly over the sessions, and go on schedule whether or not earlier ones were answered."""
     keys = [encode_keys(plan.keys, plan.term, keypad=keypad) for keypad in (False, True)]
     start = tally.typing_since = perf_counter()

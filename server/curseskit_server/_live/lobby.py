@@ -47,9 +47,15 @@ def _refuse_if(refusal: Refusal | None) -> None:
 
 
 class Lobby:
-    def __init__(self, apps: Mapping[str, App], settings: Settings, metrics: Metrics) -> None:
-        #: Told of each crash with its user, or with None if it belongs to no one session.
-        self.on_crash: Callable[[str | None, BaseException], None] | None = None
+    def __init__(
+        self,
+        apps: Mapping[str, App],
+        settings: Settings,
+        metrics: Metrics,
+        on_crash: Callable[[str | None, BaseException], None] | None = None,
+    ) -> None:
+        """`on_crash` is told of each crash with its user, or with None if it belongs to no one session."""
+        self._on_crash = on_crash
         self.refusals = RefusalLog(metrics)
         self._apps = apps
         self._settings = settings
@@ -267,8 +273,8 @@ class Lobby:
         self._crashed(None, problem)
 
     def _crashed(self, user: str | None, problem: BaseException) -> None:
-        if self.on_crash:
-            self.on_crash(user, problem)
+        if self._on_crash:
+            self._on_crash(user, problem)
 
 
 def _leave_on_q(client: Client, decoder: Decoder, data: bytes) -> None:

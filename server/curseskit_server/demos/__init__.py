@@ -1,6 +1,7 @@
 """The apps that `curseskit serve` offers when it is given none. Each is a short module to learn from."""
 
-from .._settings import App
+from curseskit_server import App
+
 from . import chat, dashboard, pager
 
 __all__ = ["DEMOS"]

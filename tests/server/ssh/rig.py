@@ -7,7 +7,8 @@ import socket
 import struct
 from contextlib import AsyncExitStack, suppress
 
-from curseskit_server import NoAuth, serve
+from curseskit_server import NoAuth
+from curseskit_server._server import run_server
 from curseskit_server._ssh.library import asyncssh
 from tests.support import require
 
@@ -103,12 +104,12 @@ class Client(asyncssh.SSHClient):
 class Rig:
     """With no app given, each session gets a Probe."""
 
-    def __init__(self, folder, *app, **options):
+    def __init__(self, folder, *app, key=None, args=(), **options):
         self.folder = folder
         self.probes = []
         self._probing = not app
-        defaults = {"port": 0, "auth": NoAuth()} | ({} if "host_key" in options else {"_host_key_object": new_key()})
-        self._serving = serve(*app or [_unused], **defaults | options)
+        auth, key = options.pop("auth", NoAuth()), None if "host_key" in options else key or new_key()
+        self._serving = run_server(*app or [_unused], args, auth, {"port": 0} | options, host_key=key)
         self._clients = AsyncExitStack()
 
     async def __aenter__(self):

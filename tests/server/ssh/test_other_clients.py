@@ -148,4 +148,4 @@ async def test_a_password_arrives_as_it_was_typed(start, visit):
 
 
 async def test_an_ecdsa_host_key(start, visit):
-    assert await visit(await start(app, _host_key_object=new_key("ecdsa-sha2-nistp256")))
+    assert await visit(await start(app, key=new_key("ecdsa-sha2-nistp256")))

@@ -117,7 +117,7 @@ async def test_other_mistakes_are_one_line_and_leave_nothing_open(start, tmp_pat
 
 
 async def test_only_modern_algorithms_are_offered(start):
-    rig = await start(_host_key_object=new_key("ssh-rsa", key_size=2048))
+    rig = await start(key=new_key("ssh-rsa", key_size=2048))
     said = (await rig.run_openssh("-vv", "bye"))[2]
     proposal = dict(re.findall(r"debug2: ([\w ]+): (\S+)", said.partition("peer server KEXINIT")[2])[:8])
     assert proposal["KEX algorithms"].startswith("mlkem768x25519-sha256,")
@@ -161,7 +161,7 @@ async def test_a_guessed_packet_counts_only_if_both_first_choices_match(start, e
 
 
 async def test_an_rsa_host_key_signs_as_each_of_several_clients_asks(start):
-    rig = await start(_host_key_object=new_key("ssh-rsa", key_size=2048))
+    rig = await start(key=new_key("ssh-rsa", key_size=2048))
     asked = [[f"HostKeyAlgorithms=rsa-sha2-{bits}", "RekeyLimit=16"] for bits in (256, 512) * 2]
     results = await asyncio.gather(*(rig.run_openssh("bye", options=options) for options in asked))
     assert [status for status, _, _ in results] == [0] * 4

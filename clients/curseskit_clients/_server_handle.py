@@ -1,42 +1,27 @@
-"""A server that terminals are opened on, and what they share."""
+"""The test client's side of one server."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypedDict
+from typing import TYPE_CHECKING, Literal
 
-from curseskit_server._tracebacks import app_traceback
+from curseskit_server._internal import app_traceback
 
 from ._awaiting import Calls
-from ._dial import Target, read_key
+from ._connection import Target, read_key
 from ._identity import Identity
+from ._options import TerminalOptions
 
 if TYPE_CHECKING:
     from curseskit_server import Server
-    from curseskit_server._ssh.library import asyncssh
-
-
-class Options(TypedDict, total=False):
-    """How one terminal connects."""
-
-    rows: int
-    cols: int
-    #: None asks for no pty.
-    term: str | None
-    user: str
-    command: str | None
-    env: Mapping[str, str] | None
-    #: None offers no key.
-    key: Identity | str | os.PathLike[str] | None
-    password: str | None
-    #: Seconds, for the login and for every wait that names none.
-    timeout: float
+    from curseskit_server._internal import asyncssh
 
 
 @dataclass(frozen=True, slots=True)
 class Crash:
+    """An exception that the app let through."""
+
     #: None for a task that belongs to no session.
     user: str | None
     error: BaseException
@@ -46,20 +31,22 @@ class Crash:
         return f"The app crashed {where}:\n{app_traceback(self.error)}"
 
 
-class Place:
+class ServerHandle:
+    """What the terminals of one server share: its address, their keys, and the crashes of a launched app."""
+
     target: Target
 
     def __init__(self, keys: Literal["throwaway", "own"]) -> None:
         self.server: Server | None = None
-        #: Those that no test has said it expects.
+        #: The crashes that no test has said it expects.
         self.crashes: list[Crash] = []
         self.calls = Calls()
         self.on_crash: list[Callable[[], None]] = []
-        #: Of every key that a terminal here has used.
+        #: The fingerprint of every key that a terminal here has used.
         self.fingerprints: set[str] = set()
         self._identities: dict[str, Identity] | None = {} if keys == "throwaway" else None
 
-    def keys_for(self, user: str, options: Options) -> list[asyncssh.SSHKey] | None:
+    def keys_for(self, user: str, options: TerminalOptions) -> list[asyncssh.SSHKey] | None:
         """The keys to offer, or None for the real user's own."""
         if "key" in options:
             key = options["key"]

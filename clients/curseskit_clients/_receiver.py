@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from curseskit._emulator import Emulator
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._internal import asyncssh
 
 from ._screenshot import Screenshot
 
@@ -29,6 +29,7 @@ class Write:
 
     @property
     def size(self) -> int:
+        """The number of bytes in the message."""
         return len(self.data)
 
 
@@ -38,7 +39,9 @@ def _emulated(rows: int, cols: int, if_zero: tuple[int, int]) -> tuple[int, int]
     return min(rows or if_zero[0], MAX_EMULATED), min(cols or if_zero[1], MAX_EMULATED)
 
 
-class Wire(asyncssh.SSHClientSession[bytes]):
+class Receiver(asyncssh.SSHClientSession[bytes]):
+    """The client's end of one SSH channel."""
+
     channel: asyncssh.SSHClientChannel[bytes]
 
     def __init__(self, rows: int, cols: int) -> None:

@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    import pytest
+    from collections.abc import Callable
 
-    from ._fixture import Opener
+    import pytest
 
 
 class RunningTest:
     def __init__(self, item: pytest.Item) -> None:
         self.item = item
         self.unnamed_snapshots = 0
-        self.opener: Opener | None = None
+        #: Describes what went wrong in the test's servers. Its argument says whether to let the apps settle first.
+        self.report: Callable[[bool], str] | None = None
 
 
-test: RunningTest | None = None
+current: RunningTest | None = None

@@ -8,10 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from curseskit_server._errors import cause_of
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._internal import asyncssh, cause_of
 
-#: So large that a frame is one message. OpenSSH refuses packets over 256 KiB.
+#: The packet size is so large that a frame is one message. OpenSSH refuses packets over 256 KiB.
 _MAX_PACKET = 250_000
 
 #: With only a fingerprint to go by, ask for the key that `ssh` would have shown.
@@ -50,7 +49,7 @@ def read_known_hosts(path: str | os.PathLike[str]) -> asyncssh.SSHKnownHosts:
     return asyncssh.read_known_hosts(os.path.expanduser(path))
 
 
-class Connection(asyncssh.SSHClient):
+class ClientConnection(asyncssh.SSHClient):
     """One TCP connection. It holds the transport, so that it can stall or vanish as a real client does."""
 
     transport: asyncio.Transport
@@ -64,7 +63,7 @@ class Connection(asyncssh.SSHClient):
         self._tried_prompts = False
 
     async def log_in(self, user: str, keys: Sequence[asyncssh.SSHKey] | None, password: str | None) -> None:
-        """`keys=None` tries the agent and ~/.ssh. Raises PermissionError or ConnectionError."""
+        """Connect and log in. `keys=None` tries the agent and ~/.ssh. Raises PermissionError or ConnectionError."""
         target = self._target
         self._password = password
         options: dict[str, Any] = {}
@@ -150,7 +149,7 @@ class Connection(asyncssh.SSHClient):
         self.banner = (self.banner + msg)[: 1 << 16]
 
     def kbdint_auth_requested(self) -> str | None:
-        """Try it once, even with no password: that is how a server lets guests in."""
+        """Try keyboard-interactive once, even with no password: that is how a server lets guests in."""
         tried, self._tried_prompts = self._tried_prompts, True
         return None if tried else ""
 

@@ -1,0 +1,21 @@
+"""What `curseskit_clients` uses of the server beyond its public names. It is no promise to users."""
+
+from ._auth.policies import Auth
+from ._config.keywords import Servable, ServerOptions, check_keywords
+from ._errors import cause_of
+from ._log import printable
+from ._server import run_server
+from ._ssh.library import asyncssh
+from ._tracebacks import app_traceback
+
+__all__ = [
+    "Auth",
+    "Servable",
+    "ServerOptions",
+    "app_traceback",
+    "asyncssh",
+    "cause_of",
+    "check_keywords",
+    "printable",
+    "run_server",
+]
