@@ -17,8 +17,6 @@ _EXPECTED: Final = {
     **dict.fromkeys(("os:readinto", "os:reload_environ"), sys.version_info >= (3, 14)),
     **dict.fromkeys(
         (
-            "importlib._bootstrap:_find_and_load_lazy_submodule",
-            "builtins:__lazy_import__",
             "sys:set_lazy_imports",
             "sys:set_lazy_imports_filter",
         ),

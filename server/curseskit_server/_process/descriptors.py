@@ -143,6 +143,15 @@ def _read(process: Process, original: Callable[[int, int], bytes], fd: int, leng
     return original(fd, length)
 
 
+def _read_into(_process: object, _original: object, fd: int, buffer: Any, /) -> int:
+    with memoryview(buffer) as whole, whole.cast("B") as view:
+        if view.readonly:
+            raise TypeError("readinto() argument 2 must be a read-write bytes-like object")
+        data = os.read(fd, len(view))
+        view[: len(data)] = data
+    return len(data)
+
+
 def _write(process: Process, original: Callable[[int, Any], int], fd: int, data: Any, /) -> int:
     if not _is_standard(fd) and not process.terminal.is_among((fd,)):
         return original(fd, data)
@@ -218,6 +227,7 @@ def install(patches: Patches) -> None:
     patches.function(os, "get_terminal_size", _terminal_size)
     patches.function(shutil, "get_terminal_size", _shutil_size)
     patches.function(os, "read", _read)
+    patches.function(os, "readinto", _read_into)
     patches.function(os, "write", _write)
     patches.function(os, "dup", _duplicate)
     patches.function(os, "dup2", _dup2)

@@ -15,6 +15,7 @@ from . import (
     environ,
     importing,
     interpreter_settings,
+    lazy_imports,
     locales,
     locks,
     preferences,
@@ -36,7 +37,7 @@ from .patching import Patches
 _PARTS: Final = (
     *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, preferences),
     *(randomness, refusals, signals, sockets, streams, system, threads, waiting, warning_filters),
-    *(interpreter_settings, recursion),
+    *(interpreter_settings, lazy_imports, recursion),
 )
 
 _lock: Final = threading.Lock()

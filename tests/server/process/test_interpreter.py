@@ -162,6 +162,7 @@ async def test_lazy_imports_give_the_sessions_modules(both, write):
         """
         import sys
         lazy import package.part
+        lazy import package.other
         lazy import xml.dom.minidom
         lazy import curses
         lazy from package.other import value
