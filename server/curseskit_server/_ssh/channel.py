@@ -32,6 +32,8 @@ MAX_UNACKNOWLEDGED: Final = 256 * 1024
 #: In case such a client has changed its ways, one frame still goes to it this often.
 PROBE_INTERVAL: Final = 2.0
 _PIECE: Final = 16 * 1024
+# The status with which ssh exits when its connection fails.
+_CONNECTION_FAILED: Final = 255
 
 _Arguments = TypeVarTuple("_Arguments")
 
@@ -219,6 +221,18 @@ class Channel(Session):
         self.resume_writing()
 
     # The end.
+
+    @property
+    def has_terminal(self) -> bool:
+        """Whether a session has used the client's terminal, and the client has yet to close the channel."""
+        return self._term is not None and self._listener is not None
+
+    def drop(self, message: str) -> None:
+        """End as a lost connection does, so that the session may linger, but tell the client."""
+        if not self._exited:
+            self._release()
+            say(self, message, self._term)
+            self.exit(_CONNECTION_FAILED)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._connection.channels.remove(self)

@@ -150,6 +150,13 @@ class Connection(BaseConnection):
 
     # The end.
 
+    def drop_terminals(self, message: str) -> bool:
+        """Put back each terminal that has a session, and say `message` on it. False if there is none."""
+        terminals = [channel for channel in self.channels if channel.has_terminal]
+        for channel in terminals:
+            channel.drop(message)
+        return bool(terminals)
+
     def flooded(self) -> None:
         self.wire.refuse(refusals.FLOOD)
 

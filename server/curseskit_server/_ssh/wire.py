@@ -224,10 +224,11 @@ class Wire(asyncio.BufferedProtocol):
             return
         self.dismissed = True
         code = refusals.disconnect_code(refusal)
-        if self.connection:
-            self.connection.disconnect(code, refusal.message)
-        else:
+        if self.connection is None:
             self._out.append(f"SSH-2.0-{VERSION}\r\n".encode() + _plain_disconnect(code, refusal.message))
+        elif not self.connection.drop_terminals(refusal.message):
+            # OpenSSH exits as soon as it reads this, without showing the output that would put a terminal back.
+            self.connection.disconnect(code, refusal.message)
         self.abort()
 
     def expect(self, otherwise: Refusal) -> None:
@@ -256,7 +257,9 @@ class Wire(asyncio.BufferedProtocol):
             return
         if self.connection and monotonic() - self._heard > self._door.settings.keepalive / 2:
             self._unanswered += 1
-            self.connection.ask_if_alive()
+            # A client that wakes after we have closed fails on its second reply, before it shows our last output.
+            if self._unanswered == 1:
+                self.connection.ask_if_alive()
         self.keep_alive()
 
 
