@@ -17,6 +17,7 @@ from typing import Any, Final
 
 import bittty
 from bittty.devices.modes import MODE_SPECS
+from bittty.operations import Operation
 from bittty.parser.csi import parse_csi_operation
 from bittty.style import Style as Pen
 from bittty.video import WideHead
@@ -24,7 +25,8 @@ from bittty.video import WideHead
 from .._attributes import LINE_DRAWING
 from .._draw.characters import width as width_of
 from .cells import split
-from .modes import ALTERNATE_SCREEN, ModeTracker, Writing
+from .links import LinkTable
+from .modes import ALTERNATE_SCREEN, ModeTracker, Writing, link_of
 
 #: The most code points in one cell, and in a title.
 MAX_CLUSTER: Final = 8
@@ -33,7 +35,7 @@ _MAX_TITLES: Final = 10
 _MAX_TABS: Final = 32
 _MAX_REMEMBERED_SEQUENCES: Final = 1024
 
-# Left out: printers, macros, key definitions, the clipboard, resizing, and whatever visits every cell in Python.
+# Left out: printers, macros, key definitions, resizing, and whatever visits every cell in Python.
 _OPERATIONS: Final = frozenset(
     """
     PRINT C0_BS C0_CR C0_CRLF C0_FF C0_HT C0_LF C0_SI C0_SO C0_VT IND NEL RI HTS TBC SAVE RESTORE RIS DECSTR
@@ -46,6 +48,12 @@ _OPERATIONS: Final = frozenset(
 # Insert, newline, origin, autowrap, reverse wrap, side margins, the saved cursor, and synchronized output.
 _MODES: Final = {(False, 4), (False, 20)} | {(True, n) for n in (6, 7, 45, 69, 1048, 2026, *ALTERNATE_SCREEN)}
 _REVERSE_VIDEO: Final = 5
+_BLINKING_CURSOR: Final = 12
+# The OSCs of the foreground, the background, the cursor, and the two colours of selected text.
+_DYNAMIC_COLORS: Final = {
+    "OSC_FOREGROUND": 10, "OSC_BACKGROUND": 11, "OSC_CURSOR": 12,
+    "OSC_HIGHLIGHT_BACKGROUND": 17, "OSC_HIGHLIGHT_FOREGROUND": 19,
+}  # fmt: skip
 
 _MODEL: Final = dataclasses.replace(
     bittty.XTERM,
@@ -79,7 +87,13 @@ def _reset_row(page: Any, y: int, *_how: object) -> None:
 
 class Board:
     def __init__(
-        self, rows: int, cols: int, tracker: ModeTracker, answer: Callable[[str], None], scrollback: deque[str]
+        self,
+        rows: int,
+        cols: int,
+        tracker: ModeTracker,
+        answer: Callable[[str], None],
+        scrollback: deque[str],
+        forward: Callable[[str], None] | None,
     ) -> None:
         self.bells = 0
         self.flashes = 0
@@ -90,7 +104,9 @@ class Board:
         self._saved_modes: dict[int, bool] = {}
         self._tracker = tracker
         self._answer = answer
+        self._forward = forward
         self._scrollback = scrollback
+        self._links = LinkTable(self._links_in_use)
 
         board: Any = bittty.Board(width=cols, height=rows, model=_MODEL)
         self._board = board
@@ -106,6 +122,8 @@ class Board:
         board.charset.cache["0"] = {**LINE_DRAWING, "_": " "}
         stock = board.registry
         board.registry = {name: stock[name] for name in _OPERATIONS} | self._handlers(stock)
+        if forward:
+            board.registry |= self._forwarding_handlers(stock, forward)
         board.parser = bittty.Parser(board)
 
     def feed(self, text: str) -> None:
@@ -141,7 +159,8 @@ class Board:
     def writing(self) -> Writing:
         modes, charset = self._board.modes, self._board.charset
         lines = [name == "0" for name in charset.charset_array]
-        return Writing(modes.auto_wrap, modes.insert_mode, lines[0], lines[1], charset.current_charset == 1)
+        link = self._board.style.current.hyperlink or ""
+        return Writing(modes.auto_wrap, modes.insert_mode, lines[0], lines[1], charset.current_charset == 1, link)
 
     @property
     def pen(self) -> str:
@@ -158,6 +177,13 @@ class Board:
 
     def move(self, y: int, x: int) -> None:
         self._cursor.set_position(x, y)
+
+    def push_down(self, lines: int) -> None:
+        """Move the main screen's text and cursors down, below so many blank lines."""
+        cursor, last = self._cursor, self._screen.height - 1
+        self._screen.primary_page.scroll_down(lines)
+        cursor.y = min(cursor.y + lines, last)
+        cursor.saved[False] = dataclasses.replace(cursor.saved[False], y=min(cursor.saved[False].y + lines, last))
 
     def resize(self, rows: int, cols: int) -> None:
         """As xterm does: lines are cut and not wrapped again, and the main screen's cursor keeps its line."""
@@ -199,6 +225,8 @@ class Board:
             "XTSAVE": lambda op: self._save_modes(op.args[0]),
             "XTRESTORE": lambda op: self._restore_modes(op.args[0]),
             "XTWINOPS": lambda op: self._window_operation((*op.args[0], 0, 0)),
+            "OSC_HYPERLINK": lambda op: self._board.style.set_hyperlink(self._links.admit(link_of(op.raw))),
+            "DECRQSS": lambda op: self._report_shape(op.raw) if op.args[0] == " q" else stock["DECRQSS"](op),
             "XTVERSION": lambda op: self._answer("\x1bP>|curseskit\x1b\\"),
         }
         for names, handler in (
@@ -210,6 +238,50 @@ class Board:
         ):
             handlers |= dict.fromkeys(names.split(), handler)
         return handlers | {name: followed(name) for name in ("SM", "RM", "RIS", "DECSTR")}
+
+    # What only the user's terminal knows or can do.
+
+    def _forwarding_handlers(self, stock: dict[str, Handler], forward: Callable[[str], None]) -> dict[str, Handler]:
+        def ask_color(name: object, operation: Any) -> None:
+            forward(f"\x1b]{name};?" + ("\a" if operation.raw.endswith("\a") else "\x1b\\"))
+
+        def dynamic_colors(first: int, operation: Any) -> None:
+            for number, value in enumerate(operation.args[0].split(";"), first):  # Each value is for the next OSC.
+                if value == "?" and number in _DYNAMIC_COLORS.values():
+                    ask_color(number, operation)
+
+        def palette(operation: Any) -> None:
+            device, fields = self._board.palette, operation.args[0].split(";")
+            for index, value in zip(fields[::2], fields[1::2], strict=False):
+                number = int(index) if index.isascii() and index.isdecimal() else 256
+                if value == "?" and number < 256 and device.colors[number] == device._default_colors[number]:
+                    ask_color(f"4;{number}", operation)
+                else:
+                    stock["OSC_SET_PALETTE"](Operation(operation.name, (f"{index};{value}",)))
+
+        def other_sequence(operation: Any) -> None:
+            if operation.raw == "\x1b[?996n":  # whether the theme is dark or light
+                forward(operation.raw)
+            else:
+                self._tracker.follow(operation.raw)
+
+        handlers: dict[str, Handler] = {name: partial(dynamic_colors, n) for name, n in _DYNAMIC_COLORS.items()}
+        return handlers | {
+            "OSC_SET_PALETTE": palette,
+            "OSC_CLIPBOARD": lambda op: forward(op.raw),
+            "CSI": other_sequence,
+        }
+
+    def _report_shape(self, query: str) -> None:
+        shape = self._tracker.modes.cursor_shape
+        if self._forward and not shape:
+            self._forward(query)
+        else:
+            self._answer(f"\x1bP1$r{shape or 2} q\x1b\\")
+
+    def _links_in_use(self) -> set[str]:
+        pages = self._screen.videos
+        return {pen.hyperlink for page in pages for row in page.grid for pen, _ in row if pen.hyperlink}
 
     # Text. bittty gives a combining mark a cell of its own, or else measures whole graphemes; curses does neither.
 
@@ -360,7 +432,11 @@ class Board:
         return int(self._board.modes.mode_status(private, number)) if on is None else 2 - on
 
     def _report_mode(self, number: int, private: bool) -> None:
-        self._answer(f"\x1b[{'?' * private}{number};{self._status(number, private)}$y")
+        status = self._status(number, private)
+        if self._forward and private and number == _BLINKING_CURSOR and status != 1:
+            self._forward(f"\x1b[?{number}$p")
+        else:
+            self._answer(f"\x1b[{'?' * private}{number};{status}$y")
 
     def _save_modes(self, numbers: tuple[int | None, ...]) -> None:
         for number in numbers:
@@ -385,6 +461,8 @@ class Board:
         operation, subject = arguments[:2]
         if operation in (18, 19):
             self._answer(f"\x1b[{operation - 10};{self._screen.height};{self._screen.width}t")
+        elif operation in (14, 16) and self._forward:
+            self._forward(f"\x1b[{operation}t")
         elif operation in (14, 16):
             self._answer(f"\x1b[{operation - 10};0;0t")
         elif operation == 22 and subject != 1:

@@ -55,7 +55,7 @@ def _pen(style: Style) -> Any:
 
     attrs = style.attrs | (A_REVERSE if style.attrs & A_STANDOUT else 0)
     flags: dict[str, Any] = {name: True for name, bit in _ATTRIBUTES.items() if attrs & bit}
-    return Pen(color(style.fg), color(style.bg), **flags)
+    return Pen(color(style.fg), color(style.bg), hyperlink=style.link or None, **flags)
 
 
 class RowReader:
@@ -71,13 +71,15 @@ class RowReader:
         self.palette: tuple[Style, ...] = (PLAIN,)
         self.clusters: tuple[str, ...] = ()
         self._style_codes = {PLAIN: "\0"}
+        #: A style with a link counts as several entries, so that addresses which have gone are soon forgotten.
+        self._link_entries = 0
         self._cluster_codes: dict[str, str] = {}
         #: By the identity of a row: a copy of its cells, and what they gave.
         self._rows: dict[int, tuple[Row, str, str]] = {}
 
     @property
     def _entries(self) -> int:
-        return len(self._style_codes) + len(self._cluster_codes)
+        return len(self._style_codes) + len(self._cluster_codes) + self._link_entries
 
     def read(self, grid: list[Row]) -> None:
         self._read(grid)
@@ -121,11 +123,14 @@ class RowReader:
         return text, "".join(map(codes.__getitem__, identities))
 
     def _style_code(self, pen: Any) -> str:
-        style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg))
+        style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg), pen.hyperlink or "")
         codes = self._style_codes
-        if style not in codes and len(codes) > sys.maxunicode:
-            return codes[PLAIN]
-        return codes.get(style) or codes.setdefault(style, chr(len(codes)))
+        if style not in codes:
+            if len(codes) > sys.maxunicode:
+                return codes[PLAIN]
+            codes[style] = chr(len(codes))
+            self._link_entries += len(style.link) // 64
+        return codes[style]
 
     def _cluster_code(self, chars: str) -> str:
         if not chars:

@@ -15,7 +15,11 @@ MAX_ANSWERS: Final = 16 * 1024
 
 
 class Emulator:
-    """An xterm, as far as programs use one. No input raises, and none makes it hold more than a few screens."""
+    """An xterm, as far as programs use one. No input raises, and none makes it hold more than a few screens.
+
+    An emulator that stands before a real terminal is given `forward`. That gets the writes to the clipboard, and the
+    queries that only the real terminal can answer, in order with `reply`. One without it answers as a fresh xterm.
+    """
 
     def __init__(
         self,
@@ -25,6 +29,7 @@ class Emulator:
         *,
         scrollback: int = 0,
         tracker: ModeTracker | None = None,
+        forward: Callable[[str], object] | None = None,
     ) -> None:
         # bittty takes longer to import than all the rest, and most servers never need it.
         from .board import Board
@@ -39,7 +44,10 @@ class Emulator:
         self._rows = RowReader()
         self._frame: Frame | None = None
         self._state: tuple[object, ...] = ()
-        self.board = Board(max(rows, 1), max(cols, 1), self._tracker, self._answer, self.scrollback)
+        self._forward = forward
+        self.board = Board(
+            max(rows, 1), max(cols, 1), self._tracker, self._answer, self.scrollback, self._pass_on if forward else None
+        )
 
     def feed(self, data: bytes) -> None:
         self.feed_sifted(self._sieve.feed(data))
@@ -47,10 +55,7 @@ class Emulator:
     def feed_sifted(self, text: str) -> None:
         """For a caller with a Sieve of its own."""
         self.board.feed(text)
-        if self._answers:
-            answers, self._answers = bytes(self._answers), bytearray()
-            if self._reply:
-                self._reply(answers)
+        self._send_answers()
 
     def resize(self, rows: int, cols: int) -> None:
         self.board.resize(max(rows, 1), max(cols, 1))
@@ -83,6 +88,17 @@ class Emulator:
                 alternate=board.alternate,
             )
         return self._frame
+
+    def _send_answers(self) -> None:
+        if self._answers:
+            answers, self._answers = bytes(self._answers), bytearray()
+            if self._reply:
+                self._reply(answers)
+
+    def _pass_on(self, sequence: str) -> None:
+        self._send_answers()
+        if self._forward:
+            self._forward(sequence)
 
     def _answer(self, text: str) -> None:
         if len(self._answers) + len(text) <= MAX_ANSWERS:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import re
+from string import punctuation
 from typing import Any, Final, NamedTuple
+from urllib.parse import quote
 
 from .._frame import SHELL_MODES, Modes
+from .sequences import MAX_STRING
 
 ALTERNATE_SCREEN: Final = frozenset({47, 1047, 1049})
+LINK_START: Final = "\x1b]8;"
 
 _FLAGS: Final = {1: "app_cursor", 66: "app_keypad", 1004: "focus", 1006: "mouse_sgr", 2004: "paste"}
 _MOUSE: Final = frozenset({9, 1000, 1002, 1003})
@@ -22,6 +26,18 @@ def mode_list(sequence: str) -> tuple[bool, list[int], bool] | None:
     """For a sequence that sets or resets modes: whether they are DEC's private ones, their numbers, and which."""
     found = _MODE_LIST.fullmatch(sequence)
     return (bool(found[1]), [int(n) for n in found[2].split(";") if n], found[3] == "h") if found else None
+
+
+def link_of(sequence: str) -> str:
+    """The address in an OSC 8, as printable ASCII. It is "" for one that ends a link, and for one that is too long."""
+    address = "".join(sequence.removesuffix("\a").removesuffix("\x1b\\").split(";", 2)[2:])
+    address = quote(address, safe=punctuation)
+    return address if len(address) < MAX_STRING else ""
+
+
+def link_sequence(address: str) -> str:
+    """The OSC 8 that starts a link to `address`, or for "" ends one."""
+    return f"{LINK_START};{address}\x1b\\"
 
 
 def only_sets_modes(sequence: str) -> bool:
@@ -100,6 +116,7 @@ class Writing(NamedTuple):
     g0_lines: bool = False
     g1_lines: bool = False
     shifted: bool = False
+    link: str = ""
 
     @property
     def draws_lines(self) -> bool:
@@ -108,7 +125,7 @@ class Writing(NamedTuple):
     @property
     def sequence(self) -> str:
         """What gives a terminal these settings."""
-        modes = f"\x1b[?7{'lh'[self.autowrap]}\x1b[4{'lh'[self.insert]}"
+        modes = f"\x1b[?7{'lh'[self.autowrap]}\x1b[4{'lh'[self.insert]}{link_sequence(self.link)}"
         return f"{modes}\x1b({'B0'[self.g0_lines]}\x1b){'B0'[self.g1_lines]}" + ("\x0e" if self.shifted else "\x0f")
 
     def after(self, sequence: str) -> Writing:
@@ -118,6 +135,8 @@ class Writing(NamedTuple):
             return self._replace(g0_lines=sequence[2] == "0")
         if sequence.startswith("\x1b)"):
             return self._replace(g1_lines=sequence[2] == "0")
+        if sequence.startswith(LINK_START):
+            return self._replace(link=link_of(sequence))
         if sequence == "\x1b[!p":
             return Writing()
         private, numbers, on = mode_list(sequence) or (False, [], False)

@@ -11,18 +11,23 @@ from .._frame import FIRST_CLUSTER, LAST_CLUSTER
 #: The most characters in the parameters of a control sequence, and in the body of a string such as a title.
 MAX_PARAMETERS: Final = 128
 MAX_STRING: Final = 2048
+#: The most characters of base64 in a write to the clipboard.
+MAX_CLIPBOARD: Final = 256 * 1024
 
 # C1 controls, on which terminals disagree in UTF-8, and the code points that Frames keep for themselves.
 _C1: Final = r"\x80-\x9f"
 _RESERVED: Final = f"{chr(FIRST_CLUSTER)}-{chr(LAST_CLUSTER)}"
 _TEXT: Final = rf"[^\x1b{_C1}{_RESERVED}]*"
 
+#: The body of an OSC that writes to the clipboard. The form that reads it has a "?", and does not match.
+CLIPBOARD_WRITE: Final = rf"52;[cpqs0-7]{{0,12}};[A-Za-z0-9+/=]{{0,{MAX_CLIPBOARD}}}"
+
 #: One whole sequence, of the kinds that mean something here.
 SEQUENCE: Final = (
     r"\x1b(?:"
     rf"\[[<=>?]?[0-9;:]{{0,{MAX_PARAMETERS}}}[ -/]{{0,2}}[@-~]"
     r"|[()*+][0-~]|[78=>DEHMNOZcno]"
-    rf"|\][0-9]{{1,4}}(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}})?(?:\x07|\x1b\\)"
+    rf"|\](?:{CLIPBOARD_WRITE}|(?!0*52(?![0-9]))[0-9]{{1,4}}(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}})?)(?:\x07|\x1b\\)"
     r"|\]R|\]P[0-9a-fA-F]{7}"
     # The answer to any other request would repeat it, as if it had been typed.
     rf"|P(?:\$q(?:[mrs]| q)|\+q[0-9a-fA-F;]{{0,{MAX_PARAMETERS}}})\x1b\\"
@@ -41,6 +46,7 @@ _STRING_STOP: Final = re.compile(r"[\x07\x18\x1a\x1b\x9c]")
 _PALETTE_STOP: Final = re.compile(r"(?s:.)")
 # The last of these starts the window name of screen and tmux.
 _STRING_STARTS: Final = "]PX^_k"
+_CLIPBOARD_START: Final = "\x1b]52;"
 _PALETTE_LENGTH: Final = len("\x1b]Pnrrggbb")
 
 
@@ -90,8 +96,11 @@ class Sieve:
                 self._stop = _PALETTE_STOP
         stop = self._stop.search(text, at)
         end = stop.start() if stop else len(text)
+        more, most = text[at:end], MAX_STRING
+        if (self._held[:5] + more[:5]).startswith(_CLIPBOARD_START):
+            more, most = more.replace("\r", "").replace("\n", ""), MAX_CLIPBOARD  # The base64 command wraps its lines.
         # Of an overlong sequence, just enough is kept for it to be refused at its end.
-        self._held += text[at : min(end, at + max(0, MAX_STRING + 16 - len(self._held)))]
+        self._held += more[: max(0, most + 32 - len(self._held))]
         if stop:
             self._stopped_by(stop[0], kept)
         return end + 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
 from .dialect import dialect_of
@@ -19,11 +20,13 @@ MAX_PASTE: Final = 4 << 20
 class Decoder:
     """Has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input."""
 
-    __slots__ = ("_characters", "_paste", "_scanner")
+    __slots__ = ("_characters", "_paste", "_scanner", "take_report")
 
-    def __init__(self, terminfo: Terminfo) -> None:
+    def __init__(self, terminfo: Terminfo, erase: bytes = b"") -> None:
         dialect = dialect_of(terminfo)
-        self._characters = dialect.characters
+        #: Set while a report is awaited that may look like a key. It returns whether a sequence was that report.
+        self.take_report: Callable[[bytes], bool] | None = None
+        self._characters = dialect.characters_with(erase)
         self._scanner = Scanner(dialect)
         self._paste: bytearray | None = None
 
@@ -48,6 +51,8 @@ class Decoder:
         for meaning, data in tokens:
             if meaning is Kind.TEXT:
                 events += map(self._characters.__getitem__, data.decode())
+            elif self.take_report and self._paste is None and self.take_report(data):
+                continue
             elif not isinstance(meaning, Kind):
                 events.append(meaning)
             elif meaning is Kind.PASTE_START:

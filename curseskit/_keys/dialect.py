@@ -28,6 +28,9 @@ _SHIFTED: Final = {
 #: Neither CSI nor SS3 in form, and sent by the Linux console and by PuTTY under any TERM.
 _CONSOLE_KEYS: Final = {b"\x1b[[%c" % letter: Key(f"f{number}") for number, letter in enumerate(b"ABCDE", start=1)}
 
+#: PuTTY sends for these what others send for F2 to F4 and the keypad's comma. Only its entry tells them apart.
+_KEYPAD_OPERATORS: Final = {"kpADD": "+", "kpSUB": "-", "kpMUL": "*", "kpDIV": "/"}
+
 _KEYPAD_KEY: Final = re.compile(rb"\x1bO[j-y]")
 
 #: A character of well-formed UTF-8 (RFC 3629) that is neither ASCII nor a C1 control.
@@ -63,7 +66,7 @@ def _capabilities() -> Iterator[tuple[str, Key]]:
 class Dialect:
     """Tables that every session on one kind of terminal shares."""
 
-    __slots__ = ("backspace", "characters", "keys", "prefixes", "sequences", "text")
+    __slots__ = ("backspace", "characters", "keys", "listed", "prefixes", "sequences", "text")
 
     def __init__(self, terminfo: Terminfo) -> None:
         #: What the entry says each key sends, by the key's name.
@@ -78,10 +81,16 @@ class Dialect:
             # Entries call Shift-F1 "F13", and vt100's call the keypad's digits F5 to F10.
             if not (key_of(sequence) and (b";" in sequence or _KEYPAD_KEY.fullmatch(sequence))):
                 self.keys.setdefault(sequence, key)
+        for capability, char in _KEYPAD_OPERATORS.items():
+            if len(sequence := terminfo.strings.get(capability, b"")) > 2:
+                self.keys.setdefault(sequence, _ASCII_KEYS[char])
         if b"\x1b[[" not in self.keys:  # a whole key on SCO consoles
             for sequence, key in _CONSOLE_KEYS.items():
                 self.keys.setdefault(sequence, key)
         self.prefixes: Final = frozenset(sequence[:end] for sequence in self.keys for end in range(1, len(sequence)))
+
+        #: Every sequence that the entry gives for some key, with a name here or not.
+        self.listed: Final = frozenset(value for name, value in terminfo.strings.items() if name.startswith("k"))
 
         self.backspace: Final = b"\b" if terminfo.strings.get("kbs") == b"\b" else b"\x7f"
         #: DEL is Backspace everywhere: entries are often wrong about it.
@@ -90,6 +99,10 @@ class Dialect:
         #: A run of characters that are each a whole key.
         starts = re.escape(bytes({0x1B, *[sequence[0] for sequence in self.keys]}))
         self.text: Final = re.compile(rb"(?:[^%s\x80-\xff]+|(?![%s])(?:%s))+" % (starts, starts, PRINTABLE_MULTIBYTE))
+
+    def characters_with(self, erase: bytes) -> dict[str, Key]:
+        """The keys of characters for a user whose erase key is `erase`. Either usual one is Backspace."""
+        return _CharacterKeys(self.characters | {"\b": _ASCII_KEYS["\x7f"]}) if erase == b"\b" else self.characters
 
 
 @lru_cache(maxsize=64)

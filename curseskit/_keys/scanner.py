@@ -70,6 +70,11 @@ class Scanner:
     def pending(self) -> bool:
         return bool(self._held) or self._inside is not None
 
+    @property
+    def held(self) -> bytes:
+        """The bytes that are in no token yet."""
+        return self._held
+
     def feed(self, data: bytes) -> list[Token]:
         if not data:
             return []

@@ -1,53 +1,85 @@
-"""Lets an app that believes in one kind of terminal be used from another."""
+"""Gives an app the keys and mouse reports of the terminal that it believes in, whatever the real one sends."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from .._frame import Modes
 from .dialect import dialect_of
 from .encoder import encode_key, encode_mouse
 from .events import Key, Mouse
 from .names import FUNCTION_KEYS, parse
-from .scanner import Kind, Meaning, Scanner
+from .scanner import Kind, Meaning, Scanner, Token
+from .xterm import key_of
 
 if TYPE_CHECKING:
     from .._terminfo import Terminfo
+
+_ERASE_KEYS: Final = (b"\b", b"\x7f")
 
 
 class Translator:
     """Rewrites the keys and mouse reports of `source` as those of `target`. All else passes unchanged.
 
-    `pending` and `expire` work as Decoder's do.
+    Terminals send keys that their own entry lacks, so it also has work when the two are the same. Then it leaves alone
+    what the entry lists, and holds nothing back: a sequence that is split across packets passes as it is.
+
+    `erase` is the erase key at each end. `pending` and `expire` work as Decoder's do.
     """
 
-    __slots__ = ("_scanner", "_source", "_target")
+    __slots__ = ("_characters", "_passed", "_same", "_scanner", "_target")
 
-    def __init__(self, source: Terminfo, target: Terminfo) -> None:
-        self._source = dialect_of(source)
-        self._target = dialect_of(target)
-        self._scanner = Scanner(self._source)
+    def __init__(self, source: Terminfo, target: Terminfo, erase: tuple[bytes, bytes] = (b"", b"")) -> None:
+        dialect, self._target = dialect_of(source), dialect_of(target)
+        self._same = source is target
+        self._scanner = Scanner(dialect)
+        #: How many of the bytes that the scanner holds have been passed on already.
+        self._passed = 0
+        changes = {dialect.backspace: self._target.backspace}
+        if erase[0] in _ERASE_KEYS and erase[1] in _ERASE_KEYS:
+            changes[erase[0]] = erase[1]
+        changes = {old: new for old, new in changes.items() if old != new}
+        self._characters = bytes.maketrans(b"".join(changes), b"".join(changes.values())) if changes else None
 
     @property
     def pending(self) -> bool:
         return self._scanner.pending
 
     def feed(self, data: bytes, modes: Modes) -> bytes:
-        return b"".join([self._rewrite(meaning, sent, modes) for meaning, sent in self._scanner.feed(data)])
+        if self._same and b"\x1b" not in data and not self._scanner.pending:
+            return data.translate(self._characters)
+        return self._translate(self._scanner.feed(data), modes)
 
     def expire(self, modes: Modes) -> bytes:
-        return b"".join([self._rewrite(meaning, sent, modes) for meaning, sent in self._scanner.expire()])
+        return self._translate(self._scanner.expire(), modes)
+
+    def _translate(self, tokens: list[Token], modes: Modes) -> bytes:
+        out = []
+        for meaning, sent in tokens:
+            out.append(sent[self._passed :] if self._passed else self._rewrite(meaning, sent, modes))
+            self._passed = max(0, self._passed - len(sent))
+        if self._same:
+            held = self._scanner.held
+            out.append(held[self._passed :])
+            self._passed = len(held)
+        return b"".join(out)
 
     def _rewrite(self, meaning: Meaning, sent: bytes, modes: Modes) -> bytes:
         if meaning is Kind.TEXT:
-            return sent.replace(self._source.backspace, self._target.backspace)
+            return sent.translate(self._characters)
         if isinstance(meaning, Mouse):
-            return encode_mouse(meaning, modes)
-        if isinstance(meaning, Key) and self._differs(meaning, sent):
-            return encode_key(meaning, modes, self._target)
-        return sent
+            return sent if self._same and not modes.mouse else encode_mouse(meaning, modes)
+        if not isinstance(meaning, Key):
+            return sent
+        if self._same:
+            wanted = sent not in self._target.listed and meaning.name in self._target.sequences
+        else:
+            wanted = self._differs(meaning, sent)
+        return encode_key(meaning, modes, self._target) if wanted else sent
 
     def _differs(self, key: Key, sent: bytes) -> bool:
         if key.name == "enter":  # that of the keypad
             return sent != self._target.sequences.get("enter")
+        if key.text and sent.startswith(b"\x1bO"):  # The target may read this as another key, as xterm does PuTTY's.
+            return key_of(sent) != key or self._target.keys.get(sent, key) != key
         return key.name == "shift+tab" or parse(key.name)[0] in FUNCTION_KEYS

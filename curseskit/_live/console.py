@@ -14,12 +14,14 @@ import re
 import threading
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 from typing import Final
 
 from .._emulator import Emulator
-from .._emulator.modes import ModeTracker, Writing, only_sets_modes
+from .._emulator.modes import ModeTracker, Writing, link_sequence, only_sets_modes
 from .._emulator.sequences import Sieve
 from .._frame import SHELL_MODES, Frame, Modes, Text
+from .console_answers import Answers
 from .console_stream import (
     SAFE,
     TOKEN,
@@ -27,12 +29,16 @@ from .console_stream import (
     enters_alternate_screen,
     needs_emulator,
     needs_whole_screen,
+    place_of,
     self_contained,
 )
+from .queries import TerminalRequest
 from .visit import Visit
 
 _MAY_LEAVE_ALTERNATE: Final = re.compile(r"\x1b(?:c|\[\?(?:[0-9]*;)*?(?:47|1047|1049)(?:;[0-9;]*)?[lr])")
 _MOVES_DOWN: Final = ("\n", "\v", "\f", "\x1bD", "\x1bE")
+_CURSOR_QUERIES: Final = {"\x1b[6n": "\x1b[{};{}R", "\x1b[?6n": "\x1b[?{};{};1R"}
+_PLAIN_PEN: Final = "\x1b[m" + link_sequence("")
 _NO_FRAME: Final = Frame((" ",), ("\0",))
 
 
@@ -47,14 +53,17 @@ class Console:
 
     def __init__(self, visit: Visit, reply: Callable[[bytes], object]) -> None:
         self._visit = visit
-        self._reply = reply
         self._lock = threading.RLock()
         self._sieve = Sieve()
         self._tracker = ModeTracker()
         self._stream = Stream()
         self._emulator: Emulator | None = None
         self._size = visit.size
-        self._answers: list[bytes] = []
+        self._answers = Answers(visit.display, reply)
+        #: How many lines the terminal has said lie above the program's first, and how many the emulator was given.
+        self._lines_above = self._lines_added = 0
+        #: The emulator's count of scrolled lines at which the last of those, the user's own, has left the screen.
+        self._users_lines_end = 0
         self._showing = _Showing.STREAM
         #: What curses last drew, until it leaves full-screen mode.
         self._curses: Frame | None = None
@@ -88,9 +97,6 @@ class Console:
                     at = self._to_main_screen(text, at)
             if self._showing is _Showing.STREAM:
                 self._publish()
-            answers, self._answers = b"".join(self._answers), []
-        if answers:
-            self._reply(answers)
 
     def publish(self) -> None:
         with self._lock:
@@ -130,7 +136,7 @@ class Console:
             if self._showing is not _Showing.STREAM:
                 if self._emulator:
                     emulator = self._caught_up()
-                    emulator.feed_sifted("\x1b[?1049l\x1b[m" if emulator.board.alternate else "\x1b[m")
+                    emulator.feed_sifted("\x1b[?1049l" * emulator.board.alternate + _PLAIN_PEN)
                 self._resume_stream()
             self._publish()
 
@@ -150,7 +156,7 @@ class Console:
         with self._lock:
             self.publish()
             self._closed = True
-            self._emulator = self._published = self._curses = None
+            self._emulator = self._published = self._curses = self._answers.reply = None
 
     # Each of these takes some of the text, and returns where it stopped.
 
@@ -164,9 +170,15 @@ class Console:
             self._start_emulating()
             self._caught_up().feed_sifted(token)
             at += len(token)
+        elif token in _CURSOR_QUERIES:
+            self._ask_for_cursor(token)
+            at += len(token)
         elif needs_whole_screen(token):
-            self._make_room()
-            self._start_emulating()
+            if self._move_in_stream(token):
+                at += len(token)
+            else:
+                self._make_room()
+                self._start_emulating()
         else:
             self._stream.writing = self._stream.writing.after(token)
             if needs_emulator(token):
@@ -183,7 +195,7 @@ class Console:
             return at + len(token)
         assert self._curses
         emulator = self._caught_up()
-        emulator.feed_sifted("\x1b[m" if emulator.board.alternate else "\x1b[m\x1b[?1049h")
+        emulator.feed_sifted(_PLAIN_PEN if emulator.board.alternate else _PLAIN_PEN + "\x1b[?1049h")
         emulator.paint(self._curses, None)
         self._showing = _Showing.EMULATOR
         return at
@@ -232,17 +244,64 @@ class Console:
         down = sum(map(run.count, _MOVES_DOWN)) + (x + 2 * len(run)) // cols
         return y + down >= rows or (down > 0 and "\x1b[" in run)
 
+    # The user's terminal.
+
+    def _forward(self, sequence: str) -> None:
+        """Pass on a write to the clipboard, or a query that the emulator cannot answer."""
+        if sequence.startswith("\x1b]52;"):
+            self._visit.display.request(TerminalRequest(sequence.encode()))
+        else:
+            self._answers.ask(sequence.encode())
+
+    def _ask_for_cursor(self, query: str) -> None:
+        """The stream began on a row that only the terminal knows."""
+        y, x = self._caught_up().board.cursor
+        self._publish()
+        fallback = _CURSOR_QUERIES[query].format(y + 1, x + 1)
+        self._answers.ask(query.encode(), fallback.encode(), partial(self._cursor_reported, y - self._lines_added))
+
+    def _cursor_reported(self, own_row: int, report: bytes) -> None:
+        """This runs on the event loop, which must not wait for the lock. `_caught_up` acts on it."""
+        self._lines_above = int(report.lstrip(b"\x1b[?").partition(b";")[0]) - 1 - own_row
+
+    def _align(self, emulator: Emulator) -> None:
+        """Put the emulator's text on the rows where the terminal has it, since the program may now name those."""
+        board, missing = emulator.board, self._lines_above - self._lines_added
+        lines = min(missing, self._size[0] - 1 - board.cursor[0])
+        if lines > 0 and self._showing is _Showing.STREAM:
+            self._users_lines_end = board.scrolled + self._users_lines(emulator) + lines
+            board.push_down(lines)
+        self._lines_added += missing
+
+    def _users_lines(self, emulator: Emulator) -> int:
+        """How many rows at the top are known to hold the user's own lines, which the emulator has never seen."""
+        return max(0, self._users_lines_end - emulator.board.scrolled)
+
+    def _move_in_stream(self, token: str) -> bool:
+        """Go to a place below the user's lines by a relative move, so that they stay. False for any other token."""
+        emulator = self._caught_up()
+        (y, x), top = emulator.board.cursor, self._users_lines(emulator)
+        place = place_of(token, x)
+        if not top or place is None or place[0] < top:
+            return False
+        down, x = min(place[0], self._size[0] - 1) - y, min(place[1], self._size[1] - 1)
+        vertical = f"\x1b[{abs(down)}{'B' if down > 0 else 'A'}" if down else ""
+        self._stream.add(vertical + (f"\r\x1b[{x}C" if x else "\r"), self._size)
+        return True
+
     # Going from one to another.
 
     def _make_room(self) -> None:
         """Scroll what the user had on the screen into their history, before frames are drawn over it.
 
-        The emulator's first line is the program's first. The user's cursor is lower by the lines that were there
-        already, so moving down as far as the emulator can scrolls the terminal by just that many. The renderer would
+        The user's cursor is lower than the program's own lines would put it by the lines that were there already,
+        so moving down as far as the program's could scrolls the terminal by just that many. The renderer would
         save whatever is above the cursor as well, so the cursor is left at the top.
         """
-        rows = self._size[0]
-        self._stream.send("\n" * (rows - 1 - self._caught_up().board.cursor[0]) + f"\x1b[{rows}A")
+        rows, emulator = self._size[0], self._caught_up()
+        own_row = emulator.board.cursor[0] - self._users_lines(emulator)
+        self._stream.send("\n" * (rows - 1 - max(own_row, 0)) + f"\x1b[{rows}A")
+        self._users_lines_end = 0
 
     def _start_emulating(self) -> None:
         self._publish()
@@ -263,9 +322,11 @@ class Console:
     def _caught_up(self) -> Emulator:
         """The emulator, having been told of the text that went past it."""
         if self._emulator is None:
-            self._emulator = Emulator(*self._size, lambda answer: self._answers.append(answer), tracker=self._tracker)
+            self._emulator = Emulator(*self._size, self._answers.add, tracker=self._tracker, forward=self._forward)
         if history := self._stream.take_history():
             self._emulator.feed_sifted(history)
+        if self._lines_above != self._lines_added:
+            self._align(self._emulator)
         return self._emulator
 
     def _fit(self) -> None:

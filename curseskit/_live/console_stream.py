@@ -6,8 +6,8 @@ import re
 from typing import Final
 
 from .._attributes import LINE_DRAWING
-from .._emulator.modes import ALTERNATE_SCREEN, Writing, mode_list, only_sets_modes
-from .._emulator.sequences import SEQUENCE
+from .._emulator.modes import ALTERNATE_SCREEN, LINK_START, Writing, link_sequence, mode_list, only_sets_modes
+from .._emulator.sequences import MAX_STRING, SEQUENCE
 
 _TEXT: Final = r"[^\x00-\x06\x0e-\x1f\x7f]*"
 #: Text, and the sequences that act around the cursor wherever it is, ask nothing, and leave no mode set.
@@ -16,6 +16,7 @@ SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-GIKL
 TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
 
 _PLACES: Final = re.compile(r"\x1b(?:c|\[[0-9;]*[HfdrST]|\[\??0*[12]J)")
+_POSITION: Final = re.compile(r"\x1b\[([0-9]{0,5})(?:(?:;([0-9]{0,5}))?[Hf]|(d))")
 _SEQUENCES: Final = re.compile(f"({SEQUENCE})")
 _STYLES: Final = re.compile(r"\x1b\[[0-9;:]*m")
 _LINES: Final = str.maketrans({**LINE_DRAWING, "_": " "})
@@ -32,9 +33,15 @@ def needs_whole_screen(token: str) -> bool:
     return bool(_PLACES.fullmatch(token))
 
 
+def place_of(token: str, column: int) -> tuple[int, int] | None:
+    """The row and column that a token moves the cursor to, from `column`, if that is all that it does."""
+    found = _POSITION.fullmatch(token)
+    return found and (max(int(found[1] or 1) - 1, 0), column if found[3] else max(int(found[2] or 1) - 1, 0))
+
+
 def needs_emulator(token: str) -> bool:
     """Whether there is more to it than a ModeTracker and a Stream follow."""
-    if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", "\x1b]8;")):
+    if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", LINK_START)):
         return False
     return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
 
@@ -45,6 +52,8 @@ def self_contained(text: str, writing: Writing) -> str:
         parts = _SEQUENCES.split(text)
         parts[::2] = [part.translate(_LINES) for part in parts[::2]]
         text = "".join(parts)
+    if writing.link:
+        text = link_sequence(writing.link) + text + link_sequence("")
     if not writing.autowrap:
         text = f"\x1b[?7l{text}\x1b[?7h"
     return f"\x1b[4h{text}\x1b[4l" if writing.insert else text
@@ -87,8 +96,8 @@ class Stream:
         cut = max(0, len(text) - keep)
         if (line_end := text.find("\r\n", cut, cut + keep // 2)) >= 0:
             cut = line_end
-        elif (escape := text.rfind("\x1b", max(0, cut - 256), cut)) >= 0:
-            cut = escape
+        elif (escape := text.rfind("\x1b", max(0, cut - MAX_STRING - 16), cut + 1)) >= 0:
+            cut = escape + 2 * text.startswith("\x1b\\", escape)
         # The styles that are still in force come along.
         reset = max(0, text.rfind("\x1b[m", 0, cut), text.rfind("\x1b[0m", 0, cut))
         text = "".join(_STYLES.findall(text, reset, cut)[-_REMEMBERED_STYLES:]) + text[cut:]

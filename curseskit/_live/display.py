@@ -16,7 +16,8 @@ from typing import Final
 
 from .._frame import SHELL_MODES, Frame, Modes, Text
 from .audience import MAX_HELD_TEXT, Audience
-from .outbox import Outbox, Output
+from .outbox import Outbox, Output, decline_requests, for_everyone
+from .queries import TerminalRequest
 from .viewer import Viewer
 
 #: Unsent text beyond which the app has to wait for its owner.
@@ -95,6 +96,12 @@ class Display:
     def write(self, text: Text) -> None:
         """Publish text. The caller keeps the bound, by waiting while `congested`."""
         self._publish(text)
+
+    def request(self, request: TerminalRequest) -> None:
+        """Publish a request for the owner's terminal alone, in order with text. The caller keeps the bound."""
+        self._publish(request)
+        if request.on_reply:
+            self.flush()
 
     def flush(self) -> None:
         """The app is about to wait, so its batch is complete."""
@@ -198,6 +205,7 @@ class Display:
         """Stop updating a terminal. What it was not sent stays in its outbox."""
         if viewer is self._owner:
             self._owner = None
+            viewer.drop_requests()
             if self._pace:
                 self._pace.cancel()
                 self._pace = None
@@ -229,6 +237,8 @@ class Display:
         with self._lock:
             self._closed = True
             self._open.move_to(self._ready)
+            for outbox in (self._ready, *([self._owner.outbox] if self._owner else [])):
+                outbox.drop_questions()  # Their replies would be typed at the user's shell.
         self._deliver()
         if self._pace:
             self._pace.cancel()
@@ -245,7 +255,8 @@ class Display:
         with self._lock:
             if self._closed or (unless_newer and (self._open or self._ready)):
                 return
-            self.modes = item.modes
+            if not isinstance(item, TerminalRequest):
+                self.modes = item.modes
             if not self._open:
                 self._opened_at = monotonic()
             self._open.add(item)
@@ -278,6 +289,7 @@ class Display:
             else:
                 self._ready.take()
         self._send_to_owner()
+        items = for_everyone(items) if owner else decline_requests(items)
         self._remember(items)
         if self._audience and items:
             self._audience.offer(items, since)
@@ -310,7 +322,7 @@ class Display:
         if owner.send(self._since):
             self._next_send = now + self.interval
         if recorder := self.recorder:
-            recorder.outbox.extend(items)
+            recorder.outbox.extend(for_everyone(items))
             recorder.outbox.trim(MAX_HELD_TEXT)
             if not recorder.link.behind:
                 recorder.send(now)

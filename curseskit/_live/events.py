@@ -20,7 +20,7 @@ class EventReader:
 
     def __init__(self, visit: Visit) -> None:
         self._visit = visit
-        self._decoder = Decoder(visit.terminfo)
+        self._decoder = Decoder(visit.terminfo, visit.pty_modes.key("VERASE"))
         self._events: list[Event] = []  # newest first
         self._expires: float | None = None
         self._behind = False

@@ -83,7 +83,7 @@ class LoopTty(Tty):
             self._unsent = self._last
         self._hand_over_unsent()
         if not self._visit.display.congested:  # drawing never blocks, so this is the only bound there can be
-            self._console.write(data)
+            self._console.write(data.replace(b"\n", b"\r\n"))
         self._visit.display.flush()
 
     def read(self, timeout: float | None) -> bytes:

@@ -1,4 +1,4 @@
-"""Output on its way to a terminal: all of the text, and only the newest of each run of frames."""
+"""Output on its way to a terminal: all of the text and requests, and only the newest of each run of frames."""
 
 from __future__ import annotations
 
@@ -6,11 +6,25 @@ from collections.abc import Iterable
 from typing import Final
 
 from .._frame import Frame, Text
+from .queries import TerminalRequest
 
-Output = Frame | Text
+Output = Frame | Text | TerminalRequest
 
 # What an entry weighs beside its bytes, so that a stream of empty ones is bounded too.
 _ENTRY_WEIGHT: Final = 64
+
+
+def for_everyone(items: list[Output]) -> list[Output]:
+    """The items that watchers, recordings and later owners may be sent: all but the requests."""
+    return [item for item in items if not isinstance(item, TerminalRequest)]
+
+
+def decline_requests(items: list[Output]) -> list[Output]:
+    """Settle the requests among items that no terminal will be sent, and return the other items."""
+    for item in items:
+        if isinstance(item, TerminalRequest):
+            item.decline()
+    return for_everyone(items)
 
 
 class Outbox:
@@ -18,7 +32,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.items: list[Output] = []
-        #: Roughly the bytes of text held.
+        #: Roughly the bytes of text and requests held.
         self.weight = 0
         #: Frames that a newer one replaced.
         self.skipped = 0
@@ -28,13 +42,18 @@ class Outbox:
 
     def add(self, item: Output) -> None:
         items = self.items
-        if isinstance(item, Text):
-            self.weight += len(item.data) + _ENTRY_WEIGHT
-        else:
+        if isinstance(item, Frame):
             # The main screen is seen again after the alternate one, so only a newer main screen replaces it.
             while items and isinstance(last := items[-1], Frame) and (last.alternate or not item.alternate):
                 self.skipped += items.pop() is not item
-        items.append(item)
+            items.append(item)
+            return
+        self.weight += len(item.data) + _ENTRY_WEIGHT
+        at = len(items)
+        # A request goes ahead of the last frames, so that newer ones can still replace them.
+        while at and isinstance(item, TerminalRequest) and isinstance(items[at - 1], Frame):
+            at -= 1
+        items.insert(at, item)
 
     def extend(self, items: Iterable[Output]) -> None:
         for item in items:
@@ -49,12 +68,17 @@ class Outbox:
         self.weight = self.skipped = 0
         return items
 
+    def drop_questions(self) -> None:
+        skipped = self.skipped
+        self.extend([item for item in self.take() if not (isinstance(item, TerminalRequest) and item.on_reply)])
+        self.skipped = skipped
+
     def trim(self, limit: int) -> None:
         """Drop the oldest entries until about `limit` bytes are left. The newest always stays."""
         dropped = 0
         while self.weight > limit and dropped < len(self.items) - 1:
             item = self.items[dropped]
             dropped += 1
-            if isinstance(item, Text):
+            if not isinstance(item, Frame):
                 self.weight -= len(item.data) + _ENTRY_WEIGHT
         del self.items[:dropped]

@@ -9,7 +9,8 @@ from typing import Final, Protocol
 from .._frame import Frame, Text
 from .._render import Curscr, Renderer, fit, follow, renderer_for
 from .._terminfo import Terminfo
-from .outbox import Outbox, Output
+from .outbox import Outbox, Output, decline_requests
+from .queries import OpenQuestions, TerminalRequest
 
 _Pair = tuple[int, int]
 
@@ -67,7 +68,18 @@ class SharedWork:
 class Viewer:
     """A terminal's own curscr, and what it has still to be sent. A Display decides when it sends."""
 
-    __slots__ = ("_flash", "_meter", "_origin", "_renderer", "curscr", "follows_cursor", "link", "outbox", "size")
+    __slots__ = (
+        "_flash",
+        "_meter",
+        "_origin",
+        "_renderer",
+        "curscr",
+        "follows_cursor",
+        "link",
+        "outbox",
+        "questions",
+        "size",
+    )
 
     def __init__(
         self, link: Link, terminfo: Terminfo, size: _Pair, *, direct_color: bool = False, meter: Meter | None = None
@@ -79,6 +91,8 @@ class Viewer:
         #: Whether a frame that is too large is cut around its cursor, and not at its top left.
         self.follows_cursor = False
         self._renderer = renderer_for(terminfo, direct_color=direct_color)
+        #: Made when the terminal is first asked something.
+        self.questions: OpenQuestions | None = None
         self._origin = (0, 0)
         self._meter = meter
         self._flash: asyncio.TimerHandle | None = None
@@ -115,6 +129,13 @@ class Viewer:
         if data:
             self.link.write(data)
 
+    def drop_requests(self) -> None:
+        """Settle every question, sent or not, since this terminal no longer owns the session."""
+        questions, self.questions = self.questions, None
+        if questions:
+            questions.close()
+        self.outbox.extend(decline_requests(self.outbox.take()))
+
     def end_flash(self) -> None:
         if self._flash:
             self._flash.cancel()
@@ -129,7 +150,18 @@ class Viewer:
         self._flash = self._flash or asyncio.get_running_loop().call_later(_FLASH_TIME, self.end_flash)
         return data.removesuffix(end)
 
+    def _request(self, request: TerminalRequest) -> bytes:
+        if not request.suits(self._renderer.can):
+            request.decline()
+            return b""
+        if request.on_reply:
+            self.questions = self.questions or OpenQuestions()
+            self.questions.add(request)
+        return request.data
+
     def _encode(self, item: Output, shared: SharedWork | None) -> bytes:
+        if isinstance(item, TerminalRequest):
+            return self._request(item)
         if isinstance(item, Text):
             data, self.curscr = self._renderer.stream(self.curscr, item)
             return data

@@ -28,6 +28,7 @@ class Renderer:
 
     def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
         self._terminal: Final = Terminal(terminfo, direct_color)
+        self.can: Final = self._terminal.can
         self._settings: Final = Settings(terminfo, self._terminal.can)
         self._printer: Final = Printer(terminfo, self._terminal)
         _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")

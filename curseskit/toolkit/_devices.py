@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import io
+import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import copy_context
@@ -13,6 +14,7 @@ from prompt_toolkit.application import AppSession, get_app_or_none
 from prompt_toolkit.data_structures import Size
 from prompt_toolkit.input import Input, typeahead
 from prompt_toolkit.key_binding import KeyPress
+from prompt_toolkit.keys import Keys
 from prompt_toolkit.output import ColorDepth
 from prompt_toolkit.output.vt100 import Vt100_Output
 
@@ -24,6 +26,7 @@ _ESCAPE_DELAY: Final = 0.05
 #: prompt_toolkit handles a batch without a pause, and other sessions wait meanwhile.
 _BATCH: Final = 64
 _READ: Final = 4096
+_CURSOR_REPORT: Final = re.compile(rb"\x1b\[\d+;\d+R")
 
 
 class KeyInput(Input):
@@ -31,7 +34,9 @@ class KeyInput(Input):
 
     def __init__(self, visit: Visit) -> None:
         self._visit = visit
-        self._decoder = Decoder(visit.terminfo)
+        self._decoder = Decoder(visit.terminfo, visit.pty_modes.key("VERASE"))
+        self._reports: list[KeyPress] = []
+        self._reports_due = 0
         self._events: list[Event] = []  # newest first
         self._ended = False
         #: The callback of the running application, and its event loop.
@@ -56,6 +61,18 @@ class KeyInput(Input):
             self._woken = True
             with suppress(RuntimeError):  # its loop has closed
                 reader[1].call_soon_threadsafe(self._ready)
+
+    def expect_cursor_report(self) -> None:
+        """The terminal has been asked where its cursor is. On the first row, its report looks like F3."""
+        self._reports_due += 1
+        self._decoder.take_report = self._take_report
+
+    def _take_report(self, sequence: bytes) -> bool:
+        if not self._reports_due or not _CURSOR_REPORT.fullmatch(sequence):
+            return False
+        self._reports_due -= 1
+        self._reports.append(KeyPress(Keys.CPRResponse, sequence.decode()))
+        return True
 
     def unread(self) -> bytes:
         """Give up all that no application has handled."""
@@ -115,13 +132,14 @@ class KeyInput(Input):
             self.wake()
         elif self._decoder.pending and self._reader and not self._escape_timer:
             self._escape_timer = self._reader[1].call_later(_ESCAPE_DELAY, self._escape_delay_passed)
-        return [press for event in batch for press in presses(event)]
+        reports, self._reports = self._reports, []
+        return reports + [press for event in batch for press in presses(event)]
 
     def attach(self, input_ready_callback: Callable[[], None]) -> AbstractContextManager[None]:
         app = get_app_or_none()
 
         def read() -> None:
-            if app and app.is_done:
+            if app and app.is_done and not app.renderer.waiting_for_cpr:
                 return  # what follows is for the next one
             try:
                 input_ready_callback()
@@ -159,17 +177,19 @@ class KeyInput(Input):
 
 
 class UserOutput(Vt100_Output):
-    """It takes nothing from the server's environment, and asks the terminal nothing."""
+    """prompt_toolkit's output for one user. It takes nothing from the server's environment."""
 
-    def __init__(self, visit: Visit, stdout: TextIO) -> None:
-        super().__init__(stdout, lambda: Size(*visit.size), "xterm", _color_depth(visit), enable_cpr=False)
+    def __init__(self, visit: Visit, stdout: TextIO, keys: KeyInput) -> None:
+        super().__init__(stdout, lambda: Size(*visit.size), "xterm", _color_depth(visit))
+        self._keys = keys
 
-    def get_rows_below_cursor_position(self) -> int:
-        """One is the only safe answer, and makes prompt_toolkit take a prompt to be at the foot of the screen."""
-        app = get_app_or_none()
-        if app and app.mouse_support():
-            self.cursor_down(self.get_size().rows)  # clicks are placed by that belief, so make it true
-        return 1
+    @property
+    def responds_to_cpr(self) -> bool:
+        return True
+
+    def ask_for_cpr(self) -> None:
+        self._keys.expect_cursor_report()
+        super().ask_for_cpr()
 
 
 def _color_depth(visit: Visit) -> ColorDepth:

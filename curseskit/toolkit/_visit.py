@@ -30,6 +30,12 @@ class _InboxInput(KeyInput):
     def _take(self, most: int) -> bytes:
         return b"" if self._ended else self._visit.inbox.take(most)
 
+    def answer(self, data: bytes) -> None:
+        """Take the answer to a query, as if it had been typed."""
+        if not self._visit.inbox.full:
+            self._visit.inbox.put(data)
+            self.wake()
+
     def _held_back(self) -> bool:
         """Keys make output, so they wait for a user who is behind."""
         if not self._visit.display.congested:
@@ -76,9 +82,9 @@ class _Line(io.TextIOBase):
 def on_visit(visit: Visit) -> Iterator[Terminal]:
     """Make the visit prompt_toolkit's terminal in this context."""
     _guards.install()
-    console = Console(visit, reply=lambda _answer: None)
     keys = _InboxInput(visit)
-    terminal = Terminal(keys, UserOutput(visit, cast(TextIO, _Line(visit, console))), own_stdio=False)
+    console = Console(visit, reply=keys.answer)
+    terminal = Terminal(keys, UserOutput(visit, cast(TextIO, _Line(visit, console)), keys), own_stdio=False)
 
     def resized() -> None:
         console.resize()

@@ -53,4 +53,5 @@ class _StdinInput(KeyInput):
 
 def script_terminal(visit: Visit) -> Terminal:
     assert sys.__stdin__ and sys.__stdout__
-    return Terminal(_StdinInput(visit, sys.__stdin__), UserOutput(visit, sys.__stdout__), own_stdio=True)
+    keys = _StdinInput(visit, sys.__stdin__)
+    return Terminal(keys, UserOutput(visit, sys.__stdout__, keys), own_stdio=True)

@@ -114,7 +114,8 @@ class Client:
 
     def own(self, visit: Visit) -> None:
         self.visit, self._display = visit, visit.display
-        self._translator = None if visit.terminfo is self.terminfo else Translator(self.terminfo, visit.terminfo)
+        erase = self.request.pty_modes.key("VERASE"), visit.pty_modes.key("VERASE")
+        self._translator = Translator(self.terminfo, visit.terminfo, erase)
         visit.inbox.on_room = self._inbox_has_room
         visit.resize(self.viewer.size)
         if recorder := visit.display.recorder:
@@ -154,13 +155,10 @@ class Client:
         self.last_input = monotonic()
         if self._wanted_size != self.viewer.size and self._resize_debt <= 0:
             self._apply_size()  # these keys were typed at the new size
-        if self.visit is None:
-            if self.on_keys:
-                self.on_keys(data)
-        elif self._translator is None:
-            self._feed(self.visit, data)
-        else:
+        if self.visit and self._translator:
             self._translate(self.visit, self._translator, data)
+        elif self.on_keys:
+            self.on_keys(data)
 
     def resized(self, rows: int, cols: int) -> None:
         self._wanted_size = self._clamp((rows, cols), self._wanted_size)
@@ -189,12 +187,13 @@ class Client:
         if self._escape_timer:
             self._escape_timer.cancel()
             self._escape_timer = None
-        modes = visit.display.modes
+        modes, questions = visit.display.modes, self.viewer.questions
         if data is not None:
-            self._feed(visit, translator.feed(data, modes))
+            self._feed(visit, translator.feed(questions.feed(data) if questions else data, modes))
         elif not self._paused:  # or the rest may be waiting unread
-            self._feed(visit, translator.expire(modes))
-        if translator.pending:
+            released = translator.feed(questions.expire(), modes) if questions else b""
+            self._feed(visit, released + translator.expire(modes))
+        if translator.pending or (questions and questions.pending):
             self._escape_timer = self._loop.call_later(_ESCAPE_DELAY, partial(self._translate, visit, translator, None))
 
     def _feed(self, visit: Visit, data: bytes) -> None:

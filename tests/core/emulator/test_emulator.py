@@ -5,6 +5,8 @@ import pytest
 
 from curseskit._attributes import A_BOLD, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE, STRIKE
 from curseskit._emulator import Emulator
+from curseskit._emulator.links import MAX_LINK_CHARACTERS
+from curseskit._emulator.sequences import MAX_CLIPBOARD
 from curseskit._frame import PLAIN, RGB, Modes, Style
 
 
@@ -125,6 +127,51 @@ def test_queries(query, answer):
     answers = []
     Emulator(3, 8, answers.append).feed(query.encode())
     assert b"".join(answers).decode() == answer
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("\x1b[5n\x1b]11;?\a\x1b[18t", [b"\x1b[0n", "\x1b]11;?\a", b"\x1b[8;3;8t"]),
+        ("\x1b]10;?;#fff;?;?\x1b\\", ["\x1b]10;?\x1b\\", "\x1b]12;?\x1b\\"]),
+        ("\x1b]4;1;#123456;1;?;02;?;256;?;x;?\a", [b"\x1b]4;1;rgb:1212/3434/5656\a", "\x1b]4;2;?\a"]),
+        ("\x1b[14t\x1b[16t\x1b[?996n\x1b]17;?\a", ["\x1b[14t", "\x1b[16t", "\x1b[?996n", "\x1b]17;?\a"]),
+        ("\x1bP$q q\x1b\\\x1b[5 q\x1bP$q q\x1b\\", ["\x1bP$q q\x1b\\", b"\x1bP1$r5 q\x1b\\"]),
+        ("\x1b[?12$p\x1b[?12h\x1b[?12$p", ["\x1b[?12$p", b"\x1b[?12;1$y"]),
+        ("\x1b]52;c;aGVs\r\nbG8=\a\x1b]52;;\x1b\\", ["\x1b]52;c;aGVsbG8=\a", "\x1b]52;;\x1b\\"]),
+        ("\x1b]52;c;?\a\x1b]052;c;?\a\x1b]52;c;eA==;?\a\x1b]52\a\x1b]0052;c;eA==?\a\x1b]52;c;\n?\a", []),
+    ],
+)
+def test_what_only_the_real_terminal_knows_or_can_do_is_forwarded(text, expected):
+    seen = []
+    Emulator(3, 8, seen.append, forward=seen.append).feed(text.encode())
+    assert seen == expected
+
+
+@pytest.mark.parametrize("piece", [1000, 1 << 20])
+@pytest.mark.parametrize("excess", [0, 1, 100])
+def test_a_write_to_the_clipboard_is_whole_or_dropped(piece, excess):
+    seen, data = [], b"\x1b]52;c;" + b"A" * (MAX_CLIPBOARD + excess) + b"\a"
+    emulator = Emulator(3, 8, forward=seen.append)
+    for start in range(0, len(data), piece):
+        emulator.feed(data[start : start + piece])
+    assert (seen, picture(emulator.frame())) == ([] if excess else [data.decode()], "||")
+
+
+def test_a_link_outlasts_styles_and_is_not_erased_into_cells():
+    frame = shown("\x1b]8;id=1;http://a/é; b\a\x1b[1ma\x1b[mb\x1b[K\x1b]8;;\ac")
+    assert [frame.cell(0, x)[1].link for x in range(4)] == ["http://a/%C3%A9;%20b"] * 2 + [""] * 2
+
+
+def test_the_addresses_on_a_screen_are_bounded_and_room_is_found_again():
+    emulator = Emulator(20, 40)
+    many = "".join(f"\x1b]8;;{n:02000}\ax" for n in range(500)).encode()
+    for _ in range(2):
+        emulator.feed(b"\x1b[H\x1b[2J" + many)
+        frame = emulator.frame()
+        held = sum(len(frame.cell(y, x)[1].link) for y in range(20) for x in range(40))
+        assert MAX_LINK_CHARACTERS / 2 < held <= MAX_LINK_CHARACTERS
+        many = many.replace(b";;0", b";;1")
 
 
 def test_frames_share_what_did_not_change_even_if_it_scrolled():

@@ -112,6 +112,37 @@ def test_translation_gives_the_mouse_form_that_the_app_asked_for():
     assert translator.feed(b"\x1b[<0;1;2M\x1b[<35;1;1M", Modes(mouse=1000)) == b'\x1b[M !"'
 
 
+@pytest.mark.parametrize(
+    ("term", "sent", "modes", "arrives"),
+    [
+        ("xterm", b"\x1b[1~\x1b[4~\x1b[11~\x1b[A", APP, b"\x1bOH\x1bOF\x1bOP\x1bOA"),
+        ("screen", b"\x1bOH\x1b[F", APP, b"\x1b[1~\x1b[4~"),
+        ("vt220", b"\x1b[1~\x1b[4~\x1b[H", APP, b"\x1b[1~\x1b[4~\x1b[H"),  # Find and Select, and no Home
+        ("xterm", b'\x1b[M !"', Modes(mouse=1000, mouse_sgr=True), b"\x1b[<0;1;2M"),
+    ],
+)
+def test_a_terminal_that_strays_from_its_own_entry_is_translated(term, sent, modes, arrives):
+    assert Translator(load(term), load(term)).feed(sent, modes) == arrives
+
+
+@pytest.mark.parametrize("term", TERMS)
+def test_the_keys_of_an_entry_reach_an_app_of_the_same_entry_unchanged(term):
+    terminfo = load(term)
+    keys = [value for name, value in terminfo.strings.items() if name.startswith("k") and name != "kmous"]
+    assert [Translator(terminfo, terminfo).feed(key, APP) for key in keys] == keys
+
+
+def test_nothing_waits_between_the_same_entries():
+    translator = Translator(XTERM, XTERM)
+    pieces = [b"a\x1b", b"[", b"1~\x1b[200~x\x1b[2", b"01~\xc3", b"\xa9\x1b"]
+    assert [translator.feed(piece, APP) for piece in pieces] == pieces
+    assert (translator.expire(APP), translator.feed(b"\x1b[1~", APP)) == (b"", b"\x1bOH")
+
+
+def test_the_keypad_of_putty_is_not_taken_for_function_keys():
+    assert Translator(load("putty"), XTERM).feed(b"\x1bOl\x1bOQ\x1bOR\x1bOS\x1bOq", APP) == b"+/*-\x1bOq"
+
+
 def test_translation_passes_on_a_lone_escape_after_the_delay():
     translator = Translator(XTERM, load("linux"))
     assert (translator.feed(b"\x1b", APP), translator.pending) == (b"", True)

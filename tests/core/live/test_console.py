@@ -26,8 +26,9 @@ class Rig:
     def __init__(self, rows=4, cols=12, before=""):
         self.visit = Visit(XTERM, (rows, cols), Inbox(100), self)
         self.answers, self.items = [], []
+        self._replies = []
         self.console = Console(self.visit, self.answers.append)
-        self.terminal = Emulator(rows, cols, lambda answer: pytest.fail(f"{answer} came back"), scrollback=10_000)
+        self.terminal = Emulator(rows, cols, self._replies.append, scrollback=10_000)
         self.terminal.feed(before.encode())
         self._outbox, self._curscr, self._renderer = Outbox(), Curscr(), renderer_for(XTERM, direct_color=True)
 
@@ -36,6 +37,11 @@ class Rig:
         self._outbox.add(item)
 
     show = write
+
+    def request(self, request):
+        self.frame()
+        self.terminal.feed(request.data)
+        request.settle(self._replies.pop() if self._replies else b"")
 
     def prints(self, text):
         self.console.write(text.replace("\n", "\r\n").encode())
@@ -48,6 +54,7 @@ class Rig:
             else:
                 data, self._curscr = self._renderer.render(self._curscr, fit(item, self.visit.size, (0, 0)))
             self.terminal.feed(data)
+            assert not self._replies
         return self.terminal.frame()
 
     def screen(self):
@@ -83,7 +90,7 @@ def test_a_line_editor_stays_in_the_stream():
 @pytest.mark.parametrize(
     "unsafe",
     [
-        "\x1b]52;c;eA==\a",
+        "\x1b]52;c;?\a",
         "\x1b[3J",
         "\x1b[5i",
         "\x1b[>1u",
@@ -115,10 +122,46 @@ def test_whatever_a_stream_sets_is_put_back():
     assert (rig.screen(), rig.frame().modes, rig.frame().cell(0, 0)[1]) == ("q" * 12 + "|q||", SHELL_MODES, PLAIN)
 
 
-def test_queries_are_answered_here_and_never_reach_the_terminal():
-    rig = Rig().prints("a\nbc\x1b[6n").prints("\x1b[?2004h\x1b[?2004$p")
-    rig.frame()
-    assert rig.answers == [b"\x1b[2;3R", b"\x1b[?2004;1$y"]
+def test_the_terminal_says_where_a_stream_is_and_the_emulator_where_a_frame_is():
+    rig = Rig(before="mine\r\n").prints("a\nbc\x1b[6n").prints("\x1b[?2004h\x1b[?2004$p\x1b[?1049h\x1b[2;9H\x1b[6n")
+    assert rig.answers == [b"\x1b[3;3R", b"\x1b[?2004;1$y", b"\x1b[2;9R"]
+
+
+def test_a_program_that_knows_its_row_draws_there_and_the_users_lines_stay():
+    rig = Rig(before="mine\r\nmine too\r\n").prints("old\x1b[6n").prints("\x1b[4;3Hx\x1b[3Hnew\x1b[4d!")
+    assert (rig.answers, rig.screen()) == ([b"\x1b[3;4R"], "mine|mine too|new|  x!")
+    assert rig.prints("\n\x1b[2;4Hs").screen() == "mine too|news|  x!|"
+    assert rig.prints("\x1b[Htop").screen() == "top|news|  x!|"
+    assert rig.everything() == ["mine", "mine too", "top", "news", "  x!"]
+
+
+LINK, UNLINK = "\x1b]8;;http://a/\x1b\\", "\x1b]8;;\x1b\\"
+
+
+def links(frame, y=0):
+    return "".join("L" if frame.cell(y, x)[1].link == "http://a/" else "." for x in range(6))
+
+
+def test_a_link_in_the_stream_is_closed_wherever_the_stream_ends():
+    rig = Rig().prints("a\x1b]8;id=1;http://a/\ab").prints("\x1b[mc")
+    assert all(item.data.decode().endswith(UNLINK) for item in rig.items)
+    assert links(rig.prints(UNLINK + "d").frame()) == ".LL..."
+
+
+def test_a_link_goes_on_from_the_stream_into_frames_and_back():
+    rig = Rig().prints(f"a{LINK}b\x1b[1;4Hc{UNLINK}d")
+    assert links(rig.items[-1]) == ".L.L.."
+    rig.prints(f"\x1b[?1049h{LINK}\x1b[?1049l{LINK}e")
+    assert rig.items[-1].data.decode().endswith(f"{LINK}e{UNLINK}")
+
+
+@pytest.mark.parametrize("length", range(700, 2000, 171))
+def test_a_long_stream_is_never_remembered_from_the_middle_of_an_address(length):
+    rig = Rig()
+    for _ in range(20):
+        rig.prints(f"\r\x1b]8;;{'u' * length}\alink{UNLINK}")
+        rig.prints("\x1b[K")
+    assert rig.prints("\x1b[2;1H").items[-1].text == ("link".ljust(12), *[" " * 12] * 3)
 
 
 def test_the_alternate_screen_becomes_frames_and_the_stream_goes_on_afterwards():
@@ -241,7 +284,8 @@ def inked(frame):
 def test_noise_between_frames_and_resizes_is_harmless(seed):
     rng = random.Random(seed)
     allowed = re.compile(
-        r"(?:[^\x00-\x06\x0e-\x1f\x7f-\x9f]|\x1b[78DEM]|\x1b\[(?:\?7[hl]|4[hl]|[0-9;:]*[@-GI-PXZ`abemsu]))*+"
+        r"(?:[^\x00-\x06\x0e-\x1f\x7f-\x9f]|\x1b[78DEM]|\x1b\[(?:\?7[hl]|4[hl]|[0-9;:]*[@-GI-PXZ`abemsu])"
+        r"|\x1b\]8;;[!-~]*\x1b\\)*"
     )
     for _ in range(15):
         rig = Rig()

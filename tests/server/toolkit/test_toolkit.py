@@ -294,6 +294,21 @@ async def test_a_coroutine_app_starts_no_editor(ssh_terminal, tmp_path, monkeypa
     assert not (tmp_path / "started").exists()
 
 
+@pytest.mark.parametrize("users_lines", [0, 5])
+async def test_the_bottom_toolbar_is_on_the_last_row(ssh_terminal, kind, tmp_path, users_lines):
+    prelude = "from prompt_toolkit import PromptSession"
+    body = 'WAIT PromptSession().prompt("first")\nprint("got", WAIT PromptSession().prompt("> ", bottom_toolbar="bar"))'
+    terminal = await ssh_terminal(source(kind, tmp_path, prelude, body))
+    await terminal.expect("first")
+    terminal._receiver.emulator.feed(b"\n" * users_lines)
+    await terminal.type("\n")
+    assert (await terminal.expect("bar")).find("bar") == (23, 0)
+    await terminal.press("ctrl+l", "x")
+    await terminal.expect(lambda screen: (screen.lines[0], screen.find("bar")) == ("> x", (23, 0)))
+    await terminal.type("\n")
+    await terminal.expect("> x\ngot x")
+
+
 async def test_a_click_in_a_prompt_lands_where_it_was_aimed(ssh_terminal):
     @in_session
     async def main(session):
