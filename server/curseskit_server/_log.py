@@ -10,9 +10,10 @@ import logging
 import math
 import re
 import time
-import traceback
 from contextvars import ContextVar
 from dataclasses import dataclass
+
+from ._tracebacks import formatted
 
 logger = logging.getLogger("curseskit")
 #: The id of the session whose app is running, for the lines that the app itself logs.
@@ -63,7 +64,7 @@ def event(name: str, /, *, level: int = logging.INFO, error: BaseException | Non
     record = logger.makeRecord(logger.name, level, __file__, 0, Event(printable(name), values), (), None)
     if error is not None and error.__traceback__ is not None:
         # Not exc_info: any formatter would print that unescaped, and a kept record would keep the app's frames alive.
-        record.exc_text = _indented("".join(traceback.format_exception(error)))
+        record.exc_text = _indented(formatted(error))
     logger.handle(record)
 
 
@@ -109,7 +110,7 @@ def _parts(record: logging.LogRecord) -> tuple[Event, str | None]:
         fields["session"] = session
     message = Event("message", fields)
     error = record.exc_info[1] if record.exc_info else None
-    return message, _indented("".join(traceback.format_exception(error))) if error else None
+    return message, _indented(formatted(error)) if error else None
 
 
 def _timestamp(record: logging.LogRecord) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import traceback
+from types import TracebackType
 
 import curseskit
 
@@ -17,7 +18,32 @@ def app_traceback(error: BaseException) -> str:
     start = error.__traceback__
     while start and str(start.tb_frame.f_globals.get("__name__")).startswith(_HOSTING):
         start = start.tb_next
-    return "".join(traceback.format_exception(type(error), error, start or error.__traceback__)).rstrip()
+    return formatted(error, start).rstrip()
+
+
+def formatted(error: BaseException, start: TracebackType | None = None) -> str:
+    """The traceback of an error, without the hint that newer Pythons add to a failed import.
+
+    They import the module or its package to find that hint, which would run an app's code in the server, or fail.
+    """
+    names = [(each, each.name) for each in _with_causes(error) if isinstance(each, ImportError)]
+    try:
+        for each, _ in names:
+            each.name = None
+        return "".join(traceback.format_exception(type(error), error, start or error.__traceback__))
+    finally:
+        for each, name in names:
+            each.name = name
+
+
+def _with_causes(error: BaseException) -> list[BaseException]:
+    found: dict[int, BaseException] = {}
+    left: list[BaseException | None] = [error]
+    while left:
+        if (each := left.pop()) is not None and id(each) not in found:
+            found[id(each)] = each
+            left += each.__cause__, each.__context__, *(each.exceptions if isinstance(each, BaseExceptionGroup) else ())
+    return list(found.values())
 
 
 def explain(error: BaseException, *, in_a_coroutine_app: bool = False) -> None:

@@ -177,6 +177,20 @@ async def test_lazy_imports_give_the_sessions_modules(both, write):
     )
 
 
+@pytest.mark.parametrize("statement", ["import package.absent", "from package import absent"])
+@pytest.mark.parametrize("on_servers_path", [False, True])
+async def test_describing_a_failed_import_imports_nothing(write, statement, on_servers_path, monkeypatch, caplog):
+    folder = write("", "package/__init__.py").parents[1]
+    if on_servers_path:
+        monkeypatch.syspath_prepend(folder)
+    with pytest.raises(ImportError, match="absent") as caught:
+        async with launch(App(script=str(write(statement)))) as terminal:
+            assert await terminal.wait() == 1
+    assert caught.value.name.startswith("package")
+    assert statement in caplog.text
+    assert "package" not in sys.modules
+
+
 async def test_breakpoint_stops_in_the_session(hosted, monkeypatch):
     unpatched = runpy.run_module("pdb")  # pytest has put its own set_trace in the imported one
     monkeypatch.setattr(pdb, "set_trace", unpatched["set_trace"])
