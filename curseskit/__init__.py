@@ -8,5 +8,6 @@ from ._keys import Key as Key
 from ._keys import Mouse as Mouse
 from ._keys import Paste as Paste
 from ._keys import Resize as Resize
+from ._panel import Panel as Panel
 from ._screen import Screen as Screen
 from ._session import Session as Session

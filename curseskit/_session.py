@@ -16,12 +16,16 @@ from ._live.visit import Visit
 from ._screen import Screen
 
 _ESCAPE_DELAY_MS: Final = 100
-# The longest that an app works through waiting input before other sessions get a turn.
+# How many seconds an app may spend on waiting input before other sessions get a turn.
 _TURN: Final = 0.002
 
 
 class Session:
-    """One user's visit to a coroutine app. The server makes it, and cancels the app's task when the user leaves."""
+    """One user's connection to a coroutine app: a screen to draw on, and events to read.
+
+    `async for event in session` gives each event, for ever. The server makes the session, and cancels the app's task
+    when the user leaves.
+    """
 
     __slots__ = ("__weakref__", "_last_poll", "_reader", "_reads", "_screen", "_tty", "_turn_ends", "_visit")
 
@@ -37,7 +41,7 @@ class Session:
         self._screen = screen
         self._tty.update = screen.doupdate
         self._tty.put_back_events = self._reader.put_back
-        screen._run_on_the_loop()
+        screen._keyboard.on_the_loop = True
         screen.start_color()
         if screen.has_colors():
             screen.use_default_colors()
@@ -45,16 +49,17 @@ class Session:
         screen.noecho()
         screen.set_escdelay(_ESCAPE_DELAY_MS)
         screen.stdscr.keypad(True)
-        screen._set_modes(paste=True)
+        screen._stage.set_modes(paste=True)
         self._listen()
 
     @property
     def screen(self) -> Screen:
-        """This session's curses: it has what the `curses` module has."""
+        """This user's `Screen`, which has the functions of the `curses` module as methods."""
         return self._screen
 
     @property
     def stdscr(self) -> Window:
+        """The window that covers this user's screen."""
         return self._screen.stdscr
 
     @property
@@ -64,12 +69,12 @@ class Session:
 
     @property
     def fingerprint(self) -> str | None:
-        """That of the key which signed in, as "SHA256:...", or None if no key did."""
+        """The fingerprint of the key that the user signed in with, as "SHA256:...", or None if they used no key."""
         return self._visit.fingerprint
 
     @property
     def command(self) -> str | None:
-        """What followed the host on the ssh command line, if anything."""
+        """The text that followed the host on the ssh command line, or None if there was none."""
         return self._visit.command
 
     def __aiter__(self) -> Session:
@@ -81,7 +86,7 @@ class Session:
         return event
 
     async def read(self, timeout: float | None = None) -> Event | None:
-        """The next key, mouse report, paste or resize, or None once `timeout` seconds have passed."""
+        """Wait for the next `Key`, `Mouse`, `Paste` or `Resize`. Returns None once `timeout` seconds have passed."""
         self._reads = True
         now = monotonic()
         end = None if timeout is None else now + timeout
@@ -97,7 +102,7 @@ class Session:
             event = self._next_event()
         if end is not None:
             self._last_poll = monotonic() if event is None else 0.0
-        if isinstance(event, Key) and event.name == "ctrl+c" and self._screen._line_modes.signals:
+        if isinstance(event, Key) and event.name == "ctrl+c" and self._screen._modes.current.signals:
             raise KeyboardInterrupt
         return event
 
@@ -135,7 +140,8 @@ class Session:
         self._visit.on_resize = self._resized
 
     def _resized(self) -> None:
-        # An app that reads hears of the new size before its windows change under it. One that never reads can't.
+        # An app that reads events is resized when it reads the Resize, so that its windows never change under it.
+        # An app that never reads would never be resized that way.
         if self._reads:
             self._reader.wake()
         else:

@@ -1,27 +1,28 @@
-"""The drawing half of curses: windows, pads, panels and colours, up to the Frame that doupdate publishes."""
+"""The drawing half of curses: windows, pads, panels and colours, up to the Frame that doupdate publishes.
 
-from types import FunctionType
-from typing import Any
+This module is never compiled, so it gives Window what a compiled class cannot declare.
+"""
 
-from .panel import Panel
-from .screen import DrawingScreen
+from .._signatures import merge_overloads
 from .window import Window
 
-__all__ = ["DrawingScreen", "Panel", "Window"]
+__all__ = ["Window"]
 
 
-def _hide_signature_of_addch() -> None:
-    """In Python's curses addch has no signature, only a docstring that lists its forms. Its tests check that."""
-    method: Any = Window.addch
-    if not isinstance(method, FunctionType):  # mypyc drops docstrings, and this module is never compiled
-        compiled = method
-
-        def addch(self: Any, *args: Any) -> None:
-            """addch([y, x,] ch[, attr]): write a character at the cursor, and move on."""
-            compiled(self, *args)
-
-        method = Window.addch = addch  # type: ignore[method-assign]
-    method.__text_signature__ = "([y, x,] ch[, attr])"
+def _get_encoding(window: Window) -> str:
+    """The encoding that turns a str into the single byte that calls such as `hline` and `bkgd` take."""
+    return window._encoding
 
 
-_hide_signature_of_addch()
+def _set_encoding(window: Window, name: str) -> None:
+    if not isinstance(name, str):
+        raise TypeError(f"an encoding is a str, not {type(name).__name__}")
+    window._encoding = name.encode("ascii").decode()
+
+
+def _refuse_deletion(window: Window) -> None:
+    raise TypeError("encoding may not be deleted")
+
+
+Window.encoding = property(_get_encoding, _set_encoding, _refuse_deletion)  # type: ignore[assignment, misc]
+merge_overloads(Window)

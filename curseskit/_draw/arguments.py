@@ -1,6 +1,7 @@
 """Arguments as Python's curses converts them, with its types of exception.
 
-Public methods take `Any` and convert here, so that the compiled build accepts and refuses just what the plain one does.
+mypyc checks an `int` or `bool` parameter itself, and more strictly than curses does. So the compiled public methods
+declare `SupportsIndex`, and convert here.
 """
 
 from __future__ import annotations
@@ -55,7 +56,7 @@ def attributes(value: Any) -> int:
 
 
 def chtype(value: Any, encoding: str) -> int:
-    """One byte of text, and any attributes that came with it."""
+    """Convert a character to a C chtype: one byte of text, ORed with any attributes that came with it."""
     if type(value) is int:
         number: int = value
         if not 0 <= number <= CHTYPE_MASK:
@@ -83,10 +84,10 @@ def string(value: Any) -> str | bytes:
     raise TypeError(f"expected str or bytes, not {type(value).__name__}")
 
 
-class Call:
-    """Arguments of the form `[y, x,] required... [, attr]`."""
+class TextArguments:
+    """The arguments of a call of the form `[y, x,] text[, n][, attr]`. `required` is 2 if the call takes `n`."""
 
-    __slots__ = ("attr", "first", "has_attr", "moves", "second", "x", "y")
+    __slots__ = ("attr", "count", "has_attr", "moves", "text", "x", "y")
 
     def __init__(self, name: str, args: tuple[Any, ...], required: int) -> None:
         extra = len(args) - required
@@ -96,9 +97,8 @@ class Call:
         self.y = integer(args[0]) if self.moves else 0
         self.x = integer(args[1]) if self.moves else 0
         start = 2 if self.moves else 0
-        self.first: Any = args[start]
-        #: The count, for the calls that take one.
-        self.second = integer(args[start + 1]) if required == 2 else -1
+        self.text: Any = args[start]
+        self.count = integer(args[start + 1]) if required == 2 else -1
         self.has_attr = extra % 2 == 1
         self.attr = attributes(args[-1]) if self.has_attr else 0
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, SupportsIndex
 
+from .._attributes import A_COLOR
+from .._error import error
 from .._frame import DEFAULT_COLOR, RGB
 from .._terminfo import Terminfo
+from .arguments import integer
 
 #: Only a direct-colour terminal has room for more.
 MOST_PAIRS: Final = 1 << 17
@@ -16,7 +19,9 @@ _FULL: Final = 1000  # the scale of color_content
 _DIM: Final = 680
 
 
-class Colors:
+class ColorTable:
+    """The pairs and colours of one screen, and what its terminal can do with them."""
+
     __slots__ = ("_indexed", "_pairs", "_redefined", "_terminfo", "count", "defaults", "pair_count", "started")
 
     def __init__(self, terminfo: Terminfo) -> None:
@@ -42,6 +47,18 @@ class Colors:
         count, pair_count = self._terminfo.numbers.get("colors", 0), self._terminfo.numbers.get("pairs", 0)
         if count > 0 and pair_count > 0:
             self.count, self.pair_count = count, pair_count
+
+    def require_started(self) -> None:
+        if not self.started:
+            raise error("must call start_color() first")
+
+    def color_pair(self, pair_number: SupportsIndex, /) -> int:
+        """Return the attribute that draws in a colour pair. It has room for the pairs up to 255."""
+        if type(pair_number) is int and 0 <= pair_number < 256 and self.started:
+            return pair_number << 8
+        pair = integer(pair_number)
+        self.require_started()
+        return pair << 8 & A_COLOR
 
     def use_defaults(self) -> bool:
         strings = self._terminfo.strings

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Final
+
+from .._error import error
 from .._frame import WIDE_TAIL
+from .arguments import failed
 from .canvas import LARGEST, Canvas
 from .rows import repeated
 from .stage import Stage
+
+_MOST_SCREEN_CELLS: Final = 1 << 26
 
 
 def new_window(stage: Stage, rows: int, cols: int, y: int, x: int) -> Canvas | None:
@@ -146,7 +152,23 @@ def _fit_children(parent: Canvas) -> None:
             _fit_children(child)
 
 
-def resize_screen(stage: Stage, rows: int, cols: int) -> None:
+def resize_screen(stage: Stage, rows: int, cols: int, caller: str) -> None:
+    if not (0 < rows <= LARGEST and 0 < cols <= LARGEST):
+        raise failed(caller)
+    newscr = stage.newscr
+    with stage.lock:
+        if rows == newscr.rows and cols == newscr.cols:
+            return
+        if rows * cols > _MOST_SCREEN_CELLS:
+            raise error(f"a screen has at most {_MOST_SCREEN_CELLS} cells, so not {rows} by {cols}")
+        newscr.clears = True
+        if stage.stray_cursor is not None:
+            newscr.y, newscr.x = stage.stray_cursor  # Resizing newscr then brings the cursor onto the screen.
+            stage.stray_cursor = None
+        _resize_windows(stage, rows, cols)
+
+
+def _resize_windows(stage: Stage, rows: int, cols: int) -> None:
     """Grow with parents first and then shrink with children first. A subwindow with no room to grow stays as it is."""
     old_rows, old_cols = stage.newscr.rows, stage.newscr.cols
     tall, wide = max(rows, old_rows), max(cols, old_cols)

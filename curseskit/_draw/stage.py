@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import threading
-from typing import Final
+from typing import Any, Final
 
 from .._error import error
 from .._frame import SHELL_MODES, Frame, Redraw
 from .._terminfo import Terminfo
 from .._tty import Tty
 from .canvas import Canvas
-from .colors import Colors
+from .colors import ColorTable
 from .reading import load_frame
 from .rows import NO_STYLE, repeated
 from .staging import stage_pad, stage_window
@@ -48,14 +48,16 @@ class Stage:
         "stray_cursor",
         "styles",
         "tab_size",
+        "terminfo",
         "tty",
     )
 
     def __init__(self, rows: int, cols: int, terminfo: Terminfo, tty: Tty, max_cells: int) -> None:
+        self.terminfo = terminfo
         self.tty = tty
         #: Held for the whole of each call that draws, stages or publishes.
         self.lock = threading.RLock()
-        self.colors = Colors(terminfo)
+        self.colors = ColorTable(terminfo)
         self.styles = Styles(self.colors)
         self.clusters = Clusters()
         self.tab_size = terminfo.numbers.get("it", 8) or 8
@@ -153,6 +155,12 @@ class Stage:
         self._redraw_count += 1
         self._redraws = (*self._redraws[1 - KEPT_REDRAWS :], area)
 
+    def make_curscr(self) -> Canvas:
+        canvas = self.curscr = Canvas(self, self.newscr.rows, self.newscr.cols)
+        canvas.untouch_lines(0, canvas.rows)
+        self.canvases[canvas] = None
+        return canvas
+
     def catch_up(self, canvas: Canvas) -> None:
         """Before newscr or curscr is looked at. Few apps ever do, so neither is kept up as frames go by."""
         if canvas is self.newscr and self._frame is not None:
@@ -199,6 +207,41 @@ class Stage:
 
     def is_showing(self) -> bool:
         return self._frame is not None and not self.ended
+
+    def restage(self) -> None:
+        """Tell the Tty that the next update would look different, although no window was staged."""
+        if self.is_showing():
+            self.tty.staged()
+
+    def set_modes(self, **changes: Any) -> None:
+        """Change fields of the terminal's `Modes`."""
+        with self.lock:
+            modes = self.modes._replace(**changes)
+            if modes != self.modes:
+                self.modes = modes
+                self.announce_with_a_frame()
+
+    def alert(self, flash: bool) -> bool:
+        """Flash or ring the bell, or do the other if the terminal cannot. Returns False if it can do neither."""
+        can_flash, can_ring = "flash" in self.terminfo.strings, "bel" in self.terminfo.strings
+        if not (can_flash or can_ring):
+            return False
+        with self.lock:
+            if self.ended:
+                self.tty.write(b"\a")
+            elif can_flash and (flash or not can_ring):
+                self.flashes += 1
+            else:
+                self.bells += 1
+            self.announce()
+        return True
+
+    def announce_with_a_frame(self) -> None:
+        """Publish modes and colours at once if a frame is showing, and otherwise with the first frame."""
+        if self.is_showing():
+            self.announce()
+        elif not self.ended:
+            self.tty.staged()
 
     def announce(self) -> None:
         """Publish modes, bells and colours at once, over the last picture: what is staged stays unseen."""

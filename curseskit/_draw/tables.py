@@ -7,7 +7,7 @@ from typing import Final
 from .._attributes import A_ATTRIBUTES, A_COLOR
 from .._frame import FIRST_CLUSTER, LAST_CLUSTER, PLAIN, Style
 from .characters import UNPRINTABLE, width
-from .colors import Colors
+from .colors import ColorTable
 from .rows import NO_STYLE
 
 MOST_STYLES: Final = 1 << 15
@@ -37,7 +37,7 @@ class Styles:
 
     __slots__ = ("_asked", "_colors", "_free", "_palette", "_unresolved", "codes", "values")
 
-    def __init__(self, colors: Colors) -> None:
+    def __init__(self, colors: ColorTable) -> None:
         self._colors = colors
         self.codes: dict[int, str] = {0: NO_STYLE}
         self.values: list[int] = [0]

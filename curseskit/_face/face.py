@@ -167,7 +167,7 @@ class Face:
         rows, cols = self._size_for(terminfo)
         screen = Screen(rows, cols, _terminfo=terminfo, _tty=self._tty, _max_pad_cells=self._max_pad_cells)
         screen._stage.echoes_wide = False  # Python's echochar takes one byte
-        screen._fixed_size = self._fixed_size(terminfo)
+        screen._reader.fixed_size = self._fixed_size(terminfo)
         delay = self._number("ESCDELAY")
         screen._keyboard.escape_delay = self._escape_delay if delay is None else delay
         self.screen = screen

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Final, NamedTuple
 
 from .. import _constants
-from .._draw import Panel, Window
+from .._draw import Window
 from .._error import PanelError, error
+from .._panel import Panel
 
 
 class ncurses_version(NamedTuple):

@@ -27,8 +27,8 @@ class Keyboard:
         "click_interval",
         "codes",
         "escape_delay",
-        "may_wait",
         "mouse",
+        "on_the_loop",
         "pushed",
         "typed",
     )
@@ -45,8 +45,8 @@ class Keyboard:
         self.mouse: MouseQueue | None = None
         self.escape_delay = DEFAULT_ESCAPE_DELAY
         self.click_interval = _DEFAULT_CLICK_INTERVAL
-        #: False on the event loop, where the rest of a key is either there or not.
-        self.may_wait = True
+        #: Whether reads run on the event loop, where they must not wait for the rest of a key.
+        self.on_the_loop = False
 
     def wait(self, delay: int) -> bool:
         """Wait for a first byte. A resize ends the wait, and leaves KEY_RESIZE in `pushed`."""
@@ -78,7 +78,7 @@ class Keyboard:
 
     def _has(self, count: int, delay: int) -> bool:
         """Wait until `typed` has so many bytes. A resize does not cut a key in two."""
-        delay = delay if self.may_wait else 0
+        delay = 0 if self.on_the_loop else delay
         while len(self.typed) < count:
             if data := self._tty.read(delay / 1000 if delay >= 0 else None):
                 self.typed += data

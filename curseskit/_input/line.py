@@ -29,7 +29,7 @@ class LineEditor:
         self._start = window.getyx()
         self.text = bytearray()
 
-    def run(self, read: Callable[[], int], beep: Callable[[], None], limit: int) -> bool:
+    def run(self, read: Callable[[], int], beep: Callable[[], object], limit: int) -> bool:
         """Edit until Enter or a resize. False if the time ran out first."""
         window = self._window
         last_row = window.getmaxyx()[0] - 1
@@ -40,8 +40,7 @@ class LineEditor:
                 while self.text:  # one by one, since a ^H in the text may have moved the cursor back
                     self._erase()
             elif key >= KEY_MIN or len(self.text) >= limit:
-                with suppress(error):
-                    beep()
+                beep()
             else:
                 self._append(key & 0xFF)
         if key in _ENDS and self._echo and window._scroll and window.getyx()[0] == last_row:

@@ -205,6 +205,6 @@ def test_a_resize_during_endwin_is_one_key():
 def test_resetty_without_savetty_does_nothing():
     screen = Screen()
     screen.raw()
-    modes = screen._line_modes
+    modes = screen._modes.current
     screen.resetty()
-    assert screen._line_modes == modes
+    assert screen._modes.current == modes

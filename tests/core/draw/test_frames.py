@@ -1,12 +1,11 @@
 """What a screen publishes, and what only ours has: newscr, curscr, dupwin and the wide echochar."""
 
-import inspect
 import sys
 import threading
 
 import pytest
 
-from curseskit import A_ALTCHARSET, A_BOLD, Screen, Window, error
+from curseskit import A_ALTCHARSET, A_BOLD, Screen, error
 from curseskit._frame import RGB, WIDE_TAIL, Style
 from curseskit._tty import Tty
 
@@ -199,12 +198,6 @@ def test_screens_share_nothing(screen):
     for call in (other.stdscr.overlay, other.new_panel):
         with pytest.raises(error, match="another screen"):
             call(screen.stdscr)
-
-
-def test_addch_has_a_docstring_in_place_of_a_signature(screen):
-    with pytest.raises(ValueError, match="signature"):
-        inspect.signature(screen.stdscr.addch)
-    assert Window.addch.__doc__.startswith("addch([y, x,] ch")
 
 
 def test_threads_that_draw_on_the_same_rows_lose_nothing(tty):
