@@ -183,10 +183,9 @@ async def test_describing_a_failed_import_imports_nothing(write, statement, on_s
     folder = write("", "package/__init__.py").parents[1]
     if on_servers_path:
         monkeypatch.syspath_prepend(folder)
-    with pytest.raises(ImportError, match="absent") as caught:
+    with pytest.raises(AssertionError, match=r"(?s)The app crashed.*Error: .*absent"):
         async with launch(App(script=str(write(statement)))) as terminal:
             assert await terminal.wait() == 1
-    assert caught.value.name.startswith("package")
     assert statement in caplog.text
     assert "package" not in sys.modules
 
