@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, Final
 from prompt_toolkit.application import Application, AppSession, application
 from prompt_toolkit.application import current as sessions
 from prompt_toolkit.buffer import Buffer
+from prompt_toolkit.filters.base import Always, Filter, Never, _AndList, _OrList
 from prompt_toolkit.input.vt100 import Vt100Input
 from prompt_toolkit.layout import screen
 from prompt_toolkit.output.vt100 import Vt100_Output
@@ -50,6 +51,7 @@ def install(script_terminal: Callable[[], Terminal | None] | None = None) -> Non
             _guard_application()
             _guard_devices()
             _guard_stdio()
+            _guard_filters()
             screen._CHAR_CACHE.size = MAX_CACHED_CELLS
 
 
@@ -134,6 +136,18 @@ def _guard_application() -> None:
     _instead(Application, "_enable_breakpointhook", nullcontext)
     _instead(Application, "suspend_to_background", lambda: None)
     _instead(progress_bar, "in_main_thread", lambda: False, scripts=False)  # or Ctrl-C signals the process
+
+
+def _guard_filters() -> None:
+    """A filter remembers each one that it is combined with, so a global one would keep every session's for ever."""
+
+    def combine(kind: Any, original: Any, _terminal: Terminal, first: Filter, second: object) -> Any:
+        if isinstance(second, Always | Never) or not isinstance(second, Filter):
+            return original(first, second)
+        return kind.create([first, second])
+
+    _in_session(Filter, "__and__")(functools.partial(combine, _AndList))
+    _in_session(Filter, "__or__")(functools.partial(combine, _OrList))
 
 
 class _CurrentSession:

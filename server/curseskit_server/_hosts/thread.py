@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import gc
-import typing
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Final
 
 from curseskit._live.visit import Visit
 
-from .._process import Process, Program, installed
+from .._process import Process, Program, caches, installed
 from .._process.descriptors import Descriptors
 from .._settings import App
 from .base import Host
@@ -81,8 +80,7 @@ class ThreadHost(Host):
         if self._collection:
             self._collection.cancel()
         self._collection, self._ended = None, 0
-        for clear in getattr(typing, "_cleanups", ()):  # its caches hold the classes in `Optional[Widget]`
-            clear()
+        caches.forget_sessions()
         gc.collect()
         while self._left_open:
             self._left_open.pop().close()

@@ -1,4 +1,4 @@
-"""How a session's program ends: its exit status, atexit, and os._exit."""
+"""How a session's program ends: its exit status, atexit, finalizers, and os._exit."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import logging
 import os
 import signal
 import sys
+import threading
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -98,6 +100,41 @@ def _unregister(process: Process, _original: object, function: object, /) -> Non
     process.exit_functions[:] = [each for each in process.exit_functions if each.func != function]
 
 
+class _Finalizers:
+    """A session's `weakref.finalize` objects. weakref keeps each one's function, and with it the session's modules."""
+
+    def __init__(self) -> None:
+        self._known: dict[weakref.finalize[Any, Any], None] = {}
+        self._prune_at = 0
+
+    def add(self, finalizer: weakref.finalize[Any, Any]) -> None:
+        self._known[finalizer] = None
+        if len(self._known) > self._prune_at:
+            for each in list(self._known):
+                if not each.alive:
+                    self._known.pop(each, None)
+            self._prune_at = 2 * len(self._known)
+
+    def queue_for_exit(self, process: Process) -> None:
+        """Have those that are due at exit called next, the newest first."""
+        process.exit_functions += [partial(each) for each in list(self._known) if each.atexit]
+
+    def detach(self) -> None:
+        for each in list(self._known):
+            each.detach()
+
+
+def _new_finalizer(process: Process, original: Callable[..., None], new: Any, /, *args: Any, **kwargs: Any) -> None:
+    original(new, *args, **kwargs)
+    if process.modules.owns(sys._getframe(2).f_globals):
+        fresh = _Finalizers()
+        finalizers = process.attributes.setdefault("weakref.finalizers", fresh)
+        if finalizers is fresh:
+            process.exit_functions.append(partial(fresh.queue_for_exit, process))
+            process.cleanups.append(fresh.detach)
+        finalizers.add(new)
+
+
 def _exit_now(process: Process, _original: object, status: int) -> NoReturn:
     process.kill(status & 0xFF)
     this_strand().check()
@@ -109,5 +146,7 @@ def install(patches: Patches) -> None:
     patches.function(atexit, "unregister", _unregister)
     patches.function(atexit, "_run_exitfuncs", _run_exit_functions)
     patches.function(atexit, "_clear", lambda process, _: process.exit_functions.clear())
+    patches.function(threading, "_register_atexit", _register)
+    patches.function(weakref.finalize, "__init__", _new_finalizer)
     patches.function(os, "_exit", _exit_now)
     patches.function(os, "abort", lambda process, _: _exit_now(process, None, 128 + signal.SIGABRT))

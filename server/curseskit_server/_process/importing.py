@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Final
 from curseskit._face import MODULE_NAMES, spec_for
 
 from .._hosts import toolkit
-from . import builtin_names, shared_curses
+from . import builtin_names, shared_curses, shared_modules
 from .current import here, outside, this_strand
 from .line_editing import module as readline
 from .modules import SERVERS
@@ -108,6 +108,7 @@ def _shared(process: Process, name: str) -> Any:
         with outside():
             module = importlib.import_module(name)
         builtin_names.catch_up(process)
+    shared_modules.catch_up(name)
     process.modules.own.pop(name, None)
     parent, _, child = name.rpartition(".")
     if parent and not process.program.sharing.by_name(parent):
@@ -179,6 +180,7 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
             # Shared code may keep what it imports, so that must not be one session's copy.
             with outside():
                 module = __import__(name, globals, locals, fromlist, level)
+            shared_modules.catch_up()
             guard_toolkit(process)
             return module
         if here.left is not None and level == 0 and name in MODULE_NAMES:
@@ -211,6 +213,7 @@ def _find_spec(original: Callable[..., ModuleSpec | None], name: str, path: Any 
 
 
 def install(patches: Patches) -> None:
+    shared_modules.install(patches)
     patches.attributes(
         sys,
         {

@@ -27,7 +27,7 @@ _COPIED: Final = frozenset({
 class Sharing:
     def __init__(self, folder: str | None, listed: Iterable[str], own_package: str | None) -> None:
         self._folder = folder
-        self._listed = (*_ALWAYS_SHARED, *listed)
+        self._listed = tuple(listed)
         self._own_package = own_package
         self._known: dict[str, bool] = {}
         self._has_extension: dict[str, bool] = {}
@@ -38,10 +38,15 @@ class Sharing:
         shared = self._known.get(name)
         if shared is None:
             parent = name.rpartition(".")[0]
-            shared = name in self._listed or (self.by_name(parent) if parent else self._is_standard(name))
+            shared = name in _ALWAYS_SHARED or name in self._listed
+            shared = shared or (self.by_name(parent) if parent else self._is_standard(name))
             if not parent or name in sys.__dict__["modules"]:  # apps may make up any number of other names
                 self._known[name] = shared
         return shared
+
+    def is_listed(self, name: str) -> bool:
+        """Whether the operator chose to share a module, so that users may have its state in common."""
+        return any(f"{name}.".startswith(f"{each}.") for each in self._listed)
 
     def by_spec(self, spec: ModuleSpec) -> bool:
         """Whether a module that has been found is an extension, or a package with one in it."""
