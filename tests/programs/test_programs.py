@@ -16,7 +16,7 @@ from tests.support import missing, require
 pytestmark = pytest.mark.programs
 
 SCRIPTS = Path(__file__).parent / "scripts"
-UP, DOWN, RIGHT, ESC = "\x1bOA", "\x1bOB", "\x1bOC", "\x1b"
+UP, DOWN, F2, ESC = "\x1bOA", "\x1bOB", "\x1bOQ", "\x1b"
 TABLE = "city,people\nOslo,700000\nLima,10000000\nRiga,600000\n"
 
 
@@ -172,6 +172,57 @@ CASES = {
         "place (3, 11)",
         ([("a", " a"), ("q", "keys ['a']")], [(f"{UP}b", "KEY_UP b"), ("q", "keys ['KEY_UP', 'b']")]),
     ),
+    "textual": Case(
+        "textual",
+        ["with_textual.py"],
+        "80 wide",
+        (
+            [("milk", "milk"), ("\r", "Notes: milk"), (F2, "notes ['milk']")],
+            [("é漢", "é漢"), ((30, 100), "100 wide"), ("\r", "Notes: é漢"), (F2, "notes ['é漢']")],
+        ),
+    ),
+    "rich": Case(
+        "rich",
+        ["with_rich.py"],
+        "Fruit [fig/pear]:",
+        (
+            [("fig\r", "How many:"), ("3\r", "Order [y/n]:"), ("y\r", "ordered True")],
+            [
+                ("plum\r", "Please select"),
+                ("pear\r", "How many:"),
+                ((30, 60), ""),
+                ("2\r", "60 wide"),
+                ("n\r", "False"),
+            ],
+        ),
+    ),
+    "click": Case(
+        "click",
+        ["with_click.py", "--shop", "Oslo"],
+        "Count:",
+        (
+            [("3\r", "Password:"), ("abc\r", "Press a key"), (UP, "Order [y/N]:"), ("y\r", "ordered True")],
+            [("x\r", "not a valid"), ("2\r", "Password:"), ("é\r", "a key"), ("é", "[y/N]:"), ("\r", "ordered False")],
+        ),
+    ),
+    "questionary": Case(
+        "questionary",
+        ["with_questionary.py"],
+        "? Name",
+        (
+            [("Ann\r", "» small"), ("\r", "○ milk"), (" ", "● milk"), ("\r", "ordered Ann small ['milk']")],
+            [("\r", "is needed"), ("Bob\r", "» small"), (DOWN, "» large"), ("\r", "○ milk"), ("\r", "Bob large []")],
+        ),
+    ),
+    "cmd": Case(
+        "readline",
+        ["with_cmd.py"],
+        "(Cmd)",
+        (
+            [("add 2\r", "total 2\n(Cmd)"), (f"{UP}\r", "total 4\n(Cmd)"), ("\x04", "ended with 4")],
+            [("a\t", "(Cmd) add"), (" 5\r", "total 5\n(Cmd)"), ("dou\t\r", "total 10\n(Cmd)"), ("\x04", "with 10")],
+        ),
+    ),
 }
 
 
@@ -206,7 +257,7 @@ async def test_two_users_each_see_what_ncurses_shows(ssh_terminal, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     for variable in [each for each in os.environ if each.startswith("XDG_")]:
         monkeypatch.delenv(variable)
-    env = {"HOME": str(tmp_path), "LANG": "C.UTF-8"}
+    env = {"HOME": str(tmp_path), "LANG": "C.UTF-8", "INPUTRC": os.devnull}
     app, command = _ways(case.command, env)
     pairs = []
     try:
