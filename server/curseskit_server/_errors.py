@@ -1,10 +1,23 @@
-"""Errors that the operator can mend."""
+"""Errors that the operator can mend, and refusals that a user is given."""
 
 import os
+from typing import Final, NamedTuple
 
 
 class SetupError(Exception):
     """The server cannot start as asked. The message is one line that names the cause and what to do."""
+
+
+class Refusal(NamedTuple):
+    """Why a client is turned away."""
+
+    #: A fixed word, for metrics and the log.
+    reason: str
+    #: A sentence for the user.
+    message: str
+
+
+CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
 
 
 def cause_of(error: OSError) -> str:

@@ -6,6 +6,7 @@ import asyncio
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
@@ -18,8 +19,6 @@ _LAG_INTERVAL = 0.25
 
 
 class _Histogram:
-    __slots__ = ("counts", "total")
-
     def __init__(self) -> None:
         self.counts = [0] * (len(_BOUNDS) + 1)
         self.total = 0.0
@@ -32,33 +31,20 @@ class _Histogram:
         return list(zip([*map(str, _BOUNDS), "+Inf"], accumulate(self.counts), strict=True))
 
 
+@dataclass(slots=True, eq=False)
 class Metrics:
     """One server's figures. They are plain numbers, changed only on the event loop, since Prometheus' types lock."""
 
-    __slots__ = (
-        "crashes",
-        "frames",
-        "lag",
-        "latency",
-        "lingering",
-        "refusals",
-        "sessions",
-        "size",
-        "skipped",
-        "watchers",
-    )
-
-    def __init__(self) -> None:
-        self.sessions = 0
-        self.lingering = 0
-        self.watchers = 0
-        self.frames = 0
-        self.skipped = 0
-        self.size = 0
-        self.crashes = 0
-        self.refusals: Counter[str] = Counter()
-        self.latency = _Histogram()
-        self.lag = _Histogram()
+    sessions: int = 0
+    lingering: int = 0
+    watchers: int = 0
+    frames: int = 0
+    skipped: int = 0
+    size: int = 0
+    crashes: int = 0
+    refusals: Counter[str] = field(default_factory=Counter)
+    latency: _Histogram = field(default_factory=_Histogram)
+    lag: _Histogram = field(default_factory=_Histogram)
 
     def frame_sent(self, size: int, latency: float) -> None:
         self.frames += 1

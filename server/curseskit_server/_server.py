@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any, Final, Unpack
 from ._auth.policies import Auth, rules_for
 from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
 from ._errors import SetupError
-from ._limits import is_loopback, raise_open_file_limit
 from ._log import event
+from ._network.addresses import is_loopback
+from ._network.limits import raise_open_file_limit
 from ._settings import App, Settings
 
 if TYPE_CHECKING:
     from ._live.lobby import Lobby
-    from ._ssh.door import Door
     from ._ssh.library import asyncssh
+    from ._ssh.listener import SSHListener
 
 #: How long clients have, when the server stops, to take the output that restores their terminals.
 RESTORE_TIME: Final = 2.0
@@ -38,7 +39,7 @@ class Server:
     #: The port of /healthz and /metrics, or None if they are not served.
     metrics_port: int | None
     _lobby: Lobby = field(repr=False)
-    _door: Door = field(repr=False)
+    _listener: SSHListener = field(repr=False)
 
     @property
     def ssh_command(self) -> str:
@@ -78,9 +79,9 @@ async def run_server(
     from ._live.lobby import Lobby
     from ._metrics import Metrics
     from ._network.metrics_endpoint import serve_metrics
-    from ._ssh.door import Door
+    from ._network.sockets import bind
     from ._ssh.host_key import load_host_key
-    from ._ssh.sockets import bind
+    from ._ssh.listener import SSHListener
 
     check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
     settings, apps, metrics = Settings(**options), _apps(app, args), Metrics()
@@ -88,7 +89,7 @@ async def run_server(
     raise_open_file_limit()
     async with AsyncExitStack() as outer:
         sockets = [outer.enter_context(sock) for sock in bind(settings.host, settings.port)]
-        door: Door | None = None
+        listener: SSHListener | None = None
         stopped_at = loop.time()
         try:
             async with Lobby(apps, settings, metrics, on_crash) as lobby:
@@ -100,10 +101,10 @@ async def run_server(
                     address = settings.metrics_host, settings.metrics_port
                     metrics_port = await outer.enter_async_context(
                         serve_metrics(
-                            metrics, *address, lambda: door is not None and door.accepting, settings.proxy_from
+                            metrics, *address, lambda: listener is not None and listener.accepting, settings.proxy_from
                         )
                     )
-                door = Door(sockets, host_key, rules, lobby, settings)
+                listener = SSHListener(sockets, host_key, rules, lobby, settings)
                 try:
                     server = Server(
                         host=settings.host,
@@ -111,20 +112,20 @@ async def run_server(
                         fingerprint=host_key.get_fingerprint(),
                         metrics_port=metrics_port,
                         _lobby=lobby,
-                        _door=door,
+                        _listener=listener,
                     )
                     event("listening", host=server.host, port=server.port, admits=rules.name, metrics_port=metrics_port)
                     yield server
-                    door.stop_accepting()
+                    listener.stop_accepting()
                     await _drain(lobby, settings.drain_timeout, metrics.sessions)
                 finally:
-                    door.stop_accepting()
-                    door.closing = True
+                    listener.stop_accepting()
+                    listener.closing = True
                     lobby.dismiss_all()  # first, so that the last of thousands has its time too
                     stopped_at = loop.time()
         finally:
-            if door:
-                await door.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
+            if listener:
+                await listener.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
                 event("stopped")
 
 

@@ -1,1 +1,1 @@
-"""Who gets in. Keys arrive here as plain values, and signatures are checked before that."""
+"""Who gets in. Keys arrive here as plain values; the transport parses them and checks their signatures."""

@@ -1,7 +1,5 @@
 """One line of an authorized_keys file: a key, and the options that narrow what it admits."""
 
-from __future__ import annotations
-
 import base64
 import re
 from dataclasses import dataclass, field
@@ -11,7 +9,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_network
 from math import inf
 from typing import Final
 
-from .._limits import parse_address
+from .._network.addresses import parse_address
 from .keys import RSA_SIGNATURES, Offer, PublicKey, Terms, checked_key
 
 # Each character can match in only one way, so a line that fails is given up in linear time.
@@ -22,7 +20,7 @@ _OPTION: Final = re.compile(rf"(?:([\w-]+)(?:=({_QUOTED}))?)?(?:,|$)")
 _ADDRESS: Final = re.compile(r"(?:[\d.]+|[\da-f]*:[\da-f:.]*)(?:/\d+)?", re.ASCII)
 _WILDCARD_ADDRESS: Final = re.compile(r"[\d.*?]+|[\da-f.*?]*:[\da-f:.*?]*")
 
-#: These allow or forbid what nobody may do here anyway.
+#: Options that allow or forbid what nobody may do here anyway.
 _MOOT_FLAGS: Final = frozenset(
     prefix + name
     for prefix in ("", "no-")
@@ -30,7 +28,7 @@ _MOOT_FLAGS: Final = frozenset(
 )
 _HOST: Final = r"(?:\[[^]]*\]|[^:/[]*)[:/]"
 _PORT: Final = r"(?:\*|0*[1-9]\d*|[a-z][\w-]*)"
-#: These have no effect here either. As under sshd, a value of another form refuses the line.
+#: Options whose value has no effect here, each with its form. As under sshd, a malformed value refuses the line.
 _MOOT_VALUES: Final = {
     "permitopen": _HOST + _PORT,
     "permitlisten": f"(?:{_HOST})?{_PORT}",
@@ -46,14 +44,14 @@ class Entry:
     key: PublicKey
     authority: bool = False
     principals: frozenset[str] | None = None
-    #: None for anywhere.
+    #: The addresses in from=, or None if the line has no such option.
     allowed: list[_Pattern] | None = None
     denied: list[_Pattern] = field(default_factory=list)
     expires: float = inf
     pty: bool = True
     touch: bool = True
     pin: bool = False
-    #: What has no effect here, and lets nobody more in for that.
+    #: For the log: options that have no effect here, and that are safe to ignore.
     ignored: list[str] = field(default_factory=list)
 
     def terms(self, offer: Offer, now: float, account: str | None = None) -> Terms | None:
@@ -84,7 +82,7 @@ class Entry:
 
 
 def parse_entry(line: str) -> Entry:
-    """Raises ValueError with the reason, if the line must admit nobody."""
+    """Parse a line. Raises ValueError with the reason if it must admit nobody."""
     match = _LINE.fullmatch(line)
     if not match:
         raise ValueError("it is not [OPTIONS] TYPE KEY [COMMENT] on one line")
@@ -167,7 +165,7 @@ def _matches(address: str, patterns: list[_Pattern]) -> bool:
 
 
 def _timestamp(value: str) -> float:
-    """In the server's time zone, unless it ends in Z."""
+    """Parse an expiry-time= value. It is in the server's time zone, unless it ends in Z or UTC."""
     match = re.fullmatch(r"(\d{8}|\d{12}|\d{14})(Z|UTC)?", value, re.IGNORECASE | re.ASCII)
     try:
         moment = datetime.strptime(match[1].ljust(14, "0") if match else "", "%Y%m%d%H%M%S")

@@ -1,6 +1,4 @@
-"""An authorized_keys file, as it is at each login."""
-
-from __future__ import annotations
+"""An authorized_keys file, which is read again at a login if it has changed."""
 
 import base64
 import logging
@@ -20,9 +18,9 @@ from .keys import Offer, PublicKey, Terms
 _SETTLING_TIME: Final = 2.0
 _MAX_COMPLAINTS: Final = 20
 _PRIVATE_KEY: Final = re.compile(r"^(-+ ?BEGIN [A-Z\d ]*PRIVATE KEY|PuTTY-User-Key-File)", re.MULTILINE)
-#: RFC 4716, which PuTTYgen's "Save public key" writes.
+#: The markers of a key in the format of RFC 4716, which PuTTYgen's "Save public key" writes.
 _BLOCK_START, _BLOCK_END = "---- BEGIN SSH2 PUBLIC KEY ----", "---- END SSH2 PUBLIC KEY ----"
-#: What copying from a web page or a chat leaves in a line.
+#: Invisible characters that copying from a web page or a chat leaves in a line.
 _INVISIBLE: Final = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -48,7 +46,7 @@ class KeyFile:
         return len(self._entries)
 
     def terms(self, offer: Offer) -> Terms | None:
-        """Those of the first line that admits this offer."""
+        """The terms of the first line that admits this offer, or None if none does."""
         self._refresh()
         certificate, now = offer.certificate, time.time()
         entries = self._entries.get(certificate.authority if certificate else offer.key, ())
@@ -73,13 +71,14 @@ class KeyFile:
         if stamp is not None and stamp == self._stamp:
             return
         if self._text is not None and self._is_pipe:
-            return  # as from <(command): it can be read only once
+            return  # A pipe, as from the shell's <(command), can be read only once.
         text = read_text(self._path, self._what)
         if text != self._text:
             self._entries = self._parse(text)
         self._stamp, self._text = stamp, text
 
     def _current_stamp(self) -> object:
+        """A value that changes whenever the file does, or None if the file must be read to tell."""
         try:
             status = self._path.stat()
         except OSError:

@@ -1,7 +1,5 @@
 """Users' keys as values, and which kinds are strong enough."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from ipaddress import IPv4Network, IPv6Network
 from typing import Final
 
 MIN_RSA_BITS: Final = 2048
-#: Checking a larger key's signature takes long enough to be worth a stranger's while.
+#: Checking a larger key's signature takes so long that a stranger could use it to slow the server down.
 MAX_RSA_BITS: Final = 16384
 
 #: The kinds of key that may log in, with the number of fields in their wire form.
@@ -35,16 +33,17 @@ SIGNATURES: Final = (
 class PublicKey:
     """A user's key. `str(key)` is its type and base64, as in an authorized_keys file."""
 
-    #: In SSH's wire form.
+    #: The key in SSH's wire form.
     data: bytes
 
     @property
     def algorithm(self) -> str:
+        """The key's type, such as "ssh-ed25519"."""
         return split_fields(self.data)[0].decode("ascii", "replace")
 
     @property
     def fingerprint(self) -> str:
-        """As `ssh-keygen -l` prints it."""
+        """The key's SHA-256 fingerprint, as `ssh-keygen -l` prints it."""
         return "SHA256:" + base64.b64encode(hashlib.sha256(self.data).digest()).decode().rstrip("=")
 
     def __str__(self) -> str:
@@ -79,7 +78,7 @@ class Offer:
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """On which a key is let in."""
+    """The conditions on which a key is admitted."""
 
     pty: bool = True
     #: Whether a hardware key must have been touched.
@@ -89,7 +88,7 @@ class Terms:
 
 
 def split_fields(data: bytes) -> list[bytes]:
-    """The strings of RFC 4251, each after its length. Raises ValueError if there are none or one is cut short."""
+    """Split data into RFC 4251's length-prefixed strings. Raises ValueError if there are none or one is cut short."""
     fields: list[bytes] = []
     start = 0
     while start < len(data) or not fields:
@@ -102,7 +101,7 @@ def split_fields(data: bytes) -> list[bytes]:
 
 
 def checked_key(data: bytes) -> PublicKey:
-    """Raises ValueError with the reason, if this is not a key that may log in."""
+    """Make a PublicKey from its wire form. Raises ValueError with the reason if its type or size is not accepted."""
     fields = split_fields(data)
     kind = fields[0].decode("ascii", "replace")
     if kind not in KEY_FIELDS:

@@ -1,6 +1,4 @@
-"""One connection's way to logging in: what it has offered, and what it has proved."""
-
-from __future__ import annotations
+"""The state of one connection's login: what it has offered, and what it has proved."""
 
 from collections.abc import Callable
 from enum import Enum, Flag, auto
@@ -28,6 +26,8 @@ class _Right(Flag):
 
 
 class Grant(NamedTuple):
+    """Who a client has proved to be, and what it may do."""
+
     user: str
     fingerprint: str | None
     may_run: bool
@@ -36,7 +36,7 @@ class Grant(NamedTuple):
 
 
 class Login:
-    """Nothing but `signed`, `password` and `without_key` adds to the grant.
+    """One client's login under one user name. Nothing but `signed`, `password` and `without_key` adds to the grant.
 
     SSH ends a login at the first key that is accepted, before we know whether its user wants to run or to watch. But
     after a partial success OpenSSH offers its keys again, in turn. So such a client is told to go on until it has
@@ -47,9 +47,9 @@ class Login:
     def __init__(self, rules: Rules, user: str, *, offers_keys_again: bool) -> None:
         self.user = user
         self._rules = rules
-        self._choosy = offers_keys_again and rules.watchers is not None
-        #: What each key that has not signed yet might earn.
-        self._hopes: dict[Offer, _Right] = {}
+        self._collects_keys = offers_keys_again and rules.watchers is not None
+        #: The rights that each offered key might earn, until it signs.
+        self._unsigned: dict[Offer, _Right] = {}
         self._signed: set[Offer] = set()
         self._seen_all = False
         self._proved = _Right.NONE
@@ -63,22 +63,22 @@ class Login:
 
     def offered(self, offer: Offer) -> Answer:
         """Whether the client should sign with this key."""
-        hope = _rights(self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
-        if not hope:
+        rights = _rights(self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
+        if not rights:
             return Answer.NO
-        if not self._choosy or hope is _Right.BOTH or offer in self._signed:
+        if not self._collects_keys or rights is _Right.BOTH or offer in self._signed:
             return Answer.YES
-        if self._proved and hope not in self._proved:
+        if self._proved and rights not in self._proved:
             return Answer.YES
-        if offer not in self._hopes and len(self._hopes) < MAX_KEYS_PASSED_OVER:
-            self._hopes[offer] = hope
+        if offer not in self._unsigned and len(self._unsigned) < MAX_KEYS_PASSED_OVER:
+            self._unsigned[offer] = rights
             return Answer.GO_ON
         self._seen_all = True
-        return Answer.NO if hope in self._proved else Answer.YES
+        return Answer.NO if rights in self._proved else Answer.YES
 
     async def signed(self, offer: Offer, verify: Callable[[Terms], bool]) -> Answer:
         """Judge a signed request. `verify(terms)` tells whether the signature is good and meets those terms."""
-        self._hopes.pop(offer, None)
+        self._unsigned.pop(offer, None)
         run, watch = (
             terms if terms and verify(terms) else None
             for terms in (self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
@@ -94,8 +94,8 @@ class Login:
         self._pty &= all(terms.pty for terms in (run, watch) if terms)
         last_chance = offer in self._signed or len(self._signed) >= MAX_KEYS_PASSED_OVER
         self._signed.add(offer)
-        nothing_better = self._seen_all and all(hope in self._proved for hope in self._hopes.values())
-        done = not self._choosy or self._proved is _Right.BOTH or last_chance or nothing_better
+        nothing_better = self._seen_all and all(rights in self._proved for rights in self._unsigned.values())
+        done = not self._collects_keys or self._proved is _Right.BOTH or last_chance or nothing_better
         return Answer.YES if done else Answer.GO_ON
 
     async def password(self, password: str) -> bool:

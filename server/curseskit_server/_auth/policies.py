@@ -1,6 +1,4 @@
-"""The choices for `serve(auth=...)`, and the rules that each comes to."""
-
-from __future__ import annotations
+"""The choices for `serve(auth=...)`, and the Rules that a server makes of each."""
 
 import grp
 import inspect
@@ -25,24 +23,24 @@ _Secret = TypeVar("_Secret")
 
 @dataclass(frozen=True)
 class NoAuth:
-    """Anyone. No key is asked for, unless `linger` or `watchers` needs one: then it is as Guests."""
+    """Admit anyone, and ask for no key. If `linger` or `watchers` needs a key, this acts as Guests does."""
 
 
 @dataclass(frozen=True)
 class Guests:
-    """Anyone, with no prompt. Those who sign with a key are known to the app by its fingerprint."""
+    """Admit anyone, with no prompt. Those who sign with a key are known to the app by its fingerprint."""
 
 
 @dataclass(frozen=True)
 class AuthorizedKeys:
-    """The keys and certificate authorities in an OpenSSH authorized_keys file, which is reread when it changes."""
+    """Admit the keys and certificate authorities in an OpenSSH authorized_keys file. It is reread when it changes."""
 
     path: str | os.PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """Those for whom an async function of yours returns True.
+    """Admit those for whom an async function of yours returns True.
 
     `key(user, key)` is called only once the key has signed. It has `.fingerprint` and `.algorithm`, and `str(key)` is
     its authorized_keys form. `password(user, password)` gets two strings. An exception is logged, and refuses.
@@ -62,9 +60,9 @@ Auth = NoAuth | Guests | AuthorizedKeys | Check
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """One server's, with its files open."""
+    """Who may log in to one server: its choice of auth, with the key files loaded."""
 
-    #: For the log.
+    #: The name of the choice, for the log.
     name: str
     #: Whether a user with no key gets in.
     open: bool = False
@@ -78,7 +76,7 @@ class Rules:
         return bool(self.check and self.check.password)
 
     def terms_to_run(self, offer: Offer) -> Terms | None:
-        """All that can be told before the key has signed. `confirms` has the last word."""
+        """The terms on which a key may run apps, or None. Once the key has signed, `confirms` must agree too."""
         if self.open or (self.check and self.check.key):
             return Terms()
         return next(filter(None, (file.terms(offer) for file in self.files)), None)
@@ -87,6 +85,7 @@ class Rules:
         return None if self.watchers is None else self.watchers.terms(offer)
 
     async def confirms(self, signed: Offer) -> bool:
+        """Whether the operator's `Check.key`, if there is one, admits a key that has signed."""
         return not (self.check and self.check.key) or await _ask(self.check.key, signed.user, signed.key)
 
     async def knows_password(self, user: str, password: str) -> bool:
@@ -125,7 +124,7 @@ def rules_for(auth: Auth | None, settings: Settings, *, open_by_default: bool) -
 
 
 def _own_keys() -> list[KeyFile]:
-    """The user's key pairs, and the keys that can already log in to their account."""
+    """The files of the user's own key pairs, and of the keys that can already log in to their account."""
     folder = Path(os.path.expanduser("~/.ssh"))
     try:
         names = set(os.listdir(folder))

@@ -13,7 +13,7 @@ from typing import Final
 from curseskit._keys import Decoder, Key
 
 from .._apps import make_host
-from .._errors import SetupError
+from .._errors import CLOSING, Refusal, SetupError
 from .._hosts.base import Host
 from .._log import event, printable
 from .._metrics import Metrics
@@ -22,7 +22,7 @@ from .._settings import App, Settings
 from . import listing
 from .client import Client
 from .recording import Archive
-from .refusal import CLOSING, INTERNAL_ERROR, Refusal, RefusalLog
+from .refusal import INTERNAL_ERROR, RefusalLog
 from .registry import Registry
 from .session import LiveSession
 

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Final
 
-from .._limits import address_group, per_address_limit
+from .._errors import Refusal
+from .._network.addresses import address_group, per_address_limit
 from .._settings import Settings
-from .refusal import Refusal
 
 DEFAULT_SESSIONS_PER_IP: Final = 100
 

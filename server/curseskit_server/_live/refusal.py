@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 from time import monotonic
-from typing import Final, NamedTuple
+from typing import Final
 
+from .._errors import Refusal
 from .._log import event
 from .._metrics import Metrics
 from .._peer import Channel
@@ -13,15 +14,6 @@ from .._peer import Channel
 #: Log lines a second, since being refused costs a client next to nothing. Metrics count them all.
 MAX_LOGGED: Final = 20
 
-
-class Refusal(NamedTuple):
-    #: For metrics and the log.
-    reason: str
-    #: For the user.
-    message: str
-
-
-CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
 INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
 
 

@@ -10,6 +10,7 @@ from math import inf
 from time import monotonic
 from typing import Final
 
+from .._errors import CLOSING, Refusal
 from .._hosts.base import Host
 from .._log import event
 from .._metrics import Metrics
@@ -17,7 +18,7 @@ from .._settings import Settings
 from .client import Client
 from .places import Places
 from .recording import Archive
-from .refusal import CLOSING, Refusal, RefusalLog
+from .refusal import RefusalLog
 from .session import LiveSession
 
 #: Apps that are slow to stop may be this many more than each limit on sessions, so that a low one shuts nobody out.

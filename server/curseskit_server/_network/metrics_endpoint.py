@@ -1,7 +1,5 @@
 """The small HTTP server for /metrics and /healthz."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -21,7 +19,7 @@ _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class _Site:
-    """The two pages, and the connections that are asking for them, oldest first."""
+    """The pages /healthz and /metrics, and the connections that are asking for them, oldest first."""
 
     def __init__(self, metrics: Metrics, healthy: Callable[[], bool]) -> None:
         # Imported here: a server without metrics need not pay for it.
@@ -104,7 +102,7 @@ class _Exchange(asyncio.Protocol):
 async def serve_metrics(
     metrics: Metrics, host: str, port: int, healthy: Callable[[], bool], proxy_from: Sequence[str] = ()
 ) -> AsyncIterator[int]:
-    """Serve /healthz and /metrics, and give the port. They share the sessions' loop, so a stuck loop is unhealthy."""
+    """Serve /healthz and /metrics, and yield the port. They run on the sessions' loop, so a stuck loop is unhealthy."""
     site, balancers = _Site(metrics, healthy), Balancers(proxy_from)
     try:
         server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site, balancers), host, port)

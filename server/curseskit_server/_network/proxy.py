@@ -1,13 +1,11 @@
 """The header by which a balancer tells us the client's address: HAProxy's PROXY protocol, versions 1 and 2."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from typing import Final, NamedTuple
 
-from .._limits import parse_address
+from .addresses import parse_address
 
 #: Version 2 allows 64 KiB of extensions. Those of real balancers take a few hundred bytes.
 MAX_HEADER: Final = 4096
@@ -33,7 +31,7 @@ class Balancers:
 
 
 class Header(NamedTuple):
-    #: None if the balancer speaks for itself, as in a health check.
+    #: The client's address, or None if the balancer speaks for itself, as in a health check.
     address: str | None
     size: int
 
@@ -43,7 +41,7 @@ def looks_like_header(data: bytes) -> bool:
 
 
 def parse_header(data: bytes) -> Header | None:
-    """The header that `data` begins with, or None if more must come. Raises ValueError."""
+    """The header that `data` begins with, or None if more must come. Raises ValueError if it is malformed."""
     if data.startswith(_V1):
         return _version_1(data)
     if data.startswith(_V2):

@@ -1,4 +1,4 @@
-"""One SSH channel, as the lobby's `Channel`."""
+"""One SSH session channel. It implements the `Channel` protocol that the lobby uses."""
 
 from __future__ import annotations
 
@@ -9,27 +9,28 @@ from typing import TYPE_CHECKING, Final, TypeVarTuple
 
 from curseskit._pty_modes import DEFAULT_PTY_MODES
 
+from .._errors import CLOSING, Refusal
 from .._live.client import allowed_variables
-from .._live.refusal import CLOSING, INTERNAL_ERROR, Refusal, say
+from .._live.refusal import INTERNAL_ERROR, say
 from .._log import event
 from .._peer import Listener, Request
 from .._termios import decode_pty_modes
-from . import refusals
-from .internals import BaseChannel, Session
+from . import reasons
+from .internals.channel import BaseChannel, ChannelHandler
 
 if TYPE_CHECKING:
-    from .connection import Connection
+    from .connection import SSHConnection
 
 MAX_VARIABLES: Final = 32
 MAX_COMMAND: Final = 4096
 MAX_TERM: Final = 128
-#: Input kept from before the session starts.
+#: Bytes of input that are kept from before the session starts.
 MAX_EARLY_INPUT: Final = 4096
-#: For a client to take the last output and close.
+#: Seconds for a client to take the last output and close.
 CLOSE_TIMEOUT: Final = 30.0
-#: Output that a client which acknowledges promptly may have unacknowledged.
+#: Bytes of output that may be unacknowledged, for a client that has been seen to acknowledge promptly.
 MAX_UNACKNOWLEDGED: Final = 256 * 1024
-#: In case such a client has changed its ways, one frame still goes to it this often.
+#: A client over MAX_UNACKNOWLEDGED still gets one frame this often, in case it no longer acknowledges promptly.
 PROBE_INTERVAL: Final = 2.0
 _PIECE: Final = 16 * 1024
 # The status with which ssh exits when its connection fails.
@@ -38,12 +39,14 @@ _CONNECTION_FAILED: Final = 255
 _Arguments = TypeVarTuple("_Arguments")
 
 
-class Channel(Session):
-    def __init__(self, connection: Connection) -> None:
+class SSHChannel(ChannelHandler):
+    """Collects a client's requests, hands the session to the lobby, and then carries its input and output."""
+
+    def __init__(self, connection: SSHConnection) -> None:
         self._connection = connection
-        self._wire = connection.wire
-        self._loop = connection.door.loop
-        self._listener: Listener | None = None
+        self._tcp = connection.tcp
+        self._loop = connection.listener.loop
+        self._receiver: Listener | None = None
         self._term: str | None = None
         self._size = (0, 0)
         self._pty_modes = DEFAULT_PTY_MODES
@@ -58,11 +61,11 @@ class Channel(Session):
         self._probing = False
         self.ssh = BaseChannel(connection, self._loop, self)
 
-    # For the lobby.
+    # What the lobby calls.
 
     @property
     def behind(self) -> bool:
-        if self._wire.stalled or self.ssh.queuing:
+        if self._tcp.stalled or self.ssh.queuing:
             return True
         return self._low_window > 0 and self.ssh.send_window < self._low_window and not self._probing
 
@@ -78,10 +81,10 @@ class Channel(Session):
     def resume_reading(self) -> None:
         self._paused = False
         held = self._held
-        while held and self._listener and not self._paused:
+        while held and self._receiver and not self._paused:
             piece = bytes(held[:_PIECE])
             del held[:_PIECE]
-            self._tell(self._listener.received, piece)
+            self._guarded(self._receiver.received, piece)
         if not held and not self._paused:
             self.ssh.reopen_window()
 
@@ -93,23 +96,23 @@ class Channel(Session):
             self._connection.session_closing()
         self._held.clear()
         self.ssh.exit(status)
-        self._wire.flush()
+        self._tcp.flush()
         self._set_timer(CLOSE_TIMEOUT, self._give_up)
 
     def _send(self, data: bytes, stream: int | None) -> None:
         ssh = self.ssh
-        stopping = self._connection.door.closing
+        stopping = self._connection.listener.closing
         if stream is None and not stopping and (packet := ssh.seal(data)):
-            self._wire.flush(packet)
+            self._tcp.flush(packet)
         elif ssh.is_closing():
             return
         elif stopping:
-            ssh.write(data, stream)  # It leaves with the exit status: with thousands to close, each write counts.
+            ssh.write(data, stream)  # This is flushed with the exit status, which saves a write for each session.
             return
         else:
-            self._wire.join()
+            self._tcp.cork()
             ssh.write(data, stream)
-            self._wire.flush()
+            self._tcp.flush()
         if self._low_window and ssh.send_window < self._low_window:
             self._probing = False
             self._set_timer(PROBE_INTERVAL, self._probe)
@@ -142,23 +145,23 @@ class Channel(Session):
         return True
 
     def subsystem_requested(self, subsystem: str) -> bool:
-        self._connection.count_refusal(refusals.NOT_A_SESSION)
+        self._connection.count_refusal(reasons.NOT_A_SESSION)
         return False
 
     def session_started(self) -> None:
         self._started = True
-        if not self._connection.door.accepting:
+        if not self._connection.listener.accepting:
             self._refuse(CLOSING)
         elif len(self._command or "") > MAX_COMMAND:
-            self._refuse(refusals.LONG_COMMAND)
+            self._refuse(reasons.LONG_COMMAND)
         else:
-            self._tell(self._admit)
+            self._guarded(self._admit)
 
     def _admit(self) -> None:
         connection, grant = self._connection, self._connection.grant
         request = Request(
             user=grant.user,
-            address=self._wire.address,
+            address=self._tcp.address,
             fingerprint=grant.fingerprint,
             may_watch=grant.may_watch,
             may_run=grant.may_run,
@@ -168,7 +171,7 @@ class Channel(Session):
             pty_modes=self._pty_modes,
             environ=self._environ,
         )
-        self._listener = connection.door.lobby.admit(request, self)
+        self._receiver = connection.listener.lobby.admit(request, self)
         if not self._exited:  # Being refused again and again does not keep a connection open.
             self._counted = True
             connection.session_began()
@@ -183,28 +186,28 @@ class Channel(Session):
         say(self, message, self._term)
         self.exit(1)
 
-    # What it sends.
+    # What the client sends.
 
     def data_received(self, data: bytes, datatype: int | None) -> None:
-        if self._listener is None:
+        if self._receiver is None:
             self._held += data[: MAX_EARLY_INPUT - len(self._held)]
         elif self._paused:
             self._held += data
         else:
-            self._tell(self._listener.received, data)
+            self._guarded(self._receiver.received, data)
             self.ssh.reopen_window()
 
     def eof_received(self) -> bool:
-        return True  # or asyncssh would close our direction too
+        return True  # Otherwise asyncssh would close our direction too.
 
     def terminal_size_changed(self, width: int, height: int, pixwidth: int, pixheight: int) -> None:
-        if self._listener:
-            self._tell(self._listener.resized, height, width)
+        if self._receiver:
+            self._guarded(self._receiver.resized, height, width)
         else:
             self._size = (height, width)
 
     def window_returned(self, size: int) -> None:
-        """Clients differ in when they return window, so only one that has been seen to do so early is held to it."""
+        """Called when the client reopens its window. MAX_UNACKNOWLEDGED applies once it has done so below that."""
         window = self.ssh.send_window
         if window > self._full_window:
             self._full_window, self._low_window = window, 0
@@ -213,8 +216,8 @@ class Channel(Session):
         self.resume_writing()
 
     def resume_writing(self) -> None:
-        if self._listener and not self._exited and not self.behind:
-            self._tell(self._listener.caught_up)
+        if self._receiver and not self._exited and not self.behind:
+            self._guarded(self._receiver.caught_up)
 
     def _probe(self) -> None:
         self._probing = True
@@ -249,9 +252,9 @@ class Channel(Session):
             self._timer.cancel()
             self._timer = None
         self._uncount()
-        listener, self._listener = self._listener, None
-        if listener:
-            self._tell(listener.lost)
+        receiver, self._receiver = self._receiver, None
+        if receiver:
+            self._guarded(receiver.lost)
 
     def _uncount(self) -> None:
         if self._counted:
@@ -263,8 +266,8 @@ class Channel(Session):
             self._timer.cancel()
         self._timer = self._loop.call_later(seconds, callback)
 
-    def _tell(self, callback: Callable[[*_Arguments], None], *arguments: *_Arguments) -> None:
-        """An exception that reached asyncssh would close every channel of the connection, and go unlogged."""
+    def _guarded(self, callback: Callable[[*_Arguments], None], *arguments: *_Arguments) -> None:
+        """Call into the lobby, and end this channel if that raises. asyncssh would silently close all channels."""
         try:
             callback(*arguments)
         except Exception as error:

@@ -3,8 +3,6 @@
 asyncssh sets up a key for each packet, and for ChaCha20 three, which costs more than encrypting a small frame does.
 """
 
-from __future__ import annotations
-
 import os
 from io import BytesIO
 from typing import Final
@@ -25,7 +23,7 @@ _unused_padding = BytesIO()
 
 
 def random_padding(size: int) -> bytes:
-    """Drawn in bulk, to save each packet a system call."""
+    """Random bytes to pad a packet. They are drawn in bulk, to save each packet a system call."""
     global _unused_padding
     while len(padding := _unused_padding.read(size)) < size:
         _unused_padding = BytesIO(os.urandom(4096))
@@ -33,24 +31,24 @@ def random_padding(size: int) -> bytes:
 
 
 class Aead:
-    """One direction of a connection. `number` is always the packet's sequence number."""
+    """The cipher for one direction of a connection. `number` is always the packet's sequence number."""
 
     __slots__ = ()
 
     def seal(self, number: int, header: bytes, body: bytes) -> bytes:
-        """The next packet as it is sent."""
+        """Encrypt the next packet, and return it with its tag."""
         raise NotImplementedError
 
     def length(self, number: int, header: bytes) -> bytes:
-        """A header in the clear. Nothing vouches for it yet."""
+        """Decrypt a packet's length field. The result is not authenticated until the tag has been checked."""
         return header
 
     def peek(self, number: int, header: bytes, rest: bytes) -> bytes | None:
-        """The body of the next packet, or None if its tag is wrong. That packet stays the next until `advance`."""
+        """Decrypt the next packet's body, or return None if its tag is wrong. No state changes until `advance`."""
         raise NotImplementedError
 
     def advance(self) -> None:
-        pass
+        """Move on to the next packet."""
 
     # What asyncssh calls.
 
@@ -67,7 +65,7 @@ class Aead:
 
 
 class Gcm(Aead):
-    """RFC 5647: the last eight bytes of the nonce count the packets."""
+    """AES-GCM as in RFC 5647: the last eight bytes of the nonce count the packets."""
 
     __slots__ = ("_aes", "_count", "_salt")
 

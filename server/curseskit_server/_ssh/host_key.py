@@ -1,7 +1,5 @@
 """The server's own key, made on first run and kept."""
 
-from __future__ import annotations
-
 import base64
 import fcntl
 import logging
@@ -18,6 +16,7 @@ from .library import asyncssh
 
 
 def load_host_key(path: Path | None) -> asyncssh.SSHKey:
+    """Read the host key, after making it if the file is missing. Raises SetupError."""
     path = path or _default_path()
     if not os.path.exists(path):
         try:
@@ -69,7 +68,7 @@ def _default_path() -> Path:
 
 
 def _create(path: Path) -> None:
-    """The key appears whole or not at all, and of servers that start together the first one's stays."""
+    """Write a new key atomically. If several servers start together, the first one's key is kept."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")  # mode 0600
     try:

@@ -114,7 +114,7 @@ class Rig:
 
     async def __aenter__(self):
         self.server = await self._serving.__aenter__()
-        self.port, self.door = self.server.port, self.server._door
+        self.port, self.listener = self.server.port, self.server._listener
         self.refusals = self.server._lobby._metrics.refusals
         if self._probing:
             self.server._lobby.admit = self._admit
@@ -228,7 +228,7 @@ async def round_trip(connection):
 
 
 def socket_writes(rig, monkeypatch):
-    (only,) = rig.door.wires
+    (only,) = rig.listener.connections
     writes, write = [], only._transport.write
     monkeypatch.setattr(only._transport, "write", lambda data: (writes.append(data), write(data)))
     return writes

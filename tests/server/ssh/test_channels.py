@@ -11,7 +11,7 @@ import pytest
 from curseskit_server._ssh import channel as channel_module
 from curseskit_server._ssh.channel import MAX_VARIABLES
 from curseskit_server._ssh.connection import MAX_SPARE_CHANNELS
-from curseskit_server._ssh.internals import WINDOW
+from curseskit_server._ssh.internals.channel import WINDOW
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import Output, open_session, round_trip
 from tests.support import until

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from curseskit_server._ssh import internals
 from curseskit_server._ssh.ciphers import Aead
+from curseskit_server._ssh.internals import connection as internals
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import transport_of
 from tests.support import until
@@ -21,7 +21,7 @@ def test_packets_equal_asyncsshs_across_the_wrap_of_each_counter_and_no_bit_can_
     key_size, nonce_size, *_ = asyncssh.encryption.get_encryption_params(cipher.encode())
     key, nonce = rng.randbytes(key_size), (rng.randbytes(4) + (2**64 - 100).to_bytes(8))[:nonce_size]
     theirs, *ours = (asyncssh.encryption.get_encryption(cipher.encode(), key, nonce) for _ in range(3))
-    sender, receiver = map(internals._with_key_kept, ours)
+    sender, receiver = map(internals._own_cipher, ours)
     for count in range(300):
         number, body = (first + count) % 2**32, rng.randbytes(8 * (count + 1))
         header = len(body).to_bytes(4)

@@ -9,7 +9,9 @@ import socket
 import pytest
 
 from curseskit_server._ssh import channel as channel_module
-from curseskit_server._ssh import internals, wire
+from curseskit_server._ssh import transport
+from curseskit_server._ssh.internals import connection as internals
+from curseskit_server._ssh.internals.channel import BaseChannel
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import open_session, round_trip, socket_writes, transport_of
 from tests.support import until
@@ -48,7 +50,7 @@ async def test_a_frame_is_one_socket_write_made_at_once_with_no_ignore_packet(st
 async def test_the_socket_sends_at_once_and_holds_little(start):
     rig = await start()
     await rig.connect()
-    sock = next(iter(rig.door.wires))._transport.get_extra_info("socket")
+    sock = next(iter(rig.listener.connections))._transport.get_extra_info("socket")
     assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
     assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT) == 16 * 1024
 
@@ -140,14 +142,14 @@ async def test_openssh_exchanges_keys_again_in_mid_stream(start):
 
 
 async def test_answers_that_are_never_read_do_not_pile_up(start, monkeypatch):
-    monkeypatch.setattr(wire, "MAX_BACKLOG", 1000)
-    monkeypatch.setattr(wire, "MAX_PACKETS_PER_SECOND", 1e9)
+    monkeypatch.setattr("curseskit_server._network.connection.MAX_BACKLOG", 1000)
+    monkeypatch.setattr(transport, "MAX_PACKETS_PER_SECOND", 1e9)
     rig = await start()
     connection = await rig.connect()
     _, probe = await rig.session(connection, window=1 << 30)
     transport_of(connection).pause_reading()
     await fill(probe)
-    (server_side,) = (each._transport for each in rig.door.wires)
+    (server_side,) = (each._transport for each in rig.listener.connections)
     for _ in range(100):
         connection._send_global_request(b"anything", want_reply=True)
         connection._global_request_waiters.append(asyncio.Future())
@@ -170,10 +172,10 @@ async def test_nor_do_answers_during_a_key_exchange_that_never_ends(start, monke
 
 
 async def test_a_burst_of_packets_gives_others_a_turn_and_loses_nothing(start, monkeypatch):
-    monkeypatch.setattr(wire, "MAX_PACKETS_PER_SECOND", 1000)
+    monkeypatch.setattr(transport, "MAX_PACKETS_PER_SECOND", 1000)
     rig = await start()
     output, probe = await rig.session()
-    (server_side,) = (each._transport for each in rig.door.wires)
+    (server_side,) = (each._transport for each in rig.listener.connections)
     pauses, pause = [], server_side.pause_reading
     monkeypatch.setattr(server_side, "pause_reading", lambda: pauses.append(pause()))
     for _ in range(200):
@@ -213,7 +215,7 @@ def test_every_hook_of_ours_replaces_one_of_asyncsshs():
     ours = {"_open_channel", "_refuse_request", "_take_input", "_window_adjusted", "_abc_impl"}
     for cls, base in (
         (internals.BaseConnection, asyncssh.SSHServerConnection),
-        (internals.BaseChannel, asyncssh.SSHServerChannel),
+        (BaseChannel, asyncssh.SSHServerChannel),
     ):
         private = {name for name in vars(cls) if name.startswith("_") and not name.startswith("__")}
         assert private - ours <= set(dir(base))

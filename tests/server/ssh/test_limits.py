@@ -16,14 +16,17 @@ from pathlib import Path
 
 import pytest
 
-from curseskit_server import Check, _limits
-from curseskit_server._limits import ConnectionRate, Handshakes, address_group, per_address_limit
+from curseskit_server import Check
+from curseskit_server._errors import Refusal
 from curseskit_server._live.places import DEFAULT_SESSIONS_PER_IP
-from curseskit_server._live.refusal import Refusal
+from curseskit_server._network import limits as network_limits
+from curseskit_server._network import reasons as network_reasons
+from curseskit_server._network.addresses import address_group, per_address_limit
+from curseskit_server._network.limits import ConnectionRate, Handshakes
 from curseskit_server._settings import Settings
-from curseskit_server._ssh import door, refusals, wire
-from curseskit_server._ssh.channel import Channel
-from curseskit_server._ssh.connection import Connection
+from curseskit_server._ssh import reasons, transport
+from curseskit_server._ssh.channel import SSHChannel
+from curseskit_server._ssh.connection import SSHConnection
 from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.rig import PLAIN_CLIENT, last_words, new_key, open_session, proxy_line, round_trip, transport_of
 from tests.support import until
@@ -50,22 +53,22 @@ def test_the_rate_allows_a_burst_and_then_a_steady_pace():
 
 
 def test_the_table_is_bounded_and_keeps_the_busy(monkeypatch):
-    monkeypatch.setattr(_limits, "MAX_REMEMBERED_ADDRESSES", 50)
+    monkeypatch.setattr(network_limits, "MAX_REMEMBERED_ADDRESSES", 50)
     rate = ConnectionRate(1)
     assert rate.allows("192.0.2.7", 0)
     for number in range(1000):
         assert rate.allows(f"2001:db8:{number:x}::1", 1)
         assert not rate.allows("192.0.2.7", 1)
-    assert len(rate) == 50
+    assert len(rate._buckets) == 50
     rate.allows("192.0.2.8", 100)
-    assert len(rate) == 1
+    assert len(rate._buckets) == 1
 
 
 def test_the_address_with_most_handshakes_gives_way():
     handshakes = Handshakes(3)
     assert [handshakes.add(name, "192.0.2.7") for name in "abcd"] == [None, None, None, "d"]
     assert [handshakes.add(name, "192.0.2.8") for name in "ef"] == ["a", "f"]
-    assert len(handshakes) == 3
+    assert len(handshakes._groups) == 3
 
 
 async def test_new_connections_from_one_address(start):
@@ -80,7 +83,7 @@ async def test_new_connections_from_one_address(start):
 
 
 async def test_by_default_the_rate_holds_for_a_network_and_not_for_loopback(start, monkeypatch):
-    monkeypatch.setattr(_limits, "DEFAULT_CONNECTIONS_PER_MINUTE", 1)
+    monkeypatch.setattr(network_limits, "DEFAULT_CONNECTIONS_PER_MINUTE", 1)
     rig = await start(proxy_from="127.0.0.1")
     for address in ("127.0.0.1", "127.0.0.1", "2001:db8::1", "2001:db8:0:1::1"):
         await rig.connect(header=proxy_line(address))
@@ -91,10 +94,10 @@ async def test_handshakes_are_limited_and_sessions_do_not_count(start):
     rig = await start(max_handshakes=2)
     await rig.session()
     silent = [await rig.raw() for _ in range(2)]
-    await until(lambda: len(rig.door.handshakes) == 2)
+    await until(lambda: len(rig.listener.handshakes._groups) == 2)
     assert "busy with other logins" in (await rig.run_openssh("bye"))[2]
     silent[0][1].close()
-    await until(lambda: len(rig.door.handshakes) == 1)
+    await until(lambda: len(rig.listener.handshakes._groups) == 1)
     assert await rig.login()
     assert rig.refusals == {"max_handshakes": 1}
 
@@ -104,7 +107,7 @@ async def test_one_address_cannot_hold_every_handshake(start):
     readers = []
     for count in (1, 2, 3):
         readers.append((await rig.raw(proxy_line("192.0.2.7")))[0])
-        await until(lambda count=count: sum(each.address == "192.0.2.7" for each in rig.door.wires) == count)
+        await until(lambda count=count: sum(each.address == "192.0.2.7" for each in rig.listener.connections) == count)
     assert await rig.login(header=proxy_line("192.0.2.8"))
     assert "busy with other logins" in await last_words(readers[0])
 
@@ -145,16 +148,16 @@ async def test_keepalives_drop_a_silent_client_and_keep_one_that_answers(start):
 
 
 async def test_refused_clients_that_never_close_are_bounded_and_so_is_the_log(start, monkeypatch, caplog):
-    monkeypatch.setattr(door, "MAX_PARTING", 5)
+    monkeypatch.setattr("curseskit_server._network.listener.MAX_HALF_CLOSED", 5)
     monkeypatch.setattr("curseskit_server._live.refusal.MAX_LOGGED", 2)
-    monkeypatch.setattr(wire, "PARTING_TIME", 1)
+    monkeypatch.setattr("curseskit_server._network.connection.CLOSE_WAIT", 1)
     rig = await start(max_connections_per_minute=1)
     with ExitStack() as stack:
         for _ in range(61):
             stack.enter_context(socket.create_connection(("127.0.0.1", rig.port)))
         await until(lambda: rig.refusals.total() == 60)
-        assert len(rig.door._parting) <= 5
-        await until(lambda: len(rig.door.wires) == 1)
+        assert len(rig.listener._half_closed) <= 5
+        await until(lambda: len(rig.listener.connections) == 1)
     assert 2 <= caplog.text.count("refused") < 30
 
 
@@ -208,13 +211,13 @@ async def test_a_thousand_connections_dropped_at_every_stage_leave_nothing(start
     async def census(numbers):
         for first in numbers[::20]:
             await asyncio.gather(*map(drop, range(first, first + 20)))
-        await until(lambda: not rig.door.wires and not rig.server._lobby._registry.sessions)
+        await until(lambda: not rig.listener.connections and not rig.server._lobby._registry.sessions)
         await until(lambda: len(asyncio.all_tasks()) <= tasks)
         gc.collect()
         everything = gc.get_objects()
-        ours = sum(type(each) in (wire.Wire, Connection, Channel) for each in everything)
+        ours = sum(type(each) in (transport.SSHTransport, SSHConnection, SSHChannel) for each in everything)
         threads = sum(not thread.name.startswith("asyncio") for thread in threading.enumerate())  # not the client's
-        return (ours, threads, len(os.listdir("/dev/fd")), len(rig.door.handshakes)), len(everything)
+        return (ours, threads, len(os.listdir("/dev/fd")), len(rig.listener.handshakes._groups)), len(everything)
 
     tasks = len(asyncio.all_tasks())
     caplog.set_level(logging.ERROR, "curseskit")  # or pytest would keep every record
@@ -298,21 +301,21 @@ async def test_a_client_that_takes_a_long_frame_slowly_is_not_taken_for_dead(sta
     rig = await start(keepalive=3600)
     connection = await rig.connect()
     _, probe = await rig.session(connection, window=1 << 30)
-    (server_side,), client_side = rig.door.wires, transport_of(connection)
+    (server_side,), client_side = rig.listener.connections, transport_of(connection)
     client_side.pause_reading()
     probe.channel.write(bytes(4 << 20))
-    for _ in range(2 * wire.KEEPALIVES_UNANSWERED):
+    for _ in range(2 * transport.KEEPALIVES_UNANSWERED):
         unsent = server_side._transport.get_write_buffer_size()
         async with asyncio.timeout(15):
             while server_side._transport.get_write_buffer_size() == unsent:
                 with suppress(BlockingIOError):
                     os.read(client_side.get_extra_info("socket").fileno(), 65536)
                 await asyncio.sleep(0)
-        server_side._heard = float("-inf")
-        server_side._time_passed(None)
+        server_side._last_heard = float("-inf")
+        server_side._check_alive()
     assert not rig.refusals
-    for _ in range(wire.KEEPALIVES_UNANSWERED + 1):
-        server_side._time_passed(None)
+    for _ in range(transport.KEEPALIVES_UNANSWERED + 1):
+        server_side._check_alive()
     assert rig.refusals == {"keepalive": 1}
 
 
@@ -322,11 +325,13 @@ def test_the_manual_has_every_limit_with_its_default_and_every_refusal():
     limits = [field.name for field in fields(Settings) if re.search("max_|(?<!drain)_timeout|keepalive", field.name)]
     unless_loopback = {
         "max_sessions_per_ip": DEFAULT_SESSIONS_PER_IP,
-        "max_connections_per_minute": _limits.DEFAULT_CONNECTIONS_PER_MINUTE,
+        "max_connections_per_minute": network_limits.DEFAULT_CONNECTIONS_PER_MINUTE,
     }
     for name in limits:
         written = Settings(**{name: rows[name.replace("_", "-")].split()[0]})
         assert getattr(written, name) == (getattr(Settings(), name) or unless_loopback[name])
     assert [
-        each for each in vars(refusals).values() if isinstance(each, Refusal) and f"`{each.reason}`" not in page
+        each
+        for each in (vars(reasons) | vars(network_reasons)).values()
+        if isinstance(each, Refusal) and f"`{each.reason}`" not in page
     ] == []

@@ -7,13 +7,22 @@ from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import pytest
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from curseskit_server import AuthorizedKeys, Check, Guests
+from curseskit_server._ssh.library import asyncssh
 from tests.server.ssh.libssh2 import Libssh2
 from tests.server.ssh.rig import line, new_key
 from tests.support import missing, require, until
 
 ANN, STRANGER = new_key(), new_key()
+# A fixed key, since Paramiko cannot read the files of some random ones.
+ECDSA = asyncssh.import_private_key(
+    ec.derive_private_key(3**161, ec.SECP256R1()).private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+)
 PASSWORD = "½ sésame 🔑"
 
 
@@ -119,7 +128,7 @@ def visit(request):
 async def test_an_open_server(start, visit):
     rig = await start(app)
     assert "<ann:None>" in await visit(rig)
-    await until(lambda: not rig.door.wires)
+    await until(lambda: not rig.listener.connections)
     assert not rig.refusals
 
 
@@ -130,7 +139,7 @@ async def test_guests_with_a_key_and_without(start, visit):
 
 
 async def test_a_listed_key_after_an_unlisted_one(start, tmp_path, visit):
-    keys = [ANN, new_key("ecdsa-sha2-nistp256")]
+    keys = [ANN, ECDSA]
     (tmp_path / "keys").write_text("".join(map(line, keys)))
     rig = await start(app, auth=AuthorizedKeys(tmp_path / "keys"))
     for key in keys:

@@ -95,10 +95,10 @@ async def test_a_header_may_come_in_pieces_and_with_the_clients_first_line(start
     rig = await start(proxy_from="127.0.0.1")
     reader, writer = await rig.raw(b"PROXY TCP4 192.")
     writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    await until(lambda: any(wire._header for wire in rig.door.wires))
+    await until(lambda: any(each._header for each in rig.listener.connections))
     writer.write(b"0.2.7 127.0.0.1 1 2\r\nSSH-2.0-test\r\n")
     await asyncio.wait_for(reader.readuntil(b"curve25519-sha256"), 15)
-    assert [wire.address for wire in rig.door.wires] == ["192.0.2.7"]
+    assert [each.address for each in rig.listener.connections] == ["192.0.2.7"]
 
 
 @pytest.mark.parametrize("trusted", [(), "192.0.2.0/24"])

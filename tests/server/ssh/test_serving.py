@@ -16,7 +16,7 @@ import pytest
 
 from curseskit_server import App, NoAuth, SetupError, _server, serve
 from curseskit_server._ssh import host_key
-from curseskit_server._ssh.internals import CIPHERS, KEY_EXCHANGES
+from curseskit_server._ssh.internals.options import CIPHERS, KEY_EXCHANGES
 from curseskit_server._ssh.library import asyncssh
 from tests.server.cli.running import get
 from tests.server.ssh.rig import new_key, open_session, socket_writes, transport_of
@@ -39,7 +39,7 @@ async def running(connection):
 
 
 def test_importing_is_light_and_gives_no_warning():
-    code = "import sys, curseskit_server; assert 'asyncssh' not in sys.modules; import curseskit_server._ssh.door"
+    code = "import sys, curseskit_server; assert 'asyncssh' not in sys.modules; import curseskit_server._ssh.listener"
     result = subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")
 
@@ -201,7 +201,7 @@ async def test_an_old_client_is_told_and_counted(start):
 async def test_a_name_is_served_on_all_its_addresses_at_one_port(start):
     rig = await start(host="localhost")
     assert rig.server.ssh_command == f"ssh -p {rig.port} localhost"
-    assert {sock.getsockname()[1] for sock in rig.door._acceptor._sockets} == {rig.port}
+    assert {sock.getsockname()[1] for sock in rig.listener._acceptor._sockets} == {rig.port}
     assert await rig.login()
 
 
@@ -246,7 +246,7 @@ async def test_draining_lets_users_finish_and_nobody_in(start):
     output = await running(connection)
     assert (await get(rig.server.metrics_port, "/healthz"))[0] == 200
     stopping = asyncio.create_task(rig.stop())
-    await until(lambda: not rig.door.accepting)
+    await until(lambda: not rig.listener.accepting)
     assert (await get(rig.server.metrics_port, "/healthz"))[0] == 503
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", rig.port))
@@ -262,7 +262,7 @@ async def test_draining_is_cut_short(start, by):
     rig = await start(app, drain_timeout=0.05 if by == "time" else 60)
     output = await running(await rig.connect())
     stopping = asyncio.create_task(rig.stop())
-    await until(lambda: not rig.door.accepting)
+    await until(lambda: not rig.listener.accepting)
     if by == "cancelling":
         stopping.cancel()
     assert await output.status() == 1
@@ -279,7 +279,7 @@ async def test_stalled_and_silent_clients_do_not_keep_the_server_from_stopping(s
     transport_of(connection).pause_reading()
     await rig.raw()
     await asyncio.wait_for(rig.stop(), 15)
-    assert not rig.door.wires
+    assert not rig.listener.connections
 
 
 async def test_an_exception_in_the_block_passes_through_and_frees_the_port(tmp_path):

@@ -1,44 +1,18 @@
-"""What counts as one address, its share of new connections, and the process's own limit on open files."""
-
-from __future__ import annotations
+"""The limits on new connections: their rate, how many may be logging in, and the process's open files."""
 
 import resource
 from collections import OrderedDict
 from contextlib import suppress
-from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Final, Generic, TypeVar
+
+from .addresses import address_group, per_address_limit
 
 DEFAULT_CONNECTIONS_PER_MINUTE: Final = 120
 MAX_REMEMBERED_ADDRESSES: Final = 20_000
-#: What to ask for when the hard limit is higher, or there is none. macOS takes no more than the last.
+#: The soft limits on open files to try, highest first. macOS allows no more than the last.
 _OPEN_FILES: Final = (1 << 20, 1 << 16, 10_240)
 
 _Holder = TypeVar("_Holder")
-
-
-@lru_cache(maxsize=256)
-def parse_address(address: str) -> IPv4Address | IPv6Address:
-    """Without a zone, and as IPv4 if that is what a dual-stack socket has wrapped."""
-    parsed = ip_address(address.partition("%")[0])
-    return (parsed.ipv4_mapped or parsed) if isinstance(parsed, IPv6Address) else parsed
-
-
-def is_loopback(address: str) -> bool:
-    return parse_address(address).is_loopback
-
-
-def address_group(address: str) -> str:
-    """What per-address limits count by: an IPv4 address, or an IPv6 /64, all of which one machine can use."""
-    parsed = parse_address(address)
-    return str(parsed) if parsed.version == 4 else f"{IPv6Address(int(parsed) >> 64 << 64)}/64"
-
-
-def per_address_limit(address: str, configured: int | None, default: int) -> int | None:
-    """The limit for this address, or None: loopback has one only if an option sets it."""
-    if configured is not None:
-        return configured
-    return None if is_loopback(address) else default
 
 
 class ConnectionRate:
@@ -46,11 +20,8 @@ class ConnectionRate:
 
     def __init__(self, per_minute: int | None) -> None:
         self._per_minute = per_minute
-        #: Tokens left and when, with the address that has been quiet longest first.
+        #: Each address's tokens and the time when they were counted. The one that has been quiet longest is first.
         self._buckets: OrderedDict[str, tuple[float, float]] = OrderedDict()
-
-    def __len__(self) -> int:
-        return len(self._buckets)
 
     def allows(self, address: str, now: float) -> bool:
         limit = per_address_limit(address, self._per_minute, DEFAULT_CONNECTIONS_PER_MINUTE)
@@ -72,14 +43,11 @@ class Handshakes(Generic[_Holder]):
     def __init__(self, limit: int) -> None:
         self._limit = limit
         self._groups: dict[_Holder, str] = {}
-        #: Each group's, oldest first.
+        #: The connections of each address group, oldest first.
         self._members: dict[str, dict[_Holder, None]] = {}
 
-    def __len__(self) -> int:
-        return len(self._groups)
-
     def add(self, holder: _Holder, address: str) -> _Holder | None:
-        """Count it, under this address from now on. Returns the one that has to go for that, which may be itself."""
+        """Count a connection under this address. Over the limit, returns the one to refuse, which may be this one."""
         self.discard(holder)
         group = self._groups[holder] = address_group(address)
         own = self._members.setdefault(group, {})
@@ -104,7 +72,7 @@ def open_file_limit() -> int:
 
 
 def raise_open_file_limit() -> None:
-    """Each connection is a file, and the usual soft limit is 1,024."""
+    """Raise the soft limit on open files, which is usually 1,024, since each connection takes one."""
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     for wanted in _OPEN_FILES:
         soft = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)

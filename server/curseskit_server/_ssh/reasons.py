@@ -1,19 +1,10 @@
-"""Why a connection is turned away: a word for metrics and the log, and a sentence for the user."""
-
-from __future__ import annotations
+"""Why an SSH connection or channel is refused, and the protocol's code for each reason."""
 
 from typing import Final
 
-from .._live.refusal import CLOSING, Refusal
+from .._errors import CLOSING, Refusal
+from .._network.reasons import BUSY, NO_FILES, TOO_OFTEN
 
-BUSY: Final = Refusal("max_handshakes", "This server is busy with other logins. Please try again in a moment.")
-NO_FILES: Final = Refusal("open_files", "This server is full. Please try again later.")
-TOO_OFTEN: Final = Refusal(
-    "max_connections_per_minute", "There are too many new connections from your address. Please wait a minute."
-)
-BAD_PROXY_HEADER: Final = Refusal("proxy_header", "A connection from this address must begin with a PROXY header.")
-UNTRUSTED_PROXY: Final = Refusal("untrusted_proxy", "PROXY headers are not taken from this address.")
-LOGIN_TIMEOUT: Final = Refusal("login_timeout", "Logging in took too long.")
 TOO_MANY_ATTEMPTS: Final = Refusal(
     "max_login_attempts", "Too many attempts to log in. Name your key: ssh -o IdentitiesOnly=yes -i KEY"
 )

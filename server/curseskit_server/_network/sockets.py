@@ -1,7 +1,5 @@
 """Listening and accepting. asyncio's own server would log a traceback for each connection when files run out."""
 
-from __future__ import annotations
-
 import asyncio
 import errno
 import logging
@@ -10,7 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Final
 
-from .._errors import SetupError
+from .._errors import SetupError, cause_of
 from .._log import event
 
 #: The kernel takes no more from us while this much is unsent, so a stall shows in kilobytes and not megabytes.
@@ -22,11 +20,13 @@ _EXHAUSTED: Final = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 
 def bind(host: str, port: int) -> list[socket.socket]:
-    """A socket for each of the host's addresses, all on one port."""
+    """Listen on each of the host's addresses, all on one port. Raises SetupError."""
     try:
         found = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
     except (OSError, UnicodeError) as error:
-        raise SetupError(f"cannot listen on {host}: {_cause(error)}; check --host") from None
+        raise SetupError(
+            f"cannot listen on {host}: {getattr(error, 'strerror', None) or error}; check --host"
+        ) from None
     addresses = list(dict.fromkeys((family, address) for family, _, _, _, address in found))
     sockets: list[socket.socket] = []
     with ExitStack() as on_failure:
@@ -41,7 +41,7 @@ def bind(host: str, port: int) -> list[socket.socket]:
                 if error.errno in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT) and (sockets or number < len(addresses)):
                     continue
                 advice = "choose another --port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "check --host"
-                raise SetupError(f"cannot listen on {host} port {port}: {_cause(error)}; {advice}") from None
+                raise SetupError(f"cannot listen on {host} port {port}: {cause_of(error)}; {advice}") from None
             sockets.append(on_failure.enter_context(sock))
             sock.setblocking(False)
             port = sock.getsockname()[1]
@@ -49,11 +49,9 @@ def bind(host: str, port: int) -> list[socket.socket]:
     return sockets
 
 
-def _cause(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).partition(" (while")[0]
-
-
 class Acceptor:
+    """Accepts connections, and calls `accepted(socket, address)` for each."""
+
     def __init__(self, sockets: list[socket.socket], accepted: Callable[[socket.socket, str], None]) -> None:
         self._sockets = sockets
         self._accepted = accepted
@@ -84,7 +82,7 @@ class Acceptor:
                 sock, address = listening.accept()
             except OSError as error:  # Most often there is nobody left, or the client has already gone.
                 if error.errno in _EXHAUSTED:
-                    self._rest(error)
+                    self._pause(error)
                 return
             self._exhausted = False
             with suppress(OSError):
@@ -93,8 +91,8 @@ class Acceptor:
                     sock.setsockopt(socket.IPPROTO_TCP, option, MAX_UNSENT_IN_KERNEL)
             self._accepted(sock, address[0])
 
-    def _rest(self, error: OSError) -> None:
-        """Newcomers wait in the kernel's queue meanwhile."""
+    def _pause(self, error: OSError) -> None:
+        """Stop accepting for a moment, since files or memory have run out. New clients wait in the kernel's queue."""
         if not self._exhausted:
             self._exhausted = True
             event("accept_paused", level=logging.WARNING, reason=error.strerror)
