@@ -28,6 +28,7 @@ _EXPECTED: Final = {
         ("os:pipe2", "os:setresgid", "os:setresuid", "resource:prlimit", "signal:sigtimedwait", "signal:sigwaitinfo"),
         _LINUX,
     ),
+    **dict.fromkeys(("os:sched_setaffinity", "os:sched_setparam", "os:sched_setscheduler", "os:waitid"), _LINUX),
     # These exist only once a program has set them.
     **dict.fromkeys(("sys:ps1", "sys:ps2", "sys:tracebacklimit"), False),
     **dict.fromkeys(("sys:last_exc", "sys:last_traceback", "sys:last_type", "sys:last_value"), False),

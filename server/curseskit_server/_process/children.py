@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import errno
-import fcntl
 import inspect
 import os
 import re
 import select
 import signal
 import subprocess
-import termios
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -18,6 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final
 
 from .._hosts.reaping import has_ended
+from . import spawning
 from .current import outside, this_strand
 from .patching import Patches
 
@@ -31,7 +30,7 @@ _IGNORED_SIGNALS: Final = re.compile(rb"^SigIgn:\s*(\w+)", re.MULTILINE)
 _LOOK_EVERY: Final = 0.02
 
 # These were bound before anything was patched.
-_killpg, _ioctl, _tcgetpgrp, _close = os.killpg, fcntl.ioctl, os.tcgetpgrp, os.close
+_killpg, _tcgetpgrp, _close = os.killpg, os.tcgetpgrp, os.close
 
 
 class Children:
@@ -131,16 +130,6 @@ def _group_outlives(leader: int) -> bool:
     return True
 
 
-def _take_terminal(fd: int, then: Callable[[], object] | None) -> None:
-    """In the child: make /dev/tty mean the session's pty. That fails while another child has it."""
-    try:  # noqa: SIM105 (as little as possible runs between fork and exec)
-        _ioctl(fd, termios.TIOCSCTTY, 0)
-    except OSError:
-        pass
-    if then and then not in (os.setsid, os.setpgrp):
-        then()
-
-
 def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
     this_strand().check()
     call = _POPEN.bind(*args, **kwargs)
@@ -154,10 +143,15 @@ def _popen(process: Process, original: Callable[..., None], /, *args: Any, **kwa
     # The end of a child that has taken the terminal would hang up on what it left running.
     command = str(options.get("args"))
     in_background = (options.get("shell") or "'-c'" in command) and _BACKGROUND.search(command)
-    if terminal.pty and not options.get("start_new_session") and not in_background:
-        options["preexec_fn"] = partial(_take_terminal, terminal.pty.slave, options.get("preexec_fn"))
-    elif options.get("preexec_fn") in (os.setsid, os.setpgrp):
-        options["preexec_fn"] = None
+    own_step = options.get("preexec_fn")
+    leaves_terminal = in_background or options.get("start_new_session") or own_step == os.setsid
+    options["preexec_fn"] = spawning.Inheritance(
+        terminal.pty.slave if terminal.pty and not leaves_terminal else None,
+        *process.signals.for_child(),
+        None if own_step in (os.setsid, os.setpgrp) else own_step,
+    )
+    if options.get("umask", -1) < 0 and process.umask not in (None, process.program.umask):
+        options["umask"] = process.umask
     options.update(start_new_session=True, process_group=None)
     child = options["self"]
     with outside():
@@ -174,7 +168,11 @@ def _system(process: Process, _original: object, command: Any) -> int:
     return -code if code < 0 else code << 8
 
 
-def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], pid: int, options: int, /) -> Any:
+def _wait(process: Process, pid: int, options: int, look: Callable[[int], Any], usual: bool) -> Any:
+    """Call `look` until it has news of the child `pid`, or of any of the session's if that is not above 0.
+
+    `usual` says that only the end of a child is waited for.
+    """
     strand = this_strand()
     while True:
         strand.check()
@@ -182,15 +180,15 @@ def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], 
         alive = False
         for each in [pid] if pid > 0 else own:  # never another session's
             with suppress(*(() if pid > 0 else (ChildProcessError,))):
-                if (result := original(each, options | os.WNOHANG))[0]:
+                if (result := look(each)) and result[0]:
                     return result
                 alive = True
         if not alive:
             raise ChildProcessError(errno.ECHILD, os.strerror(errno.ECHILD))
         if options & os.WNOHANG:
-            return 0, 0
+            return result
         try:
-            watcher = os.pidfd_open(pid if options == 0 else -1)
+            watcher = os.pidfd_open(pid if usual else -1)
         except (AttributeError, OSError):
             strand.sleep(_LOOK_EVERY)
             continue
@@ -200,8 +198,23 @@ def _waitpid(process: Process, original: Callable[[int, int], tuple[int, int]], 
             _close(watcher)
 
 
+def _waitpid(process: Process, original: Callable[[int, int], Any], /, pid: int, options: int) -> Any:
+    return _wait(process, pid, options, lambda each: original(each, options | os.WNOHANG), options == 0)
+
+
+def _waitid(process: Process, original: Callable[..., Any], kind: int, target: int, options: int, /) -> Any:
+    if kind not in (os.P_PID, os.P_ALL):
+        return original(kind, target, options)
+    pid, usual = target if kind == os.P_PID else -1, options & ~os.WNOWAIT == os.WEXITED
+    return _wait(process, pid, options, lambda each: original(os.P_PID, each, options | os.WNOHANG), usual)
+
+
 def install(patches: Patches) -> None:
+    spawning.install(patches)
     patches.function(subprocess.Popen, "__init__", _popen)
     patches.function(os, "system", _system)
     patches.function(os, "waitpid", _waitpid)
+    patches.function(os, "wait4", _waitpid)
+    patches.function(os, "waitid", _waitid)
     patches.function(os, "wait", lambda *_: os.waitpid(-1, 0))
+    patches.function(os, "wait3", lambda _process, _, options: os.wait4(-1, options))

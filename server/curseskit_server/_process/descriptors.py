@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import builtins
 import fcntl
-import io
 import os
 import select
 import shutil
@@ -17,26 +15,21 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Final
 
+from . import opening
 from .current import this_strand
 from .patching import Patches
 from .refusals import refuse
-from .streams import reopen
+from .terminal_file import read_terminal
 
 if TYPE_CHECKING:
     from .process import Process
 
-STANDARD: Final = (0, 1, 2)
-_STANDARD_PATHS: Final = {
-    "/dev/stdin": 0,
-    "/dev/stdout": 1,
-    "/dev/stderr": 2,
-    **{f"{folder}/{fd}": fd for folder in ("/dev/fd", "/proc/self/fd") for fd in STANDARD},
-}
 _TAKE_A_DESCRIPTOR: Final = {
-    os: "device_encoding fstat get_blocking set_blocking readv writev ttyname",
+    os: """device_encoding fchmod fchown fpathconf fstat fstatvfs fsync ftruncate get_blocking set_blocking
+        set_inheritable lseek pread pwrite readinto readv sendfile writev ttyname""",
     termios: "tcdrain tcflow tcflush tcgetattr tcsetattr tcsendbreak tcgetwinsize tcsetwinsize",
     tty: "tcgetattr tcsetattr",
-    fcntl: "fcntl",
+    fcntl: "fcntl flock lockf",
 }
 _close, _fstat, _fcntl = os.close, os.fstat, fcntl.fcntl
 #: By number, the file that a session last opened there.
@@ -45,6 +38,10 @@ _last_opened: Final[dict[int, os.stat_result]] = {}
 
 def _is_standard(fd: object) -> bool:
     return isinstance(fd, int) and 0 <= fd <= 2
+
+
+def _is_terminal(process: Process, fd: int) -> bool:
+    return _is_standard(fd) or process.descriptors.is_terminal(fd)
 
 
 def number(process: Process, file: Any) -> int:
@@ -90,6 +87,16 @@ class Descriptors:
             return fd in self._held and os.path.samestat(self._held[fd], _fstat(fd))
         except OSError:
             return False
+
+    def is_terminal(self, fd: int) -> bool:
+        """Whether a descriptor is one that the session has for its terminal, which is the only device that is held."""
+        return self.holds(fd) and stat.S_ISCHR(self._held[fd].st_mode)
+
+    def release(self, fd: int) -> None:
+        """Close a descriptor, unless the app has done so."""
+        if self.holds(fd):
+            del self._held[fd]
+            _close(fd)
 
     def give_away(self, fd: int) -> None:
         """A file object will close it."""
@@ -137,8 +144,8 @@ def _read(process: Process, original: Callable[[int, int], bytes], fd: int, leng
     if _is_standard(fd):
         fd = process.terminal.fileno(fd)
     if length > 0 and os.get_blocking(fd) and not stat.S_ISREG(_fstat(fd).st_mode):
-        if process.terminal.is_among((fd,)):
-            return process.terminal.read_file(length) or b""
+        if process.descriptors.is_terminal(fd):
+            return read_terminal(process, fd, length) or b""
         this_strand().poll({fd: select.POLLIN}, None)
     return original(fd, length)
 
@@ -153,7 +160,7 @@ def _read_into(_process: object, _original: object, fd: int, buffer: Any, /) -> 
 
 
 def _write(process: Process, original: Callable[[int, Any], int], fd: int, data: Any, /) -> int:
-    if not _is_standard(fd) and not process.terminal.is_among((fd,)):
+    if not _is_terminal(process, fd):
         return original(fd, data)
     data = bytes(memoryview(data))
     process.terminal.write(data)
@@ -161,7 +168,7 @@ def _write(process: Process, original: Callable[[int, Any], int], fd: int, data:
 
 
 def _duplicate(process: Process, original: Callable[[int], int], fd: int, /) -> int:
-    if _is_standard(fd) or process.terminal.is_among((fd,)):
+    if _is_terminal(process, fd):
         return process.descriptors.keep(original(number(process, fd)))
     return original(fd)
 
@@ -170,6 +177,12 @@ def _dup2(process: Process, original: Callable[..., int], fd: int, fd2: int, inh
     if _is_standard(fd2) or process.terminal.is_among((fd2,)):
         refuse(process, "os.dup2 over a standard descriptor")
     return original(number(process, fd), fd2, inheritable)
+
+
+def _set_foreground(process: Process, original: Callable[[int, int], None], fd: int, group: int, /) -> None:
+    """A session is always in the foreground of its terminal, and must not take the server's."""
+    if not _is_terminal(process, fd):
+        original(fd, group)
 
 
 def _close_own(process: Process, original: Callable[[int], None], fd: int) -> None:
@@ -186,37 +199,6 @@ def _pair(process: Process, original: Callable[..., tuple[int, int]], /, *args: 
     return pair
 
 
-def _standard_at(process: Process, path: object) -> int | None:
-    with suppress(TypeError):
-        path = os.fsdecode(path)  # type: ignore[arg-type]
-    if path == "/dev/tty":
-        refuse(process, "opening /dev/tty")
-    return _STANDARD_PATHS.get(path) if isinstance(path, str) else None
-
-
-def _open_descriptor(process: Process, original: Callable[..., int], /, path: Any, *args: Any, **kwargs: Any) -> int:
-    if (standard := _standard_at(process, path)) is not None:
-        return os.dup(standard)
-    fd = original(path, *args, **kwargs)
-    if process.modules.owns(sys._getframe(2).f_globals):
-        process.descriptors.keep_file(fd)
-    return fd
-
-
-def _open(process: Process, original: Callable[..., Any], /, file: Any, *args: Any, **kwargs: Any) -> Any:
-    if isinstance(file, int):
-        if _is_standard(file) or process.terminal.is_among((file,)):
-            return reopen(process, *args, **kwargs)
-        if kwargs.get("closefd", True):
-            process.descriptors.give_away(file)
-    elif _standard_at(process, file) is not None:
-        return reopen(process, *args, **kwargs)
-    opened = original(file, *args, **kwargs)
-    if kwargs.get("opener"):
-        process.descriptors.give_away(opened.fileno())
-    return opened
-
-
 def install(patches: Patches) -> None:
     for module, names in _TAKE_A_DESCRIPTOR.items():
         for name in names.split():
@@ -224,6 +206,7 @@ def install(patches: Patches) -> None:
     patches.function(fcntl, "ioctl", _ioctl)
     patches.function(os, "isatty", lambda _, original, fd: _is_standard(fd) or original(fd))
     patches.function(os, "tcgetpgrp", lambda *_: os.getpgrp())  # a session is always in the foreground
+    patches.function(os, "tcsetpgrp", _set_foreground)
     patches.function(os, "get_terminal_size", _terminal_size)
     patches.function(shutil, "get_terminal_size", _shutil_size)
     patches.function(os, "read", _read)
@@ -234,6 +217,4 @@ def install(patches: Patches) -> None:
     patches.function(os, "close", _close_own)
     for name in ("pipe", "pipe2"):
         patches.function(os, name, _pair)
-    patches.function(os, "open", _open_descriptor)
-    patches.function(builtins, "open", _open)
-    patches.function(io, "open", _open)
+    opening.install(patches)

@@ -28,7 +28,7 @@ _IGNORED: Final = {
     faulthandler: "cancel_dump_traceback_later disable dump_traceback_later enable register unregister",
     threading: "setprofile setprofile_all_threads settrace settrace_all_threads",
     tracemalloc: "stop",
-    **dict.fromkeys((asyncio, asyncio.events), "set_child_watcher set_event_loop_policy"),
+    asyncio.events: "set_child_watcher set_event_loop_policy",
 }
 #: Many programs call these in case they need them. For one that does, the log says why it failed.
 _IGNORED_AND_LOGGED: Final = "addaudithook set_int_max_str_digits setdlopenflags"
@@ -56,6 +56,8 @@ def install(patches: Patches) -> None:
     for module, names in _IGNORED.items():
         for name in names.split():
             patches.function(module, name, lambda *_, **__: None)
+    for name in _IGNORED[asyncio.events].split():
+        patches.set(asyncio, name, getattr(asyncio.events, name, None))
     for name in _IGNORED_AND_LOGGED.split():
         patches.function(sys, name, partial(_log, f"sys.{name}"))
     for module, names in _REFUSED.items():

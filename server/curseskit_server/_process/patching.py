@@ -59,6 +59,12 @@ class Patches(ExitStack):
         else:
             self.set(owner, name, _BuiltinSwitch(original, replacement, _address(owner, name)))
 
+    def builtin(self, owner: object, name: str, replacement: Callable[..., Any]) -> None:
+        """Replace a builtin function for every thread, by something that looks like it and adds no frame."""
+        if _exists(owner, name):
+            kind = type(_BuiltinSwitch.__name__, (_BuiltinSwitch,), {"__call__": staticmethod(replacement)})
+            self.set(owner, name, kind(getattr(owner, name), replacement, _address(owner, name)))
+
     def attributes(self, module: ModuleType, defaults: Mapping[str, Default]) -> None:
         """Give each session its own value of these names, which it may also assign. The module's dict is untouched."""
         for name in defaults:
@@ -122,6 +128,13 @@ class _BuiltinSwitch:
         if process is None:
             return self._original(*args, **kwargs)
         return self._replacement(process, self._original, *args, **kwargs)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._original)  # for `isinstance` and `inspect.isbuiltin`
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.__dict__.get("_original"), name)
 
     def __eq__(self, other: object) -> bool:
         return other is self or other == self._original

@@ -6,9 +6,12 @@ import _posixsubprocess
 import errno
 import logging
 import os
+import pty
 import resource
 import signal
+from collections.abc import Callable
 from functools import partial
+from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any, Final, NoReturn
 
 from .._log import event
@@ -19,8 +22,9 @@ if TYPE_CHECKING:
     from .process import Process
 
 _REFUSED: Final = {
-    os: """chroot fchdir fork forkpty execv execve login_tty nice setsid setpgid setpgrp setgroups closerange
+    os: """chroot fchdir fork forkpty execv execve login_tty setsid setpgid setpgrp setgroups initgroups closerange
         setuid seteuid setreuid setresuid setgid setegid setregid setresgid posix_spawn posix_spawnp""",
+    pty: "fork",  # which would open a pty before it met the refusal of os.fork, and leave it open
     resource: "setrlimit",
     signal: "sigwait sigwaitinfo sigtimedwait",
 }
@@ -31,7 +35,7 @@ class NeedsExec(OSError):
 
 
 def refuse(process: Process, what: str) -> NoReturn:
-    message = f"{what} is not possible in a hosted thread: serve this app with --exec"
+    message = f"{what} is not possible in a hosted thread: serve this app with --isolation process"
     if what not in process.program.refused:
         process.program.refused.add(what)
         with outside():
@@ -43,13 +47,39 @@ def _refuse_call(name: str, process: Process, /, *_args: Any, **_kwargs: Any) ->
     refuse(process, name)
 
 
+def is_server(pid: int) -> bool:
+    """Whether a process id means the server. On Linux that of any of its threads does."""
+    return pid in (0, os.getpid()) or os.path.exists(f"/proc/self/task/{pid}")
+
+
+def _refuse_for_server(name: str, process: Process, original: Callable[..., Any], pid: int, /, *args: Any) -> Any:
+    return refuse(process, name) if is_server(pid) else original(pid, *args)
+
+
+def _prlimit(process: Process, original: Callable[..., Any], pid: int, kind: int, limits: object = None, /) -> Any:
+    if limits is None:
+        return original(pid, kind)
+    return _refuse_for_server("resource.prlimit", process, original, pid, kind, limits)
+
+
+def _nice(process: Process, original: Callable[[int], int], increment: int, /) -> int:
+    return refuse(process, "os.nice") if increment else original(0)
+
+
+def _setpriority(process: Process, original: Callable[..., None], /, which: int, who: int, priority: int) -> None:
+    servers = {os.PRIO_PGRP: (0, os.getpgrp()), os.PRIO_USER: (0, os.getuid())}
+    if who in servers[which] if which in servers else is_server(who):
+        refuse(process, "os.setpriority")
+    original(which, who, priority)
+
+
 def _chdir(process: Process, _original: object, path: Any) -> None:
     if not os.path.samestat(os.stat(path), os.stat(".")):
         refuse(process, "os.chdir")
 
 
 def _umask(process: Process, _original: object, mask: int, /) -> int:
-    """Setting it is the only way to read it, which is what most callers are after. Files get the server's."""
+    """Keep the session's mask for its children. The files that it makes itself get the server's."""
     before, process.umask = process.umask, mask
     return process.program.umask if before is None else before
 
@@ -58,7 +88,14 @@ def install(patches: Patches) -> None:
     for module, names in _REFUSED.items():
         for name in names.split():
             patches.function(module, name, partial(_refuse_call, f"{module.__name__}.{name}"))
-    # Its other ways to start do not fork, and would give the child the server's terminal.
+    for name in ("sched_setaffinity", "sched_setparam", "sched_setscheduler"):
+        patches.function(os, name, partial(_refuse_for_server, f"os.{name}"))
+    patches.function(resource, "prlimit", _prlimit)
+    patches.function(os, "nice", _nice)
+    patches.function(os, "setpriority", _setpriority)
+    # This is refused before it opens the pipes for a child, which it would not close again.
+    patches.function(BaseProcess, "start", partial(_refuse_call, "multiprocessing"))
+    # Its helper processes start by this way, and would get the server's terminal.
     patches.function(_posixsubprocess, "fork_exec", partial(_refuse_call, "multiprocessing"))
     patches.function(os, "chdir", _chdir)
     patches.function(os, "umask", _umask)

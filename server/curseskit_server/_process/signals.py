@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Final
 
 from .current import here, this_strand
 from .patching import Patches
-from .refusals import refuse
+from .refusals import is_server, refuse
 
 if TYPE_CHECKING:
     from .process import Process
@@ -78,6 +78,15 @@ class Signals:
         if number in self._left_to_curses and self._process.face.screen:
             self._left_to_curses -= {number}
         return before
+
+    def for_child(self) -> tuple[list[int], list[int]]:
+        """The signals that a child inherits as ignored, and as blocked."""
+        ignored = [int(number) for number, handler in self._handlers.items() if handler == signal.SIG_IGN]
+        return ignored, list(map(int, self._blocked))
+
+    def held(self) -> set[int]:
+        """The signals that have come while they were blocked."""
+        return set(self._held)
 
     def send(self, number: int) -> None:
         """From any thread."""
@@ -171,7 +180,7 @@ def _kill(process: Process, original: Callable[[int, int], None], pid: int, numb
         process.children.signal(number)
     elif pid == os.getppid() and number:
         refuse(process, "signalling the parent process")
-    elif pid != os.getpid():
+    elif not is_server(pid):
         return original(pid, number)
     _raise(process, None, number)
 
@@ -199,6 +208,7 @@ def install(patches: Patches) -> None:
     patches.function(signal, "set_wakeup_fd", _set_wakeup_fd)
     patches.function(signal, "siginterrupt", lambda *_: None)
     patches.function(signal, "pthread_sigmask", lambda process, _, how, mask: process.signals.mask(how, mask))
+    patches.function(signal, "sigpending", lambda process, _: process.signals.held())
     patches.function(signal, "raise_signal", _raise)
     patches.function(signal, "pthread_kill", lambda process, _, _thread, number: _raise(process, None, number))
     patches.function(signal, "setitimer", _set_timer)

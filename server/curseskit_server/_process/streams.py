@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import codecs
 import io
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Final
 from .current import this_strand
 from .line_editing import module as readline
 from .patching import Patches
+from .terminal_file import TerminalFile
 
 if TYPE_CHECKING:
     from .process import Process
@@ -20,69 +22,17 @@ if TYPE_CHECKING:
 _NAMES: Final = ("stdin", "stdout", "stderr")
 
 
-class _TerminalFile(io.RawIOBase):
-    def __init__(self, process: Process, fd: int) -> None:
-        self._terminal = process.terminal
-        self._fd = fd
-        self.name = f"<{_NAMES[fd]}>"
-        self.mode = "wb" if fd else "rb"
-
-    def isatty(self) -> bool:
-        return True
-
-    def readable(self) -> bool:
-        return self._fd == 0
-
-    def writable(self) -> bool:
-        return self._fd != 0
-
-    def fileno(self) -> int:
-        return self._terminal.fileno(self._fd)
-
-    def readinto(self, buffer: Any, /) -> int | None:
-        data = self._terminal.read_file(len(buffer))
-        if data is None:
-            return None
-        buffer[: len(data)] = data
-        return len(data)
-
-    def write(self, data: Any, /) -> int:
-        data = bytes(data)
-        self._terminal.write(data)
-        return len(data)
-
-
-def reopen(
-    process: Process,
-    mode: str = "r",
-    buffering: int = -1,
-    encoding: str | None = None,
-    errors: str | None = None,
-    newline: str | None = None,
-    closefd: bool = True,
-    opener: object = None,
-    *,
-    fd: int | None = None,
-) -> Any:
-    """The terminal, as `open` would give it."""
-    raw = _TerminalFile(process, int("r" not in mode) if fd is None else fd)
-    if buffering == 0:
-        return raw
-    buffered = io.BufferedReader(raw) if raw.readable() else io.BufferedWriter(raw)
-    if "b" in mode:
-        return buffered
-    text = io.TextIOWrapper(buffered, encoding or "utf-8", errors, newline, line_buffering=True)
-    text.mode = mode  # type: ignore[misc]
-    return text
-
-
 def _standard(fd: int, process: Process) -> Any:
     if fd not in process.streams:
-        errors = "backslashreplace" if fd == 2 else "surrogateescape"
-        stream = reopen(process, "w" if fd else "r", errors=errors, newline="\n", fd=fd)
-        if fd and process.environ.get("PYTHONUNBUFFERED"):
-            stream = io.TextIOWrapper(_TerminalFile(process, fd), "utf-8", errors, "\n", write_through=True)
-            stream.mode = "w"  # type: ignore[misc]
+        encoding, _, errors = process.environ.get("PYTHONIOENCODING", "").partition(":")
+        errors = "backslashreplace" if fd == 2 else errors or ("strict" if encoding else "surrogateescape")
+        encoding, mode = codecs.lookup(encoding or "utf-8").name, "w" if fd else "r"
+        raw = TerminalFile(process, fd, mode, f"<{_NAMES[fd]}>", closefd=False)
+        if process.environ.get("PYTHONUNBUFFERED"):
+            stream = io.TextIOWrapper(raw if fd else io.BufferedReader(raw), encoding, errors, "\n", write_through=True)
+            stream.mode = mode  # type: ignore[misc]
+        else:
+            stream = raw.wrapped(mode, encoding=encoding, errors=errors, newline="\n")
         process.streams.setdefault(fd, stream)
     return process.streams[fd]
 

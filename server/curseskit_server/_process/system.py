@@ -38,7 +38,7 @@ class _BreakpointHook:
 
 def install(patches: Patches) -> None:
     # The interpreter takes these from the module's dict.
-    patches.set(sys, "breakpointhook", _BreakpointHook(sys.breakpointhook))
+    patches.builtin(sys, "breakpointhook", _BreakpointHook(sys.breakpointhook))
     patches.function(sys, "displayhook", lambda _process, _, value: sys.displayhook(value))
     patches.attributes(
         sys,

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ASKED: Final = (select.POLLIN, select.POLLOUT, select.POLLPRI)
 _COUNTED: Final = (select.POLLIN | select.POLLHUP | select.POLLERR, select.POLLOUT | select.POLLERR, select.POLLPRI)
+_real_epoll: Final[Any] = getattr(select, "epoll", None)
 
 
 def _sleep(_process: Process, original: Callable[[float], None], seconds: float, /) -> None:
@@ -56,7 +57,7 @@ def _select(
 def _poll(process: Process, wanted: dict[int, int], timeout: float | None) -> list[tuple[int, int]]:
     strand = this_strand()
     found = strand.poll(wanted, timeout)
-    if not found and timeout == 0 and process.terminal.is_among(wanted):
+    if not found and timeout == 0 and any(map(process.descriptors.is_terminal, wanted)):
         found = strand.poll(wanted, strand.pace.after_empty_poll())
     return found
 
@@ -86,10 +87,15 @@ class Poll:
 
 
 class Epoll:
-    def __init__(self, process: Process, original: Callable[..., Any], /, *args: int, **kwargs: int) -> None:
-        self._process = process
-        self._real = original(*args, **kwargs)
+    """`select.epoll` for a session."""
+
+    def __init__(self, sizehint: int = -1, flags: int = 0, *, _real: Any = None) -> None:
+        self._real = _real or _real_epoll(sizehint, flags)
         self._names: dict[int, int] = {}
+
+    @classmethod
+    def fromfd(cls, fd: int, /) -> Epoll:
+        return cls(_real=_real_epoll.fromfd(fd))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._real, name)
@@ -100,8 +106,10 @@ class Epoll:
     def __exit__(self, *_exception: object) -> None:
         self._real.close()
 
-    def _number(self, fd: Any) -> int:
-        real = number(self._process, fd)
+    def _number(self, fd: Any) -> Any:
+        if here.process is None:
+            return fd
+        real = number(here.process, fd)
         if isinstance(fd, int) and fd != real:
             self._names[real] = fd
         return real
@@ -122,14 +130,19 @@ class Epoll:
         return [(self._names.get(fd, fd), events) for fd, events in self._real.poll(timeout, maxevents)]
 
 
+def _new_epoll_selector(_process: Process, original: Callable[[Any], None], selector: Any) -> None:
+    selector._selector_cls = Epoll
+    original(selector)
+
+
 def install(patches: Patches) -> None:
     patches.function(time, "sleep", _sleep)
     patches.function(select, "select", _select)
     patches.function(select, "poll", Poll)
     patches.function(selectors.PollSelector, "_selector_cls", Poll)
     if hasattr(select, "epoll"):
-        patches.function(select, "epoll", Epoll)
-        patches.function(selectors.EpollSelector, "_selector_cls", Epoll)
+        patches.attributes(select, {"epoll": lambda _: Epoll})
+        patches.function(selectors.EpollSelector, "__init__", _new_epoll_selector)
     else:
         patches.attributes(selectors, {"DefaultSelector": lambda _: selectors.PollSelector})
     patches.attributes(selectors, {"SelectSelector": lambda _: selectors.PollSelector})

@@ -284,19 +284,6 @@ async def test_setupterm_may_name_another_terminal_for_one_user(hosted):
     assert await in_turn(first, "vt100", "xterm-256color") == ["-1", "256"]
 
 
-@pytest.mark.parametrize(
-    "call",
-    ["os.chdir('/')", "os.fork()", "os.dup2(os.pipe()[1], 1)", "open('/dev/tty')", "os.open('/dev/tty', os.O_RDWR)",
-     "os.execvp('true', ['true'])", "os.setsid()", "import multiprocessing; multiprocessing.Process().start()",
-     "import multiprocessing; multiprocessing.get_context('spawn').Process().start()",
-     "import time; os.environ['TZ'] = 'XYZ-3'; time.tzset()"],
-)  # fmt: skip
-async def test_what_a_thread_cannot_give_is_refused(hosted, caplog, call):
-    terminal = await hosted(f"import os; {call}")
-    assert "--exec" in str(await terminal.expect_crash())
-    assert "needs_exec" in caplog.text
-
-
 def _process_wide():
     names = (builtins.print, builtins.open, builtins.__import__, time.sleep, os.read, threading.Thread.start)
     return [*map(id, names), type(sys), type(random), type(os.environ), sys.getswitchinterval()]

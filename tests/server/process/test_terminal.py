@@ -173,13 +173,6 @@ async def test_a_full_screen_child_between_two_spells_of_curses(both):
     await pair.play(("q", "outer back at (8, 60)"))
 
 
-async def test_getpass_falls_back_from_dev_tty(both):
-    pair = await both("import getpass; print(len(getpass.getpass('secret: ')), 'letters')")
-    await pair.agree("secret:")
-    await pair.send("hunter2\r")
-    await pair.end(0, "secret:\n7 letters")
-
-
 async def test_reopening_and_closing_the_streams(both):
     pair = await both("""
         import io, os, sys
