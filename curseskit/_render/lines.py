@@ -70,8 +70,8 @@ def _write_changes(writer: Writer, y: int, start: int, limit: int, text: str, st
             continue
         if text[start] == WIDE_TAIL:
             start -= 1
-        if end == cols and y == writer.rows - 1 and not writer.can.plain_corner:
-            writer.write_corner(start, text, styles)
+        if end == cols:
+            writer.write_to_margin(y, start, text, styles)
         else:
             writer.write(y, start, end, text, styles)
         start = following

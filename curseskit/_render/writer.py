@@ -6,7 +6,7 @@ import re
 from typing import Final
 
 from .._attributes import CURSES_LINE_DRAWING
-from .._frame import PLAIN, WIDE_TAIL, Frame, Style
+from .._frame import FIRST_CLUSTER, PLAIN, WIDE_TAIL, Frame, Style
 from .capabilities import Capabilities
 from .glyphs import disputed_spans, is_usual, spell
 from .motion import LOST
@@ -165,27 +165,36 @@ class Writer:
         if near_margin:
             self.y = LOST
 
-    def write_corner(self, start: int, text: str, styles: str) -> None:
-        """Send the end of the last row to a terminal that might scroll if its last cell were simply written."""
-        can, y, cols = self.can, self.rows - 1, self.cols
-        corner = cols - 2 if text[-1] == WIDE_TAIL else cols - 1
-        before = corner - 2 if corner and text[corner - 1] == WIDE_TAIL else corner - 1
+    def write_to_margin(self, y: int, start: int, text: str, styles: str) -> None:
+        """Send the end of a row, whose last cell needs care in the bottom-right corner or if it has combining marks."""
+        can, cols = self.can, self.cols
+        last = cols - 2 if text[-1] == WIDE_TAIL else cols - 1
+        before = last - 2 if last and text[last - 1] == WIDE_TAIL else last - 1
+        may_scroll = y == self.rows - 1 and not can.plain_corner
+        # Where the cursor cannot move on, libvterm and tmux may put a mark on another cell.
+        has_marks = ord(text[last]) >= FIRST_CLUSTER and not disputed_spans(text[max(before, 0) :], self.clusters)
         enter, leave = can.insert_mode
-        pushes = not can.wrap_off and before >= 0 and (can.insert.exists or bool(enter and leave))
-        if start < (before if pushes else corner):
-            self.write(y, start, before if pushes else corner, text, styles)
-        if can.wrap_off:
-            self.out.append(can.wrap_off)
-            self.write(y, corner, cols, text, styles)
-            self.out.append(can.wrap_on)
-        elif pushes:
+        if (
+            (has_marks or (may_scroll and not can.wrap_off))
+            and before >= 0
+            and (can.insert.exists or (enter and leave))
+        ):
+            if start < before:
+                self.write(y, start, before, text, styles)
             # It is written one character early, and pushed into place by its neighbour.
-            self.write(
-                y, before, before + cols - corner, text[:before] + text[corner:], styles[:before] + styles[corner:]
-            )
-            self.apply(y, before, self.pen.without_link(), can.insert.of(corner - before) or enter)
-            self.write(y, before, corner, text, styles)
+            self.write(y, before, before + cols - last, text[:before] + text[last:], styles[:before] + styles[last:])
+            self.apply(y, before, self.pen.without_link(), can.insert.of(last - before) or enter)
+            self.write(y, before, last, text, styles)
             if not can.insert.exists:
                 self.out.append(leave)
-        elif can.erase_right:
-            self.apply(y, corner, self.blank_like(styles[-1])[1], can.erase_right)
+        elif may_scroll:
+            if start < last:
+                self.write(y, start, last, text, styles)
+            if can.wrap_off:
+                self.out.append(can.wrap_off)
+                self.write(y, last, cols, text, styles)
+                self.out.append(can.wrap_on)
+            elif can.erase_right:
+                self.apply(y, last, self.blank_like(styles[-1])[1], can.erase_right)
+        else:
+            self.write(y, start, cols, text, styles)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from curseskit._emulator import Emulator
 from curseskit_clients._screenshot import Screenshot
 from tests.support import until
+from tests.vterm import VTerm, has_libvterm
 
 PATIENCE = 30
 
@@ -83,20 +84,21 @@ def _become_foreground():
         signal.signal(number, signal.SIG_DFL)  # a test run in the background has them ignored
 
 
-def _visible(cell):
+def _visible(cell, with_dim):
     if cell.char == " " and not (cell.reverse or cell.underline):
         return " ", cell.bg
-    return cell.char, cell.fg, cell.bg, cell.bold, cell.dim, cell.italic, cell.underline, cell.reverse, cell.blink
+    dim = with_dim and cell.dim
+    return cell.char, cell.fg, cell.bg, cell.bold, dim, cell.italic, cell.underline, cell.reverse, cell.blink
 
 
-def difference(real, hosted):
+def difference(real, hosted, with_dim=True):
     """The first thing that a person could see is not the same, or None."""
     if real.lines != hosted.lines:
         return "the text"
     rows, cols = real.size
     for y in range(rows):
         for x in range(cols):
-            if _visible(real[y, x]) != _visible(hosted[y, x]):
+            if _visible(real[y, x], with_dim) != _visible(hosted[y, x], with_dim):
                 return f"cell {y, x}: {real[y, x]} and {hosted[y, x]}"
     if bool(real.modes.cursor) != bool(hosted.modes.cursor):
         return "whether the cursor shows"
@@ -106,10 +108,12 @@ def difference(real, hosted):
 
 
 class Pair:
-    """Does the same at both terminals."""
+    """Does the same at both terminals. What the hosted one is sent goes to libvterm too, as a second judge."""
 
     def __init__(self, real, hosted):
         self.real, self.hosted = real, hosted
+        self._vterm = VTerm(*real.screen.size) if has_libvterm() else None
+        self._fed = 0
 
     async def send(self, keys):
         self.real.send(keys.encode())
@@ -117,7 +121,16 @@ class Pair:
 
     async def resize(self, rows, cols):
         self.real.resize(rows, cols)
+        if self._vterm:
+            self._on_libvterm()
+            self._vterm.resize(rows, cols)
         await self.hosted.resize(rows, cols)
+
+    def _on_libvterm(self):
+        received = self.hosted.received
+        self._vterm.feed(received[self._fed :])
+        self._fed = len(received)
+        return Screenshot(self._vterm.frame())
 
     async def agree(self, expected=""):
         """Wait until both show the same, and that has the text or meets the condition."""
@@ -133,6 +146,10 @@ class Pair:
             real, hosted = self.real.screen, self.hosted.screen
             problem = f"They differ in {difference(real, hosted)}" if holds(real) else f"ncurses lacks {expected!r}"
             raise AssertionError(f"{problem}\nOn ncurses:\n{real}\nHosted:\n{hosted}") from None
+        if self._vterm:
+            hosted, second = self.hosted.screen, self._on_libvterm()
+            problem = difference(hosted, second, with_dim=False)
+            assert not problem, f"libvterm differs in {problem}\nOn the emulator:\n{hosted}\nOn libvterm:\n{second}"
 
     async def end(self, status, expected=""):
         assert await self.real.wait() == status, self.real.screen.text

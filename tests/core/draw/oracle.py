@@ -9,8 +9,10 @@ from curseskit import A_ALTCHARSET, A_REVERSE, A_UNDERLINE, Screen
 from curseskit._emulator import Emulator
 from curseskit._render import Curscr, renderer_for
 from curseskit._terminfo import load
+from curseskit._terminfo.database import installed
 from curseskit._tty import Tty
 from tests.core.draw import runner
+from tests.support import missing
 
 TERMS = ("xterm-256color", "vt100", "linux", "screen-256color", "tmux-256color")
 SIZE = (8, 16)
@@ -30,6 +32,8 @@ class Ncurses:
 
     def run(self, lines, term=TERMS[0], size=SIZE):
         """For each line, the bytes that it sent and the notes. It is cut short if ncurses crashed."""
+        if not installed(term):
+            missing(f"ncurses-term's {term}")
         pickle.dump((lines, term, size), self._process.stdin)
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)

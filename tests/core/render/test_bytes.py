@@ -24,7 +24,7 @@ def ratio(name, size):
 def test_the_workloads(size):
     ratios = {name: ratio(name, size) for name in WORKLOADS}
     assert max(ratios.values()) <= 1, ratios
-    assert geometric_mean(ratios.values()) <= 0.8, ratios
+    assert geometric_mean(ratios.values()) <= 0.75, ratios
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
