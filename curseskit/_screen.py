@@ -262,7 +262,11 @@ class Screen:
 
     def use_default_colors(self) -> None:
         """Let the colour -1 stand for the terminal's own foreground or background, and show plain text in those."""
-        coloring.use_defaults(self._stage)
+        coloring.assume_defaults(self._stage, -1, -1, "use_default_colors")
+
+    def assume_default_colors(self, fg: int, bg: int, /) -> None:
+        """Let the colour -1 stand for `fg` or `bg`, and show plain text in those. Here -1 is the terminal's own."""
+        coloring.assume_defaults(self._stage, fg, bg, "assume_default_colors")
 
     def init_pair(self, pair_number: int, fg: int, bg: int, /) -> None:
         """Give a colour pair its foreground and background. Cells already drawn in it change at the next update."""

@@ -16,11 +16,12 @@ def start(stage: Stage) -> None:
         _recolor(stage)
 
 
-def use_defaults(stage: Stage) -> None:
+def assume_defaults(stage: Stage, fg: Any, bg: Any, function: str) -> None:
+    foreground, background = _color_or_default(stage.colors, fg), _color_or_default(stage.colors, bg)
     stage.colors.require_started()
     with stage.lock:
-        if not stage.colors.use_defaults():
-            raise failed("use_default_colors")
+        if not stage.colors.assume_defaults(foreground, background):
+            raise failed(function)
         _recolor(stage)
 
 

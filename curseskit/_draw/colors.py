@@ -22,13 +22,17 @@ _DIM: Final = 680
 class ColorTable:
     """The pairs and colours of one screen, and what its terminal can do with them."""
 
-    __slots__ = ("_indexed", "_pairs", "_redefined", "_terminfo", "count", "defaults", "pair_count", "started")
+    __slots__ = (
+        "_indexed", "_pairs", "_plain", "_redefined", "_terminfo", "count", "defaults", "pair_count", "started"
+    )  # fmt: skip
 
     def __init__(self, terminfo: Terminfo) -> None:
         self._terminfo = terminfo
         self.started = False
         #: Whether -1 stands for the terminal's own colours.
         self.defaults = False
+        #: The colours of text that has no pair.
+        self._plain = _WHITE_ON_BLACK
         self.count = 0
         self.pair_count = 0
         self._pairs: dict[int, tuple[int, int]] = {}
@@ -60,11 +64,12 @@ class ColorTable:
         self.require_started()
         return pair << 8 & A_COLOR
 
-    def use_defaults(self) -> bool:
+    def assume_defaults(self, fg: int, bg: int) -> bool:
         strings = self._terminfo.strings
         if not ("op" in strings or "oc" in strings) or "initp" in strings:
             return False
-        self.defaults = True
+        self.defaults = fg < 0 or bg < 0
+        self._plain = (fg, bg)
         self._pairs.pop(0, None)
         return True
 
@@ -81,16 +86,13 @@ class ColorTable:
         return True
 
     def pair(self, pair: int) -> tuple[int, int]:
-        return self._pairs.get(pair, (0, 0) if pair else self._plain())
-
-    def _plain(self) -> tuple[int, int]:
-        return _DEFAULTS if self.defaults else _WHITE_ON_BLACK
+        return self._pairs.get(pair, (0, 0) if pair else self._plain)
 
     def shown(self, pair: int) -> tuple[int, int]:
         """A pair's colours as a Frame has them."""
         if not self.count:
             return _DEFAULTS
-        fg, bg = self.pair(pair) if pair and self.has_pair(pair) else self._plain()
+        fg, bg = self.pair(pair) if pair and self.has_pair(pair) else self._plain
         return fg if fg < self._indexed else RGB | fg, bg if bg < self._indexed else RGB | bg
 
     def redefine(self, color: int, red: int, green: int, blue: int) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Final, NamedTuple
 
 from .. import _constants
@@ -41,6 +42,7 @@ SCREEN_FUNCTIONS: Final = frozenset({
     "newpad", "newwin", "nl", "nocbreak", "noecho", "nonl", "noqiflush", "noraw", "pair_content", "pair_number",
     "qiflush", "raw", "reset_prog_mode", "reset_shell_mode", "resetty", "savetty", "setsyx", "termattrs", "termname",
     "typeahead", "unctrl", "unget_wch", "ungetch", "ungetmouse", "use_default_colors",
+    *(["assume_default_colors"] if sys.version_info >= (3, 14) else []),
 })  # fmt: skip
 PANEL_FUNCTIONS: Final = frozenset({"bottom_panel", "new_panel", "top_panel", "update_panels"})
 
