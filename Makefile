@@ -1,15 +1,22 @@
 # Every target sets up what it needs. ARGS goes to the command, as in: make serve ARGS="--no-auth app.py"
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
+INTERPRETER_TESTS := tests/core/face $(addprefix tests/server/,process toolkit cli live/test_tasks.py)
 
-.PHONY: serve test test-compiled test-image lint bench
+.PHONY: serve test test-python test-compiled test-image test-fresh lint bench
 
-serve: .venv/installed
+serve: $(VENV)/installed
 	@$(BIN)/curseskit serve $(ARGS)
 
-test: .venv/installed-dev
+test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+# The tests that depend on the interpreter, on another one: make test-python PYTHON=python3.14
+test-python:
+	@$(MAKE) --no-print-directory test ARGS="$(or $(ARGS),$(INTERPRETER_TESTS))" \
+		VENV=.venv-$$($(PYTHON) -c 'import platform; print(platform.python_version())')
 
 # The core's tests again, on the build that CURSESKIT_COMPILE=1 makes.
 test-compiled: build/compiled
@@ -17,32 +24,38 @@ test-compiled: build/compiled
 		$(BIN)/pytest -n auto --dist worksteal -o "pythonpath=build/compiled ." $(or $(ARGS),tests/core)
 
 # Builds the Dockerfile and connects to the image. Needs root, and Debian's buildah and debootstrap.
-test-image: .venv/installed-dev
+test-image: $(VENV)/installed-dev
 	$(BIN)/pytest -p no:cacheprovider tests/image/test_image.py $(ARGS)
 
-lint: .venv/installed-dev
+# Runs `make serve` and `make test` in a minimal Debian, on its own Python. Needs root, and debootstrap.
+test-fresh: $(VENV)/installed-dev
+	$(BIN)/pytest -p no:cacheprovider tests/image/test_fresh_debian.py $(ARGS)
+
+lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 
 # With no C compiler it goes on without the compiled build.
-bench: .venv/installed-dev
+bench: $(VENV)/installed-dev
 	-@$(MAKE) --no-print-directory build/compiled
 	$(BIN)/python tests/bench/run.py $(ARGS)
 
 $(BIN)/pip:
+	@command -v $(PYTHON) >/dev/null || { echo "there is no $(PYTHON): on Debian and Ubuntu, apt install python3-venv" >&2; exit 1; }
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "curseskit needs Python 3.11 or later: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { echo "$(PYTHON) cannot make a virtual environment: on Debian and Ubuntu, apt install python3-venv" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml | $(BIN)/pip
+$(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-.venv/installed-dev: pyproject.toml tests/programs/requirements.txt | $(BIN)/pip
+$(VENV)/installed-dev: pyproject.toml tests/programs/requirements.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]' -r tests/programs/requirements.txt
-	@touch .venv/installed $@
+	@touch $(VENV)/installed $@
 
-build/compiled: setup.py $(SOURCES) | .venv/installed-dev
+build/compiled: setup.py $(SOURCES) | $(VENV)/installed-dev
 	rm -rf $@
 	CURSESKIT_COMPILE=1 $(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ .
 	@touch $@

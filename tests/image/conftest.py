@@ -13,12 +13,12 @@ import pytest
 
 from tests.support import missing, require
 
-# It takes minutes and needs root, so it runs only when it is named.
-collect_ignore = ["test_image.py"]
+# These take minutes and need root, so they run only when they are named.
+collect_ignore = ["test_fresh_debian.py", "test_image.py"]
 
 ROOT = Path(__file__).parents[2]
 #: Kept between runs, since it holds nothing of ours. Remove it for a newer Debian.
-BASE = ROOT / "build" / "image-base.tar"
+BASE = ROOT / "build" / "debian-base.tar"
 #: What the image's Python is, whichever runs the tests.
 SUITE, PYTHON = "bookworm", "3.11"
 
@@ -41,7 +41,7 @@ def make_base(folder):
     slim.parent.mkdir(parents=True)
     unread = [f"usr/share/{each}" for each in ("doc", "info", "locale", "man")]
     slim.write_text("force-unsafe-io\n" + "".join(f"path-exclude /{each}/*\n" for each in unread))
-    output(require("debootstrap"), "--variant=minbase", "--include=python3,python3-venv", SUITE, tree, mirror)
+    output(require("debootstrap"), "--variant=minbase", "--include=make,python3,python3-venv", SUITE, tree, mirror)
     (tree / "etc/apt/apt.conf.d/slim").write_text('Acquire::Languages "none";\n')
     BASE.parent.mkdir(exist_ok=True)
     left_out = [f"--exclude=./{each}/*" for each in (*unread, "dev", "var/cache/apt", "var/lib/apt/lists")]
@@ -97,13 +97,18 @@ def fast_folder():
 
 
 @pytest.fixture(scope="session")
-def image():
+def workspace():
     if os.geteuid() != 0:
-        pytest.fail("debootstrap and buildah's chroot need root: run `sudo make test-image`")
+        pytest.fail("debootstrap and chroot need root: run this with sudo")
     folder = fast_folder()
     folder.chmod(0o755)
     try:
-        yield Image(folder)
+        yield folder
     finally:
         # A debootstrap that was cut short may have left /proc mounted in there.
         subprocess.run(["rm", "-rf", "--one-file-system", folder])
+
+
+@pytest.fixture(scope="session")
+def image(workspace):
+    return Image(workspace)
