@@ -228,7 +228,7 @@ class SSHChannel(ChannelHandler):
     @property
     def has_terminal(self) -> bool:
         """Whether a session has used the client's terminal, and the client has yet to close the channel."""
-        return self._term is not None and self._listener is not None
+        return self._term is not None and self._handler is not None
 
     def drop(self, message: str) -> None:
         """End as a lost connection does, so that the session may linger, but tell the client."""

@@ -11,7 +11,7 @@ def probe(stream):
     layers += filter(None, [getattr(layers[-1], "raw", None)])
     results = [isinstance(layers[-1], io.FileIO), [type(each).__name__ for each in layers[:-1]]]
     for it in layers:
-        other_way = "it.read(1)" if not it.readable() else "it.write('x' if it is stream and len(layers) == 3 else b'x')"
+        other_way = "it.write('x' if it is stream and len(layers) == 3 else b'x')" if it.readable() else "it.read(1)"
         for code in (
             "str(it.name).rstrip('0123456789')", "it.mode", "it.closefd", "it.encoding.lower()", "it.errors",
             "it.line_buffering", "it.write_through", "it.newlines", "it.isatty()", "it.readable()", "it.writable()",

@@ -64,7 +64,8 @@ async def test_each_refusal_names_the_way_out_and_leaks_no_descriptor(hosted, ca
             try:
                 eval(call)
             except Exception as error:
-                outcome = "refused" if isinstance(error, OSError) and "--isolation process" in str(error) else repr(error)
+                refused = isinstance(error, OSError) and "--isolation process" in str(error)
+                outcome = "refused" if refused else repr(error)
             if count() > before:
                 gc.collect()
             results[call] = outcome, max(count() - before, 0)
