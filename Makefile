@@ -3,15 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
-INTERPRETER_TESTS := tests/core/face $(addprefix tests/server/,process toolkit cli live/test_tasks.py)
+INTERPRETER_TESTS := tests/core/stdlib $(addprefix tests/server/,hosts/thread hosts/toolkit cli sessions/test_tasks.py)
 
-.PHONY: serve test test-python test-compiled test-image test-fresh lint bench
+.PHONY: serve test test-slow test-python test-compiled test-image test-fresh lint bench
 
 serve: $(VENV)/installed
 	@$(BIN)/curseskit serve $(ARGS)
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -m slow $(ARGS)
 
 # The tests that depend on the interpreter, on another one: make test-python PYTHON=python3.14
 test-python:
@@ -35,6 +38,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports --no-cache
 
 # With no C compiler it goes on without the compiled build.
 bench: $(VENV)/installed-dev

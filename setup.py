@@ -18,9 +18,9 @@ HOT = (
     "curseskit/_input/keyboard.py",
     "curseskit/_input/modes.py",
     "curseskit/_input/reading.py",
-    "curseskit/_live/display.py",
-    "curseskit/_live/*box.py",
-    "curseskit/_live/viewer.py",
+    "curseskit/_delivery/scheduler.py",
+    "curseskit/_delivery/*box.py",
+    "curseskit/_delivery/viewer.py",
     "curseskit/_render/*.py",
 )
 # Its own folder, or a later plain build would pick up these binaries.

@@ -8,11 +8,11 @@ from contextlib import asynccontextmanager
 from time import monotonic
 from typing import Final
 
+from ._delivery.events import EventReader
+from ._delivery.loop_tty import LoopTty
+from ._delivery.session_io import SessionIO
 from ._draw import Window
 from ._keys import Event, Key, Resize
-from ._live.events import EventReader
-from ._live.loop_tty import LoopTty
-from ._live.visit import Visit
 from ._screen import Screen
 
 _ESCAPE_DELAY_MS: Final = 100
@@ -27,17 +27,19 @@ class Session:
     when the user leaves.
     """
 
-    __slots__ = ("__weakref__", "_last_poll", "_reader", "_reads", "_screen", "_tty", "_turn_ends", "_visit")
+    __slots__ = ("__weakref__", "_last_poll", "_reader", "_reads", "_screen", "_session_io", "_tty", "_turn_ends")
 
-    def __init__(self, visit: Visit) -> None:
-        self._visit = visit
-        self._tty = LoopTty(visit)
-        self._reader = EventReader(visit)
+    def __init__(self, session_io: SessionIO) -> None:
+        self._session_io = session_io
+        self._tty = LoopTty(session_io)
+        self._reader = EventReader(session_io)
         self._reads = False
         self._turn_ends = 0.0
         self._last_poll = 0.0
-        rows, cols = visit.size
-        screen = Screen(rows, cols, _terminfo=visit.terminfo, _tty=self._tty, _max_pad_cells=visit.max_pad_cells)
+        rows, cols = session_io.size
+        screen = Screen(
+            rows, cols, _terminfo=session_io.terminfo, _tty=self._tty, _max_pad_cells=session_io.max_pad_cells
+        )
         self._screen = screen
         self._tty.update = screen.doupdate
         self._tty.put_back_events = self._reader.put_back
@@ -65,17 +67,17 @@ class Session:
     @property
     def user(self) -> str:
         """The name given to ssh. Anybody can give any name: tell people apart by `fingerprint`."""
-        return self._visit.user
+        return self._session_io.user
 
     @property
     def fingerprint(self) -> str | None:
         """The fingerprint of the key that the user signed in with, as "SHA256:...", or None if they used no key."""
-        return self._visit.fingerprint
+        return self._session_io.fingerprint
 
     @property
     def command(self) -> str | None:
         """The text that followed the host on the ssh command line, or None if there was none."""
-        return self._visit.command
+        return self._session_io.command
 
     def __aiter__(self) -> Session:
         return self
@@ -95,7 +97,7 @@ class Session:
             self._turn_ends = monotonic() + _TURN
         event = self._next_event()
         if event is None and end is not None and end <= now and self._polls_without_pause():
-            end = now + self._visit.display.interval
+            end = now + self._session_io.scheduler.interval
         while event is None and (end is None or monotonic() < end):
             await self._reader.wait(end)
             self._turn_ends = monotonic() + _TURN
@@ -109,11 +111,11 @@ class Session:
     async def drain(self) -> None:
         """Wait until all that is staged has been sent. A loop around this runs at the pace of the user's link."""
         self._tty.publish()
-        display = self._visit.display
-        if display.pending:
-            await display.drained()
+        scheduler = self._session_io.scheduler
+        if scheduler.pending:
+            await scheduler.drained()
         else:
-            await asyncio.sleep(display.interval if self._polls_without_pause() else 0)
+            await asyncio.sleep(scheduler.interval if self._polls_without_pause() else 0)
         self._last_poll = monotonic()
 
     def _polls_without_pause(self) -> bool:
@@ -124,11 +126,11 @@ class Session:
         if self._tty.lent:
             return None
         if self._fit_screen():
-            return Resize(*self._visit.size)
+            return Resize(*self._session_io.size)
         return self._reader.next(self._screen.get_escdelay() / 1000)
 
     def _fit_screen(self) -> bool:
-        size = self._visit.size
+        size = self._session_io.size
         if size == self._tty.size:
             return False
         self._tty.size = size
@@ -136,8 +138,8 @@ class Session:
         return True
 
     def _listen(self) -> None:
-        self._visit.on_input = self._reader.wake
-        self._visit.on_resize = self._resized
+        self._session_io.on_input = self._reader.wake
+        self._session_io.on_resize = self._resized
 
     def _resized(self) -> None:
         # An app that reads events is resized when it reads the Resize, so that its windows never change under it.
@@ -148,14 +150,14 @@ class Session:
             self._fit_screen()
 
     @asynccontextmanager
-    async def _lend(self) -> AsyncIterator[Visit]:
+    async def _lend(self) -> AsyncIterator[SessionIO]:
         """Give the terminal to another toolkit for a while, and repaint afterwards."""
         if self._tty.lent:
             raise RuntimeError("this session's terminal is already in use by prompt_toolkit")
         self._reader.put_back()
         self._tty.lend()
         try:
-            yield self._visit
+            yield self._session_io
         finally:
             self._listen()
             self._tty.take_back()
@@ -163,4 +165,4 @@ class Session:
 
     def _close(self) -> None:
         self._tty.close()
-        self._visit.on_input = self._visit.on_resize = None
+        self._session_io.on_input = self._session_io.on_resize = None

@@ -7,7 +7,7 @@ import signal
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from curseskit._emulator import Emulator
+from curseskit._internal import Emulator
 from curseskit_server._internal import asyncssh
 
 from ._screenshot import Screenshot

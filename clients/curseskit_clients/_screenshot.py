@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from curseskit._attributes import A_ALTCHARSET, A_BLINK, A_BOLD, A_DIM, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
-from curseskit._frame import DEFAULT_COLOR, RGB, Frame, Modes
+from curseskit import A_ALTCHARSET, A_BLINK, A_BOLD, A_DIM, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
+from curseskit._internal import DEFAULT_COLOR, RGB, Frame, Modes
 
 from ._svg import draw
 

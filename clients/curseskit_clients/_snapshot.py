@@ -11,7 +11,8 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from curseskit._attributes import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE, STRIKE
+from curseskit import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE
+from curseskit._internal import STRIKE
 
 from . import _running_test
 from ._screenshot import Cell, Screenshot

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from itertools import groupby
 
-from curseskit._attributes import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE, STRIKE
-from curseskit._frame import DEFAULT_COLOR, Frame, Style
-from curseskit._render.colors import rgb_of
+from curseskit import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
+from curseskit._internal import DEFAULT_COLOR, STRIKE, Frame, Style, rgb_of
 
 _WIDTH, _HEIGHT, _BASELINE = 9, 18, 14  # of a cell
 _MARGIN, _TITLE_BAR = 12, 34

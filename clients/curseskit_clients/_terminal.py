@@ -9,9 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from curseskit._frame import Modes
-from curseskit._keys import Event, Key, Mouse, Paste, encode
-from curseskit._terminfo import load
+from curseskit import Event, Key, Mouse, Paste
+from curseskit._internal import Modes, encode, load
 
 from . import _running_test, _snapshot
 from ._awaiting import must_be_awaited

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Final
 
 from .dialect import dialect_of
 from .events import Event, Paste
-from .scanner import Kind, Scanner, Token
+from .scanner import Scanner, Token, TokenKind
 from .xterm import PASTE_START
 
 if TYPE_CHECKING:
@@ -49,16 +49,16 @@ class Decoder:
     def _events(self, tokens: list[Token]) -> list[Event]:
         events: list[Event] = []
         for meaning, data in tokens:
-            if meaning is Kind.TEXT:
+            if meaning is TokenKind.TEXT:
                 events += map(self._characters.__getitem__, data.decode())
             elif self.take_report and self._paste is None and self.take_report(data):
                 continue
-            elif not isinstance(meaning, Kind):
+            elif not isinstance(meaning, TokenKind):
                 events.append(meaning)
-            elif meaning is Kind.PASTE_START:
+            elif meaning is TokenKind.PASTE_START:
                 self._paste = bytearray()
             elif self._paste is not None:
-                if meaning is Kind.PASTE_END:
+                if meaning is TokenKind.PASTE_END:
                     events.append(_paste_of(self._paste))
                     self._paste = None
                 else:

@@ -34,7 +34,7 @@ _MULTIBYTE: Final = re.compile(PRINTABLE_MULTIBYTE)
 _MULTIBYTE_START: Final = re.compile(rb"[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{0,2}")
 
 
-class Kind(Enum):
+class TokenKind(Enum):
     TEXT = auto()  # UTF-8, a key for each character
     UNKNOWN = auto()
     PASTE_START = auto()
@@ -48,7 +48,7 @@ class _Inside(Enum):
     LONG_SEQUENCE = auto()
 
 
-Meaning: TypeAlias = Key | Mouse | Kind
+Meaning: TypeAlias = Key | Mouse | TokenKind
 Token: TypeAlias = tuple[Meaning, bytes]
 #: A token's meaning and where it ends, or None if it takes more bytes to tell.
 _Found: TypeAlias = tuple[Meaning, int] | None
@@ -81,7 +81,7 @@ class Scanner:
         tokens: list[Token] = []
         if self._waited:
             if self._inside is None and not self._continues(data):
-                tokens.append((Kind.UNKNOWN, self.unread()))
+                tokens.append((TokenKind.UNKNOWN, self.unread()))
             if self._inside is not _Inside.PASTE or len(data) >= _STILL_PASTING:
                 self._waited = 0
         return tokens + self._scan(self._held + data, final=False)
@@ -91,9 +91,9 @@ class Scanner:
         if self._inside is _Inside.PASTE:
             if self._waited < PASTE_PATIENCE:
                 return []
-            return [(Kind.PASTED, self.unread()), (Kind.PASTE_END, b"")]
+            return [(TokenKind.PASTED, self.unread()), (TokenKind.PASTE_END, b"")]
         if self._inside is None and self._held and self._is_only_a_start():
-            return [] if self._waited < SEQUENCE_PATIENCE else [(Kind.UNKNOWN, self.unread())]
+            return [] if self._waited < SEQUENCE_PATIENCE else [(TokenKind.UNKNOWN, self.unread())]
         return self._scan(self.unread(), final=True)
 
     def unread(self) -> bytes:
@@ -112,7 +112,7 @@ class Scanner:
         if found is None:
             return True
         meaning, end = found
-        return end > len(self._held) and (meaning is not Kind.UNKNOWN or bool(_REPORT.fullmatch(joined, 0, end)))
+        return end > len(self._held) and (meaning is not TokenKind.UNKNOWN or bool(_REPORT.fullmatch(joined, 0, end)))
 
     def _scan(self, data: bytes, final: bool) -> list[Token]:
         tokens: list[Token] = []
@@ -141,7 +141,7 @@ class Scanner:
     def _next(self, data: bytes, start: int, final: bool) -> _Found:
         dialect = self._dialect
         if text := dialect.text.match(data, start):
-            return Kind.TEXT, text.end()
+            return TokenKind.TEXT, text.end()
         end = start + 1
         while data[start:end] in dialect.prefixes:
             if end == len(data):
@@ -158,12 +158,12 @@ class Scanner:
     def _character(self, data: bytes, start: int, modifiers: int, final: bool) -> _Found:
         if data[start] < 0x80:
             char = "\x7f" if data[start] == self._dialect.backspace[0] else chr(data[start])
-            return character_key(char, modifiers) or Kind.UNKNOWN, start + 1
+            return character_key(char, modifiers) or TokenKind.UNKNOWN, start + 1
         if whole := _MULTIBYTE.match(data, start):
-            return character_key(whole[0].decode(), modifiers) or Kind.UNKNOWN, whole.end()
+            return character_key(whole[0].decode(), modifiers) or TokenKind.UNKNOWN, whole.end()
         if not final and _MULTIBYTE_START.fullmatch(data, start):
             return None
-        return Kind.UNKNOWN, start + 1
+        return TokenKind.UNKNOWN, start + 1
 
     def _escape(self, data: bytes, start: int, final: bool) -> _Found:
         second = data[start + 1 : start + 2]
@@ -179,36 +179,36 @@ class Scanner:
                 return self._control_sequence(data, start)
             elif _STRING_START.match(data, start):
                 self._inside = _Inside.STRING
-                return Kind.UNKNOWN, start + 3
+                return TokenKind.UNKNOWN, start + 3
         found = self._character(data, start + 1, ALT, final)
-        return (_ESCAPE, start + 1) if found and found[0] is Kind.UNKNOWN else found
+        return (_ESCAPE, start + 1) if found and found[0] is TokenKind.UNKNOWN else found
 
     def _control_sequence(self, data: bytes, start: int) -> _Found:
         if data.startswith(b"\x1b[M", start):
             return self._x10_mouse(data, start)
         if shifted := _RXVT_SHIFTED.match(data, start):
-            return key_of(shifted[0]) or Kind.UNKNOWN, shifted.end()
+            return key_of(shifted[0]) or TokenKind.UNKNOWN, shifted.end()
         end = _end_of(_SS3_PARAMETERS if data[start + 1] == ord("O") else _PARAMETERS, data, start + 2)
         if end - start > MAX_SEQUENCE:
             self._inside = _Inside.LONG_SEQUENCE
-            return Kind.UNKNOWN, end
+            return TokenKind.UNKNOWN, end
         if end == len(data):
             return None
         if not 0x40 <= data[end] < 0x7F:
-            return Kind.UNKNOWN, end
+            return TokenKind.UNKNOWN, end
         sequence = data[start : end + 1]
         if sequence == PASTE_START:
             self._inside = _Inside.PASTE
-            return Kind.PASTE_START, end + 1
-        return mouse_of(sequence) or key_of(sequence) or Kind.UNKNOWN, end + 1
+            return TokenKind.PASTE_START, end + 1
+        return mouse_of(sequence) or key_of(sequence) or TokenKind.UNKNOWN, end + 1
 
     def _x10_mouse(self, data: bytes, start: int) -> _Found:
         for end in range(start + 3, start + 6):
             if end == len(data):
                 return None
             if 0 < data[end] < 0x20:  # a position past the last that fits is sent as NUL
-                return Kind.UNKNOWN, end
-        return mouse_of(data[start : start + 6]) or Kind.UNKNOWN, start + 6
+                return TokenKind.UNKNOWN, end
+        return mouse_of(data[start : start + 6]) or TokenKind.UNKNOWN, start + 6
 
     def _rest(self, data: bytes, start: int) -> _Found:
         """More of a paste or of something skipped, which is passed on as it comes so that nothing piles up."""
@@ -217,24 +217,24 @@ class Scanner:
         string = self._inside is _Inside.STRING
         end = _end_of(_STRING_BODY if string else _PARAMETERS, data, start)
         if end > start:
-            return Kind.UNKNOWN, end
+            return TokenKind.UNKNOWN, end
         if string and data[start] == _ESC and start + 1 == len(data):
             return None
         self._inside = None
         if not string:
-            return Kind.UNKNOWN, start + (0x40 <= data[start] < 0x7F)
-        return Kind.UNKNOWN, start + (2 if data.startswith(b"\x1b\\", start) else data[start] == 0x07)
+            return TokenKind.UNKNOWN, start + (0x40 <= data[start] < 0x7F)
+        return TokenKind.UNKNOWN, start + (2 if data.startswith(b"\x1b\\", start) else data[start] == 0x07)
 
     def _rest_of_paste(self, data: bytes, start: int) -> _Found:
         end = data.find(PASTE_END, start)
         if end == start:
             self._inside, self._waited = None, 0
-            return Kind.PASTE_END, start + len(PASTE_END)
+            return TokenKind.PASTE_END, start + len(PASTE_END)
         if end < 0:
             end = data.rfind(b"\x1b", max(start, len(data) - len(PASTE_END)))
             if end < 0 or not PASTE_END.startswith(data[end:]):
                 end = len(data)
-        return (Kind.PASTED, end) if end > start else None
+        return (TokenKind.PASTED, end) if end > start else None
 
 
 def _end_of(run: re.Pattern[bytes], data: bytes, start: int) -> int:

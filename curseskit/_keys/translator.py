@@ -9,7 +9,7 @@ from .dialect import dialect_of
 from .encoder import encode_key, encode_mouse
 from .events import Key, Mouse
 from .names import FUNCTION_KEYS, parse
-from .scanner import Kind, Meaning, Scanner, Token
+from .scanner import Meaning, Scanner, Token, TokenKind
 from .xterm import key_of
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class Translator:
         return b"".join(out)
 
     def _rewrite(self, meaning: Meaning, sent: bytes, modes: Modes) -> bytes:
-        if meaning is Kind.TEXT:
+        if meaning is TokenKind.TEXT:
             return sent.translate(self._characters)
         if isinstance(meaning, Mouse):
             return sent if self._same and not modes.mouse else encode_mouse(meaning, modes)

@@ -9,7 +9,7 @@ from .._frame import DEFAULT_COLOR, RGB
 from .._terminfo import Terminfo
 from .capabilities import CSI, OSC, encode
 from .links import END_LINK
-from .terminal import Terminal
+from .terminal_type import TerminalType
 
 _SEQUENCE: Final = re.compile(r"(\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[ -/]*[0-~]))")
 _COUNTED: Final = re.compile(r"\x1b\[([0-9]{0,4})([EFGI`abe])")
@@ -44,7 +44,7 @@ NOTHING_PRINTED: Final = PrintState()
 
 
 class Printer:
-    def __init__(self, terminfo: Terminfo, terminal: Terminal) -> None:
+    def __init__(self, terminfo: Terminfo, terminal: TerminalType) -> None:
         self._terminal: Final = terminal
         self._has_columns: Final = "hpa" in terminfo.strings
         self._styles_underlines: Final = "Smulx" in terminfo.strings or "Su" in terminfo.flags

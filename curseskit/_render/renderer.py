@@ -15,8 +15,8 @@ from .links import END_LINK
 from .motion import LOST
 from .printing import Printer
 from .rows import reclustered, restyled, with_unknown
-from .settings import Settings
-from .terminal import Terminal
+from .switches import Switches
+from .terminal_type import TerminalType
 from .writer import Writer
 
 #: What OpenSSH takes in one packet. A terminal may show the first part of a larger frame before it has the rest.
@@ -27,9 +27,9 @@ class Renderer:
     """Serves every terminal of one kind. Results depend on the arguments alone: all that it keeps is caches."""
 
     def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
-        self._terminal: Final = Terminal(terminfo, direct_color)
+        self._terminal: Final = TerminalType(terminfo, direct_color)
         self.can: Final = self._terminal.can
-        self._settings: Final = Settings(terminfo, self._terminal.can)
+        self._settings: Final = Switches(terminfo, self._terminal.can)
         self._printer: Final = Printer(terminfo, self._terminal)
         _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")
         #: The last bytes of a frame with a flash, if the terminal wants a pause before them.

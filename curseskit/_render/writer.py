@@ -11,7 +11,7 @@ from .capabilities import Capabilities
 from .glyphs import disputed_spans, is_usual, spell
 from .motion import LOST
 from .pens import Pen
-from .terminal import Terminal
+from .terminal_type import TerminalType
 
 #: The fewest blanks for which erasing is shorter than writing: where nothing follows, and with a move past them.
 _WORTH_ERASING_LAST: Final = 6
@@ -26,7 +26,7 @@ class Writer:
     __slots__ = ("_known", "can", "clusters", "cols", "out", "palette", "pen", "rows", "terminal", "x", "y")
 
     def __init__(
-        self, terminal: Terminal, frame: Frame, palette: tuple[Style, ...], out: list[str], y: int, x: int
+        self, terminal: TerminalType, frame: Frame, palette: tuple[Style, ...], out: list[str], y: int, x: int
     ) -> None:
         self.terminal: Final = terminal
         self._known: Final[dict[str, Pen]] = {}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from prompt_toolkit.application import AppSession
 
 from ._printing import printing_to_users
-from ._visit import on_visit
+from ._session_io import on_session_io
 
 if TYPE_CHECKING:
     from .._session import Session
@@ -23,6 +23,6 @@ async def app_session(session: Session) -> AsyncIterator[AppSession]:
 
     The session's curses screen is put away meanwhile, and comes back afterwards.
     """
-    async with session._lend() as visit:
-        with printing_to_users(), on_visit(visit) as terminal:
+    async with session._lend() as session_io:
+        with printing_to_users(), on_session_io(session_io) as terminal:
             yield terminal.session

@@ -18,8 +18,8 @@ from prompt_toolkit.keys import Keys
 from prompt_toolkit.output import ColorDepth
 from prompt_toolkit.output.vt100 import Vt100_Output
 
+from .._delivery.session_io import SessionIO
 from .._keys import Decoder, Event, encode
-from .._live.visit import Visit
 from ._keys import Press, presses
 
 _ESCAPE_DELAY: Final = 0.05
@@ -32,9 +32,9 @@ _CURSOR_REPORT: Final = re.compile(rb"\x1b\[\d+;\d+R")
 class KeyInput(Input):
     """Keys from our Decoder. A subclass says where the bytes come from."""
 
-    def __init__(self, visit: Visit) -> None:
-        self._visit = visit
-        self._decoder = Decoder(visit.terminfo, visit.pty_modes.key("VERASE"))
+    def __init__(self, session_io: SessionIO) -> None:
+        self._session_io = session_io
+        self._decoder = Decoder(session_io.terminfo, session_io.pty_modes.key("VERASE"))
         self._reports: list[KeyPress] = []
         self._reports_due = 0
         self._events: list[Event] = []  # newest first
@@ -79,8 +79,11 @@ class KeyInput(Input):
         left = typeahead._buffer.pop(self.typeahead_hash(), [])  # no public call removes the entry
         events = [press.event for press in left if isinstance(press, Press) and press.event] + self._events[::-1]
         self._events = []
-        visit = self._visit
-        return b"".join(encode(event, visit.display.modes, visit.terminfo) for event in events) + self._decoder.unread()
+        session_io = self._session_io
+        return (
+            b"".join(encode(event, session_io.scheduler.modes, session_io.terminfo) for event in events)
+            + self._decoder.unread()
+        )
 
     def _ready(self) -> None:
         self._woken = False
@@ -179,8 +182,8 @@ class KeyInput(Input):
 class UserOutput(Vt100_Output):
     """prompt_toolkit's output for one user. It takes nothing from the server's environment."""
 
-    def __init__(self, visit: Visit, stdout: TextIO, keys: KeyInput) -> None:
-        super().__init__(stdout, lambda: Size(*visit.size), "xterm", _color_depth(visit))
+    def __init__(self, session_io: SessionIO, stdout: TextIO, keys: KeyInput) -> None:
+        super().__init__(stdout, lambda: Size(*session_io.size), "xterm", _color_depth(session_io))
         self._keys = keys
 
     @property
@@ -192,16 +195,16 @@ class UserOutput(Vt100_Output):
         super().ask_for_cpr()
 
 
-def _color_depth(visit: Visit) -> ColorDepth:
-    colors = visit.terminfo.numbers.get("colors", 0)
-    if visit.environ.get("NO_COLOR") or colors < 8:
+def _color_depth(session_io: SessionIO) -> ColorDepth:
+    colors = session_io.terminfo.numbers.get("colors", 0)
+    if session_io.environ.get("NO_COLOR") or colors < 8:
         return ColorDepth.DEPTH_1_BIT
-    if visit.environ.get("COLORTERM") in ("truecolor", "24bit") or colors > 256:
+    if session_io.environ.get("COLORTERM") in ("truecolor", "24bit") or colors > 256:
         return ColorDepth.DEPTH_24_BIT
     return ColorDepth.DEPTH_8_BIT if colors == 256 else ColorDepth.DEPTH_4_BIT
 
 
-class Terminal:
+class Devices:
     """All that prompt_toolkit has of one user."""
 
     def __init__(self, keys: KeyInput, output: UserOutput, *, own_stdio: bool) -> None:

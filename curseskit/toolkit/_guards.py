@@ -25,23 +25,23 @@ from prompt_toolkit.output.vt100 import Vt100_Output
 from prompt_toolkit.patch_stdout import StdoutProxy
 from prompt_toolkit.shortcuts.progress_bar import base as progress_bar
 
-from ._devices import Terminal
+from ._devices import Devices
 
 if TYPE_CHECKING:
-    from ._printing import Printer
+    from ._printing import PrintStream
 
 #: Its cache of cells is shared by all, and would hold a million.
 MAX_CACHED_CELLS: Final = 50_000
 
 #: Set inside `app_session`.
-entered: Final[ContextVar[tuple[Terminal, Printer] | None]] = ContextVar("curseskit.toolkit", default=None)
+entered: Final[ContextVar[tuple[Devices, PrintStream] | None]] = ContextVar("curseskit.toolkit", default=None)
 
 _lock: Final = threading.Lock()
 _installed = False
-_script_terminal: Callable[[], Terminal | None] | None = None
+_script_terminal: Callable[[], Devices | None] | None = None
 
 
-def install(script_terminal: Callable[[], Terminal | None] | None = None) -> None:
+def install(script_terminal: Callable[[], Devices | None] | None = None) -> None:
     """`script_terminal` gives the terminal of the hosted script that is running, if any."""
     global _installed, _script_terminal
     with _lock:
@@ -55,7 +55,7 @@ def install(script_terminal: Callable[[], Terminal | None] | None = None) -> Non
             screen._CHAR_CACHE.size = MAX_CACHED_CELLS
 
 
-def _terminal() -> Terminal | None:
+def _terminal() -> Devices | None:
     if found := entered.get():
         return found[0]
     return _script_terminal() if _script_terminal else None
@@ -104,7 +104,7 @@ def _guard_application() -> None:
     Application.run_async = run_async  # type: ignore[assignment,method-assign]
 
     @_in_session(Application, "run", scripts=False)
-    def run(original: Any, terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> Any:
+    def run(original: Any, terminal: Devices, app: Application[Any], *args: Any, **kwargs: Any) -> Any:
         if asyncio._get_running_loop() and app.input is terminal.input:
             raise RuntimeError(
                 "waiting here would stop every session: in a coroutine app, use `await prompt_async()` of a "
@@ -113,7 +113,7 @@ def _guard_application() -> None:
         return original(app, *args, **kwargs)
 
     @_in_session(Application, "_redraw")
-    def redraw(original: Any, _terminal: Terminal, app: Application[Any], *args: Any, **kwargs: Any) -> None:
+    def redraw(original: Any, _terminal: Devices, app: Application[Any], *args: Any, **kwargs: Any) -> None:
         try:
             original(app, *args, **kwargs)
         except Exception as problem:
@@ -121,7 +121,7 @@ def _guard_application() -> None:
                 raise
 
     @_in_session(Application, "_on_background_task_done")
-    def task_done(original: Any, _terminal: Terminal, app: Application[Any], task: asyncio.Task[None]) -> None:
+    def task_done(original: Any, _terminal: Devices, app: Application[Any], task: asyncio.Task[None]) -> None:
         problem = None if task.cancelled() else task.exception()
         if problem and _end_with(app, problem):
             app._background_tasks.discard(task)
@@ -129,7 +129,7 @@ def _guard_application() -> None:
             original(app, task)
 
     @_in_session(application, "attach_winch_signal_handler")
-    def on_resize(_original: Any, terminal: Terminal, handler: Callable[[], None]) -> Any:
+    def on_resize(_original: Any, terminal: Devices, handler: Callable[[], None]) -> Any:
         return terminal.handling_resize(handler)
 
     _instead(Application, "_poll_output_size", lambda: asyncio.sleep(0))
@@ -141,7 +141,7 @@ def _guard_application() -> None:
 def _guard_filters() -> None:
     """A filter remembers each one that it is combined with, so a global one would keep every session's for ever."""
 
-    def combine(kind: Any, original: Any, _terminal: Terminal, first: Filter, second: object) -> Any:
+    def combine(kind: Any, original: Any, _terminal: Devices, first: Filter, second: object) -> Any:
         if isinstance(second, Always | Never) or not isinstance(second, Filter):
             return original(first, second)
         return kind.create([first, second])
@@ -202,7 +202,7 @@ def _guard_stdio() -> None:
     _instead(Buffer, "_open_file_in_editor", lambda: False, scripts=False)
 
     @_in_session(StdoutProxy, "write", scripts=False)
-    def write(_original: Any, _terminal: Terminal, _proxy: StdoutProxy, text: str) -> int:
+    def write(_original: Any, _terminal: Devices, _proxy: StdoutProxy, text: str) -> int:
         found = entered.get()
         assert found
         return found[1].write(text)

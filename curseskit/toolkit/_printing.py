@@ -12,17 +12,17 @@ from typing import Any, Final
 from prompt_toolkit.application import Application, run_in_terminal
 
 from . import _guards
-from ._devices import Terminal
+from ._devices import Devices
 
 #: Text that waits for a prompt to make way. Past this, more is dropped.
 MAX_WAITING: Final = 4 << 20
 
 
-class Printer(io.TextIOBase):
+class PrintStream(io.TextIOBase):
     encoding = "utf-8"
     errors = "replace"
 
-    def __init__(self, terminal: Terminal) -> None:
+    def __init__(self, terminal: Devices) -> None:
         self._terminal = terminal
         self._lock = threading.Lock()
         self._waiting: list[str] = []

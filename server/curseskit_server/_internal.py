@@ -3,10 +3,10 @@
 from ._auth.policies import Auth
 from ._config.keywords import Servable, ServerOptions, check_keywords
 from ._errors import cause_of
-from ._log import printable
 from ._server import run_server
-from ._ssh.library import asyncssh
-from ._tracebacks import app_traceback
+from ._telemetry.log import printable
+from ._telemetry.tracebacks import app_traceback
+from ._transports.ssh.library import asyncssh
 
 __all__ = [
     "Auth",

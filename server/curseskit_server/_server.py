@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, Final, Unpack
 
 from ._auth.policies import Auth, rules_for
 from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
+from ._config.settings import App, Settings
 from ._errors import SetupError
-from ._log import event
 from ._network.addresses import is_loopback
 from ._network.limits import raise_open_file_limit
-from ._settings import App, Settings
+from ._telemetry.log import event
 
 if TYPE_CHECKING:
-    from ._live.lobby import Lobby
-    from ._ssh.library import asyncssh
-    from ._ssh.listener import SSHListener
+    from ._sessions.lobby import Lobby
+    from ._transports.ssh.library import asyncssh
+    from ._transports.ssh.listener import SSHListener
 
 #: How long clients have, when the server stops, to take the output that restores their terminals.
 RESTORE_TIME: Final = 2.0
@@ -76,12 +76,12 @@ async def run_server(
 ) -> AsyncIterator[Server]:
     """`serve`, with what a test needs too: a host key that is in no file, and a call for each crash with its user."""
     # Imported here, since they take most of the time that importing the package would.
-    from ._live.lobby import Lobby
-    from ._metrics import Metrics
     from ._network.metrics_endpoint import serve_metrics
     from ._network.sockets import bind
-    from ._ssh.host_key import load_host_key
-    from ._ssh.listener import SSHListener
+    from ._sessions.lobby import Lobby
+    from ._telemetry.metrics import Metrics
+    from ._transports.ssh.host_key import load_host_key
+    from ._transports.ssh.listener import SSHListener
 
     check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
     settings, apps, metrics = Settings(**options), _apps(app, args), Metrics()
@@ -138,7 +138,7 @@ async def _drain(lobby: Lobby, seconds: float, sessions: int) -> None:
 
 
 def _apps(app: Servable, args: Sequence[Argument]) -> Mapping[str, App]:
-    from ._apps import app_name, to_app
+    from ._config.apps import app_name, to_app
 
     if isinstance(args, str | bytes):
         raise SetupError(f"args must be a list of arguments, such as [{args!r}]")

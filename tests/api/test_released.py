@@ -11,7 +11,7 @@ import pytest
 from curseskit_clients import launch
 from curseskit_server import App, SetupError, serve
 from curseskit_server._config.keywords import ServerOptions
-from curseskit_server._settings import Settings
+from curseskit_server._config.settings import Settings
 from tests.api.surface import surface
 
 

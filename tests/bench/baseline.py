@@ -11,7 +11,7 @@ import sys
 import termios
 from pathlib import Path
 
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._transports.ssh.library import asyncssh
 
 WORKLOADS = Path(__file__).with_name("workloads.py")
 

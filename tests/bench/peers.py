@@ -15,7 +15,7 @@ from pathlib import Path
 
 from workloads import WORKLOADS
 
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._transports.ssh.library import asyncssh
 
 HERE = Path(__file__).parent
 COMPILED = HERE.parents[1] / "build" / "compiled"

@@ -12,7 +12,7 @@ from prompt_toolkit.key_binding import KeyBindings
 from prompt_toolkit.layout import FormattedTextControl, HSplit, Layout, VSplit, Window
 from workloads import WORDS, noise
 
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._transports.ssh.library import asyncssh
 
 
 def typing(state, rows, cols):

@@ -14,7 +14,7 @@ from functools import cache
 from time import perf_counter
 
 from curseskit._emulator import Emulator
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._transports.ssh.library import asyncssh
 
 # Output is emulated only after this much silence, so that emulating delays no time stamp.
 QUIET = 0.004

@@ -11,7 +11,7 @@ import pytest
 
 from curseskit_clients import Identity, connect
 from curseskit_server import Check, Guests, serve
-from curseskit_server._ssh.library import asyncssh
+from curseskit_server._transports.ssh.library import asyncssh
 from tests.clients.apps import echo
 from tests.support import require
 

@@ -9,7 +9,7 @@ import sys
 from types import FunctionType
 
 from curseskit_server import NoAuth, serve
-from curseskit_server._process import Process
+from curseskit_server._hosts.thread.virtual import Process
 
 
 def _is_of_a_session(thing):

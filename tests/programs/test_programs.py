@@ -155,16 +155,16 @@ CASES = {
         ),
     ),
     **{
-        f"urwid-{display}": Case(
+        f"urwid-{scheduler}": Case(
             "urwid",
-            ["with_urwid.py", display],
+            ["with_urwid.py", scheduler],
             "Name:",
             (
                 [("Ann", "Name: Ann"), ("\r", "name Ann")],
                 [("Bob", "Name: Bob"), ((12, 50), lambda screen: "Bob" in screen.lines[5]), ("\r", "name Bob")],
             ),
         )
-        for display in ("curses", "raw")
+        for scheduler in ("curses", "raw")
     },
     "blessed": Case(
         "blessed",

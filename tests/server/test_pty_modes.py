@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from curseskit_server import App, NoAuth, serve
-from curseskit_server._termios import decode_pty_modes
+from curseskit_server._hosts.posix.termios_modes import decode_pty_modes
 from tests.support import require
 from tests.tmux import running
 

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from curseskit_server import App, NoAuth, serve
-from curseskit_server._ssh import wire
+from curseskit_server._network import connection
 from tests.support import require, until
 from tests.tmux import running
 
@@ -79,7 +79,7 @@ async def test_a_prompt_has_its_toolbar_on_the_last_row_and_takes_a_paste_whole(
 
 
 async def test_a_client_that_wakes_after_it_was_dropped_finds_its_terminal_put_back(terminal, tmp_path, monkeypatch):
-    monkeypatch.setattr(wire, "PARTING_TIME", 0.01)
+    monkeypatch.setattr(connection, "CLOSE_WAIT", 0.01)
     source = """
         import curses
 
@@ -96,7 +96,7 @@ async def test_a_client_that_wakes_after_it_was_dropped_finds_its_terminal_put_b
         ssh = int((tmp_path / "pid").read_text())
         os.kill(ssh, signal.SIGSTOP)
         try:
-            await until(lambda: not server._door.wires)
+            await until(lambda: not server._listener.connections)
         finally:
             os.kill(ssh, signal.SIGCONT)
         assert "Your client has stopped answering." in await pane.expect_put_back(status=255)

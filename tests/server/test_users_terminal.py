@@ -6,10 +6,10 @@ import textwrap
 
 import pytest
 
-from curseskit._live import queries
+from curseskit._delivery import queries
 from curseskit_clients import Identity
 from curseskit_server import App
-from tests.server.live.looking import drop_and_linger, sessions
+from tests.server.sessions.looking import drop_and_linger, sessions
 from tests.support import until
 
 WHITE = b"\x1b]11;rgb:ffff/ffff/ffff\x1b\\"

@@ -10,9 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from curseskit._frame import Modes
-from curseskit._keys import Key, encode
-from curseskit._terminfo import load
+from curseskit import Key
+from curseskit._internal import Modes, encode, load
 from curseskit_server._internal import asyncssh
 
 from .._connection import ClientConnection, Target

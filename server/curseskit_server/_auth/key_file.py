@@ -10,7 +10,7 @@ from typing import Final
 
 from .._config.text import read_text
 from .._errors import SetupError
-from .._log import event
+from .._telemetry.log import event
 from .entry import Entry, parse_entry
 from .keys import Offer, PublicKey, Terms
 

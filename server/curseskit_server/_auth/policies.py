@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from .._config.settings import Settings
 from .._errors import SetupError
-from .._log import event
-from .._settings import Settings
+from .._telemetry.log import event
 from .key_file import KeyFile
 from .keys import Offer, PublicKey, Terms
 

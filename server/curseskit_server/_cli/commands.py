@@ -12,15 +12,15 @@ from contextlib import suppress
 from typing import TextIO
 
 from .. import AuthorizedKeys, Guests, NoAuth, serve
-from .._config.flags import HelpWanted
 from .._config.kinds import suggestion
-from .._config.plan import Plan, plan_local_app, plan_server
-from .._config.schema import Process
+from .._config.schema import CommandOptions
 from .._errors import SetupError
-from .._log import event, printable
+from .._telemetry.log import event, printable
+from .flags import HelpWanted
 from .help import help_for
 from .log_writer import log_to_stderr
-from .stopping import EXIT_TIME, Deadline, Signals, keep_ctrl_c_immediate
+from .plan import Plan, plan_local_app, plan_server
+from .stopping import EXIT_TIME, Deadline, StopSignals, keep_ctrl_c_immediate
 
 _LOG_TIME = 1.0
 
@@ -65,7 +65,7 @@ def _say(text: str, stream: TextIO | None) -> None:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    from .._local import run_locally
+    from .._transports.local import run_locally
 
     return run_locally(plan_local_app(arguments))
 
@@ -92,7 +92,7 @@ def _serve(plan: Plan) -> int:
 
 
 async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
-    signals = Signals(deadline, plan.settings.drain_timeout)
+    signals = StopSignals(deadline, plan.settings.drain_timeout)
     status = 1
     try:
         async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
@@ -115,7 +115,7 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
         deadline.set(EXIT_TIME, status)
 
 
-def _auth(process: Process) -> AuthorizedKeys | Guests | NoAuth | None:
+def _auth(process: CommandOptions) -> AuthorizedKeys | Guests | NoAuth | None:
     if process.authorized_keys:
         return AuthorizedKeys(process.authorized_keys)
     if process.guests:

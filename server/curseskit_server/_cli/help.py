@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from .._config.option import Option, options_of
 from .._config.schema import OPTIONS
-from .._settings import App
+from .._config.settings import App
 
 _COLUMN = 30
 _GROUPS = (

@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from itertools import accumulate
 
-from .._log import Event, JsonFormatter, TextFormatter, logger
+from .._telemetry.log import Event, JsonFormatter, TextFormatter, logger
 
 MAX_QUEUED_BYTES = 4 * 1024 * 1024
 

@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable
 from types import FrameType
 
-from .._log import event
+from .._telemetry.log import event
 
 #: Seconds for ending every session, once nobody is waited for. They start again while terminals are being restored.
 ENDING_TIME = 9.0
@@ -66,7 +66,7 @@ def keep_ctrl_c_immediate() -> None:
         signal.signal(signal.SIGINT, lambda number, frame: signal.default_int_handler(number, frame))
 
 
-class Signals:
+class StopSignals:
     """The first signal sets `stop`. A later one cancels the listening task, to cut the wait for users short."""
 
     def __init__(self, deadline: Deadline, drain_timeout: float) -> None:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import SetupError
-from .._log import printable
-from .._settings import APP_KINDS, App
+from .._telemetry.log import printable
 from .kinds import suggestion
 from .option import Option, options_of
 from .schema import OPTIONS, Layer
+from .settings import APP_KINDS, App
 from .text import read_text
 
 _TOP_KEYS = {name: option for name, option in OPTIONS.items() if name != "config"}

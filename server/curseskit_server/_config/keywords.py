@@ -9,8 +9,8 @@ from ipaddress import IPv4Network, IPv6Network
 from typing import Any, TypedDict
 
 from .._errors import SetupError
-from .._settings import App
 from .kinds import suggestion
+from .settings import App
 
 Argument = str | os.PathLike[str]
 #: An App, a script's path, "MODULE:FUNCTION", or a function that takes a Session or `stdscr`.

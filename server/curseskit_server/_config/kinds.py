@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._log import printable
+from .._telemetry.log import printable
 
 
 class WrongValue(Exception):

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import SetupError
-from .._settings import APP_KINDS, App, Settings
 from . import kinds
 from .option import Option, group, options_of
+from .settings import APP_KINDS, App, Settings
 
 ACCESS = ("authorized_keys", "guests", "no_auth")
 
@@ -20,7 +20,7 @@ _operating = group("Operating")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Process:
+class CommandOptions:
     """What an embedder settles in code of their own."""
 
     authorized_keys: Path | None = _access(None, kinds.FILE, "The keys in this file, reread when it changes.")
@@ -32,7 +32,7 @@ class Process:
     log_level: str = _operating("info", kinds.choice("debug", "info", "warning", "error"), "The least that is logged.")
 
 
-OPTIONS: dict[str, Option] = options_of(Process) | options_of(Settings) | options_of(App)
+OPTIONS: dict[str, Option] = options_of(CommandOptions) | options_of(Settings) | options_of(App)
 
 
 @dataclass

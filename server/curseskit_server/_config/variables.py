@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 from .._errors import SetupError
-from .._log import printable
+from .._telemetry.log import printable
 from .kinds import suggestion
 from .schema import OPTIONS, Layer
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
-from curseskit._live.visit import Visit
+from curseskit._internal import SessionIO
 
 
 class Host:
@@ -22,7 +22,7 @@ class Host:
         """Entered for as long as a server offers the app."""
         return nullcontext()
 
-    async def run(self, visit: Visit) -> int:
+    async def run(self, session_io: SessionIO) -> int:
         """Run the app to its end and return its exit status, or raise what it raised.
 
         Cancelling stops the app; this then returns within a few seconds, with all that the app held released.

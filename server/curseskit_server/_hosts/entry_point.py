@@ -14,8 +14,8 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import CodeType
 from typing import Literal
 
+from .._config.settings import App
 from .._errors import SetupError
-from .._settings import App
 
 #: Gives the modules that a host has versions of its own of, and None for any other.
 Replacements = Callable[[str], ModuleSpec | None]

@@ -21,7 +21,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, cast
 
-from curseskit._session import Session
+from curseskit import Session
 
 from .._errors import SetupError
 

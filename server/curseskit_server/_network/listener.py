@@ -8,8 +8,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Final
 
+from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
-from .._settings import Settings
 from . import reasons
 from .connection import TCPConnection
 from .limits import ConnectionRate, Handshakes, open_file_limit

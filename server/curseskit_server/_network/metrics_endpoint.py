@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import cast
 
 from .._errors import SetupError, cause_of
-from .._metrics import Metrics
+from .._telemetry.metrics import Metrics
 from .proxy import Balancers, parse_header
 
 MAX_CONNECTIONS = 32

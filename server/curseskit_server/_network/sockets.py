@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from typing import Final
 
 from .._errors import SetupError, cause_of
-from .._log import event
+from .._telemetry.log import event
 
 #: The kernel takes no more from us while this much is unsent, so a stall shows in kilobytes and not megabytes.
 MAX_UNSENT_IN_KERNEL: Final = 16 * 1024

@@ -204,5 +204,5 @@ def test_resizing_keeps_the_cursors_line_and_adds_tab_stops():
 
 
 def test_bittty_is_imported_only_once_an_emulator_is_made():
-    check = "import sys, curseskit._live.console; sys.exit('bittty' in sys.modules)"
+    check = "import sys, curseskit._delivery.console; sys.exit('bittty' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

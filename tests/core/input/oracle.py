@@ -90,13 +90,13 @@ def outcomes(steps, module, terminal, resize, environ):
 
 
 def on_ours(steps, term):
-    from curseskit._face import Face
+    from curseskit._stdlib import CursesModules
     from tests.core.input.ttys import PtyTty
 
     terminal = Terminal()
     try:
         tty, environ = PtyTty(terminal), {"TERM": term}
-        face = Face(tty, lambda: terminal.size, environ, 1_000_000)
+        face = CursesModules(tty, lambda: terminal.size, environ, 1_000_000)
         return list(outcomes(steps, face.module, terminal, tty.resize, environ))
     finally:
         terminal.close()

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from curseskit import ALL_MOUSE_EVENTS, REPORT_MOUSE_POSITION, Key, Mouse, Paste
-from curseskit._live.display import Display
-from curseskit._live.events import EventReader
-from curseskit._live.inbox import Inbox
-from curseskit._live.visit import Visit
+from curseskit._delivery.events import EventReader
+from curseskit._delivery.inbox import Inbox
+from curseskit._delivery.scheduler import FrameScheduler
+from curseskit._delivery.session_io import SessionIO
 from tests.core.keys.typing_at import XTERM
 from tests.support import until
 
@@ -97,9 +97,9 @@ async def test_a_coroutine_app_can_poll_with_getch(ssh_terminal):
 
 
 async def test_a_flood_that_makes_no_event_is_read_a_little_at_a_time():
-    visit = Visit(XTERM, (24, 80), Inbox(1 << 16), Display(asyncio.get_running_loop(), 60))
-    reader = EventReader(visit)
-    visit.feed(b"\xff" * 100_000 + b"q")
+    session_io = SessionIO(XTERM, (24, 80), Inbox(1 << 16), FrameScheduler(asyncio.get_running_loop(), 60))
+    reader = EventReader(session_io)
+    session_io.feed(b"\xff" * 100_000 + b"q")
     turns = 0
     while (event := reader.next(0.1)) is None:
         turns += 1

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from curseskit_server._cli.log_writer import LogWriter
-from curseskit_server._log import JsonFormatter, TextFormatter, event, printable
+from curseskit_server._telemetry.log import JsonFormatter, TextFormatter, event, printable
 from tests.server.cli.running import serving
 
 TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"

@@ -9,9 +9,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from curseskit_clients import launch
 from curseskit_server import SetupError
-from curseskit_server._metrics import Metrics
 from curseskit_server._network import metrics_endpoint
 from curseskit_server._network.metrics_endpoint import serve_metrics
+from curseskit_server._telemetry.metrics import Metrics
 from tests.server.cli.running import exchange, get
 from tests.support import until
 

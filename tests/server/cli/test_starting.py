@@ -8,7 +8,7 @@ import pytest
 from curseskit_clients import Identity
 from curseskit_server._cli import main
 from curseskit_server._config.schema import OPTIONS
-from curseskit_server._settings import APP_KINDS
+from curseskit_server._config.settings import APP_KINDS
 from tests.server.cli.running import get, run, serving
 from tests.support import require
 

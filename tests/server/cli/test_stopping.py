@@ -27,11 +27,11 @@ async def main(session):
 
 SLOW_TO_RESTORE = """
 from curseskit_server._cli import stopping
-from curseskit_server._live.client import Client
+from curseskit_server._sessions.attachment import Attachment
 
 stopping.ENDING_TIME = 1.6
-dismiss = Client.dismiss
-Client.dismiss = lambda *arguments: (time.sleep(0.3), dismiss(*arguments))
+dismiss = Attachment.dismiss
+Attachment.dismiss = lambda *arguments: (time.sleep(0.3), dismiss(*arguments))
 """
 
 SCRIPT = """\

@@ -5,8 +5,8 @@ import codecs
 import pytest
 
 from curseskit_server import App, SetupError
+from curseskit_server._cli.plan import plan_server
 from curseskit_server._config import text
-from curseskit_server._config.plan import plan_server
 
 CLEAN = """\
 # Le café – “ouvert”

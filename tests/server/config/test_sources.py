@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from curseskit_server import App, SetupError
-from curseskit_server._config.flags import HelpWanted
-from curseskit_server._config.plan import plan_local_app, plan_server
+from curseskit_server._cli.flags import HelpWanted
+from curseskit_server._cli.plan import plan_local_app, plan_server
 from curseskit_server._config.schema import OPTIONS
-from curseskit_server._settings import APP_KINDS, Settings
+from curseskit_server._config.settings import APP_KINDS, Settings
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from curseskit_server import SetupError
-from curseskit_server._config.plan import plan_server
+from curseskit_server._cli.plan import plan_server
 from curseskit_server._config.schema import OPTIONS
-from curseskit_server._metrics import Metrics
+from curseskit_server._telemetry.metrics import Metrics
 from tests.server.deploy.compose import ROOT, compose
 
 OPERATING = (ROOT / "docs/operating.md").read_text()

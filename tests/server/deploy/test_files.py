@@ -12,8 +12,8 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from curseskit_server._cli.plan import plan_server
 from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME
-from curseskit_server._config.plan import plan_server
 from tests.server.deploy.compose import ROOT, compose
 from tests.support import environment, require
 

@@ -1,0 +1,389 @@
+"""A program's own output, in order with its curses frames, as Text and Frames for a FrameScheduler.
+
+The user's terminal shows one of three things:
+
+- the stream: text goes on from the user's cursor, and scrolls into their history;
+- the emulator: the program is on the alternate screen, has named a place on the main one, or has printed on top of
+  what curses drew;
+- curses' own frames, with nothing printed on them.
+"""
+
+from __future__ import annotations
+
+import re
+import threading
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from typing import Final
+
+from .._emulator import Emulator
+from .._emulator.modes import ModeTracker, Writing, link_sequence, only_sets_modes
+from .._emulator.sequences import Sieve
+from .._frame import SHELL_MODES, Frame, Modes, Text
+from .console_answers import Answers
+from .console_stream import (
+    SAFE,
+    TOKEN,
+    Stream,
+    enters_alternate_screen,
+    needs_emulator,
+    needs_whole_screen,
+    place_of,
+    self_contained,
+)
+from .queries import TerminalRequest
+from .session_io import SessionIO
+
+_MAY_LEAVE_ALTERNATE: Final = re.compile(r"\x1b(?:c|\[\?(?:[0-9]*;)*?(?:47|1047|1049)(?:;[0-9;]*)?[lr])")
+_MOVES_DOWN: Final = ("\n", "\v", "\f", "\x1bD", "\x1bE")
+_CURSOR_QUERIES: Final = {"\x1b[6n": "\x1b[{};{}R", "\x1b[?6n": "\x1b[?{};{};1R"}
+_PLAIN_PEN: Final = "\x1b[m" + link_sequence("")
+_NO_FRAME: Final = Frame((" ",), ("\0",))
+
+
+class _Showing(Enum):
+    STREAM = auto()
+    EMULATOR = auto()
+    CURSES = auto()
+
+
+class Console:
+    """For any thread. It never waits: the caller flushes the display, and holds back while that is congested."""
+
+    def __init__(self, session_io: SessionIO, reply: Callable[[bytes], object]) -> None:
+        self._session_io = session_io
+        self._lock = threading.RLock()
+        self._sieve = Sieve()
+        self._tracker = ModeTracker()
+        self._stream = Stream()
+        self._emulator: Emulator | None = None
+        self._size = session_io.size
+        self._answers = Answers(session_io.scheduler, reply)
+        #: How many lines the terminal has said lie above the program's first, and how many the emulator was given.
+        self._lines_above = self._lines_added = 0
+        #: The emulator's count of scrolled lines at which the last of those, the user's own, has left the screen.
+        self._users_lines_end = 0
+        self._showing = _Showing.STREAM
+        #: What curses last drew, until it leaves full-screen mode.
+        self._curses: Frame | None = None
+        #: The same for ever: its running counts go on in every frame from here.
+        self._counts = session_io.scheduler.shown or _NO_FRAME
+        #: The modes of the last Text, or None if a frame has followed it.
+        self._text_modes: Modes | None = SHELL_MODES
+        self._published: Frame | None = None
+        self._closed = False
+
+    def write(self, data: bytes) -> None:
+        """Take a program's bytes, with CR LF line ends, and publish the result."""
+        self.feed(data)
+        self.publish()
+
+    def feed(self, data: bytes) -> None:
+        """The first half of `write`, for a caller that has more to come."""
+        with self._lock:
+            if self._closed:
+                return
+            self._fit()
+            text, at = self._sieve.feed(data), 0
+            while at < len(text):
+                if self._showing is _Showing.STREAM:
+                    at = self._to_stream(text, at)
+                elif self._showing is _Showing.CURSES:
+                    at = self._over_curses(text, at)
+                elif self._caught_up().board.alternate:
+                    at = self._to_alternate_screen(text, at)
+                else:
+                    at = self._to_main_screen(text, at)
+            if self._showing is _Showing.STREAM:
+                self._publish()
+
+    def publish(self) -> None:
+        with self._lock:
+            if not self._closed:
+                self._fit()
+                self._publish()
+
+    @property
+    def mid_frame(self) -> bool:
+        """Whether the program has begun synchronized output, and not yet ended it."""
+        emulator = self._emulator
+        return emulator is not None and self._showing is _Showing.EMULATOR and emulator.board.synchronized
+
+    def show(self, frame: Frame) -> None:
+        """Curses has drawn. As on a terminal, what was printed stays until curses changes those cells or clears."""
+        with self._lock:
+            if self._closed:
+                return
+            self._fit()
+            before, self._curses, self._counts = self._curses, frame, frame
+            self._tracker.follow_change(before.modes if before else SHELL_MODES, frame.modes)
+            if before and self._showing is _Showing.EMULATOR and frame.clears == before.clears:
+                self._caught_up().paint(frame, before)
+            else:
+                self._showing = _Showing.CURSES
+            self._publish()
+
+    def leave(self) -> None:
+        """Curses has ended full-screen mode."""
+        with self._lock:
+            if self._closed:
+                return
+            self._publish()
+            if self._curses:
+                self._tracker.follow_change(self._curses.modes, SHELL_MODES)
+                self._curses = None
+            if self._showing is not _Showing.STREAM:
+                if self._emulator:
+                    emulator = self._caught_up()
+                    emulator.feed_sifted("\x1b[?1049l" * emulator.board.alternate + _PLAIN_PEN)
+                self._resume_stream()
+            self._publish()
+
+    def resize(self) -> None:
+        """The visit has a new size."""
+        # This is the event loop, which must not wait for an app's thread. That thread will notice by itself.
+        if self._lock.acquire(blocking=False):
+            try:
+                if not self._closed:
+                    self._fit()
+                    if self._showing is _Showing.EMULATOR:
+                        self._publish()
+            finally:
+                self._lock.release()
+
+    def close(self) -> None:
+        with self._lock:
+            self.publish()
+            self._closed = True
+            self._emulator = self._published = self._curses = self._answers.reply = None
+
+    # Each of these takes some of the text, and returns where it stopped.
+
+    def _to_stream(self, text: str, at: int) -> int:
+        run, token = _run_and_token(text, at)
+        if run:
+            self._stream.add(run, self._size)
+        if not token:
+            return len(text)
+        if enters_alternate_screen(token):
+            self._start_emulating()
+            self._caught_up().feed_sifted(token)
+            at += len(token)
+        elif token in _CURSOR_QUERIES:
+            self._ask_for_cursor(token)
+            at += len(token)
+        elif needs_whole_screen(token):
+            if self._move_in_stream(token):
+                at += len(token)
+            else:
+                self._make_room()
+                self._start_emulating()
+        else:
+            self._stream.writing = self._stream.writing.after(token)
+            if needs_emulator(token):
+                self._caught_up().feed_sifted(token + Writing().sequence)
+            else:
+                self._tracker.follow(token)
+            at += len(token)
+        return at + len(run)
+
+    def _over_curses(self, text: str, at: int) -> int:
+        token = _token(text, at)
+        if only_sets_modes(token):
+            self._tracker.follow(token)
+            return at + len(token)
+        assert self._curses
+        emulator = self._caught_up()
+        emulator.feed_sifted(_PLAIN_PEN if emulator.board.alternate else _PLAIN_PEN + "\x1b[?1049h")
+        emulator.paint(self._curses, None)
+        self._showing = _Showing.EMULATOR
+        return at
+
+    def _to_alternate_screen(self, text: str, at: int) -> int:
+        emulator = self._caught_up()
+        leaving = _MAY_LEAVE_ALTERNATE.search(text, at)
+        emulator.feed_sifted(text[at : leaving.start() if leaving else None])
+        if leaving is None:
+            return len(text)
+        self._publish()
+        emulator.feed_sifted(leaving[0])
+        if not emulator.board.alternate and leaving[0] != "\x1bc":  # a reset clears the main screen too
+            self._resume_stream()
+        return leaving.end()
+
+    def _to_main_screen(self, text: str, at: int) -> int:
+        """Frames have no history, so text that scrolls the screen starts the stream again."""
+        emulator = self._caught_up()
+        board = emulator.board
+        run, token = _run_and_token(text, at)
+        if self._may_scroll(run):
+            before, scrolled, pen, writing = emulator.frame(), board.scrolled, board.pen, board.writing
+            emulator.feed_sifted(run)
+            if board.scrolled != scrolled:
+                self._show(before)
+                self._stream.send(pen + self_contained(run.replace("\a", ""), writing))
+                self._resume_stream(with_pen=False)
+                return at + len(run)
+        elif run:
+            emulator.feed_sifted(run)
+        if enters_alternate_screen(token):
+            # The terminal keeps its main screen meanwhile. Text after this frame sees to it that it is not skipped.
+            self._publish()
+            self._resume_stream()
+            return at + len(run)
+        emulator.feed_sifted(token)
+        return at + len(run) + len(token)
+
+    def _may_scroll(self, run: str) -> bool:
+        """Whether a run of text might push a line into the history. A program that reads the keypad has none."""
+        board, modes = self._caught_up().board, self._tracker.modes
+        if not run or modes.app_cursor or modes.app_keypad or board.has_margins:
+            return False
+        (y, x), (rows, cols) = board.cursor, self._size
+        down = sum(map(run.count, _MOVES_DOWN)) + (x + 2 * len(run)) // cols
+        return y + down >= rows or (down > 0 and "\x1b[" in run)
+
+    # The user's terminal.
+
+    def _forward(self, sequence: str) -> None:
+        """Pass on a write to the clipboard, or a query that the emulator cannot answer."""
+        if sequence.startswith("\x1b]52;"):
+            self._session_io.scheduler.request(TerminalRequest(sequence.encode()))
+        else:
+            self._answers.ask(sequence.encode())
+
+    def _ask_for_cursor(self, query: str) -> None:
+        """The stream began on a row that only the terminal knows."""
+        y, x = self._caught_up().board.cursor
+        self._publish()
+        fallback = _CURSOR_QUERIES[query].format(y + 1, x + 1)
+        self._answers.ask(query.encode(), fallback.encode(), partial(self._cursor_reported, y - self._lines_added))
+
+    def _cursor_reported(self, own_row: int, report: bytes) -> None:
+        """This runs on the event loop, which must not wait for the lock. `_caught_up` acts on it."""
+        self._lines_above = int(report.lstrip(b"\x1b[?").partition(b";")[0]) - 1 - own_row
+
+    def _align(self, emulator: Emulator) -> None:
+        """Put the emulator's text on the rows where the terminal has it, since the program may now name those."""
+        board, missing = emulator.board, self._lines_above - self._lines_added
+        lines = min(missing, self._size[0] - 1 - board.cursor[0])
+        if lines > 0 and self._showing is _Showing.STREAM:
+            self._users_lines_end = board.scrolled + self._users_lines(emulator) + lines
+            board.push_down(lines)
+        self._lines_added += missing
+
+    def _users_lines(self, emulator: Emulator) -> int:
+        """How many rows at the top are known to hold the user's own lines, which the emulator has never seen."""
+        return max(0, self._users_lines_end - emulator.board.scrolled)
+
+    def _move_in_stream(self, token: str) -> bool:
+        """Go to a place below the user's lines by a relative move, so that they stay. False for any other token."""
+        emulator = self._caught_up()
+        (y, x), top = emulator.board.cursor, self._users_lines(emulator)
+        place = place_of(token, x)
+        if not top or place is None or place[0] < top:
+            return False
+        down, x = min(place[0], self._size[0] - 1) - y, min(place[1], self._size[1] - 1)
+        vertical = f"\x1b[{abs(down)}{'B' if down > 0 else 'A'}" if down else ""
+        self._stream.add(vertical + (f"\r\x1b[{x}C" if x else "\r"), self._size)
+        return True
+
+    # Going from one to another.
+
+    def _make_room(self) -> None:
+        """Scroll what the user had on the screen into their history, before frames are drawn over it.
+
+        The user's cursor is lower than the program's own lines would put it by the lines that were there already,
+        so moving down as far as the program's could scrolls the terminal by just that many. The renderer would
+        save whatever is above the cursor as well, so the cursor is left at the top.
+        """
+        rows, emulator = self._size[0], self._caught_up()
+        own_row = emulator.board.cursor[0] - self._users_lines(emulator)
+        self._stream.send("\n" * (rows - 1 - max(own_row, 0)) + f"\x1b[{rows}A")
+        self._users_lines_end = 0
+
+    def _start_emulating(self) -> None:
+        self._publish()
+        self._caught_up().feed_sifted(self._stream.writing.sequence)
+        self._showing = _Showing.EMULATOR
+
+    def _resume_stream(self, with_pen: bool = True) -> None:
+        self._showing = _Showing.STREAM
+        if emulator := self._emulator:
+            board = emulator.board
+            self._stream.writing = board.writing
+            if board.has_margins:
+                emulator.feed_sifted("\x1b7\x1b[r\x1b[?69l\x1b8")
+            emulator.feed_sifted(Writing().sequence)
+            if with_pen:
+                self._stream.send(board.pen)
+
+    def _caught_up(self) -> Emulator:
+        """The emulator, having been told of the text that went past it."""
+        if self._emulator is None:
+            self._emulator = Emulator(*self._size, self._answers.add, tracker=self._tracker, forward=self._forward)
+        if history := self._stream.take_history():
+            self._emulator.feed_sifted(history)
+        if self._lines_above != self._lines_added:
+            self._align(self._emulator)
+        return self._emulator
+
+    def _fit(self) -> None:
+        size = self._session_io.size
+        if size != self._size:
+            if self._emulator:
+                self._caught_up().resize(*size)
+            self._size = size
+
+    # Publishing.
+
+    def _publish(self) -> None:
+        streaming, modes = self._showing is _Showing.STREAM, self._tracker.modes
+        data = self._stream.take_unsent()
+        if data or (streaming and modes != self._text_modes):
+            self._session_io.scheduler.write(Text(data, modes))
+            self._text_modes, self._published = modes, None
+        if self._showing is _Showing.EMULATOR:
+            self._show(self._caught_up().frame())
+        elif self._showing is _Showing.CURSES and self._curses:
+            self._show(self._curses)
+
+    def _show(self, frame: Frame) -> None:
+        """Publish a frame of either source, with the counts, modes, colours and title of both."""
+        emulated = frame is not self._curses
+        if emulated and frame is self._published and not self._curses:
+            return
+        self._published, self._text_modes = frame, None
+        board, counts = self._emulator.board if self._emulator else None, self._counts
+        if board or frame.modes != self._tracker.modes:
+            colors = dict(self._curses.colors if self._curses else ()) | dict(board.colors if board else ())
+            frame = Frame(
+                frame.text,
+                frame.styles,
+                frame.palette,
+                frame.clusters,
+                frame.cursor,
+                self._tracker.modes,
+                clears=counts.clears,
+                redraw_count=counts.redraw_count,
+                redraws=counts.redraws,
+                bells=counts.bells + (board.bells if board else 0),
+                flashes=counts.flashes + (board.flashes if board else 0),
+                colors=tuple(colors.items()),
+                title=frame.title if board is None or board.title is None else board.title,
+                alternate=frame.alternate,
+            )
+        self._session_io.scheduler.show(frame)
+
+
+def _token(text: str, at: int) -> str:
+    found = TOKEN.match(text, at)
+    return found[0] if found else ""
+
+
+def _run_and_token(text: str, at: int) -> tuple[str, str]:
+    """The safe text that comes next, and whatever stops it. Either may be empty."""
+    run = SAFE.match(text, at)
+    assert run
+    return run[0], _token(text, run.end())

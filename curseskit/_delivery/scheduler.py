@@ -1,0 +1,381 @@
+"""The doupdate loop: it decides when what an app has published goes to the terminals that view it.
+
+It runs on callbacks of the event loop, so an idle session has no timer and no task. Output passes three outboxes:
+`_open` while the app may still add to the batch, `_ready` once the app waits, and then each viewer's own.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import threading
+from _thread import allocate_lock
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Final
+
+from .._frame import SHELL_MODES, Frame, Modes, Text
+from .audience import MAX_HELD_TEXT, Audience
+from .outbox import Outbox, Output, decline_requests, for_everyone
+from .queries import TerminalRequest
+from .viewer import Viewer
+
+#: Unsent text beyond which the app has to wait for its owner.
+MAX_UNSENT_TEXT: Final = 64 * 1024
+
+#: Text kept for a terminal that attaches outside full-screen mode.
+MAX_RECENT_TEXT: Final = 32 * 1024
+
+# How long the event loop waits for an app's thread to answer input, and how often it then doesn't if that was in vain.
+_HAND_OVER_TIME: Final = 0.002
+_PASSES_AFTER_A_MISS: Final = 16
+
+
+class FrameScheduler:
+    __slots__ = (
+        "_audience",
+        "_closed",
+        "_deadline",
+        "_hand_back",
+        "_lock",
+        "_loop",
+        "_next_send",
+        "_open",
+        "_opened_at",
+        "_owner",
+        "_pace",
+        "_passes",
+        "_ready",
+        "_recent",
+        "_since",
+        "_thread",
+        "_timed",
+        "_waiters",
+        "_woken",
+        "interval",
+        "modes",
+        "recorder",
+        "shown",
+    )
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, fps: float) -> None:
+        self.interval = 1 / fps
+        #: The modes of the newest output.
+        self.modes: Modes = SHELL_MODES
+        #: The last frame sent to the owner.
+        self.shown: Frame | None = None
+        #: A viewer that is sent just what the owner is sent.
+        self.recorder: Viewer | None = None
+        self._loop = loop
+        self._thread = threading.get_ident()
+        self._owner: Viewer | None = None
+        self._audience: Audience | None = None
+        self._recent = Outbox()
+        self._deadline: asyncio.TimerHandle | None = None
+        self._pace: asyncio.TimerHandle | None = None
+        self._next_send = 0.0
+        self._since = 0.0
+        self._passes = 0
+        # The rest is shared with the app's threads.
+        self._lock = threading.Lock()
+        self._open = Outbox()
+        self._opened_at = 0.0
+        self._ready = Outbox()
+        self._timed = False  # a deadline is set, or about to be
+        self._woken = False  # a delivery is scheduled
+        self._hand_back: Callable[[], None] | None = None  # the event loop is waiting in hand_over
+        self._closed = False
+        self._waiters: list[Callable[[], object]] = []
+
+    # For the app, from any thread.
+
+    def show(self, frame: Frame) -> None:
+        """Publish a frame. It goes out at the next flush, or after one frame interval."""
+        self._publish(frame)
+
+    def write(self, text: Text) -> None:
+        """Publish text. The caller keeps the bound, by waiting while `congested`."""
+        self._publish(text)
+
+    def request(self, request: TerminalRequest) -> None:
+        """Publish a request for the owner's terminal alone, in order with text. The caller keeps the bound."""
+        self._publish(request)
+        if request.on_reply:
+            self.flush()
+
+    def flush(self) -> None:
+        """The app is about to wait, so its batch is complete."""
+        if not self._open.items and not self._hand_back:
+            return
+        with self._lock:
+            self._open.move_to(self._ready)
+            hand_back, self._hand_back = self._hand_back, None
+            wake, self._woken = not self._woken, True
+        if hand_back:
+            hand_back()
+        elif wake:
+            self._call_soon(self._deliver)
+
+    @property
+    def pending(self) -> bool:
+        owner = self._owner
+        return bool(self._open or self._ready or (owner and owner.outbox))
+
+    @property
+    def congested(self) -> bool:
+        owner = self._owner
+        return self._open.weight + self._ready.weight + (owner.outbox.weight if owner else 0) > MAX_UNSENT_TEXT
+
+    def wait_for_room(self, timeout: float | None = None) -> bool:
+        if not self.congested:
+            return True
+        self.flush()
+        end = None if timeout is None else monotonic() + timeout
+        gate = threading.Lock()
+        gate.acquire()
+        while self._enlist(lambda: self.congested, gate.release):
+            if not gate.acquire(timeout=-1 if end is None else max(0, end - monotonic())):
+                self._withdraw(gate.release)
+                return False
+        return True
+
+    # For the app, on the event loop.
+
+    def send_now(self, frame: Frame) -> None:
+        """As `show` and `flush`, without the turn of the loop in between."""
+        with self._lock:
+            if self._closed:
+                return
+            self.modes = frame.modes
+            if not self._open:
+                self._opened_at = monotonic()
+            self._open.add(frame)
+            self._open.move_to(self._ready)
+        self._deliver()
+
+    def expect_output(self) -> None:
+        """Set the deadline before waking an app's thread, which saves that thread a wake-up of the loop."""
+        if not self._timed:
+            self._timed = True
+            self._set_deadline()
+
+    def hand_over(self, wake: Callable[[], None]) -> None:
+        """Wake an app's thread, wait a moment for its answer, and send that.
+
+        The thread would take the interpreter from the loop anyway. This way there is no timer, and no second turn.
+        """
+        if self._passes:
+            self._passes -= 1
+            self.expect_output()
+            wake()
+            return
+        gate = allocate_lock()
+        gate.acquire()
+        self._hand_back, self._timed = gate.release, True
+        wake()
+        if not gate.acquire(timeout=_HAND_OVER_TIME):
+            self._hand_back, self._passes = None, _PASSES_AFTER_A_MISS
+        self._deliver()
+
+    async def room(self) -> None:
+        await self._wait(lambda: self.congested)
+
+    async def drained(self) -> None:
+        if self._owner is None:
+            await asyncio.sleep(self.interval)
+        await self._wait(lambda: self.pending)
+
+    # For whoever holds the terminals, on the event loop.
+
+    def attach(self, viewer: Viewer, *, owner: bool = True) -> None:
+        """Bring a terminal up to date, and keep it so."""
+        viewer.follows_cursor = not owner
+        if past := self._current_frame() or self.shown:
+            viewer.curscr = viewer.curscr.joining(past)
+        if owner:
+            self._owner = viewer
+            self._since = monotonic()
+            viewer.outbox.extend(self._recent.items)
+            self._send_to_owner()
+        else:
+            self._audience = self._audience or Audience(self._loop, self.interval)
+            self._audience.add(viewer, self._recent.items)
+
+    def detach(self, viewer: Viewer) -> None:
+        """Stop updating a terminal. What it was not sent stays in its outbox."""
+        if viewer is self._owner:
+            self._owner = None
+            viewer.drop_requests()
+            if self._pace:
+                self._pace.cancel()
+                self._pace = None
+            self._release_waiters()
+        elif self._audience:
+            self._audience.remove(viewer)
+            if not self._audience.viewers:
+                self._audience = None
+
+    def caught_up(self, viewer: Viewer) -> None:
+        if viewer is self._owner:
+            self._send_to_owner()
+        elif self._audience and viewer.outbox:
+            self._audience.wake()
+
+    def repaint(self, viewer: Viewer) -> None:
+        """Send the current frame again to a terminal that was resized."""
+        frame = self._current_frame()
+        if frame is None:
+            return
+        if viewer is self._owner:
+            # Held for one interval, in which most apps answer with a frame of the new size.
+            self._publish(frame, unless_newer=True)
+        elif self._audience:
+            self._audience.offer([frame], monotonic())
+
+    def close(self) -> None:
+        """Take no more output, and send what is left, whatever the pace."""
+        with self._lock:
+            self._closed = True
+            self._open.move_to(self._ready)
+            for outbox in (self._ready, *([self._owner.outbox] if self._owner else [])):
+                outbox.drop_questions()  # Their replies would be typed at the user's shell.
+        self._deliver()
+        if self._pace:
+            self._pace.cancel()
+            self._pace = None
+        if self._owner and self._owner.outbox:
+            self._send(self._owner)
+        if self._audience:
+            self._audience.finish()
+        self._release_waiters()
+
+    # The loop itself.
+
+    def _publish(self, item: Output, unless_newer: bool = False) -> None:
+        with self._lock:
+            if self._closed or (unless_newer and (self._open or self._ready)):
+                return
+            if not isinstance(item, TerminalRequest):
+                self.modes = item.modes
+            if not self._open:
+                self._opened_at = monotonic()
+            self._open.add(item)
+            wake, self._timed = not self._timed, True
+        if wake:
+            self._call_soon(self._set_deadline)
+
+    def _set_deadline(self) -> None:
+        if self._deadline is None and self._timed:
+            start = self._opened_at if self._open else monotonic()
+            self._deadline = self._loop.call_later(start + self.interval - monotonic(), self._deadline_passed)
+
+    def _deadline_passed(self) -> None:
+        self._deadline = None
+        with self._lock:
+            if monotonic() >= self._opened_at + self.interval:
+                self._open.move_to(self._ready)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        owner = self._owner
+        with self._lock:
+            self._woken = False
+            self._timed = bool(self._open)
+            items, since = self._ready.items, self._opened_at
+            if owner and items:
+                if not owner.outbox:
+                    self._since = since
+                self._ready.move_to(owner.outbox)
+            else:
+                self._ready.take()
+        self._send_to_owner()
+        items = for_everyone(items) if owner else decline_requests(items)
+        self._remember(items)
+        if self._audience and items:
+            self._audience.offer(items, since)
+        if self._timed:
+            self._set_deadline()
+        elif self._deadline:
+            self._deadline.cancel()
+            self._deadline = None
+        self._release_waiters()
+
+    def _send_to_owner(self) -> None:
+        owner = self._owner
+        if not owner or not owner.outbox or self._pace or owner.link.behind:
+            return
+        early = self._next_send - monotonic()
+        if early > 0:
+            self._pace = self._loop.call_later(early, self._pace_allows)
+        else:
+            self._send(owner)
+            self._release_waiters()
+
+    def _pace_allows(self) -> None:
+        self._pace = None
+        self._send_to_owner()
+
+    def _send(self, owner: Viewer) -> None:
+        now, items = monotonic(), owner.outbox.items
+        if isinstance(items[-1], Frame):
+            self.shown = items[-1]
+        if owner.send(self._since):
+            self._next_send = now + self.interval
+        if recorder := self.recorder:
+            recorder.outbox.extend(for_everyone(items))
+            recorder.outbox.trim(MAX_HELD_TEXT)
+            if not recorder.link.behind:
+                recorder.send(now)
+
+    def _current_frame(self) -> Frame | None:
+        newest = self._recent.items[-1] if self._recent else None
+        return newest if isinstance(newest, Frame) else None
+
+    def _remember(self, items: list[Output]) -> None:
+        """Keep what a new terminal needs: the frame, or the last of the text since there was one."""
+        recent = self._recent
+        for item in items:
+            if recent and (isinstance(item, Frame) or isinstance(recent.items[-1], Frame)):
+                recent.take()
+            recent.add(item)
+        recent.trim(MAX_RECENT_TEXT)
+
+    # Waiting.
+
+    def _call_soon(self, callback: Callable[[], None]) -> None:
+        if threading.get_ident() == self._thread:
+            self._loop.call_soon(callback)
+        else:
+            with suppress(RuntimeError):  # a thread that outlived the loop
+                self._loop.call_soon_threadsafe(callback)
+
+    def _enlist(self, busy: Callable[[], bool], wake: Callable[[], object]) -> bool:
+        with self._lock:
+            if self._closed or not busy():
+                return False
+            self._waiters.append(wake)
+            return True
+
+    def _release_waiters(self) -> None:
+        with self._lock:
+            if not self._waiters:
+                return
+            waiters, self._waiters = self._waiters, []
+        for wake in waiters:
+            wake()
+
+    def _withdraw(self, wake: Callable[[], object]) -> None:
+        with self._lock, suppress(ValueError):
+            self._waiters.remove(wake)
+
+    async def _wait(self, busy: Callable[[], bool]) -> None:
+        if not busy():
+            return
+        self.flush()
+        changed = asyncio.Event()
+        try:
+            while self._enlist(busy, changed.set):
+                await changed.wait()
+                changed.clear()
+        finally:
+            self._withdraw(changed.set)

@@ -1,0 +1,48 @@
+"""The app's end of a session, the same for every kind of app."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from .._pty_modes import DEFAULT_PTY_MODES, PtyModes
+from .._terminfo import Terminfo
+from .inbox import Inbox
+from .scheduler import FrameScheduler
+
+
+@dataclass(slots=True, eq=False)
+class SessionIO:
+    """Who is here, what they type, and where output goes. Terminals come and go; the SessionIO stays."""
+
+    #: The terminal that the app believes it has. Input from any other is translated to its dialect.
+    terminfo: Terminfo
+    size: tuple[int, int]
+    inbox: Inbox
+    scheduler: FrameScheduler
+    user: str = ""
+    fingerprint: str | None = None
+    command: str | None = None
+    #: The few variables that a client may set.
+    environ: Mapping[str, str] = field(default_factory=dict)
+    #: Those of the terminal that started the session.
+    pty_modes: PtyModes = DEFAULT_PTY_MODES
+    max_pad_cells: int = 50_000_000
+    #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
+    on_input: Callable[[bytes], None] | None = None
+    #: Set by the host. Called on the event loop after `size` has changed.
+    on_resize: Callable[[], None] | None = None
+    #: The same, for whoever holds the terminals. It comes first.
+    on_any_resize: Callable[[], None] | None = None
+
+    def feed(self, data: bytes) -> None:
+        self.inbox.put(data)
+        if self.on_input:
+            self.on_input(data)
+
+    def resize(self, size: tuple[int, int]) -> None:
+        if size != self.size:
+            self.size = size
+            for hook in (self.on_any_resize, self.on_resize):
+                if hook:
+                    hook()

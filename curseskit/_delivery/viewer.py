@@ -1,0 +1,174 @@
+"""One terminal that shows a session: its owner's, a watcher's, or a recording."""
+
+from __future__ import annotations
+
+import asyncio
+from time import monotonic
+from typing import Final, Protocol
+
+from .._frame import Frame, Text
+from .._render import Curscr, Renderer, fit, follow, renderer_for
+from .._terminfo import Terminfo
+from .outbox import Outbox, Output, decline_requests
+from .queries import OpenQuestions, TerminalRequest
+
+_Pair = tuple[int, int]
+
+_FLASH_TIME: Final = 0.1
+
+
+class Link(Protocol):
+    """The way to a terminal."""
+
+    def write(self, data: bytes) -> None: ...
+
+    @property
+    def behind(self) -> bool:
+        """Whether earlier bytes are still waiting to leave."""
+
+
+class Meter(Protocol):
+    def frame_sent(self, size: int, latency: float) -> None: ...
+
+    def frames_skipped(self, count: int, /) -> None: ...
+
+    def text_sent(self, size: int) -> None: ...
+
+
+class SharedWork:
+    """The results for one frame, so that viewers in the same state render it once between them."""
+
+    __slots__ = ("_frame", "_rendered", "_views")
+
+    def __init__(self) -> None:
+        self._frame: Frame | None = None
+        self._views: dict[tuple[_Pair, _Pair], Frame] = {}
+        self._rendered: dict[tuple[Renderer, Curscr, Frame], tuple[bytes, Curscr]] = {}
+
+    def render(
+        self, renderer: Renderer, curscr: Curscr, frame: Frame, size: _Pair, origin: _Pair
+    ) -> tuple[bytes, Curscr]:
+        if frame is not self._frame:
+            self._frame = frame
+            self._views.clear()
+            self._rendered.clear()
+        view = self._views.get((size, origin))
+        if view is None:
+            view = self._views[size, origin] = fit(frame, size, origin)
+        result = self._rendered.get((renderer, curscr, view))
+        if result is None:
+            # A watcher that keeps resizing over a still picture must not grow these for ever.
+            if len(self._rendered) > 256:
+                self._views.clear()
+                self._rendered.clear()
+            result = self._rendered[renderer, curscr, view] = renderer.render(curscr, view)
+        return result
+
+
+class Viewer:
+    """A terminal's own curscr, and what it has still to be sent. A FrameScheduler decides when it sends."""
+
+    __slots__ = (
+        "_flash",
+        "_meter",
+        "_origin",
+        "_renderer",
+        "curscr",
+        "follows_cursor",
+        "link",
+        "outbox",
+        "questions",
+        "size",
+    )
+
+    def __init__(
+        self, link: Link, terminfo: Terminfo, size: _Pair, *, direct_color: bool = False, meter: Meter | None = None
+    ) -> None:
+        self.link = link
+        self.size = size
+        self.curscr = Curscr()
+        self.outbox = Outbox()
+        #: Whether a frame that is too large is cut around its cursor, and not at its top left.
+        self.follows_cursor = False
+        self._renderer = renderer_for(terminfo, direct_color=direct_color)
+        #: Made when the terminal is first asked something.
+        self.questions: OpenQuestions | None = None
+        self._origin = (0, 0)
+        self._meter = meter
+        self._flash: asyncio.TimerHandle | None = None
+
+    def resize(self, size: _Pair) -> None:
+        """Terminals rearrange their cells as they like when resized, so the next frame repaints."""
+        self.size = size
+        self.curscr = self.curscr.forgotten()
+
+    def send(self, since: float, shared: SharedWork | None = None) -> bool:
+        """Turn the outbox, published at `since`, into one write. False if the terminal showed all that already."""
+        skipped, flashes = self.outbox.skipped, self.curscr.flashes
+        items = self.outbox.take()
+        data = b"".join([self._encode(item, shared) for item in items])
+        if self.curscr.flashes > flashes:
+            data = self._pause_in_flash(data)
+        if data:
+            self.link.write(data)
+        if meter := self._meter:
+            if skipped:
+                meter.frames_skipped(skipped)
+            if data and isinstance(items[-1], Frame):
+                meter.frame_sent(len(data), monotonic() - since)
+            elif data:
+                meter.text_sent(len(data))
+        return bool(data)
+
+    def restore(self) -> None:
+        """Put the terminal back as a shell expects it."""
+        self.end_flash()
+        data = self._renderer.restore(self.curscr)
+        self.curscr = Curscr()
+        self._origin = (0, 0)
+        if data:
+            self.link.write(data)
+
+    def drop_requests(self) -> None:
+        """Settle every question, sent or not, since this terminal no longer owns the session."""
+        questions, self.questions = self.questions, None
+        if questions:
+            questions.close()
+        self.outbox.extend(decline_requests(self.outbox.take()))
+
+    def end_flash(self) -> None:
+        if self._flash:
+            self._flash.cancel()
+            self._flash = None
+            self.link.write(self._renderer.flash_end)
+
+    def _pause_in_flash(self, data: bytes) -> bytes:
+        """A flash that ended in the write which began it would never be seen."""
+        end = self._renderer.flash_end
+        if not end or not data.endswith(end):
+            return data
+        self._flash = self._flash or asyncio.get_running_loop().call_later(_FLASH_TIME, self.end_flash)
+        return data.removesuffix(end)
+
+    def _request(self, request: TerminalRequest) -> bytes:
+        if not request.suits(self._renderer.can):
+            request.decline()
+            return b""
+        if request.on_reply:
+            self.questions = self.questions or OpenQuestions()
+            self.questions.add(request)
+        return request.data
+
+    def _encode(self, item: Output, shared: SharedWork | None) -> bytes:
+        if isinstance(item, TerminalRequest):
+            return self._request(item)
+        if isinstance(item, Text):
+            data, self.curscr = self._renderer.stream(self.curscr, item)
+            return data
+        if self.follows_cursor:
+            self._origin = follow(item, self.size, self._origin)
+        if shared:
+            data, self.curscr = shared.render(self._renderer, self.curscr, item, self.size, self._origin)
+        else:
+            data, self.curscr = self._renderer.render(self.curscr, fit(item, self.size, self._origin))
+        return data

@@ -1,0 +1,82 @@
+"""What the server and the clients use of the core beyond its public names. It is no promise to users."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Final
+
+from ._attributes import STRIKE
+from ._delivery.console import Console
+from ._delivery.inbox import Inbox
+from ._delivery.scheduler import FrameScheduler
+from ._delivery.session_io import SessionIO
+from ._delivery.viewer import Link, Viewer
+from ._draw.characters import width as char_width
+from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, Frame, Modes, Style, Text
+from ._keys import Decoder, Translator, encode
+from ._pty_modes import DEFAULT_PTY_MODES, DISABLED, PtyModes
+from ._render.colors import rgb_of
+from ._stdlib import MODULE_NAMES, CursesModules, spec_for
+from ._stdlib.library import run as run_stdlib_module
+from ._terminfo import Terminfo, load
+from ._tty import LineModes, Tty
+
+if TYPE_CHECKING:
+    from ._emulator import Emulator
+    from .toolkit import _guards
+    from .toolkit._devices import Devices, KeyInput, UserOutput
+    from .toolkit._session_io import on_session_io
+
+__all__ = [
+    "DEFAULT_COLOR",
+    "DEFAULT_PTY_MODES",
+    "DISABLED",
+    "MODULE_NAMES",
+    "RGB",
+    "SHELL_MODES",
+    "STRIKE",
+    "Console",
+    "CursesModules",
+    "Decoder",
+    "Devices",
+    "Emulator",
+    "Frame",
+    "FrameScheduler",
+    "Inbox",
+    "KeyInput",
+    "LineModes",
+    "Link",
+    "Modes",
+    "PtyModes",
+    "SessionIO",
+    "Style",
+    "Terminfo",
+    "Text",
+    "Translator",
+    "Tty",
+    "UserOutput",
+    "Viewer",
+    "_guards",
+    "char_width",
+    "encode",
+    "load",
+    "on_session_io",
+    "rgb_of",
+    "run_stdlib_module",
+    "spec_for",
+]
+
+#: The modules of these names import bittty or prompt_toolkit, which many servers never need.
+_ON_FIRST_USE: Final = {
+    "Emulator": "._emulator",
+    "Devices": ".toolkit._devices",
+    "_guards": ".toolkit",
+    "KeyInput": ".toolkit._devices",
+    "UserOutput": ".toolkit._devices",
+    "on_session_io": ".toolkit._session_io",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_ON_FIRST_USE[name], __package__), name)

@@ -1,0 +1,84 @@
+"""What the names of each module stand for in one session."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any, Final, Protocol
+
+from .._error import error
+from .._screen import Screen
+
+#: Python counts the arguments of these, and looks for a screen before it looks at them.
+_UNCHECKED: Final = frozenset({"getwin", "new_panel", "unctrl", "unget_wch", "ungetch"})
+
+
+class Owner(Protocol):
+    screen: Screen | None
+
+
+class Contents:
+    """Shared constants, methods of the session's Screen, and methods of its CursesModules."""
+
+    __slots__ = ("_face", "_face_functions", "_module", "_screen_functions", "constants")
+
+    def __init__(
+        self,
+        module: str,
+        face: Owner,
+        constants: tuple[Mapping[str, object], ...],
+        screen_functions: frozenset[str],
+        face_functions: Mapping[str, str],
+    ) -> None:
+        self._module = module
+        self._face = face
+        self.constants = constants
+        self._screen_functions = screen_functions
+        self._face_functions = face_functions
+
+    def names(self) -> Iterator[str]:
+        for names in (*self.constants, self._screen_functions, self._face_functions):
+            yield from names
+
+    def lookup(self, name: str) -> object:
+        for constants in self.constants:
+            if name in constants:
+                return constants[name]
+        if name in self._screen_functions:
+            screen = self._face.screen
+            return getattr(screen, name) if screen else EarlyFunction(self._face, name)
+        if name in self._face_functions:
+            return getattr(self._face, self._face_functions[name])
+        raise AttributeError(f"module {self._module!r} has no attribute {name!r}", name=name)
+
+
+class EarlyFunction:
+    """A function of the Screen that was looked up before there was one, as by `from curses import color_pair`."""
+
+    __slots__ = ("__name__", "_face", "_method")
+
+    def __init__(self, face: Owner, name: str) -> None:
+        self.__name__ = name
+        self._face = face
+        self._method: Callable[..., Any] | None = None
+
+    def __call__(self, *args: Any) -> Any:
+        return (self._method or self._bind(args))(*args)
+
+    def __repr__(self) -> str:
+        return f"<function curses.{self.__name__}>"
+
+    def _bind(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+        if self._face.screen is None:
+            _check_arguments(self.__name__, args)
+            raise error("must call initscr() first")
+        method: Callable[..., Any] = getattr(self._face.screen, self.__name__)
+        self._method = method
+        return method
+
+
+def _check_arguments(name: str, args: tuple[Any, ...]) -> None:
+    """Python converts arguments before it looks for a screen. One with no terminal and no colours does the same."""
+    if name not in _UNCHECKED or len(args) != 1:
+        with suppress(error, ValueError) if name == "keyname" else suppress(error):  # its range is checked last
+            getattr(Screen(1, 1), name)(*args)

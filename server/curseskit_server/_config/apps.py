@@ -1,0 +1,37 @@
+"""From what the operator named to an App."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._errors import SetupError
+from .settings import App
+
+_FUNCTION = re.compile(r"(?:[\w.]+|.+\.py):[\w.]+")
+
+
+def to_app(target: object, args: Sequence[str] = ()) -> App:
+    """Make an App of a function, a script's path or name, or "MODULE:FUNCTION"."""
+    if isinstance(target, App):
+        return dataclasses.replace(target, args=(*target.args, *args)) if args else target
+    if callable(target) or (isinstance(target, str) and _FUNCTION.fullmatch(target) and not os.path.isfile(target)):
+        return App(function=target, args=tuple(args))
+    if isinstance(target, str | os.PathLike):
+        return App(script=os.fspath(target), args=tuple(args))
+    if inspect.iscoroutine(target):
+        target.close()
+        raise SetupError(f"give the function itself, as in serve({target.__name__}), and do not call it")
+    raise SetupError(f'cannot serve {target!r}: give a function, a script\'s path, "MODULE:FUNCTION" or an App')
+
+
+def app_name(app: App) -> str:
+    """A short name, for an app that was not given one."""
+    if app.function is not None and not isinstance(app.function, str):
+        return str(getattr(app.function, "__name__", "app")).strip("<>")
+    named = str(app.script or app.module or app.exec or app.function).partition(":")[0]
+    return Path(named).name.removesuffix(".py")

@@ -1,0 +1,102 @@
+"""Every option of a server and of an app, with its default."""
+
+# ruff: noqa: RUF009 (these calls make dataclass fields)
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from .._errors import SetupError
+from . import kinds
+from .kinds import COUNT, FILE, FOLDER, HOST, PORT, SECONDS, SIZE
+from .option import group, normalise
+
+#: The fields of App that say what to run.
+APP_KINDS = ("script", "module", "function", "exec")
+#: The fields of App that only a process of its own can honour.
+EXEC_ONLY = ("run_as", "max_memory", "max_cpu_seconds", "max_processes")
+
+_serving = group("Serving")
+_limit = group("Limits")
+_operating = group("Operating")
+_lasting = group("Reattach, watch and record")
+_what = group("What to run")
+_app = group("For the app")
+_program = group("For --exec alone")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A server's options. A wrong value raises SetupError."""
+
+    host: str = _serving("127.0.0.1", HOST, "Listen on this address; 0.0.0.0 is all of IPv4.")
+    port: int = _serving(2222, PORT, "Listen on this port; 0 picks a free one.")
+    host_key: Path | None = _serving(
+        None, FILE, "The host key, made if missing. By default it is in your state folder."
+    )
+    fps: float = _serving(60, kinds.RATE, "The most frames a second for each terminal.")
+
+    max_sessions: int = _limit(10_000, COUNT, "Sessions in all.")
+    max_sessions_per_ip: int | None = _limit(
+        None, COUNT, "Sessions from one address. If set, loopback is held to it too."
+    )
+    max_handshakes: int = _limit(2048, COUNT, "Connections that have not logged in yet.")
+    max_connections_per_minute: int | None = _limit(
+        None, COUNT, "New connections from one address. If set, loopback is held to it too."
+    )
+    login_timeout: float = _limit(30, kinds.SOME_SECONDS, "Time to log in.")
+    max_login_attempts: int = _limit(20, COUNT, "Keys and passwords that one connection may try.")
+    keepalive: float = _limit(30, SECONDS, "Ask a silent client this often whether it is there; 0 never asks.")
+    idle_timeout: float = _limit(24 * 3600, SECONDS, "End a session after this long without a key; 0 never does.")
+    session_timeout: float = _limit(30 * 24 * 3600, SECONDS, "End a session at this age; 0 never does.")
+    max_rows: int = _limit(500, kinds.whole(1, 32767), "A taller terminal is taken to be this tall.")
+    max_cols: int = _limit(1000, kinds.whole(1, 32767), "A wider terminal is taken to be this wide.")
+    max_pad_cells: int = _limit(50_000_000, COUNT, "Cells in a session's pads.")
+    max_unread_input: int = _limit(64 * 1024, SIZE, "Input held for an app; the rest waits at the client.")
+
+    proxy_from: tuple[str, ...] = _operating((), kinds.NETWORKS, "Take PROXY v1 and v2 headers from these balancers.")
+    metrics_host: str = _operating("127.0.0.1", HOST, "The address for --metrics-port, which asks for no login.")
+    metrics_port: int | None = _operating(None, PORT, "Serve /healthz and /metrics over HTTP on this port.")
+    drain_timeout: float = _operating(0, SECONDS, "When stopping, give users this long to finish.")
+
+    linger: float = _lasting(0, SECONDS, "Keep an app this long after its connection drops, for the same key.")
+    watchers: Path | None = _lasting(None, FILE, "Keys that may list and watch sessions.")
+    record: Path | None = _lasting(None, FOLDER, "Write an asciicast file for each session here.")
+    record_max_bytes: int = _lasting(100 * 1024 * 1024, SIZE, "Stop a recording at this size.")
+
+    def __post_init__(self) -> None:
+        normalise(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class App:
+    """An app and how to start it. Exactly one of `script`, `module`, `function` and `exec` is given."""
+
+    script: str | None = _what(None, kinds.name("SCRIPT.py"), "A curses script, or an installed console script.")
+    module: str | None = _what(None, kinds.name("MODULE"), "A module, run as by python -m.")
+    #: The function itself, or "MODULE:FUNCTION".
+    function: object = _what(None, kinds.FUNCTION, "An async def main(session), or a def main(stdscr).")
+    exec: str | None = _what(None, kinds.name("COMMAND"), "Any program, on a pty of its own.")
+    args: tuple[str, ...] = _what((), kinds.ARGUMENTS, "The app's arguments.")
+
+    description: str = _app("", kinds.TEXT, "A line about it for the menu.")
+    env: Mapping[str, str] = _app({}, kinds.VARIABLES, "Set a variable in its environment.")
+    home: Path | None = _app(None, FOLDER, "Give each key a HOME of its own under this folder.")
+    shared_modules: tuple[str, ...] = _app((), kinds.MODULES, "Packages that a script's sessions share, not copy.")
+
+    run_as: str | None = _program(None, kinds.USER, "Run it as this user, by name or id. The server must be root.")
+    max_memory: int | None = _program(None, SIZE, "Memory for each of its processes.")
+    max_cpu_seconds: int | None = _program(None, COUNT, "Seconds of processor time for each of its processes.")
+    max_processes: int | None = _program(None, COUNT, "Processes of the user that it runs as.")
+
+    def __post_init__(self) -> None:
+        normalise(self)
+        given = [kind for kind in APP_KINDS if getattr(self, kind) is not None]
+        if len(given) != 1:
+            has = " and ".join(given) or "none"
+            raise SetupError(f"an app needs exactly one of script, module, function and exec, but has {has}")
+        for name in EXEC_ONLY:
+            if self.exec is None and getattr(self, name) is not None:
+                raise SetupError(f"{name} works only with --exec: other apps run inside the server's process")

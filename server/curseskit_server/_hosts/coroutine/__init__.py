@@ -1,0 +1,1 @@
+"""The host of `async def main(session)`: a task on the event loop for each user."""

@@ -1,0 +1,197 @@
+"""The tasks of a coroutine app: which session each belongs to, and what its end means for that session."""
+
+from __future__ import annotations
+
+import asyncio
+import sys
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from types import FrameType
+from typing import Any, Final
+from weakref import WeakSet
+
+from ..._own_code import is_ours
+from .watchdog import HeldTheLoop, Watchdog, WatchedTask
+
+_current: ContextVar[TaskScope | None] = ContextVar("curseskit_family", default=None)
+#: How long an app has to look at the failure of a task that serves all its sessions, in seconds.
+_TIME_TO_LOOK: Final = 0.1
+
+
+class AppTasks:
+    """What the tasks of all of one app's sessions have in common, and the tasks that belong to no session."""
+
+    def __init__(self, package: str, on_crash: Callable[[BaseException], object]) -> None:
+        #: The app's top-level package, which is no library even if it is installed as one.
+        self.package = package
+        self.watchdog = Watchdog()
+        self._on_crash = on_crash
+        self._failed: dict[_Member, asyncio.TimerHandle] = {}
+
+    @contextmanager
+    def tracked(self) -> Iterator[None]:
+        """Entered on the event loop for as long as the app is served."""
+        try:
+            with self.watchdog, _factory_installed():
+                yield
+        finally:
+            for task in list(self._failed):
+                self._report(task)
+
+    def shared_task_ended(self, task: _Member) -> None:
+        """A shared task has no session at whose end its failure would show, so that is reported after a moment."""
+        if task._log_traceback:
+            self._failed[task] = task.get_loop().call_later(_TIME_TO_LOOK, self._report, task)
+
+    def _report(self, task: _Member) -> None:
+        self._failed.pop(task).cancel()
+        if problem := task.unseen_failure():
+            self._on_crash(problem)
+
+
+class TaskScope:
+    """One session's main task, and those that the app has started in it."""
+
+    __slots__ = ("_failed", "_problem", "app", "closed", "main", "others", "over")
+
+    def __init__(self, main: Coroutine[Any, Any, object], app: AppTasks) -> None:
+        loop = asyncio.get_running_loop()
+        self.app = app
+        self.others: set[_Member] = set()
+        #: Done when the main task is, or when another has ended the session.
+        self.over: asyncio.Future[None] = loop.create_future()
+        self.closed = False
+        self._problem: BaseException | None = None
+        self._failed: WeakSet[_Member] | None = None
+        context = copy_context()
+        context.run(_current.set, self)
+        self.main = _Member(main, loop=loop, context=context)
+        self.main.app, self.main.watchdog = app, app.watchdog
+        self.main.add_done_callback(self._wake)
+
+    def adopt(self, task: _Member) -> None:
+        task.scope = self
+        self.others.add(task)
+        task.add_done_callback(self._ended)
+
+    def end(self, problem: BaseException) -> None:
+        """From any thread, since the collector runs in any."""
+        self._problem = self._problem or problem
+        with suppress(RuntimeError):  # the loop has closed
+            self.over.get_loop().call_soon_threadsafe(self._wake)
+
+    def close(self) -> object:
+        """What the app returned, or raise what ended it. A failure that it never asked about counts too."""
+        self.closed = True
+        ignored = [problem for task in self._failed or () if (problem := task.unseen_failure())]
+        main, problem = self.main, self._problem
+        del self.main  # its context refers to us
+        self._problem = None
+        finished = main.done() and not main.cancelled()
+        problems = [each for each in (problem, finished and main.exception(), *ignored) if each]
+        if problems:
+            raise next((each for each in problems if not isinstance(each, SystemExit | KeyboardInterrupt)), problems[0])
+        return main.result() if finished else None
+
+    def _ended(self, task: _Member) -> None:
+        self.others.discard(task)
+        if task._log_traceback:
+            # Not a crash yet: an app may keep a task, and look at its result much later.
+            if self._failed is None:
+                self._failed = WeakSet()
+            self._failed.add(task)
+
+    def _wake(self, _task: object = None) -> None:
+        if not self.over.done():
+            self.over.set_result(None)
+
+
+class _Member(WatchedTask):
+    scope: TaskScope | None = None
+    app: AppTasks | None = None
+
+    def unseen_failure(self) -> BaseException | None:
+        # asyncio has no public way to ask whether an exception was retrieved.
+        problem = self.exception() if self._log_traceback else None
+        if problem:
+            problem.add_note("It was raised in a task that the app started and never awaited.")
+        return problem
+
+    def __del__(self) -> None:
+        if self.scope and not self.scope.closed and (problem := self.unseen_failure()):
+            self.scope.end(problem)
+        super().__del__()
+
+
+@contextmanager
+def _factory_installed() -> Iterator[None]:
+    """Meanwhile the running loop tells families of their new tasks. Servers may come and go in any order."""
+    loop = asyncio.get_running_loop()
+    factory = loop.get_task_factory()
+    ours = factory if isinstance(factory, _Factory) else _Factory(factory)
+    loop.set_task_factory(ours)
+    ours.users += 1
+    try:
+        yield
+    finally:
+        ours.users -= 1
+        if not ours.users and loop.get_task_factory() is ours:
+            loop.set_task_factory(ours.previous)
+
+
+class _Factory:
+    def __init__(self, previous: Callable[..., Any] | None) -> None:
+        self.previous = previous
+        self.users = 0
+
+    def __call__(self, loop: asyncio.AbstractEventLoop, work: Any, /, **options: Any) -> asyncio.Task[Any]:
+        scope, parent = _current.get(), asyncio.current_task(loop)
+        app = scope.app if scope else parent.app if isinstance(parent, _Member) else None
+        starter = _starter(sys._getframe(1)) if app else None
+        if app is None or not asyncio.iscoroutine(work) or (starter and is_ours(starter.f_code.co_filename)):
+            return self.previous(loop, work, **options) if self.previous else asyncio.Task(work, loop=loop, **options)
+        if options.get("context") is not None:
+            scope = options["context"].get(_current)
+        guarded = _guarded(work, scope)
+        guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
+        task = _Member(guarded, loop=loop, **options)
+        task.app, task.watchdog = app, app.watchdog
+        task.add_done_callback(lambda _: work.close())  # if cancelled before it began
+        # A library's own task, such as a pool's worker, may well serve other sessions too.
+        if _is_a_library(starter, app.package):
+            return task
+        if scope and not scope.closed:
+            scope.adopt(task)
+        else:
+            task.add_done_callback(app.shared_task_ended)
+        return task
+
+
+async def _guarded(work: Any, scope: TaskScope | None) -> object:
+    """asyncio lets an exit in any task stop the event loop, and so every session."""
+    try:
+        return await work
+    except (SystemExit, KeyboardInterrupt, HeldTheLoop) as stop:
+        if scope is None or scope.closed:
+            raise RuntimeError("a task that belongs to no session was stopped") from stop
+        scope.end(stop)
+        raise asyncio.CancelledError from None
+
+
+def _starter(frame: FrameType | None) -> FrameType | None:
+    """The code that asked asyncio for a task, or None if asyncio wanted it for itself."""
+    while frame and (_module(frame).startswith("asyncio.") or _module(frame) == __name__):
+        frame = None if _module(frame) == "asyncio.events" else frame.f_back
+    return frame
+
+
+def _module(frame: FrameType) -> str:
+    return str(frame.f_globals.get("__name__"))
+
+
+def _is_a_library(frame: FrameType | None, app_package: str) -> bool:
+    if frame is None:
+        return True
+    installed = any(folder in frame.f_code.co_filename for folder in ("/site-packages/", "/dist-packages/"))
+    return installed and _module(frame).partition(".")[0] != app_package

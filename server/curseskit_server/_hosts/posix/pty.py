@@ -1,0 +1,285 @@
+"""A pseudo-terminal, and the pump that joins it to a visit with backpressure both ways."""
+
+from __future__ import annotations
+
+import asyncio
+import fcntl
+import os
+import re
+import struct
+import termios
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Final
+
+from curseskit._internal import DEFAULT_PTY_MODES, Console, PtyModes, SessionIO
+
+from .termios_modes import apply_pty_modes
+
+_READ: Final = 4096
+#: How long a pump works before it lets the event loop go on.
+_TURN: Final = 0.002
+#: Output is taken for a whole frame after this long without more.
+_SETTLE: Final = 0.001
+#: How long a frame is held back for the end of synchronized output.
+_LONGEST_FRAME: Final = 0.25
+#: Answers to queries that a program has not read. Later ones are dropped.
+MAX_UNREAD_ANSWERS: Final = 16 * 1024
+#: More than any pty holds. It bounds a drain while something still writes.
+_MAX_DRAINED: Final = 256 * 1024
+
+# The clock is read between pieces of output. A byte costs more on a larger screen, so its pieces are shorter.
+_LONGEST_PIECE, _SHORTEST_PIECE = 1024, 32
+_PIECE_TIMES_CELLS: Final = 8_000_000
+# Each of these can cost a whole screen, and a piece ends after so many cells' worth of them.
+_COSTLY: Final = re.compile(rb"\x1b(?:c|\[[0-9;]*[JLMST]|\[\?[0-9;]*(?:J|(?:47|1049)[0-9;]*[hlr]))")
+_CELLS_IN_A_PIECE: Final = 20_000
+
+
+class Pty:
+    """A pseudo-terminal that starts with the modes of the user's own terminal."""
+
+    __slots__ = ("master", "slave")
+
+    def __init__(self, size: tuple[int, int], modes: PtyModes = DEFAULT_PTY_MODES) -> None:
+        self.master, self.slave = os.openpty()
+        os.set_blocking(self.master, False)
+        apply_pty_modes(self.slave, modes)
+        self.resize(size)
+
+    def resize(self, size: tuple[int, int]) -> None:
+        if self.master >= 0:
+            fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", *size, 0, 0))
+
+    def read(self, most: int = _READ) -> bytes:
+        """What the program has written, or b"" if there is nothing now."""
+        try:
+            return os.read(self.master, most)
+        except OSError:
+            return b""
+
+    def write(self, data: bytes) -> int:
+        """Type as much as there is room for, and return how much that was."""
+        try:
+            return os.write(self.master, data)
+        except OSError:
+            return 0
+
+    def close(self) -> None:
+        """Hang up."""
+        ends, self.master, self.slave = (self.master, self.slave), -1, -1
+        for end in ends:
+            if end >= 0:
+                os.close(end)
+
+
+class Turns:
+    """Pumps that are flooded queue here, so that together they take at most half of the event loop's time."""
+
+    __slots__ = ("_free",)
+
+    def __init__(self) -> None:
+        self._free = 0.0
+
+    def rest(self, worked: float) -> float:
+        """How long to wait after working for so long."""
+        now = monotonic()
+        self._free = max(self._free, now - worked) + 2 * worked
+        return self._free - now
+
+
+class Pump:
+    """Its methods are for any thread. The Pty's slave must stay open until `close`, so the master never reads EOF."""
+
+    def __init__(
+        self,
+        session_io: SessionIO,
+        pty: Pty,
+        console: Console,
+        loop: asyncio.AbstractEventLoop,
+        turns: Turns | None = None,
+        *,
+        forwards_input: bool = True,
+    ) -> None:
+        #: Whether the inbox goes to the pty.
+        self.forwards_input = forwards_input
+        self._session_io = session_io
+        self._pty = pty
+        self._console = console
+        self._loop = loop
+        self._turns = turns or Turns()
+        self._master = pty.master
+        self._closed = False
+        self._output_lock = threading.RLock()
+        self._unfed = b""
+        self._input_lock = threading.Lock()
+        self._answers = b""
+        # The rest belongs to the event loop.
+        self._reading = self._writing = False
+        self._unpublished_since: float | None = None
+        self._settling: asyncio.TimerHandle | None = None
+        self._pause: asyncio.TimerHandle | asyncio.Task[None] | None = None
+        loop.call_soon_threadsafe(self._start)  # not at once: the console may answer through this pump
+
+    def input_arrived(self, _data: bytes = b"") -> None:
+        self._on_loop(self._type)
+
+    def answer(self, data: bytes) -> None:
+        """Give the program the answer to a query, ahead of what waits in the inbox."""
+        with self._input_lock:
+            if len(self._answers) + len(data) <= MAX_UNREAD_ANSWERS:
+                self._answers += data
+        self.input_arrived()
+
+    def drain(self) -> None:
+        """Give the console all that has been written so far."""
+        with self._output_lock:
+            fed = 0
+            while fed < _MAX_DRAINED and (count := self._feed_piece()):
+                fed += count
+            if fed:
+                self._console.publish()
+
+    async def finish(self) -> None:
+        """As `drain`, on the event loop and in turns."""
+        self._stop_reading()
+        fed = 0
+        while fed < _MAX_DRAINED and (count := self._work()[0]):
+            fed += count
+            await asyncio.sleep(0)
+
+    def close(self) -> None:
+        with self._output_lock, self._input_lock:
+            if self._closed:
+                return
+            self._closed = True
+        if not self._on_loop(self._stop):
+            self._pty.close()
+
+    # The program's output.
+
+    def _start(self) -> None:
+        self._resume()
+        self._type()
+
+    def _readable(self) -> None:
+        started = monotonic()
+        fed, more = self._work()
+        if fed:
+            self._fed(started)
+        if self._session_io.scheduler.congested:
+            self._stop_reading()
+            self._pause = self._loop.create_task(self._resume_with_room())
+        elif more:
+            self._stop_reading()
+            self._pause = self._loop.call_later(self._turns.rest(monotonic() - started), self._resume)
+        elif not self._reading and not self._closed:
+            self._reading = True
+            self._loop.add_reader(self._master, self._readable)
+
+    def _work(self) -> tuple[int, bool]:
+        """Feed the console for one turn. Returns how many bytes, and whether there may be more."""
+        if not self._output_lock.acquire(blocking=False):
+            return 0, True  # an app's thread is draining
+        try:
+            end, fed = monotonic() + _TURN, 0
+            while count := self._feed_piece():
+                fed += count
+                if monotonic() > end or self._session_io.scheduler.congested:
+                    return fed, True
+            return fed, False
+        finally:
+            self._output_lock.release()
+
+    def _feed_piece(self) -> int:
+        if self._closed:
+            return 0
+        data = self._unfed or self._pty.read()
+        if not data:
+            return 0
+        rows, cols = self._session_io.size
+        end = max(_SHORTEST_PIECE, min(_PIECE_TIMES_CELLS // (rows * cols), _LONGEST_PIECE))
+        for count, costly in enumerate(_COSTLY.finditer(data, 0, end), 1):
+            if count * rows * cols >= _CELLS_IN_A_PIECE:
+                end = costly.end()
+                break
+        piece, self._unfed = data[:end], data[end:]
+        self._console.feed(piece)
+        return len(piece)
+
+    def _fed(self, now: float) -> None:
+        """Publish once the program pauses, or once a frame interval if it never does."""
+        if self._settling:
+            self._settling.cancel()
+        if self._unpublished_since is None:
+            self._unpublished_since = now
+        mid_frame = self._console.mid_frame
+        left = self._unpublished_since + (_LONGEST_FRAME if mid_frame else self._session_io.scheduler.interval) - now
+        if left <= 0:
+            self._publish()
+        else:
+            self._settling = self._loop.call_later(left if mid_frame or self._unfed else _SETTLE, self._publish)
+
+    def _publish(self) -> None:
+        self._settling = self._unpublished_since = None
+        self._console.publish()
+        self._session_io.scheduler.flush()
+
+    async def _resume_with_room(self) -> None:
+        await self._session_io.scheduler.room()
+        self._resume()
+
+    def _resume(self) -> None:
+        self._pause = None
+        if not self._closed:
+            self._readable()
+
+    def _stop_reading(self) -> None:
+        if self._pause:
+            self._pause.cancel()
+            self._pause = None
+        if self._reading:
+            self._reading = False
+            self._loop.remove_reader(self._master)
+
+    # The user's input.
+
+    def _type(self) -> None:
+        inbox = self._session_io.inbox
+        with self._input_lock:
+            if self._closed:
+                return
+            if self._answers:
+                self._answers = self._answers[self._pty.write(self._answers) :]
+            if not self._answers and self.forwards_input and (data := inbox.take(_READ)):
+                inbox.put_back(data[self._pty.write(data) :])
+            self._wait_to_write(bool(self._answers or (self.forwards_input and len(inbox))))
+
+    def _wait_to_write(self, wanted: bool) -> None:
+        if wanted != self._writing:
+            self._writing = wanted
+            if wanted:
+                self._loop.add_writer(self._master, self._type)
+            else:
+                self._loop.remove_writer(self._master)
+
+    # Both.
+
+    def _stop(self) -> None:
+        self._stop_reading()
+        self._wait_to_write(False)
+        if self._settling:
+            self._settling.cancel()
+        self._pty.close()
+
+    def _on_loop(self, callback: Callable[[], None]) -> bool:
+        """Run it now, or soon if this is another thread. False if the loop has gone."""
+        if asyncio._get_running_loop() is self._loop:
+            callback()
+            return True
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(callback)
+            return True
+        return False

@@ -1,0 +1,56 @@
+"""prompt_toolkit's devices for a hosted script: its own stdin and stdout, so that they mix with `input` and `print`."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import select
+import sys
+from contextlib import AbstractContextManager
+from typing import TextIO
+
+from prompt_toolkit.input.vt100 import cooked_mode, raw_mode
+
+from curseskit._internal import Devices, KeyInput, SessionIO, UserOutput
+
+
+class _StdinInput(KeyInput):
+    def __init__(self, session_io: SessionIO, stdin: TextIO) -> None:
+        super().__init__(session_io)
+        self.stdin = stdin
+
+    def fileno(self) -> int:
+        return self.stdin.fileno()
+
+    def raw_mode(self) -> AbstractContextManager[None]:
+        return raw_mode(self.fileno())
+
+    def cooked_mode(self) -> AbstractContextManager[None]:
+        return cooked_mode(self.fileno())
+
+    def _listening(self, on: bool, loop: asyncio.AbstractEventLoop) -> None:
+        if on:
+            self._watched = self.fileno()
+            loop.add_reader(self._watched, self._ready)
+        else:
+            loop.remove_reader(self._watched)
+
+    def _take(self, most: int) -> bytes:
+        if self._ended:
+            return b""
+        try:
+            waiting = select.poll()  # select() cannot take the high descriptors of a busy server
+            waiting.register(self.fileno(), select.POLLIN)
+            if not waiting.poll(0):
+                return b""
+            data = os.read(self.fileno(), most)
+        except (OSError, ValueError):
+            data = b""
+        self._ended = not data
+        return data
+
+
+def script_terminal(session_io: SessionIO) -> Devices:
+    assert sys.__stdin__ and sys.__stdout__
+    keys = _StdinInput(session_io, sys.__stdin__)
+    return Devices(keys, UserOutput(session_io, sys.__stdout__, keys), own_stdio=True)

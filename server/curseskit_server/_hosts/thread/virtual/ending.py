@@ -1,0 +1,156 @@
+"""How a session's program ends: its exit status, atexit, finalizers, and os._exit."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import os
+import signal
+import sys
+import threading
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from types import FrameType
+from typing import TYPE_CHECKING, Any, Final, NoReturn
+
+from ...._telemetry.log import event
+from ...base import exit_status
+from . import force, streams
+from .current import outside, this_session_thread
+from .force import Stopped
+from .patching import Patches
+from .session_thread import wake_all
+from .system import show_exception
+
+if TYPE_CHECKING:
+    from .process import VirtualProcess
+
+_INTERRUPTED: Final = 128 + signal.SIGINT
+
+
+def live(process: VirtualProcess) -> None:
+    """The main thread of a session: what the interpreter does from its start to its end."""
+    try:
+        outcome = _run(process)
+        process.set_outcome(outcome)
+        process.main_returned = True
+        wake_all(process.threads.waiters)
+        with suppress(Stopped, KeyboardInterrupt):
+            process.threads.shut_down_pools(cancel=process.stopping)
+            others = process.threads.session_threads
+            process.threads.wait_until(lambda: all(each.daemon or each is process.main for each in tuple(others)))
+        _run_exit_functions(process)
+        streams.flush(process)
+        if len(process.threads.session_threads) > 1:
+            process.mute()
+            process.threads.wait_until(lambda: len(process.threads.session_threads) == 1)
+        if isinstance(outcome, int) and not process.killed:  # a crash has yet to be described
+            process.modules.release()
+            streams.flush(process)
+    finally:
+        process.mute()
+
+
+def _run(process: VirtualProcess) -> int | BaseException:
+    try:
+        try:
+            code = process.program.run(process)
+        except Stopped:
+            return 128 + signal.SIGHUP
+        except SystemExit as stop:
+            code = stop.code
+        status, message = exit_status(code)
+        if message is not None:
+            streams.flush(process)
+            print(message, file=sys.stderr)
+        return status
+    except BaseException as problem:
+        if sys.excepthook is not show_exception:
+            try:
+                sys.excepthook(type(problem), problem, problem.__traceback__)
+            except SystemExit as stop:
+                return exit_status(stop.code)[0]
+            except Exception:
+                return problem
+        return _INTERRUPTED if isinstance(problem, KeyboardInterrupt) else problem
+
+
+def _run_exit_functions(process: VirtualProcess, _original: object = None) -> None:
+    while process.exit_functions and not process.killed:
+        try:
+            process.exit_functions.pop()()
+        except (SystemExit, KeyboardInterrupt):
+            pass
+        except Exception as problem:
+            with outside():
+                event("crash", level=logging.ERROR, error=problem, user=process.session_io.user, during="atexit")
+
+
+def _register(
+    process: VirtualProcess, original: Callable[..., Any], function: Any, /, *args: Any, **kwargs: Any
+) -> Any:
+    caller: FrameType = sys._getframe(2)
+    if force.is_standard(caller.f_code.co_filename) and not process.modules.owns(caller.f_globals):
+        return original(function, *args, **kwargs)  # such as weakref.finalize, which does so once for everybody
+    process.exit_functions.append(partial(function, *args, **kwargs))
+    return function
+
+
+def _unregister(process: VirtualProcess, _original: object, function: object, /) -> None:
+    process.exit_functions[:] = [each for each in process.exit_functions if each.func != function]
+
+
+class _Finalizers:
+    """A session's `weakref.finalize` objects. weakref keeps each one's function, and with it the session's modules."""
+
+    def __init__(self) -> None:
+        self._known: dict[weakref.finalize[Any, Any], None] = {}
+        self._prune_at = 0
+
+    def add(self, finalizer: weakref.finalize[Any, Any]) -> None:
+        self._known[finalizer] = None
+        if len(self._known) > self._prune_at:
+            for each in list(self._known):
+                if not each.alive:
+                    self._known.pop(each, None)
+            self._prune_at = 2 * len(self._known)
+
+    def queue_for_exit(self, process: VirtualProcess) -> None:
+        """Have those that are due at exit called next, the newest first."""
+        process.exit_functions += [partial(each) for each in list(self._known) if each.atexit]
+
+    def detach(self) -> None:
+        for each in list(self._known):
+            each.detach()
+
+
+def _new_finalizer(
+    process: VirtualProcess, original: Callable[..., None], new: Any, /, *args: Any, **kwargs: Any
+) -> None:
+    original(new, *args, **kwargs)
+    if process.modules.owns(sys._getframe(2).f_globals):
+        fresh = _Finalizers()
+        finalizers = process.attributes.setdefault("weakref.finalizers", fresh)
+        if finalizers is fresh:
+            process.exit_functions.append(partial(fresh.queue_for_exit, process))
+            process.cleanups.append(fresh.detach)
+        finalizers.add(new)
+
+
+def _exit_now(process: VirtualProcess, _original: object, status: int) -> NoReturn:
+    process.kill(status & 0xFF)
+    this_session_thread().check()
+    raise Stopped
+
+
+def install(patches: Patches) -> None:
+    patches.function(atexit, "register", _register)
+    patches.function(atexit, "unregister", _unregister)
+    patches.function(atexit, "_run_exitfuncs", _run_exit_functions)
+    patches.function(atexit, "_clear", lambda process, _: process.exit_functions.clear())
+    patches.function(threading, "_register_atexit", _register)
+    patches.function(weakref.finalize, "__init__", _new_finalizer)
+    patches.function(os, "_exit", _exit_now)
+    patches.function(os, "abort", lambda process, _: _exit_now(process, None, 128 + signal.SIGABRT))

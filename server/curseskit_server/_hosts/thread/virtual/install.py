@@ -1,0 +1,65 @@
+"""Puts every replacement in place, for as long as any server in this process has a use for them."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Final
+
+from . import (
+    builtin_names,
+    children,
+    descriptors,
+    ending,
+    environ,
+    importing,
+    interpreter_settings,
+    lazy_imports,
+    locales,
+    locks,
+    preferences,
+    randomness,
+    recursion,
+    self_check,
+    shared_curses,
+    signals,
+    sockets,
+    streams,
+    system,
+    threads,
+    unsupported,
+    waiting,
+    warning_filters,
+)
+from .patching import Patches
+
+_PARTS: Final = (
+    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, preferences),
+    *(randomness, unsupported, signals, sockets, streams, system, threads, waiting, warning_filters),
+    *(interpreter_settings, lazy_imports, recursion),
+)
+
+_lock: Final = threading.Lock()
+_patches: Final = Patches()
+_users = 0
+
+
+@contextmanager
+def installed(namespace: dict[str, Any] | None) -> Iterator[None]:
+    """`namespace` is the globals of an app that the server has already imported."""
+    global _users
+    try:
+        with _lock:
+            _users += 1
+            if _users == 1:
+                for part in _PARTS:
+                    part.install(_patches)
+                self_check.check()
+            shared_curses.adopt(_patches, namespace)
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _patches.close()

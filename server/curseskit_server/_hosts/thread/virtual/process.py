@@ -1,0 +1,276 @@
+"""One session's process: what it owns, and its life from the event loop's side."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import TYPE_CHECKING, Any, Final
+
+from curseskit._internal import CursesModules, SessionIO, Tty
+
+from ...._telemetry.log import event
+from ..toolkit import ScriptToolkit
+from . import builtin_names, ending, force, sockets
+from .children import Children
+from .current import here
+from .descriptors import Descriptors
+from .force import Stopped
+from .importing import Loading
+from .modules import Modules
+from .session_thread import SessionThread
+from .signals import Signals
+from .terminal import VirtualTerminal
+from .threads import Threads, start_thread
+
+if TYPE_CHECKING:
+    import socket
+    from weakref import WeakSet
+
+    from .locales import Locale
+    from .program import Program
+
+#: After a disconnect the app has this long for its handlers, `finally` blocks and atexit functions.
+_TIME_TO_TIDY: Final = 3.0
+#: Daemon threads and children have this long once the app has ended.
+_TIME_TO_FOLLOW: Final = 0.3
+#: After that, only a call that never returns can keep a thread.
+_TIME_TO_DIE: Final = 2.0
+#: A busy thread has this long to come to a wait by itself, where it can be interrupted cleanly.
+_PATIENCE: Final = 0.1
+_RETRY: Final = 0.01
+_MOST_MISSES: Final = 50
+
+
+class VirtualProcess:
+    # Few sessions come to have values of their own for these.
+    locale: Locale | None = None
+    sockets: WeakSet[socket.socket] | None = None
+    socket_timeout: float | None = None
+    umask: int | None = None
+    #: Its user has gone, or its main thread has ended.
+    stopping = False
+    #: Nothing that it writes is shown any more.
+    muted = False
+    #: No more of the app's code may run.
+    killed = False
+    main_returned = False
+    toolkit_guarded = False
+    _outcome: int | BaseException | None = None
+    _insisting: asyncio.TimerHandle | None = None
+    _stand_in: SessionThread | None = None
+    _cancelled = False
+    _closed = False
+
+    def __init__(
+        self,
+        program: Program,
+        session_io: SessionIO,
+        variables: Mapping[str, str],
+        make_tty: Callable[[VirtualProcess], Tty],
+    ) -> None:
+        self.program = program
+        self.session_io = session_io
+        self.loop = asyncio.get_running_loop()
+        #: Its values of names such as "sys.stdout".
+        self.attributes: dict[str, Any] = {}
+        self.streams: dict[int, Any] = {}
+        self.exit_functions: list[partial[object]] = []
+        #: Called on the event loop when it has ended, to take back what it left in shared modules.
+        self.cleanups: list[Callable[[], object]] = []
+        self.environ = program.inherited.with_own(variables)
+        self.builtins_module = builtin_names.for_session(program)
+        self.builtins = vars(self.builtins_module)
+        self.modules = Modules(program.sharing)
+        self.loading = Loading()
+        self.signals = Signals(self)
+        self.children = Children(self)
+        self.descriptors = Descriptors()
+        self.terminal = VirtualTerminal(self)
+        self.toolkit = ScriptToolkit(session_io)
+        self.curses = CursesModules(make_tty(self), lambda: session_io.size, self.environ, session_io.max_pad_cells)
+        self.threads = Threads(on_empty=self._announce)
+        self.main = SessionThread(
+            self, threading.Thread(target=ending.live, args=(self,), name="MainThread"), daemon=False
+        )
+        self._news: asyncio.Future[None] | None = None
+
+    # From any thread.
+
+    def call_soon(self, callback: Callable[[], object]) -> None:
+        with suppress(RuntimeError):  # a thread that outlived the loop
+            self.loop.call_soon_threadsafe(callback)
+
+    def set_outcome(self, outcome: int | BaseException) -> None:
+        """The exit status, or what the app crashed with."""
+        if not self.muted:
+            self._outcome = outcome
+
+    def kill(self, status: int) -> None:
+        """End it as a fatal signal would: no handler runs, and nothing more is shown."""
+        self.set_outcome(status)
+        self.killed = True
+        self.mute()
+
+    def insist(self) -> None:
+        """See to it that a thread which never waits gets its exception, and that signals are handled."""
+        self.call_soon(partial(self._insist_after, _RETRY if self.killed else _PATIENCE))
+
+    def mute(self) -> None:
+        """The program has ended, and so must its daemon threads."""
+        self.muted = True
+        self._stop_threads()
+        self._announce()
+
+    def _stop_threads(self) -> None:
+        self.stopping = True
+        for session_thread in tuple(self.threads.session_threads):
+            if session_thread is not here.session_thread:
+                session_thread.interrupt(Stopped())
+
+    def _announce(self) -> None:
+        self.call_soon(self._tell_news)
+
+    # On the event loop.
+
+    async def run(self) -> int:
+        session_io = self.session_io
+        session_io.on_input, session_io.on_resize = self.terminal.admit, self._resized
+        try:
+            self.terminal.admit()
+            start_thread(self.main, threading.Thread.start)
+            await self._until(lambda: self.muted or self._cancelled)
+            if not self.muted:
+                await self._hang_up()
+            await self._clear_out()
+            if self._cancelled:
+                raise asyncio.CancelledError
+            if isinstance(self._outcome, BaseException):
+                raise self._outcome
+            return 1 if self._outcome is None else self._outcome
+        finally:
+            self._close()
+
+    def _resized(self) -> None:
+        self.toolkit.resized()
+        self.terminal.resize()
+
+    def _tell_news(self) -> None:
+        if self._news and not self._news.done():
+            self._news.set_result(None)
+
+    async def _until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
+        end = None if timeout is None else monotonic() + timeout
+        while not condition():
+            if end is not None and monotonic() >= end:
+                return False
+            self._news = self.loop.create_future()
+            # Children do not announce their end.
+            timer = None if end is None else self.loop.call_later(_RETRY * 2, self._tell_news)
+            try:
+                await self._news
+            except asyncio.CancelledError:
+                self._cancelled = True  # raised again at the end: threads cannot be left behind
+            finally:
+                if timer:
+                    timer.cancel()
+        return True
+
+    async def _hang_up(self) -> None:
+        if callable(self.signals.handler(signal.SIGHUP)):
+            handled = self.main.handled_signals
+            self.signals.send(signal.SIGHUP)
+            self.children.signal(signal.SIGHUP)
+            await self._until(lambda: self.muted or self.main.handled_signals != handled, _TIME_TO_TIDY / 2)
+            if not self.muted:
+                self._stop_threads()
+        else:
+            self._stop_threads()  # first, or one could see its child die and take that for a failure
+            self.children.signal(signal.SIGHUP)
+        if not await self._until(lambda: self.muted, _TIME_TO_TIDY / 3):
+            self._break_waits()
+            await self._until(lambda: self.muted, _TIME_TO_TIDY * 2 / 3)
+
+    def _break_waits(self) -> None:
+        """A thread that is blocked in C code returns when what it reads from has gone."""
+        self.children.signal(signal.SIGKILL)
+        if any(
+            session_thread.thrown for session_thread in tuple(self.threads.session_threads)
+        ):  # only then: a shared module may hold some
+            sockets.shut_down(self)
+        self.terminal.close()
+
+    def _is_empty(self) -> bool:
+        return self.children.reap() and not self.threads.session_threads
+
+    async def _clear_out(self) -> None:
+        self.children.signal(signal.SIGHUP)
+        if self.muted and await self._until(self._is_empty, _TIME_TO_FOLLOW):
+            return
+        end = monotonic() + _TIME_TO_DIE
+        while not self._is_empty() and monotonic() < end:
+            self.kill(128 + signal.SIGKILL)
+            self._break_waits()
+            await self._until(self._is_empty, _PATIENCE)
+
+    def _close(self) -> None:
+        self.children.signal(signal.SIGKILL)
+        if stuck := tuple(self.threads.session_threads):
+            self.kill(128 + signal.SIGKILL)
+            for session_thread in stuck:
+                session_thread.throw()  # for when its call returns, if it ever does
+            event(
+                "threads_stuck", level=logging.ERROR, app=self.program.name, user=self.session_io.user, count=len(stuck)
+            )
+        elif self.locale:
+            self.locale.close()
+        self._closed = True
+        self.session_io.on_input = self.session_io.on_resize = self._outcome = None
+        if self._insisting:
+            self._insisting.cancel()
+        self.signals.close()
+        self.toolkit.close()
+        self.terminal.close()
+        while self.cleanups:
+            self.cleanups.pop()()
+        if not stuck:
+            for held in (self.modules.own, self.attributes, self.streams, self.exit_functions, self.children.started):
+                held.clear()
+            del self.curses
+
+    def _insist_after(self, seconds: float) -> None:
+        if self._insisting is None and not self._closed:
+            self._insisting = self.loop.call_later(seconds, self._insist_now)
+
+    def _insist_now(self) -> None:
+        self._insisting = None
+        if self.signals.pending and not self.muted and (self._stand_in is None or self._stand_in.finished):
+            self._stand_in = SessionThread(self, threading.Thread(target=self._handle_signals), daemon=True)
+            self._stand_in.stands_in = True
+            with suppress(RuntimeError):
+                start_thread(self._stand_in, threading.Thread.start)
+        busy = [session_thread for session_thread in tuple(self.threads.session_threads) if session_thread.errors]
+        frames = sys._current_frames() if busy else {}
+        for session_thread in busy:
+            session_thread.misses += 1
+            if not session_thread.waiting and (
+                session_thread.misses > _MOST_MISSES or not force.is_delicate(frames.get(session_thread.ident or 0))
+            ):
+                session_thread.throw()
+        if any(session_thread.errors for session_thread in busy):
+            self._insist_after(_RETRY)
+        elif self.signals.pending and not self.muted:
+            self._insist_after(_PATIENCE)
+
+    def _handle_signals(self) -> None:
+        """In a thread of its own, since nothing can make a busy main thread call a function and then go on."""
+        try:
+            self.main.handled_signals += self.signals.run_pending()
+        except BaseException as problem:
+            self.main.interrupt(problem)

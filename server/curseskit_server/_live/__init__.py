@@ -1,1 +1,0 @@
-"""The sessions of a running server, and the clients that own or watch them."""

@@ -1,0 +1,1 @@
+"""The sessions of a running server, and the terminals that own or watch them."""

@@ -1,0 +1,253 @@
+"""One connected terminal: its channel, its viewer, and where its keys go."""
+
+from __future__ import annotations
+
+import asyncio
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from time import monotonic, thread_time
+from typing import Final
+
+from curseskit._internal import (
+    SHELL_MODES,
+    FrameScheduler,
+    Inbox,
+    PtyModes,
+    SessionIO,
+    Terminfo,
+    Translator,
+    Viewer,
+    load,
+)
+
+from .._config.settings import Settings
+from .._telemetry.metrics import Metrics
+from .refusal import say
+from .transport import Channel, Request
+
+_DEFAULT_SIZE: Final = (24, 80)
+_ESCAPE_DELAY: Final = 0.05
+# Resizing a large screen is slow. A terminal may use this share of the loop's time for it, and so many seconds ahead.
+_RESIZE_SHARE: Final = 0.2
+_RESIZE_CREDIT: Final = 0.25
+_VARIABLE: Final = re.compile(r"LANG|LC_[A-Z]{1,20}|COLORTERM|NO_COLOR")
+# No slash: the C library takes a locale with one for a path.
+_VALUE: Final = re.compile(r"[\w.@+-]{0,64}", re.ASCII)
+
+
+def allowed_variables(environ: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environ.items() if _VARIABLE.fullmatch(name) and _VALUE.fullmatch(value)}
+
+
+class Attachment:
+    """One connected terminal. At any time it owns a session, watches one, or is between the two."""
+
+    __slots__ = (
+        "_escape_timer",
+        "_loop",
+        "_paused",
+        "_resize_timer",
+        "_resizes_paid_at",
+        "_scheduler",
+        "_settings",
+        "_translator",
+        "_wanted_size",
+        "channel",
+        "direct_color",
+        "environ",
+        "gone",
+        "last_input",
+        "on_keys",
+        "on_leave",
+        "request",
+        "session_io",
+        "terminfo",
+        "viewer",
+    )
+
+    def __init__(self, request: Request, channel: Channel, settings: Settings, metrics: Metrics) -> None:
+        self.request = request
+        self.channel = channel
+        self._settings = settings
+        self._loop = asyncio.get_running_loop()
+        self.terminfo = load(request.term)
+        self.environ = allowed_variables(request.environ)
+        self.direct_color = self.environ.get("COLORTERM") in ("truecolor", "24bit")
+        self._wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
+        self.viewer = Viewer(channel, self.terminfo, self._wanted_size, direct_color=self.direct_color, meter=metrics)
+        self.session_io: SessionIO | None = None
+        self.last_input = monotonic()
+        #: True once the terminal has been lost or dismissed.
+        self.gone = False
+        #: Called once, when it goes.
+        self.on_leave: Callable[[Attachment], None] | None = None
+        #: Takes what is typed while this terminal owns no visit.
+        self.on_keys: Callable[[bytes], None] | None = None
+        self._scheduler: FrameScheduler | None = None
+        self._translator: Translator | None = None
+        self._escape_timer: asyncio.TimerHandle | None = None
+        self._resize_timer: asyncio.TimerHandle | None = None
+        self._resizes_paid_at = 0.0
+        self._paused = False
+
+    def new_session_io(self, terminal: str | None = None) -> SessionIO:
+        request, settings = self.request, self._settings
+        terminfo = load(terminal) if terminal else self.terminfo
+        return SessionIO(
+            terminfo=terminfo,
+            pty_modes=self._pty_modes_for(terminfo),
+            size=self.viewer.size,
+            inbox=Inbox(settings.max_unread_input),
+            scheduler=FrameScheduler(self._loop, settings.fps),
+            user=request.user,
+            fingerprint=request.fingerprint,
+            command=request.command,
+            environ=self.environ,
+            max_pad_cells=settings.max_pad_cells,
+        )
+
+    def _pty_modes_for(self, terminfo: Terminfo) -> PtyModes:
+        """The user's modes, with the erase key as it arrives after translation for an app that has `terminfo`."""
+        modes = self.request.pty_modes
+        erase = modes.key("VERASE")
+        arrives = Translator(self.terminfo, terminfo).feed(erase, SHELL_MODES)
+        return modes if arrives == erase or len(arrives) != 1 else PtyModes({**modes.given, "VERASE": arrives[0]})
+
+    def own(self, session_io: SessionIO) -> None:
+        self.session_io, self._scheduler = session_io, session_io.scheduler
+        erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
+        self._translator = Translator(self.terminfo, session_io.terminfo, erase)
+        session_io.inbox.on_room = self._inbox_has_room
+        session_io.resize(self.viewer.size)
+        if recorder := session_io.scheduler.recorder:
+            recorder.restore()  # it is about to be sent, from the start, what this terminal is
+        session_io.scheduler.attach(self.viewer)
+        self._regulate_input()
+
+    def watch(self, scheduler: FrameScheduler) -> None:
+        self._scheduler = scheduler
+        scheduler.attach(self.viewer, owner=False)
+
+    def detach(self) -> None:
+        """Leave the visit or display, and put the terminal back."""
+        if self._scheduler:
+            self._scheduler.detach(self.viewer)
+        if self.session_io:
+            self.session_io.inbox.on_room = None
+        if self._escape_timer:
+            self._escape_timer.cancel()
+        self.session_io = self._scheduler = self._translator = self._escape_timer = self.on_keys = None
+        self.viewer.outbox.take()
+        self.viewer.restore()
+        self._regulate_input()
+
+    def dismiss(self, status: int, message: str | None = None) -> None:
+        """Say goodbye, with the terminal put back first."""
+        if self.gone:
+            return
+        self.lost()
+        if message:
+            say(self.channel, message, self.request.term)
+        self.channel.exit(status)
+
+    # What the transport tells.
+
+    def received(self, data: bytes) -> None:
+        self.last_input = monotonic()
+        if self._wanted_size != self.viewer.size and self._resize_debt <= 0:
+            self._apply_size()  # these keys were typed at the new size
+        if self.session_io and self._translator:
+            self._translate(self.session_io, self._translator, data)
+        elif self.on_keys:
+            self.on_keys(data)
+
+    def resized(self, rows: int, cols: int) -> None:
+        self._wanted_size = self._clamp((rows, cols), self._wanted_size)
+        if self._resize_timer is None:
+            self._merge_resizes()
+
+    def caught_up(self) -> None:
+        if self._scheduler:
+            self._scheduler.caught_up(self.viewer)
+
+    def lost(self) -> None:
+        if self.gone:
+            return
+        self.gone = True
+        if self._resize_timer:
+            self._resize_timer.cancel()
+        self.detach()
+        on_leave, self.on_leave = self.on_leave, None
+        if on_leave:
+            on_leave(self)
+
+    # Input.
+
+    def _translate(self, session_io: SessionIO, translator: Translator, data: bytes | None) -> None:
+        """Pass on `data`, or with None the start of a sequence whose rest never came."""
+        if self._escape_timer:
+            self._escape_timer.cancel()
+            self._escape_timer = None
+        modes, questions = session_io.scheduler.modes, self.viewer.questions
+        if data is not None:
+            self._feed(session_io, translator.feed(questions.feed(data) if questions else data, modes))
+        elif not self._paused:  # or the rest may be waiting unread
+            released = translator.feed(questions.expire(), modes) if questions else b""
+            self._feed(session_io, released + translator.expire(modes))
+        if translator.pending or (questions and questions.pending):
+            self._escape_timer = self._loop.call_later(
+                _ESCAPE_DELAY, partial(self._translate, session_io, translator, None)
+            )
+
+    def _feed(self, session_io: SessionIO, data: bytes) -> None:
+        if data:
+            session_io.feed(data)
+            if session_io.inbox.full:
+                self._regulate_input()
+
+    def _inbox_has_room(self) -> None:
+        with suppress(RuntimeError):  # a thread that outlived the loop
+            self._loop.call_soon_threadsafe(self._regulate_input)
+
+    def _regulate_input(self) -> None:
+        full = self.session_io is not None and self.session_io.inbox.full
+        if full != self._paused:
+            self._paused = full
+            if full:
+                self.channel.pause_reading()
+            else:
+                # Later, since resuming delivers input, and the terminal may be between two visits now.
+                self._loop.call_soon(self._resume)
+
+    def _resume(self) -> None:
+        if not self._paused:
+            self.channel.resume_reading()
+
+    # Size.
+
+    def _clamp(self, size: tuple[int, int], if_zero: tuple[int, int]) -> tuple[int, int]:
+        rows, cols = size[0] or if_zero[0], size[1] or if_zero[1]
+        return min(rows, self._settings.max_rows), min(cols, self._settings.max_cols)
+
+    def _merge_resizes(self) -> None:
+        """Apply the newest size, at most once a frame."""
+        self._resize_timer = None
+        if self._wanted_size != self.viewer.size and not self.gone:
+            self._apply_size()
+            pause = max(1 / self._settings.fps, self._resize_debt)
+            self._resize_timer = self._loop.call_later(pause, self._merge_resizes)
+
+    @property
+    def _resize_debt(self) -> float:
+        return self._resizes_paid_at - monotonic() - _RESIZE_CREDIT
+
+    def _apply_size(self) -> None:
+        paid_at, began = max(self._resizes_paid_at, monotonic()), thread_time()
+        self.viewer.resize(self._wanted_size)
+        if self._scheduler:
+            self._scheduler.repaint(self.viewer)
+        if self.session_io:
+            self.session_io.resize(self._wanted_size)
+        self._resizes_paid_at = paid_at + (thread_time() - began) / _RESIZE_SHARE

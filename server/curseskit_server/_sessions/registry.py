@@ -1,0 +1,270 @@
+"""Every terminal and every running app of a server, from arrival to the end, and the limits on them."""
+
+from __future__ import annotations
+
+import asyncio
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import inf
+from time import monotonic
+from typing import Final
+
+from .._config.settings import Settings
+from .._errors import CLOSING, Refusal
+from .._hosts.base import Host
+from .._telemetry.log import event
+from .._telemetry.metrics import Metrics
+from .attachment import Attachment
+from .quota import Quota
+from .recording import Archive
+from .refusal import RefusalLog
+from .running_app import RunningApp
+
+#: Apps that are slow to stop may be this many more than each limit on sessions, so that a low one shuts nobody out.
+SPARE_ENDING: Final = 8
+
+
+@dataclass(slots=True)
+class _Stay:
+    """What a connected terminal is doing."""
+
+    started: float
+    timer: asyncio.TimerHandle | None = None
+    owns: RunningApp | None = None
+    watches: RunningApp | None = None
+    #: Shows it a menu.
+    task: asyncio.Task[None] | None = None
+
+
+class Registry:
+    def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
+        self.sessions: dict[str, RunningApp] = {}
+        self.on_crash: Callable[[str, BaseException], None] | None = None
+        #: Set while no terminal but a watcher's is connected.
+        self.empty = asyncio.Event()
+        self.empty.set()
+        self._settings = settings
+        self._metrics = metrics
+        self._refusals = refusals
+        self._archive = archive
+        self._loop = asyncio.get_running_loop()
+        self._quota = Quota(settings)
+        #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
+        self._ending = Quota(settings, spare=SPARE_ENDING)
+        self._stays: dict[Attachment, _Stay] = {}
+        self._by_key: dict[str, list[RunningApp]] = {}
+        self._lingering: set[RunningApp] = set()
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._watchers: set[Attachment] = set()
+
+    # Finding.
+
+    @property
+    def terminals(self) -> int:
+        return len(self._stays)
+
+    def of_key(self, fingerprint: str | None) -> list[RunningApp]:
+        """A key's sessions, the one that it is likeliest to want back first."""
+        own = [session for session in self._by_key.get(fingerprint or "", ()) if session.running]
+        return sorted(own, key=lambda session: (session.owner is not None, -session.last_input))
+
+    def lingering(self, fingerprint: str | None) -> list[RunningApp]:
+        """The one typed in last comes first."""
+        own = self._lingering.intersection(self._by_key.get(fingerprint or "", ())) if self._lingering else ()
+        return sorted(own, key=lambda session: -session.last_input)
+
+    def refusal(self, client: Attachment) -> Refusal | None:
+        """Why there is no room. A key's own lingering sessions give way to it, so they do not count here."""
+        request = client.request
+        return self._quota.refusal(request.address, [client, *self.lingering(request.fingerprint)])
+
+    # Arriving.
+
+    def enter(self, client: Attachment) -> None:
+        """Count a terminal, if it is not counted yet. The limits are checked once it is known what it wants."""
+        if client in self._stays:
+            return
+        self._stays[client] = _Stay(monotonic())
+        self._quota.take(client, client.request.address)
+        client.on_leave = self._left
+        self._check_time(client)
+        self._count()
+
+    def run_for(self, client: Attachment, task: asyncio.Task[None]) -> None:
+        """Own a task that ends when this terminal leaves."""
+        self._stays[client].task = task
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def count_as_watcher(self, client: Attachment) -> None:
+        self._watchers.add(client)
+        self._count()
+
+    def room_to_start(self, client: Attachment) -> Refusal | None:
+        return self._ending.refusal(client.request.address) or self._make_room(client, self._quota.refusal)
+
+    def room_to_watch(self, client: Attachment, session: RunningApp) -> Refusal | None:
+        return self._make_room(client, self._quota.refusal, keeping=session)
+
+    def room_to_resume(self, client: Attachment, session: RunningApp) -> Refusal | None:
+        """The session has its place, but must not carry it to an address that is full."""
+        if self._quota.same_address(session.owner or session, client.request.address):
+            return None
+        return self._make_room(client, self._quota.address_refusal, keeping=session)
+
+    def _make_room(
+        self,
+        client: Attachment,
+        refusal_for: Callable[[str, Sequence[object]], Refusal | None],
+        keeping: RunningApp | None = None,
+    ) -> Refusal | None:
+        """End as few of this key's lingering sessions as lets the terminal stay, those idle longest first."""
+        address = client.request.address
+        own = [session for session in self.lingering(client.request.fingerprint) if session is not keeping]
+        if refusal := refusal_for(address, [client, *own]):
+            return refusal
+        for session in reversed(own):
+            if self._quota.same_address(session, address) and self._quota.address_refusal(address, [client]):
+                self._stop(session, "replaced")
+        for session in reversed(own):
+            if refusal_for(address, [client]):
+                self._stop(session, "replaced")
+        return None
+
+    def start(self, client: Attachment, app: str, host: Host) -> RunningApp:
+        while (session_id := secrets.token_hex(4)) in self.sessions:
+            pass
+        session = self._stays[client].owns = RunningApp(session_id, app, host, client, self._archive, self._ended)
+        self.sessions[session.id] = session
+        if fingerprint := client.request.fingerprint:
+            self._by_key.setdefault(fingerprint, []).append(session)
+        self._log("session_started", session, client)
+        return session
+
+    def resume(self, client: Attachment, session: RunningApp) -> None:
+        if previous := session.owner:
+            self._stays[previous].owns = None
+            previous.dismiss(1, "This session was taken over from another terminal.")
+        self._lingering.discard(session)
+        self._quota.free(session)
+        stay = self._stays[client]
+        stay.owns, stay.started = session, session.started
+        session.take_over(client)
+        self._check_time(client)
+        self._count()
+        self._log("session_reattached", session, client)
+
+    def watch(self, client: Attachment, session: RunningApp) -> None:
+        self._stays[client].watches = session
+        session.watchers += (client,)
+        client.watch(session.session_io.scheduler)
+        self._log("watch_started", session, client)
+
+    # Leaving.
+
+    def dismiss_all(self) -> None:
+        for session in self.sessions.values():
+            self._stop(session, "shutdown")
+        for client in list(self._stays):
+            client.dismiss(1, CLOSING.message)
+
+    async def close(self) -> None:
+        """Restore every terminal at once, and then wait for the apps to stop."""
+        self.dismiss_all()
+        if tasks := [*self._tasks, *(session.task for session in self.sessions.values())]:
+            await asyncio.wait(tasks, timeout=8)
+
+    def _left(self, client: Attachment) -> None:
+        stay = self._stays.pop(client)
+        self._quota.free(client)
+        self._watchers.discard(client)
+        if stay.timer:
+            stay.timer.cancel()
+        if stay.task:
+            stay.task.cancel()
+        if session := stay.watches:
+            session.watchers = tuple(watcher for watcher in session.watchers if watcher is not client)
+            event("watch_ended", session=session.id, user=client.request.user)
+        if session := stay.owns:
+            session.owner_left()
+            if session.running and self._settings.linger and session.request.fingerprint:
+                self._linger(session)
+            else:
+                self._stop(session, "disconnected")
+        self._count()
+
+    def _linger(self, session: RunningApp) -> None:
+        self._lingering.add(session)
+        self._quota.take(session, session.request.address)
+        time_left = session.started + (self._settings.session_timeout or inf) - monotonic()
+        seconds = min(self._settings.linger, time_left)
+        session.timer = self._loop.call_later(seconds, self._stop, session, "not reattached")
+        event("session_detached", session=session.id, seconds=round(seconds, 1))
+
+    def _stop(self, session: RunningApp, reason: str) -> None:
+        if session.running:
+            session.stop(reason)
+            self._ending.take(session, session.request.address)
+            self._stop_lingering(session)
+
+    def _stop_lingering(self, session: RunningApp) -> None:
+        self._lingering.discard(session)
+        self._quota.free(session)
+        self._count()
+
+    def _ended(self, session: RunningApp) -> None:
+        del self.sessions[session.id]
+        self._ending.free(session)
+        self._stop_lingering(session)
+        if fingerprint := session.request.fingerprint:
+            self._by_key[fingerprint].remove(session)
+            if not self._by_key[fingerprint]:
+                del self._by_key[fingerprint]
+        if session.crash:
+            self._metrics.crashed()
+            if self.on_crash:
+                self.on_crash(session.request.user, session.crash)
+
+    def _check_time(self, client: Attachment) -> None:
+        """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""
+        stay, settings, now = self._stays[client], self._settings, monotonic()
+        if stay.timer:
+            stay.timer.cancel()
+        idle_end = inf if stay.watches else client.last_input + (settings.idle_timeout or inf)
+        total_end = stay.started + (settings.session_timeout or inf)
+        if (end := min(idle_end, total_end)) > now:
+            stay.timer = None if end == inf else self._loop.call_later(end - now, self._check_time, client)
+            return
+        if total_end <= now:
+            reason, message = "session_timeout", f"it reached the time limit of {settings.session_timeout:g} s"
+        else:
+            reason, message = "idle_timeout", f"it was idle for {settings.idle_timeout:g} s"
+        refusal = Refusal(reason, f"This session was closed because {message}.")
+        self._refusals.add(refusal, user=client.request.user, address=client.request.address)
+        if stay.owns:
+            self._stop(stay.owns, reason)
+        client.dismiss(1, refusal.message)
+
+    def _count(self) -> None:
+        metrics, watchers = self._metrics, len(self._watchers)
+        metrics.sessions = len(self._quota) - watchers
+        metrics.lingering = len(self._lingering)
+        metrics.watchers = watchers
+        if len(self._stays) == watchers:
+            self.empty.set()
+        else:
+            self.empty.clear()
+
+    def _log(self, name: str, session: RunningApp, client: Attachment) -> None:
+        request, (rows, cols) = client.request, client.viewer.size
+        event(
+            name,
+            session=session.id,
+            app=session.app,
+            user=request.user,
+            address=request.address,
+            key=request.fingerprint,
+            term=request.term,
+            size=f"{cols}x{rows}",
+        )

@@ -1,0 +1,140 @@
+"""A running app, with the terminal that owns it for now, if any."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable
+from time import monotonic
+from typing import Final
+
+from curseskit._internal import Viewer, load
+
+from .._hosts.base import Host
+from .._telemetry.log import current_session, event, printable
+from .attachment import Attachment
+from .recording import TERMINAL, Archive, Recording
+
+_CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
+
+
+class RunningApp:
+    __slots__ = (
+        "_last_input",
+        "_recording",
+        "_stopping",
+        "app",
+        "crash",
+        "id",
+        "owner",
+        "request",
+        "session_io",
+        "started",
+        "task",
+        "timer",
+        "watchers",
+    )
+
+    def __init__(
+        self,
+        session_id: str,
+        app: str,
+        host: Host,
+        client: Attachment,
+        archive: Archive | None,
+        on_end: Callable[[RunningApp], None],
+    ) -> None:
+        self.id = session_id
+        self.app = app
+        #: That of the latest owner.
+        self.request = client.request
+        self.started = self._last_input = monotonic()
+        self.session_io = client.new_session_io(host.terminal)
+        self.owner: Attachment | None = None
+        self.watchers: tuple[Attachment, ...] = ()
+        self.crash: BaseException | None = None
+        #: Ends a session that lingers.
+        self.timer: asyncio.TimerHandle | None = None
+        self._stopping: str | None = None
+        self._recording: Recording | None = None
+        if archive:
+            self._record(archive)
+        self.take_over(client)
+        self.task = asyncio.create_task(self._run(host, on_end))
+
+    @property
+    def last_input(self) -> float:
+        return self.owner.last_input if self.owner else self._last_input
+
+    @property
+    def running(self) -> bool:
+        return self._stopping is None
+
+    def take_over(self, client: Attachment) -> None:
+        self._stop_timer()
+        self.owner, self.request = client, client.request
+        client.own(self.session_io)
+
+    def owner_left(self) -> None:
+        self._last_input = self.last_input
+        self.owner = None
+
+    def stop(self, reason: str) -> None:
+        """Cancel the app. `reason` is for the log."""
+        if self._stopping is None:
+            self._stopping = reason
+            self._stop_timer()
+            # A task that is cancelled before its first step never runs, and so would never tidy up.
+            asyncio.get_running_loop().call_soon(self.task.cancel)
+
+    def _stop_timer(self) -> None:
+        if self.timer:
+            self.timer.cancel()
+            self.timer = None
+
+    def _record(self, archive: Archive) -> None:
+        session_io = self.session_io
+        recording = self._recording = archive.start(
+            self.id, session_io.size, f"{printable(session_io.user, 64)}: {self.app}"
+        )
+        viewer = session_io.scheduler.recorder = Viewer(recording, load(TERMINAL), session_io.size, direct_color=True)
+
+        def resized() -> None:
+            recording.resized(session_io.size)
+            viewer.resize(session_io.size)
+
+        session_io.on_any_resize = resized
+
+    async def _run(self, host: Host, on_end: Callable[[RunningApp], None]) -> None:
+        status, message = 1, None
+        current_session.set(self.id)
+        try:
+            status = await host.run(self.session_io)
+        except asyncio.CancelledError:
+            pass  # nobody awaits this task's result, and there is tidying up to do
+        except BaseException as problem:
+            self.crash, message = problem, None if self.request.shows_crashes else _CRASHED
+            event("crash", level=logging.ERROR, error=problem, session=self.id, app=self.app, user=self.request.user)
+        reason = self._stopping = self._stopping or ("crashed" if self.crash else "exited")
+        self._stop_timer()
+        on_end(self)
+        try:
+            self._close_output()
+        finally:
+            if self.owner:
+                self.owner.dismiss(status, message)
+            for watcher in self.watchers:
+                watcher.dismiss(0, "The session that you were watching has ended.")
+            self.crash = self.session_io.on_input = self.session_io.on_resize = self.session_io.on_any_resize = None
+            seconds = round(monotonic() - self.started, 1)
+            event("session_ended", session=self.id, reason=reason, status=status, seconds=seconds)
+
+    def _close_output(self) -> None:
+        scheduler = self.session_io.scheduler
+        scheduler.close()
+        if self._recording and scheduler.recorder:
+            # Not restored: a player keeps the last screen on show.
+            if scheduler.recorder.outbox:
+                scheduler.recorder.send(monotonic())
+            scheduler.recorder.end_flash()
+            self._recording.close()

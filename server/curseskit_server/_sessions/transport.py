@@ -1,0 +1,59 @@
+"""The seam between a transport (SSH, or the local terminal) and the live sessions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from curseskit._internal import DEFAULT_PTY_MODES, Link, PtyModes
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """What a client asked for. `user`, `command`, `term`, `size` and `environ` are its word, unchecked."""
+
+    user: str
+    address: str
+    #: Of the key that signed, as "SHA256:...".
+    fingerprint: str | None = None
+    #: Whether that key is among the watchers.
+    may_watch: bool = False
+    #: False for a key that was let in only because it is among the watchers.
+    may_run: bool = True
+    command: str | None = None
+    #: None without a pty.
+    term: str | None = None
+    size: tuple[int, int] = (0, 0)
+    pty_modes: PtyModes = DEFAULT_PTY_MODES
+    environ: Mapping[str, str] = field(default_factory=dict)
+    #: True if the transport itself shows a crash, so that the user is not pointed to a log.
+    shows_crashes: bool = False
+
+
+class Channel(Link, Protocol):
+    """One client's channel. No method raises, even after the client has gone."""
+
+    def pause_reading(self) -> None: ...
+
+    def resume_reading(self) -> None: ...
+
+    def write_error(self, data: bytes) -> None:
+        """Write to the client's standard error."""
+
+    def exit(self, status: int) -> None:
+        """Send the status, and close once queued output has gone or a bounded time has passed."""
+
+
+class ChannelHandler(Protocol):
+    """What the transport tells about a channel, on the event loop."""
+
+    def received(self, data: bytes) -> None: ...
+
+    def resized(self, rows: int, cols: int) -> None: ...
+
+    def caught_up(self) -> None:
+        """The channel may have stopped being behind."""
+
+    def lost(self) -> None:
+        """The channel is closed, by either side."""

@@ -1,9 +1,0 @@
-from curseskit._frame import Frame
-from curseskit._live.outbox import Outbox
-
-
-def test_the_newest_picture_of_the_main_screen_outlasts_the_alternate_one():
-    outbox = Outbox()
-    frames = [Frame((" ",), ("\0",), alternate=alternate) for alternate in (False, True, False, True, True)]
-    outbox.extend(frames)
-    assert (outbox.items, outbox.skipped) == ([frames[2], frames[4]], 3)
