@@ -1,4 +1,4 @@
-"""From what the operator named to an App."""
+"""Turning what the operator named, such as a path or a function, into an App."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def to_app(target: object, args: Sequence[str] = ()) -> App:
 
 
 def app_name(app: App) -> str:
-    """A short name, for an app that was not given one."""
+    """Make up a short name for an app that was not given one."""
     if app.function is not None and not isinstance(app.function, str):
         return str(getattr(app.function, "__name__", "app")).strip("<>")
     named = str(app.script or app.module or app.exec or app.function).partition(":")[0]

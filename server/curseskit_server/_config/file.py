@@ -114,7 +114,7 @@ def _advice_for_key(name: str, value: object, known: Mapping[str, Option]) -> st
 
 
 def _beside(folder: Path, name: str, value: Any) -> Any:
-    """The value, taken from the file's folder if it is a path. A bare name may be that of an installed program."""
+    """Resolve a value that is a path against the file's folder. A bare name stays, as it may be a program's."""
     if isinstance(value, Path):
         return folder / value
     if name == "function" and value.rpartition(":")[0].endswith(".py"):

@@ -22,11 +22,13 @@ from .._telemetry.log import printable
 
 
 class WrongValue(Exception):
-    pass
+    """An option cannot hold a value. The message reads on from the option's name, as in "must be a number"."""
 
 
 @dataclass(frozen=True)
 class Kind:
+    """A type of option: how its values are parsed, and how they are shown in help."""
+
     #: What stands for the value in help. A switch has none.
     placeholder: str
     parse: Callable[[object], Any]
@@ -54,7 +56,7 @@ def _wrong(expected: str, value: object, advice: str = "") -> WrongValue:
 
 
 def _number(value: object, units: Mapping[str, int]) -> float | None:
-    """A number, or text such as "30" or "5 m" whose unit is among `units`."""
+    """Parse a number, or text such as "30" or "5 m" whose unit is among `units`."""
     if isinstance(value, str):
         found = re.fullmatch(r"\s*([+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+))\s*([a-z]*)\s*", value.lower())
         if not found or (found[2] and found[2] not in units):
@@ -189,7 +191,7 @@ def _path(value: object) -> Path:
 
 
 def _items(value: object) -> list[str]:
-    """A list, or text with commas or spaces between the items."""
+    """Parse a list, or text with commas or spaces between the items."""
     parts = value if isinstance(value, list | tuple | set | frozenset) else [value]
     if not all(isinstance(part, str | ipaddress.IPv4Network | ipaddress.IPv6Network) for part in parts):
         raise _wrong("a list of text", value)
@@ -219,7 +221,7 @@ def _modules(value: object) -> tuple[str, ...]:
 
 
 def _words(value: object) -> list[str]:
-    """A list, or text that is split as a shell would split it."""
+    """Parse a list, or text that is split as a shell would split it."""
     if isinstance(value, list | tuple):
         return [str(word) if type(word) in (int, float) else _text(word) for word in value]
     if not isinstance(value, str):

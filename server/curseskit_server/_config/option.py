@@ -14,6 +14,8 @@ from .kinds import Kind, WrongValue
 
 @dataclass(frozen=True)
 class Option:
+    """One setting, which is a flag, a key of the config file and a variable."""
+
     name: str
     default: object
     kind: Kind
@@ -29,7 +31,7 @@ class Option:
         return "CURSESKIT_" + self.name.upper()
 
     def parse(self, value: object, called: str) -> Any:
-        """`called` is how the user wrote the option, and where."""
+        """Return the value's stored form, or raise SetupError. `called` is how and where the user wrote the option."""
         try:
             return self.kind.parse(value)
         except WrongValue as error:
@@ -37,7 +39,7 @@ class Option:
 
 
 def group(title: str) -> Callable[[object, Kind, str], Any]:
-    """A maker of fields, from a default, a kind and a line of help, that are listed under one title."""
+    """Return a function that makes an option's field from a default, a kind and its help, listed under `title`."""
 
     def option(default: object, kind: Kind, help: str) -> Any:
         metadata = {"option": (default, kind, title, help)}

@@ -21,7 +21,7 @@ _operating = group("Operating")
 
 @dataclass(frozen=True, kw_only=True)
 class CommandOptions:
-    """What an embedder settles in code of their own."""
+    """The options that only the command has. A program that calls `serve` settles these in its own code."""
 
     authorized_keys: Path | None = _access(None, kinds.FILE, "The keys in this file, reread when it changes.")
     guests: bool = _access(False, kinds.SWITCH, "Anyone. Those who sign with a key are known by its fingerprint.")

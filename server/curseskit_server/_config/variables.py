@@ -12,12 +12,12 @@ from .schema import OPTIONS, Layer
 
 _PREFIX = "CURSESKIT_"
 _BY_VARIABLE = {option.variable: option for option in OPTIONS.values()}
-#: The installer's switch, what a hosted program is told, and what Kubernetes sets for a service of our name.
+#: These are no options: the installer's switch, what a program is told, and what Kubernetes sets for our service.
 _NOT_OPTIONS = re.compile(r"CURSESKIT_(COMPILE=|USER=|FINGERPRINT=|SERVICE_(HOST|PORT)|PORT_\d+_|PORT=tcp://)")
 
 
 def read_variables(environ: Mapping[str, str]) -> tuple[Layer, list[str]]:
-    """The options, and the names that are like no option. Those may be an app's own, so they are no error."""
+    """Return the options that are set, and the variables that resemble no option, which may be an app's own."""
     layer, unknown = Layer(), []
     for variable, value in sorted(environ.items()):
         # Empty counts as unset, which is what ${NAME:-} in a compose file gives.

@@ -25,7 +25,7 @@ from .._telemetry.metrics import Metrics
 from .._telemetry.tracebacks import app_traceback
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2
-#: Seconds for the event loop to act on a signal. After that, the app is taken to be holding it.
+#: How many seconds the event loop has to act on a signal. After that, the app is taken to be holding the loop.
 _TIME_TO_ANSWER = 1.0
 
 
@@ -72,11 +72,11 @@ class _Terminal:
     def __init__(self, screen: int) -> None:
         self._screen = screen
         self._loop = asyncio.get_running_loop()
-        self._listener: ChannelHandler | None = None
+        self._handler: ChannelHandler | None = None
         self.status: asyncio.Future[int] = self._loop.create_future()
 
-    def start(self, listener: ChannelHandler) -> None:
-        self._listener = listener
+    def start(self, handler: ChannelHandler) -> None:
+        self._handler = handler
         self.resume_reading()
 
     def size(self) -> tuple[int, int]:
@@ -84,8 +84,8 @@ class _Terminal:
         return rows, cols
 
     def resized(self) -> None:
-        if self._listener:
-            self._listener.resized(*self.size())
+        if self._handler:
+            self._handler.resized(*self.size())
 
     def write(self, data: bytes) -> None:
         with suppress(OSError):  # The terminal has gone, which reading will notice.
@@ -107,14 +107,14 @@ class _Terminal:
         self.pause_reading()
         if not self.status.done():
             self.status.set_result(status)
-        self._listener = None
+        self._handler = None
 
     def stop(self, signum: int) -> None:
         """End the run as a disconnect does, which puts the terminal back."""
-        listener = self._listener
+        handler = self._handler
         self.exit(128 + signum)
-        if listener:
-            listener.lost()
+        if handler:
+            handler.lost()
 
     def _read(self) -> None:
         try:
@@ -125,8 +125,8 @@ class _Terminal:
             data = b""
         if not data:
             self.stop(signal.SIGHUP)
-        elif self._listener:
-            self._listener.received(data)
+        elif self._handler:
+            self._handler.received(data)
 
 
 def _user() -> str:
@@ -138,7 +138,7 @@ def _user() -> str:
 
 @contextmanager
 def _raw_mode() -> Iterator[None]:
-    """Every key goes to the app, as it does over SSH, but for the one that quits."""
+    """Send every key to the app inside the block, as SSH does, except the key that quits (Ctrl-\\)."""
     before = termios.tcgetattr(_STDIN)
     tty.setraw(_STDIN, termios.TCSADRAIN)
     try:
@@ -209,7 +209,7 @@ def _flush() -> None:
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """There is no operator to tell, and a crash is shown as a plain traceback."""
+    """Turn the server's log off inside the block. There is no operator, and a crash is shown as a traceback."""
     logger = logging.getLogger("curseskit")
     was_disabled, logger.disabled = logger.disabled, True
     try:

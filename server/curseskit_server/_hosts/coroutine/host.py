@@ -25,6 +25,8 @@ _INTERRUPTED: Final = 130
 
 
 class CoroutineHost(Host):
+    """Calls an async function once for each user, and ends the tasks that the call started when it ends."""
+
     takes_commands = True
 
     def __init__(self, function: CoroutineApp) -> None:
@@ -46,10 +48,10 @@ class CoroutineHost(Host):
             cancelled_by_the_app = scope.main.cancelled()
             await _stop(scope, session_io)
         except asyncio.CancelledError:
-            stopped = True  # dealt with below, or it would show in the traceback of whatever the app raises next
+            stopped = True  # Handled here, the cancellation would show in the traceback of the app's next error.
         if stopped:
             await _stop(scope, session_io)
-        code = _outcome(scope)  # a failure while tidying up is a crash like any other
+        code = _outcome(scope)  # A failure while tidying up is a crash like any other.
         if stopped:
             raise asyncio.CancelledError
         if code is None and cancelled_by_the_app:
@@ -61,9 +63,9 @@ class CoroutineHost(Host):
         return status
 
     async def _call(self, session_io: SessionIO) -> object:
-        # Made in the app's own task, or a blank frame would go out before the app had drawn.
+        # The Session is made in the app's own task, or a blank frame would go out before the app had drawn.
         session = Session(session_io)
-        # Either exception would stop the event loop if it left the task.
+        # SystemExit and KeyboardInterrupt would stop the event loop if they left the task.
         try:
             result = await self._function(session)
         except (SystemExit, KeyboardInterrupt) as stop:
@@ -93,7 +95,7 @@ def _outcome(scope: TaskScope) -> object:
 
 
 async def _stop(scope: TaskScope, session_io: SessionIO) -> None:
-    """The main task goes first, since it may want to end the others in its own way."""
+    """Cancel a session's tasks and wait for them. The main task goes first, since it may end the others itself."""
     main = scope.main
     if main.done() and not scope.others:
         return

@@ -14,7 +14,7 @@ from weakref import WeakSet
 from ..._own_code import is_ours
 from .watchdog import HeldTheLoop, Watchdog, WatchedTask
 
-_current: ContextVar[TaskScope | None] = ContextVar("curseskit_family", default=None)
+_current: ContextVar[TaskScope | None] = ContextVar("curseskit_task_scope", default=None)
 #: How long an app has to look at the failure of a task that serves all its sessions, in seconds.
 _TIME_TO_LOOK: Final = 0.1
 
@@ -31,7 +31,7 @@ class AppTasks:
 
     @contextmanager
     def tracked(self) -> Iterator[None]:
-        """Entered on the event loop for as long as the app is served."""
+        """Track the app's tasks inside the block, which is entered on the event loop while the app is served."""
         try:
             with self.watchdog, _factory_installed():
                 yield
@@ -40,7 +40,7 @@ class AppTasks:
                 self._report(task)
 
     def shared_task_ended(self, task: _Member) -> None:
-        """A shared task has no session at whose end its failure would show, so that is reported after a moment."""
+        """Report a shared task's failure after a moment, since there is no session at whose end it would show."""
         if task._log_traceback:
             self._failed[task] = task.get_loop().call_later(_TIME_TO_LOOK, self._report, task)
 
@@ -59,7 +59,7 @@ class TaskScope:
         loop = asyncio.get_running_loop()
         self.app = app
         self.others: set[_Member] = set()
-        #: Done when the main task is, or when another has ended the session.
+        #: A future that is done when the main task is, or when another task has ended the session.
         self.over: asyncio.Future[None] = loop.create_future()
         self.closed = False
         self._problem: BaseException | None = None
@@ -76,17 +76,17 @@ class TaskScope:
         task.add_done_callback(self._ended)
 
     def end(self, problem: BaseException) -> None:
-        """From any thread, since the collector runs in any."""
+        """End the session because of `problem`. Any thread may call this, since the garbage collector runs in any."""
         self._problem = self._problem or problem
-        with suppress(RuntimeError):  # the loop has closed
+        with suppress(RuntimeError):  # The loop has closed.
             self.over.get_loop().call_soon_threadsafe(self._wake)
 
     def close(self) -> object:
-        """What the app returned, or raise what ended it. A failure that it never asked about counts too."""
+        """Return the app's result, or raise what ended it. A task's failure that it never looked at is raised too."""
         self.closed = True
         ignored = [problem for task in self._failed or () if (problem := task.unseen_failure())]
         main, problem = self.main, self._problem
-        del self.main  # its context refers to us
+        del self.main  # The task's context refers to this scope, which would make a cycle.
         self._problem = None
         finished = main.done() and not main.cancelled()
         problems = [each for each in (problem, finished and main.exception(), *ignored) if each]
@@ -97,7 +97,7 @@ class TaskScope:
     def _ended(self, task: _Member) -> None:
         self.others.discard(task)
         if task._log_traceback:
-            # Not a crash yet: an app may keep a task, and look at its result much later.
+            # The failure is not a crash yet: an app may keep a task, and look at its result much later.
             if self._failed is None:
                 self._failed = WeakSet()
             self._failed.add(task)
@@ -108,6 +108,8 @@ class TaskScope:
 
 
 class _Member(WatchedTask):
+    """A task of a coroutine app. Its `scope` is None unless a session has adopted it."""
+
     scope: TaskScope | None = None
     app: AppTasks | None = None
 
@@ -126,7 +128,7 @@ class _Member(WatchedTask):
 
 @contextmanager
 def _factory_installed() -> Iterator[None]:
-    """Meanwhile the running loop tells families of their new tasks. Servers may come and go in any order."""
+    """Give the running loop our task factory inside the block. Servers on one loop may come and go in any order."""
     loop = asyncio.get_running_loop()
     factory = loop.get_task_factory()
     ours = factory if isinstance(factory, _Factory) else _Factory(factory)
@@ -141,6 +143,8 @@ def _factory_installed() -> Iterator[None]:
 
 
 class _Factory:
+    """A task factory that puts each task of an app in its session's scope, and leaves others to `previous`."""
+
     def __init__(self, previous: Callable[..., Any] | None) -> None:
         self.previous = previous
         self.users = 0
@@ -157,7 +161,7 @@ class _Factory:
         guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
         task = _Member(guarded, loop=loop, **options)
         task.app, task.watchdog = app, app.watchdog
-        task.add_done_callback(lambda _: work.close())  # if cancelled before it began
+        task.add_done_callback(lambda _: work.close())  # A task that is cancelled early never awaits `work`.
         # A library's own task, such as a pool's worker, may well serve other sessions too.
         if _is_a_library(starter, app.package):
             return task
@@ -169,7 +173,7 @@ class _Factory:
 
 
 async def _guarded(work: Any, scope: TaskScope | None) -> object:
-    """asyncio lets an exit in any task stop the event loop, and so every session."""
+    """Await `work`, and let an exit in it end only its session. asyncio would stop the whole event loop."""
     try:
         return await work
     except (SystemExit, KeyboardInterrupt, HeldTheLoop) as stop:

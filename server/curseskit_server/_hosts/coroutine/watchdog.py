@@ -14,13 +14,15 @@ _LOOK_EVERY: Final = 1.0
 
 
 class HeldTheLoop(BaseException):
-    """Not an Exception, so that an app's own `except Exception` does not keep it spinning."""
+    """Raised in an app that never awaits. It is no Exception, so the app's `except Exception` lets it pass."""
 
     def __str__(self) -> str:
         return "the app ran for seconds without an await, which stops every session: use asyncio.to_thread for it"
 
 
 class WatchedTask(asyncio.Task[Any]):
+    """A task that its `watchdog` interrupts if it holds the event loop."""
+
     watchdog: Watchdog | None = None
 
 
@@ -55,7 +57,7 @@ class Watchdog:
     def _stays_stuck(self, loop: asyncio.AbstractEventLoop, task: asyncio.Task[object] | None) -> bool:
         turned = threading.Event()
         loop.call_soon_threadsafe(turned.set)
-        # In steps, so that a process which was suspended meanwhile is not taken for a stuck one.
+        # The wait is made in steps, so that a process which was suspended is not taken for a stuck one.
         for _ in range(10):
             if self._stopped.wait(MAX_TURN / 10) or turned.is_set():
                 return False
