@@ -11,9 +11,9 @@ class SetupError(Exception):
 class Refusal(NamedTuple):
     """Why a client is turned away."""
 
-    #: A fixed word, for metrics and the log.
+    #: A fixed word that names the reason in metrics and the log.
     reason: str
-    #: A sentence for the user.
+    #: The sentence that the user is shown.
     message: str
 
 
@@ -21,5 +21,5 @@ CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
 
 
 def cause_of(error: OSError) -> str:
-    """In the system's words, without the address that asyncio adds."""
+    """The system's description of an OSError, without the address that asyncio adds to it."""
     return os.strerror(error.errno) if error.errno and error.errno > 0 else str(error.strerror or error)

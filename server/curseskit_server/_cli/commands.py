@@ -22,10 +22,12 @@ from .log_writer import log_to_stderr
 from .plan import Plan, plan_local_app, plan_server
 from .stopping import EXIT_TIME, Deadline, StopSignals, keep_ctrl_c_immediate
 
+#: Seconds that the exit waits for the log to be written.
 _LOG_TIME = 1.0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `curseskit` command, and return its exit status."""
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         if command == "serve":
@@ -97,9 +99,9 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
     try:
         async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
             deadline.terminals = lambda: server._lobby.terminals
-            # Not before: Ctrl-C must still interrupt an app that is slow to import.
+            # Signals are taken over only now, since Ctrl-C must still interrupt an app that is slow to import.
             signals.listen()
-            # All that exists by now lasts as long as we do, so no collection need look at it again.
+            # The objects that exist by now last as long as the process, so the collector need not scan them again.
             gc.collect()
             gc.freeze()
             _say(f"Connect with:  {server.ssh_command}\nHost key:      {server.fingerprint}\n", sys.stdout)

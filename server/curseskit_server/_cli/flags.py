@@ -1,4 +1,4 @@
-"""Options and an app from a command line.
+"""Reads the options and the app from a command line.
 
 argparse cannot stop at `-m` or `--exec` and leave all that follows, its own flags included, to the app.
 """
@@ -20,7 +20,7 @@ _APP_FLAGS = {"-m": "module", "--module": "module", "--exec": "exec", "--script"
 
 
 class HelpWanted(Exception):
-    pass
+    """Raised when the command line asks for --help."""
 
 
 def read_flags(arguments: Sequence[str], options: Mapping[str, Option], command: str) -> Layer:

@@ -1,4 +1,4 @@
-"""The log on its way to standard error, which may be a pipe that nobody reads."""
+"""Writes the log to standard error without blocking the server, since that may be a pipe that nobody reads."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class LogWriter(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         try:
             line = self._line(record)
-        except Exception as error:  # Another library's record whose arguments do not fit its format.
+        except Exception as error:  # A library may log a record whose arguments do not fit its format.
             line = self._notice("log_error", logger=record.name, error=type(error).__name__)
         with self._changed:
             if self._dropped or (self._lines and self._queued + len(line) > self._max_queued):
@@ -42,7 +42,7 @@ class LogWriter(logging.Handler):
                 self._append(line)
 
     def drain(self, timeout: float) -> bool:
-        """Wait until all is written, but no longer than `timeout`."""
+        """Wait until every queued line is written. Returns False if `timeout` passes first."""
         with self._changed:
             return self._changed.wait_for(lambda: not self._lines and not self._writing, timeout)
 
@@ -72,7 +72,7 @@ class LogWriter(logging.Handler):
             self._report_losses()
 
     def _report_losses(self) -> bool:
-        """Say how many lines were lost, if any, on a line of its own. False if there is still no room."""
+        """Log how many lines were lost, if any. Returns False if that line could not be written either."""
         if self._lost:
             notice = b"\n" * self._torn + self._notice("log_lines_dropped", count=self._lost)
             if self._write(notice) == len(notice):
@@ -95,6 +95,7 @@ class LogWriter(logging.Handler):
 
 
 def log_to_stderr(form: str, level: str) -> LogWriter:
+    """Send the server's events, and what apps and libraries log, to standard error."""
     writer = LogWriter(2)
     writer.setFormatter(JsonFormatter() if form == "json" else TextFormatter())
     writer.setLevel(level.upper())

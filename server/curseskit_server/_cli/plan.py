@@ -1,4 +1,4 @@
-"""How the sources add up: variables override the file, and flags override both."""
+"""Merges the sources of options: variables override the config file, and flags override both."""
 
 from __future__ import annotations
 
@@ -17,9 +17,11 @@ from .flags import read_flags
 
 @dataclass(frozen=True)
 class Plan:
+    """Everything that `curseskit serve` was asked to do."""
+
     process: CommandOptions
     settings: Settings
-    #: None for the demos.
+    #: The apps to serve, or None for the demos.
     apps: App | dict[str, App] | None
     unknown_variables: list[str]
     #: The first of the app's arguments that is also a flag of ours, and so may be in the wrong place.

@@ -1,4 +1,4 @@
-"""How the process ends: politely on a signal, and for certain soon after."""
+"""Stops the server in order on a signal, and forces the process to exit if that takes too long."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from types import FrameType
 
 from .._telemetry.log import event
 
-#: Seconds for ending every session, once nobody is waited for. They start again while terminals are being restored.
+#: Seconds for ending every session once draining is over. The count restarts while terminals are still being restored.
 ENDING_TIME = 9.0
 #: Seconds for atexit callbacks and leftover threads, once the server has closed.
 EXIT_TIME = 2.0
 #: The exception that stops a coroutine app which holds the loop cannot land while the app is inside a blocking call.
-#: A signal interrupts the call. This one does nothing else.
+#: Any signal interrupts such a call, and this one has no other effect.
 _NUDGE = signal.SIGURG
 
 
@@ -27,15 +27,16 @@ class Deadline:
     """Ends the process at the earliest time that was set, whatever its other threads are stuck in."""
 
     def __init__(self, last_words: Callable[[], object]) -> None:
-        #: How many terminals are still connected.
+        #: Returns how many terminals are still connected.
         self.terminals: Callable[[], int] = lambda: 0
         self._last_words = last_words
         self._main_thread = threading.get_ident()
-        # SimpleQueue, since a signal handler may put to it while the code that it interrupted does too.
+        # A SimpleQueue is reentrant: a signal handler may put to it while the code that it interrupted does too.
         self._times: queue.SimpleQueue[tuple[float, int]] = queue.SimpleQueue()
         threading.Thread(target=self._run, name="curseskit-deadline", daemon=True).start()
 
     def set(self, seconds: float, status: int) -> None:
+        """Exit with `status` after `seconds`, unless an earlier time is set."""
         self._times.put((time.monotonic() + seconds, status))
 
     def _run(self) -> None:
@@ -61,7 +62,7 @@ class Deadline:
 
 
 def keep_ctrl_c_immediate() -> None:
-    """asyncio.run would replace Python's own handler with one that waits for an await, and an import has none."""
+    """Let Ctrl-C interrupt an app's import. The handler that asyncio.run installs would wait for the next await."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, lambda number, frame: signal.default_int_handler(number, frame))
 
@@ -82,7 +83,7 @@ class StopSignals:
         signal.signal(_NUDGE, lambda number, frame: None)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
-                continue  # nohup
+                continue  # The server was started with nohup.
             loop.add_signal_handler(number, self._on_the_loop, number, task)
             # The loop still hears of the signal, through its wakeup pipe. This runs even if an app blocks the loop.
             signal.signal(number, self._at_once)

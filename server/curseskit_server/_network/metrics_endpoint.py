@@ -7,6 +7,7 @@ from http import HTTPStatus
 from typing import cast
 
 from .._errors import SetupError, cause_of
+from .._telemetry.lag import measure_lag
 from .._telemetry.metrics import Metrics
 from .proxy import Balancers, parse_header
 
@@ -111,7 +112,7 @@ async def serve_metrics(
             f"cannot serve metrics on {host} port {port}: {cause_of(error)}; "
             "choose another --metrics-port or --metrics-host"
         ) from None
-    lag = asyncio.create_task(metrics.measure_lag())
+    lag = asyncio.create_task(measure_lag(metrics))
     try:
         yield server.sockets[0].getsockname()[1]
     finally:

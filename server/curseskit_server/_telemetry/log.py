@@ -44,7 +44,7 @@ def _shown(character: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """The `msg` of our records. As a string it is the line: a name, then key=value pairs."""
+    """The `msg` of the server's log records. As a string it is the event's name, followed by key=value pairs."""
 
     name: str
     fields: dict[str, Value]
@@ -63,7 +63,7 @@ def event(name: str, /, *, level: int = logging.INFO, error: BaseException | Non
         values["error"] = _value(_summary(error))
     record = logger.makeRecord(logger.name, level, __file__, 0, Event(printable(name), values), (), None)
     if error is not None and error.__traceback__ is not None:
-        # Not exc_info: any formatter would print that unescaped, and a kept record would keep the app's frames alive.
+        # Any formatter would print exc_info unescaped, and a record that is kept would keep the app's frames alive.
         record.exc_text = _indented(formatted(error))
     logger.handle(record)
 
@@ -102,7 +102,7 @@ def _indented(text: str) -> str:
 
 
 def _parts(record: logging.LogRecord) -> tuple[Event, str | None]:
-    """The event and the traceback of a record, ours, an app's or a library's."""
+    """The event and the traceback of a record. A record from an app or a library becomes a `message` event."""
     if isinstance(record.msg, Event):
         return record.msg, record.exc_text
     fields = {"logger": _value(record.name), "text": _value(record.getMessage())}
@@ -118,6 +118,8 @@ def _timestamp(record: logging.LogRecord) -> str:
 
 
 class TextFormatter(logging.Formatter):
+    """Formats a record as the time, the level and the event on one line, with any traceback below."""
+
     def format(self, record: logging.LogRecord) -> str:
         message, trace = _parts(record)
         line = f"{_timestamp(record)} {record.levelname.lower()} {message}"
@@ -125,6 +127,8 @@ class TextFormatter(logging.Formatter):
 
 
 class JsonFormatter(logging.Formatter):
+    """Formats a record as one JSON object on one line."""
+
     def format(self, record: logging.LogRecord) -> str:
         message, trace = _parts(record)
         entry: dict[str, Value] = {"time": _timestamp(record), "level": record.levelname.lower(), "event": message.name}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
@@ -15,10 +14,11 @@ if TYPE_CHECKING:
 
 #: The upper bounds of both histograms' buckets, in seconds.
 _BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
-_LAG_INTERVAL = 0.25
 
 
 class _Histogram:
+    """Counts durations in the buckets of _BOUNDS."""
+
     def __init__(self) -> None:
         self.counts = [0] * (len(_BOUNDS) + 1)
         self.total = 0.0
@@ -83,11 +83,3 @@ class Metrics:
             ("curseskit_loop_lag_seconds", "How late the event loop ran a timer.", self.lag),
         ):
             yield HistogramMetricFamily(name, meaning, histogram.buckets(), histogram.total)
-
-    async def measure_lag(self) -> None:
-        """Record how late the event loop runs a timer, until cancelled."""
-        loop = asyncio.get_running_loop()
-        while True:
-            due = loop.time() + _LAG_INTERVAL
-            await asyncio.sleep(_LAG_INTERVAL)
-            self.lag.add(max(0.0, loop.time() - due))

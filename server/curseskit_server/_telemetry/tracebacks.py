@@ -1,4 +1,4 @@
-"""A crash as the app's author wants to read it."""
+"""Formats an app's crash for its author, with advice on common mistakes."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _WRITING_FAILED = re.compile(r"(mv)?w?(add|ins|move|echo)\w*\(\) returned ERR")
 
 
 def app_traceback(error: BaseException) -> str:
-    """From the app's own first frame on. A crash that never reached the app is given whole."""
+    """The traceback of a crash, from the app's first frame on. A crash that never reached the app is given whole."""
     explain(error)
     start = error.__traceback__
     while start and is_ours(start.tb_frame.f_code.co_filename):
