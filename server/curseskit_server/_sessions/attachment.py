@@ -29,15 +29,17 @@ from .transport import Channel, Request
 
 _DEFAULT_SIZE: Final = (24, 80)
 _ESCAPE_DELAY: Final = 0.05
-# Resizing a large screen is slow. A terminal may use this share of the loop's time for it, and so many seconds ahead.
+# Resizing a large screen is slow. A terminal may use this share of the loop's time for it, after a first free allowance
+# in seconds.
 _RESIZE_SHARE: Final = 0.2
 _RESIZE_CREDIT: Final = 0.25
 _VARIABLE: Final = re.compile(r"LANG|LC_[A-Z]{1,20}|COLORTERM|NO_COLOR")
-# No slash: the C library takes a locale with one for a path.
+# A value has no slash, because the C library takes a locale with a slash for a path.
 _VALUE: Final = re.compile(r"[\w.@+-]{0,64}", re.ASCII)
 
 
 def allowed_variables(environ: Mapping[str, str]) -> dict[str, str]:
+    """The client's variables that an app may see: those for the locale and for colours, with harmless values."""
     return {name: value for name, value in environ.items() if _VARIABLE.fullmatch(name) and _VALUE.fullmatch(value)}
 
 
@@ -81,9 +83,9 @@ class Attachment:
         self.last_input = monotonic()
         #: True once the terminal has been lost or dismissed.
         self.gone = False
-        #: Called once, when it goes.
+        #: Called once, when the terminal is lost or dismissed.
         self.on_leave: Callable[[Attachment], None] | None = None
-        #: Takes what is typed while this terminal owns no visit.
+        #: Takes what is typed while this terminal owns no session.
         self.on_keys: Callable[[bytes], None] | None = None
         self._scheduler: FrameScheduler | None = None
         self._translator: Translator | None = None
@@ -131,7 +133,7 @@ class Attachment:
         scheduler.attach(self.viewer, owner=False)
 
     def detach(self) -> None:
-        """Leave the visit or display, and put the terminal back."""
+        """Stop owning or watching a session, and restore the terminal's modes."""
         if self._scheduler:
             self._scheduler.detach(self.viewer)
         if self.session_io:
@@ -144,7 +146,7 @@ class Attachment:
         self._regulate_input()
 
     def dismiss(self, status: int, message: str | None = None) -> None:
-        """Say goodbye, with the terminal put back first."""
+        """Restore the terminal, show `message`, and close the channel with an exit status."""
         if self.gone:
             return
         self.lost()
@@ -152,7 +154,7 @@ class Attachment:
             say(self.channel, message, self.request.term)
         self.channel.exit(status)
 
-    # What the transport tells.
+    # The transport calls these, as a ChannelHandler.
 
     def received(self, data: bytes) -> None:
         self.last_input = monotonic()
@@ -193,7 +195,7 @@ class Attachment:
         modes, questions = session_io.scheduler.modes, self.viewer.questions
         if data is not None:
             self._feed(session_io, translator.feed(questions.feed(data) if questions else data, modes))
-        elif not self._paused:  # or the rest may be waiting unread
+        elif not self._paused:  # while reading is paused, the rest of the sequence may be waiting unread
             released = translator.feed(questions.expire(), modes) if questions else b""
             self._feed(session_io, released + translator.expire(modes))
         if translator.pending or (questions and questions.pending):
@@ -218,7 +220,7 @@ class Attachment:
             if full:
                 self.channel.pause_reading()
             else:
-                # Later, since resuming delivers input, and the terminal may be between two visits now.
+                # Resuming delivers input at once, so it is put off: the terminal may be between two sessions now.
                 self._loop.call_soon(self._resume)
 
     def _resume(self) -> None:

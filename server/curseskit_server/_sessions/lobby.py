@@ -38,6 +38,8 @@ _Entries = Callable[[], Sequence[tuple[str, Sequence[str]]]]
 
 
 class _Refused(Exception):
+    """Ends a route, so that the user is told why and dismissed."""
+
     def __init__(self, refusal: Refusal) -> None:
         self.refusal = refusal
 
@@ -48,6 +50,8 @@ def _refuse_if(refusal: Refusal | None) -> None:
 
 
 class Lobby:
+    """Routes each new channel by its command. While it is entered, it holds the apps' hosts and the registry."""
+
     def __init__(
         self,
         apps: Mapping[str, App],
@@ -72,7 +76,7 @@ class Lobby:
                 raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         self._hosts = {name: make_host(app) for name, app in self._apps.items()}
         if len(self._apps) > 1 or self._settings.watchers:
-            import_module(".menu", __package__)  # now, or every session would stall for the first menu
+            import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:
             archive = None
             if self._settings.record:
@@ -103,7 +107,7 @@ class Lobby:
 
     @property
     def terminals(self) -> int:
-        """How many are connected. Any thread may ask."""
+        """How many terminals are connected. Any thread may ask."""
         return self._registry.terminals
 
     async def emptied(self) -> None:
@@ -116,34 +120,34 @@ class Lobby:
         self._registry.dismiss_all()
 
     def admit(self, request: Request, channel: Channel) -> ChannelHandler:
-        client = Attachment(request, channel, self._settings, self._metrics)
-        self._try(client, self._route)
-        return client
+        attachment = Attachment(request, channel, self._settings, self._metrics)
+        self._try(attachment, self._route)
+        return attachment
 
     # Routes.
 
-    def _route(self, client: Attachment) -> None:
-        request = client.request
+    def _route(self, attachment: Attachment) -> None:
+        request = attachment.request
         word, *arguments = (request.command or "").split() or [""]
         if self._closing:
             raise _Refused(CLOSING)
         if word in ("sessions", "watch") and not request.may_watch:
             raise _Refused(_NOT_A_WATCHER)
         if word == "sessions":
-            self._list_sessions(client, arguments)
+            self._list_sessions(attachment, arguments)
         elif request.term is None:
             raise _Refused(_NO_TERMINAL)
         elif word == "watch":
-            self._watch_command(client, arguments)
+            self._watch_command(attachment, arguments)
         elif not request.may_run:
             raise _Refused(_ONLY_A_WATCHER)
         elif word == "attach":
-            self._attach(client, arguments)
+            self._attach(attachment, arguments)
         elif name := self._app_for(word):
-            self._open(client, name)
+            self._open(attachment, name)
         else:
             entries = [(name, [name, app.description]) for name, app in self._apps.items()]
-            self._ask(client, "Choose an app", lambda: entries, (), self._open)
+            self._ask(attachment, "Choose an app", lambda: entries, (), self._open)
 
     def _app_for(self, word: str) -> str | None:
         """The app that a command's first word leads to, or None for the menu."""
@@ -158,56 +162,56 @@ class Lobby:
         message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
         raise _Refused(Refusal("unknown_app", message + ", ".join(self._hosts)))
 
-    def _open(self, client: Attachment, name: str) -> None:
-        for session in self._registry.lingering(client.request.fingerprint):
+    def _open(self, attachment: Attachment, name: str) -> None:
+        for session in self._registry.lingering(attachment.request.fingerprint):
             if session.app == name:
-                self._resume(client, session)
+                self._resume(attachment, session)
                 return
-        _refuse_if(self._registry.room_to_start(client))
-        self._registry.start(client, name, self._hosts[name])
+        _refuse_if(self._registry.room_to_start(attachment))
+        self._registry.start(attachment, name, self._hosts[name])
 
-    def _attach(self, client: Attachment, arguments: list[str]) -> None:
-        own = self._registry.of_key(client.request.fingerprint) if self._settings.linger else []
+    def _attach(self, attachment: Attachment, arguments: list[str]) -> None:
+        own = self._registry.of_key(attachment.request.fingerprint) if self._settings.linger else []
         for session in own:
             if not arguments or arguments[0] in (session.id, session.app):
-                self._resume(client, session)
+                self._resume(attachment, session)
                 return
         if not self._settings.linger:
             message = "There is no session to attach to: this server does not keep sessions."
-        elif not client.request.fingerprint:
+        elif not attachment.request.fingerprint:
             message = "There is no session to attach to: sessions are kept only for those who log in with a key."
         else:
             message = "There is no session to attach to for your key."
         raise _Refused(Refusal("no_such_session", message))
 
-    def _list_sessions(self, client: Attachment, arguments: list[str]) -> None:
+    def _list_sessions(self, attachment: Attachment, arguments: list[str]) -> None:
         if arguments not in ([], ["--json"], ["json"]):
             raise _Refused(Refusal("bad_command", "Usage: ssh HOST sessions [--json]"))
         text = (listing.as_json if arguments else listing.as_text)(self._running())
-        client.channel.write((text if client.request.term is None else text.replace("\n", "\r\n")).encode())
-        event("sessions_listed", user=client.request.user, key=client.request.fingerprint)
-        client.dismiss(0)
+        attachment.channel.write((text if attachment.request.term is None else text.replace("\n", "\r\n")).encode())
+        event("sessions_listed", user=attachment.request.user, key=attachment.request.fingerprint)
+        attachment.dismiss(0)
 
-    def _watch_command(self, client: Attachment, arguments: list[str]) -> None:
-        self._registry.count_as_watcher(client)
+    def _watch_command(self, attachment: Attachment, arguments: list[str]) -> None:
+        self._registry.count_as_watcher(attachment)
         running = self._running()
         if arguments:
-            self._watch(client, arguments[0])
+            self._watch(attachment, arguments[0])
         elif len(running) == 1:
-            self._watch(client, running[0].id)
+            self._watch(attachment, running[0].id)
         else:
-            self._ask(client, "Choose a session to watch", self._session_entries, listing.HEADINGS, self._watch)
+            self._ask(attachment, "Choose a session to watch", self._session_entries, listing.HEADINGS, self._watch)
 
-    def _watch(self, client: Attachment, session_id: str) -> None:
+    def _watch(self, attachment: Attachment, session_id: str) -> None:
         session = self._registry.sessions.get(session_id)
         if session is None or not session.running:
             message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
             raise _Refused(Refusal("no_such_session", message))
-        _refuse_if(self._registry.room_to_watch(client, session))
-        self._registry.watch(client, session)
-        client.on_keys = partial(_leave_on_q, client, Decoder(client.terminfo))
+        _refuse_if(self._registry.room_to_watch(attachment, session))
+        self._registry.watch(attachment, session)
+        attachment.on_keys = partial(_leave_on_q, attachment, Decoder(attachment.terminfo))
 
-    # Their common parts.
+    # What several routes share.
 
     def _running(self) -> list[RunningApp]:
         return [session for session in self._registry.sessions.values() if session.running]
@@ -215,13 +219,13 @@ class Lobby:
     def _session_entries(self) -> list[tuple[str, list[str]]]:
         return [(session.id, listing.columns(session)) for session in self._running()]
 
-    def _resume(self, client: Attachment, session: RunningApp) -> None:
-        _refuse_if(self._registry.room_to_resume(client, session))
-        self._registry.resume(client, session)
+    def _resume(self, attachment: Attachment, session: RunningApp) -> None:
+        _refuse_if(self._registry.room_to_resume(attachment, session))
+        self._registry.resume(attachment, session)
 
     def _ask(
         self,
-        client: Attachment,
+        attachment: Attachment,
         title: str,
         entries: _Entries,
         headings: Sequence[str],
@@ -230,43 +234,43 @@ class Lobby:
         """Show a menu, and go on with what was chosen."""
         from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
 
-        _refuse_if(self._registry.refusal(client))
-        session_io = client.new_session_io()
-        client.own(session_io)
+        _refuse_if(self._registry.refusal(attachment))
+        session_io = attachment.new_session_io()
+        attachment.own(session_io)
 
         async def ask() -> None:
             try:
                 choice = await choose(session_io, title, entries, headings)
             except Exception as problem:
-                self._fail(client, problem)
+                self._fail(attachment, problem)
                 return
             finally:
                 session_io.scheduler.close()
-            client.detach()
+            attachment.detach()
             if choice is None:
-                client.dismiss(0)
-            elif not client.gone:
-                self._try(client, lambda client: then(client, choice))
+                attachment.dismiss(0)
+            elif not attachment.gone:
+                self._try(attachment, lambda attachment: then(attachment, choice))
                 if typed_ahead := session_io.inbox.take():
-                    client.received(typed_ahead)
+                    attachment.received(typed_ahead)
 
-        self._registry.run_for(client, asyncio.create_task(ask()))
+        self._registry.run_for(attachment, asyncio.create_task(ask()))
 
-    def _try(self, client: Attachment, route: Callable[[Attachment], None]) -> None:
-        request = client.request
+    def _try(self, attachment: Attachment, route: Callable[[Attachment], None]) -> None:
+        request = attachment.request
         try:
-            self._registry.enter(client)
-            route(client)
+            self._registry.enter(attachment)
+            route(attachment)
         except _Refused as refused:
             self.refusals.add(refused.refusal, user=request.user, address=request.address, command=request.command)
-            client.dismiss(1, refused.refusal.message)
+            attachment.dismiss(1, refused.refusal.message)
         except Exception as problem:
-            self._fail(client, problem)
+            self._fail(attachment, problem)
 
-    def _fail(self, client: Attachment, problem: Exception) -> None:
-        event("internal_error", level=logging.ERROR, error=problem, user=client.request.user)
-        self._crashed(client.request.user, problem)
-        client.dismiss(1, INTERNAL_ERROR)
+    def _fail(self, attachment: Attachment, problem: Exception) -> None:
+        event("internal_error", level=logging.ERROR, error=problem, user=attachment.request.user)
+        self._crashed(attachment.request.user, problem)
+        attachment.dismiss(1, INTERNAL_ERROR)
 
     def _shared_task_crashed(self, app: str, problem: BaseException) -> None:
         event("crash", level=logging.ERROR, error=problem, app=app)
@@ -278,7 +282,7 @@ class Lobby:
             self._on_crash(user, problem)
 
 
-def _leave_on_q(client: Attachment, decoder: Decoder, data: bytes) -> None:
-    """All that a watcher's keys ever do."""
+def _leave_on_q(attachment: Attachment, decoder: Decoder, data: bytes) -> None:
+    """Dismiss a watcher who presses a key that quits. A watcher's keys have no other effect."""
     if any(isinstance(key, Key) and key.name in ("q", "alt+q", "ctrl+c") for key in decoder.feed(data)):
-        client.dismiss(0)
+        attachment.dismiss(0)

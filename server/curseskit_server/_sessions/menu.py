@@ -19,7 +19,7 @@ from .._telemetry.log import printable
 
 Entries = Callable[[], Sequence[tuple[str, Sequence[str]]]]
 
-#: How often a table, which is one of things that come and go, is read again.
+#: Seconds between readings of a menu with headings, whose entries come and go.
 _REFRESH: Final = 1.0
 _GAP: Final = "  "
 _HINTS: Final = (("↑↓", "move"), ("enter", "open"), ("q", "quit"), ("1-9", "open by number"))
@@ -54,6 +54,8 @@ async def choose(session_io: SessionIO, title: str, entries: Entries, headings: 
 
 
 class _Menu(UIControl):
+    """A scrolling list with a title and hints, in which one entry is chosen."""
+
     done: Callable[..., None]
 
     def __init__(self, title: str, entries: Entries, headings: Sequence[str]) -> None:
@@ -115,7 +117,7 @@ class _Menu(UIControl):
         return UIContent(lambda y: lines[y], len(lines), show_cursor=False)
 
     def _read_entries(self) -> list[list[str]]:
-        """The choice stays on its entry when others come and go."""
+        """Read the entries again. The choice stays on its entry when other entries come and go."""
         entries = self._entries()
         chosen = self._keys[self._at] if self._keys else None
         self._keys = [key for key, _ in entries]

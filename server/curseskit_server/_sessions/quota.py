@@ -19,6 +19,8 @@ _ADDRESS_FULL: Final = Refusal(
 
 
 class Quota:
+    """Counts holders, in all and for each address, against `max_sessions` and `max_sessions_per_ip`."""
+
     def __init__(self, settings: Settings, *, spare: int = 0) -> None:
         """Each limit is `spare` higher than the settings say."""
         self._settings = settings
@@ -41,13 +43,13 @@ class Quota:
                 del self._counts[group]
 
     def refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
-        """Why one more from this address would not fit, even with these holders gone."""
+        """Why one more holder from `address` would not fit, even with the holders in `without` gone."""
         taken = len(self._groups) - sum(holder in self._groups for holder in without)
         full = taken >= self._settings.max_sessions + self._spare
         return self.address_refusal(address, without) or (_SERVER_FULL if full else None)
 
     def address_refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
-        """The same, for one that has a place already and only moves to this address."""
+        """Why `address` has no room for one more holder, whatever room the server has in all."""
         group = address_group(address)
         taken = self._counts[group] - sum(self._groups.get(holder) == group for holder in without)
         limit = per_address_limit(address, self._settings.max_sessions_per_ip, DEFAULT_SESSIONS_PER_IP)

@@ -65,7 +65,7 @@ class Recording:
         if not self._stopped:
             with self._archive.lock:
                 if kind == "r" and self._events and self._events[-1][1] == "r":
-                    self._events.pop()  # nothing was drawn at that size, and so a hung disk piles up none
+                    self._events.pop()  # nothing was drawn at that size, so resizes never pile up behind a hung disk
                 self._events.append((time.monotonic() - self._started, kind, data))
                 self._unwritten += len(data)
             self._archive.schedule(self)
@@ -146,7 +146,7 @@ class Archive:
             self._work.set()
 
     async def close(self) -> None:
-        """Wait, for a bounded time, until all is written."""
+        """Wait, for a bounded time, until every recording is written."""
         self._closing.set()
         self._work.set()
         end = time.monotonic() + 3

@@ -11,14 +11,14 @@ from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .transport import Channel
 
-#: Log lines a second, since being refused costs a client next to nothing. Metrics count them all.
+#: At most this many refusals are logged a second, since being refused costs a client next to nothing.
 MAX_LOGGED: Final = 20
 
 INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
 
 
 def say(channel: Channel, message: str, term: str | None) -> None:
-    """One line for the user: on their terminal, or without one on their standard error."""
+    """Show the user one line: on their terminal, or on their standard error if they have no terminal."""
     if term is None:
         channel.write_error(f"{message}\n".encode())
     else:
@@ -26,6 +26,8 @@ def say(channel: Channel, message: str, term: str | None) -> None:
 
 
 class RefusalLog:
+    """Counts every refusal in the metrics, and logs as many as MAX_LOGGED allows."""
+
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
         self._second = self._logged = 0

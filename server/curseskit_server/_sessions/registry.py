@@ -21,7 +21,7 @@ from .recording import Archive
 from .refusal import RefusalLog
 from .running_app import RunningApp
 
-#: Apps that are slow to stop may be this many more than each limit on sessions, so that a low one shuts nobody out.
+#: Apps that are slow to stop may exceed each limit on sessions by this many, so that a low limit shuts nobody out.
 SPARE_ENDING: Final = 8
 
 
@@ -33,11 +33,13 @@ class _Stay:
     timer: asyncio.TimerHandle | None = None
     owns: RunningApp | None = None
     watches: RunningApp | None = None
-    #: Shows it a menu.
+    #: The task that shows the terminal a menu.
     task: asyncio.Task[None] | None = None
 
 
 class Registry:
+    """Knows which terminal owns or watches which running app, and applies the limits on their number and time."""
+
     def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
         self.sessions: dict[str, RunningApp] = {}
         self.on_crash: Callable[[str, BaseException], None] | None = None
@@ -65,109 +67,111 @@ class Registry:
         return len(self._stays)
 
     def of_key(self, fingerprint: str | None) -> list[RunningApp]:
-        """A key's sessions, the one that it is likeliest to want back first."""
+        """A key's running sessions: those that linger come first, and then those typed in most recently."""
         own = [session for session in self._by_key.get(fingerprint or "", ()) if session.running]
         return sorted(own, key=lambda session: (session.owner is not None, -session.last_input))
 
     def lingering(self, fingerprint: str | None) -> list[RunningApp]:
-        """The one typed in last comes first."""
+        """A key's lingering sessions, the one typed in most recently first."""
         own = self._lingering.intersection(self._by_key.get(fingerprint or "", ())) if self._lingering else ()
         return sorted(own, key=lambda session: -session.last_input)
 
-    def refusal(self, client: Attachment) -> Refusal | None:
-        """Why there is no room. A key's own lingering sessions give way to it, so they do not count here."""
-        request = client.request
-        return self._quota.refusal(request.address, [client, *self.lingering(request.fingerprint)])
+    def refusal(self, attachment: Attachment) -> Refusal | None:
+        """Why there is no room for a terminal. Its key's lingering sessions would give way, so they do not count."""
+        request = attachment.request
+        return self._quota.refusal(request.address, [attachment, *self.lingering(request.fingerprint)])
 
     # Arriving.
 
-    def enter(self, client: Attachment) -> None:
+    def enter(self, attachment: Attachment) -> None:
         """Count a terminal, if it is not counted yet. The limits are checked once it is known what it wants."""
-        if client in self._stays:
+        if attachment in self._stays:
             return
-        self._stays[client] = _Stay(monotonic())
-        self._quota.take(client, client.request.address)
-        client.on_leave = self._left
-        self._check_time(client)
+        self._stays[attachment] = _Stay(monotonic())
+        self._quota.take(attachment, attachment.request.address)
+        attachment.on_leave = self._left
+        self._check_time(attachment)
         self._count()
 
-    def run_for(self, client: Attachment, task: asyncio.Task[None]) -> None:
+    def run_for(self, attachment: Attachment, task: asyncio.Task[None]) -> None:
         """Own a task that ends when this terminal leaves."""
-        self._stays[client].task = task
+        self._stays[attachment].task = task
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    def count_as_watcher(self, client: Attachment) -> None:
-        self._watchers.add(client)
+    def count_as_watcher(self, attachment: Attachment) -> None:
+        self._watchers.add(attachment)
         self._count()
 
-    def room_to_start(self, client: Attachment) -> Refusal | None:
-        return self._ending.refusal(client.request.address) or self._make_room(client, self._quota.refusal)
+    def room_to_start(self, attachment: Attachment) -> Refusal | None:
+        return self._ending.refusal(attachment.request.address) or self._make_room(attachment, self._quota.refusal)
 
-    def room_to_watch(self, client: Attachment, session: RunningApp) -> Refusal | None:
-        return self._make_room(client, self._quota.refusal, keeping=session)
+    def room_to_watch(self, attachment: Attachment, session: RunningApp) -> Refusal | None:
+        return self._make_room(attachment, self._quota.refusal, keeping=session)
 
-    def room_to_resume(self, client: Attachment, session: RunningApp) -> Refusal | None:
-        """The session has its place, but must not carry it to an address that is full."""
-        if self._quota.same_address(session.owner or session, client.request.address):
+    def room_to_resume(self, attachment: Attachment, session: RunningApp) -> Refusal | None:
+        """Why a terminal may not take a session over: the session is counted already, but its new address is full."""
+        if self._quota.same_address(session.owner or session, attachment.request.address):
             return None
-        return self._make_room(client, self._quota.address_refusal, keeping=session)
+        return self._make_room(attachment, self._quota.address_refusal, keeping=session)
 
     def _make_room(
         self,
-        client: Attachment,
+        attachment: Attachment,
         refusal_for: Callable[[str, Sequence[object]], Refusal | None],
         keeping: RunningApp | None = None,
     ) -> Refusal | None:
         """End as few of this key's lingering sessions as lets the terminal stay, those idle longest first."""
-        address = client.request.address
-        own = [session for session in self.lingering(client.request.fingerprint) if session is not keeping]
-        if refusal := refusal_for(address, [client, *own]):
+        address = attachment.request.address
+        own = [session for session in self.lingering(attachment.request.fingerprint) if session is not keeping]
+        if refusal := refusal_for(address, [attachment, *own]):
             return refusal
         for session in reversed(own):
-            if self._quota.same_address(session, address) and self._quota.address_refusal(address, [client]):
+            if self._quota.same_address(session, address) and self._quota.address_refusal(address, [attachment]):
                 self._stop(session, "replaced")
         for session in reversed(own):
-            if refusal_for(address, [client]):
+            if refusal_for(address, [attachment]):
                 self._stop(session, "replaced")
         return None
 
-    def start(self, client: Attachment, app: str, host: Host) -> RunningApp:
+    def start(self, attachment: Attachment, app: str, host: Host) -> RunningApp:
         while (session_id := secrets.token_hex(4)) in self.sessions:
             pass
-        session = self._stays[client].owns = RunningApp(session_id, app, host, client, self._archive, self._ended)
+        session = self._stays[attachment].owns = RunningApp(
+            session_id, app, host, attachment, self._archive, self._ended
+        )
         self.sessions[session.id] = session
-        if fingerprint := client.request.fingerprint:
+        if fingerprint := attachment.request.fingerprint:
             self._by_key.setdefault(fingerprint, []).append(session)
-        self._log("session_started", session, client)
+        self._log("session_started", session, attachment)
         return session
 
-    def resume(self, client: Attachment, session: RunningApp) -> None:
+    def resume(self, attachment: Attachment, session: RunningApp) -> None:
         if previous := session.owner:
             self._stays[previous].owns = None
             previous.dismiss(1, "This session was taken over from another terminal.")
         self._lingering.discard(session)
         self._quota.free(session)
-        stay = self._stays[client]
+        stay = self._stays[attachment]
         stay.owns, stay.started = session, session.started
-        session.take_over(client)
-        self._check_time(client)
+        session.take_over(attachment)
+        self._check_time(attachment)
         self._count()
-        self._log("session_reattached", session, client)
+        self._log("session_reattached", session, attachment)
 
-    def watch(self, client: Attachment, session: RunningApp) -> None:
-        self._stays[client].watches = session
-        session.watchers += (client,)
-        client.watch(session.session_io.scheduler)
-        self._log("watch_started", session, client)
+    def watch(self, attachment: Attachment, session: RunningApp) -> None:
+        self._stays[attachment].watches = session
+        session.watchers += (attachment,)
+        attachment.watch(session.session_io.scheduler)
+        self._log("watch_started", session, attachment)
 
     # Leaving.
 
     def dismiss_all(self) -> None:
         for session in self.sessions.values():
             self._stop(session, "shutdown")
-        for client in list(self._stays):
-            client.dismiss(1, CLOSING.message)
+        for attachment in list(self._stays):
+            attachment.dismiss(1, CLOSING.message)
 
     async def close(self) -> None:
         """Restore every terminal at once, and then wait for the apps to stop."""
@@ -175,17 +179,17 @@ class Registry:
         if tasks := [*self._tasks, *(session.task for session in self.sessions.values())]:
             await asyncio.wait(tasks, timeout=8)
 
-    def _left(self, client: Attachment) -> None:
-        stay = self._stays.pop(client)
-        self._quota.free(client)
-        self._watchers.discard(client)
+    def _left(self, attachment: Attachment) -> None:
+        stay = self._stays.pop(attachment)
+        self._quota.free(attachment)
+        self._watchers.discard(attachment)
         if stay.timer:
             stay.timer.cancel()
         if stay.task:
             stay.task.cancel()
         if session := stay.watches:
-            session.watchers = tuple(watcher for watcher in session.watchers if watcher is not client)
-            event("watch_ended", session=session.id, user=client.request.user)
+            session.watchers = tuple(watcher for watcher in session.watchers if watcher is not attachment)
+            event("watch_ended", session=session.id, user=attachment.request.user)
         if session := stay.owns:
             session.owner_left()
             if session.running and self._settings.linger and session.request.fingerprint:
@@ -226,25 +230,25 @@ class Registry:
             if self.on_crash:
                 self.on_crash(session.request.user, session.crash)
 
-    def _check_time(self, client: Attachment) -> None:
+    def _check_time(self, attachment: Attachment) -> None:
         """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""
-        stay, settings, now = self._stays[client], self._settings, monotonic()
+        stay, settings, now = self._stays[attachment], self._settings, monotonic()
         if stay.timer:
             stay.timer.cancel()
-        idle_end = inf if stay.watches else client.last_input + (settings.idle_timeout or inf)
+        idle_end = inf if stay.watches else attachment.last_input + (settings.idle_timeout or inf)
         total_end = stay.started + (settings.session_timeout or inf)
         if (end := min(idle_end, total_end)) > now:
-            stay.timer = None if end == inf else self._loop.call_later(end - now, self._check_time, client)
+            stay.timer = None if end == inf else self._loop.call_later(end - now, self._check_time, attachment)
             return
         if total_end <= now:
             reason, message = "session_timeout", f"it reached the time limit of {settings.session_timeout:g} s"
         else:
             reason, message = "idle_timeout", f"it was idle for {settings.idle_timeout:g} s"
         refusal = Refusal(reason, f"This session was closed because {message}.")
-        self._refusals.add(refusal, user=client.request.user, address=client.request.address)
+        self._refusals.add(refusal, user=attachment.request.user, address=attachment.request.address)
         if stay.owns:
             self._stop(stay.owns, reason)
-        client.dismiss(1, refusal.message)
+        attachment.dismiss(1, refusal.message)
 
     def _count(self) -> None:
         metrics, watchers = self._metrics, len(self._watchers)
@@ -256,8 +260,8 @@ class Registry:
         else:
             self.empty.clear()
 
-    def _log(self, name: str, session: RunningApp, client: Attachment) -> None:
-        request, (rows, cols) = client.request, client.viewer.size
+    def _log(self, name: str, session: RunningApp, attachment: Attachment) -> None:
+        request, (rows, cols) = attachment.request, attachment.viewer.size
         event(
             name,
             session=session.id,

@@ -19,6 +19,8 @@ _CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
 
 
 class RunningApp:
+    """One session: the task that runs its app, its owner and watchers, and its recording."""
+
     __slots__ = (
         "_last_input",
         "_recording",
@@ -40,26 +42,26 @@ class RunningApp:
         session_id: str,
         app: str,
         host: Host,
-        client: Attachment,
+        attachment: Attachment,
         archive: Archive | None,
         on_end: Callable[[RunningApp], None],
     ) -> None:
         self.id = session_id
         self.app = app
-        #: That of the latest owner.
-        self.request = client.request
+        #: The request of the terminal that owns the session, or that owned it last.
+        self.request = attachment.request
         self.started = self._last_input = monotonic()
-        self.session_io = client.new_session_io(host.terminal)
+        self.session_io = attachment.new_session_io(host.terminal)
         self.owner: Attachment | None = None
         self.watchers: tuple[Attachment, ...] = ()
         self.crash: BaseException | None = None
-        #: Ends a session that lingers.
+        #: The timer that ends the session while it lingers.
         self.timer: asyncio.TimerHandle | None = None
         self._stopping: str | None = None
         self._recording: Recording | None = None
         if archive:
             self._record(archive)
-        self.take_over(client)
+        self.take_over(attachment)
         self.task = asyncio.create_task(self._run(host, on_end))
 
     @property
@@ -70,10 +72,10 @@ class RunningApp:
     def running(self) -> bool:
         return self._stopping is None
 
-    def take_over(self, client: Attachment) -> None:
+    def take_over(self, attachment: Attachment) -> None:
         self._stop_timer()
-        self.owner, self.request = client, client.request
-        client.own(self.session_io)
+        self.owner, self.request = attachment, attachment.request
+        attachment.own(self.session_io)
 
     def owner_left(self) -> None:
         self._last_input = self.last_input
@@ -133,7 +135,7 @@ class RunningApp:
         scheduler = self.session_io.scheduler
         scheduler.close()
         if self._recording and scheduler.recorder:
-            # Not restored: a player keeps the last screen on show.
+            # The recorder's terminal is not restored, so that a player keeps the last screen on show.
             if scheduler.recorder.outbox:
                 scheduler.recorder.send(monotonic())
             scheduler.recorder.end_flash()

@@ -1,4 +1,4 @@
-"""The seam between a transport (SSH, or the local terminal) and the live sessions."""
+"""The seam between a transport (SSH, or the local terminal) and the running sessions."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ class Request:
 
     user: str
     address: str
-    #: Of the key that signed, as "SHA256:...".
+    #: The fingerprint of the key that signed, as "SHA256:...".
     fingerprint: str | None = None
     #: Whether that key is among the watchers.
     may_watch: bool = False
     #: False for a key that was let in only because it is among the watchers.
     may_run: bool = True
     command: str | None = None
-    #: None without a pty.
+    #: The terminal's type, or None if the client asked for no pty.
     term: str | None = None
     size: tuple[int, int] = (0, 0)
     pty_modes: PtyModes = DEFAULT_PTY_MODES
@@ -46,7 +46,7 @@ class Channel(Link, Protocol):
 
 
 class ChannelHandler(Protocol):
-    """What the transport tells about a channel, on the event loop."""
+    """What a transport calls, on the event loop, when something happens on a channel."""
 
     def received(self, data: bytes) -> None: ...
 
