@@ -10,7 +10,7 @@ from ._attributes import A_ALTCHARSET, CURSES_LINE_DRAWING
 DEFAULT_COLOR: Final = -1
 RGB: Final = 1 << 24
 
-#: Fills the right cell of a double-width character, and has the same style as the left one.
+#: This code point fills the right cell of a double-width character, in the same style as the left cell.
 WIDE_TAIL: Final = "\0"
 
 #: Code points of the unassigned planes 4 to 13 stand for entries of ``Frame.clusters``.
@@ -19,7 +19,7 @@ LAST_CLUSTER: Final = 0xDFFFF
 
 
 def cut(row: str, start: int, end: int) -> str:
-    """The text of some cells, with a blank for half a character at either edge."""
+    """Return the cells of a row from `start` to `end`. A wide character that an edge cuts becomes a blank."""
     text = row[start:end]
     if text and WIDE_TAIL in row:
         if text[0] == WIDE_TAIL:
@@ -111,11 +111,11 @@ class Frame:
     ) -> None:
         self.text: Final = text
         self.styles: Final = styles
-        #: Any entry may differ from the frame before: init_pair recolours cells without touching a row.
+        #: The styles in use. Any entry may differ from the frame before, since init_pair touches no row.
         self.palette: Final = palette
-        #: Characters with their combining marks.
+        #: The characters that have combining marks, which a row refers to by code points from FIRST_CLUSTER on.
         self.clusters: Final = clusters
-        #: (row, column) on the screen, or None to leave it wherever output ends (leaveok).
+        #: The cursor's (row, column), or None to leave the cursor wherever output ends (leaveok).
         self.cursor: Final = cursor
         self.modes: Final = modes
         self.clears: Final = clears
@@ -127,7 +127,7 @@ class Frame:
         #: (colour number, 0xRRGGBB) for each colour that the app redefined.
         self.colors: Final = colors
         self.title: Final = title
-        #: Whether this belongs on the alternate screen, where the terminal has one.
+        #: Whether the frame belongs on the alternate screen, where the terminal has one.
         self.alternate: Final = alternate
 
     @property

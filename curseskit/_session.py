@@ -143,7 +143,7 @@ class Session:
 
     def _resized(self) -> None:
         # An app that reads events is resized when it reads the Resize, so that its windows never change under it.
-        # An app that never reads would never be resized that way.
+        # An app that never reads would keep its first size for ever, so it is resized at once.
         if self._reads:
             self._reader.wake()
         else:

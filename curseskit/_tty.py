@@ -1,4 +1,4 @@
-"""The one way out of a Screen. Clocks, threads and sockets are all on the far side of it."""
+"""The interface through which a Screen does all its input and output, so that it needs no clock, thread or socket."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Tty:
         self._last: Frame | None = None
 
     def staged(self) -> None:
-        """Something changed that the next doupdate would publish."""
+        """Called when a change is staged that the next doupdate would publish."""
 
     def show(self, frame: Frame) -> None:
         """Publish a frame, entering full-screen mode if need be."""
@@ -46,18 +46,18 @@ class Tty:
         """Send a program's own escape codes, in order with frames."""
 
     def read(self, timeout: float | None) -> bytes:
-        """Wait for input and return some. Gives b"" when the time is up, and early if `resized` has news."""
+        """Wait for input and return some. Returns b"" when the time is up, or sooner if the terminal is resized."""
         return b""
 
     def resized(self) -> tuple[int, int] | None:
-        """The new size, once, if the terminal was resized and curses is the one to handle it."""
+        """Return the new size once after each resize that curses is to handle, and None otherwise."""
         return None
 
     def discard_input(self) -> None:
         """Drop what was typed and not yet read."""
 
     def set_line_modes(self, modes: LineModes) -> None:
-        """Apply driver settings."""
+        """Apply these settings to the terminal driver."""
 
     def sleep(self, seconds: float) -> None:
         """Pause the app."""

@@ -19,7 +19,7 @@ _SGR_REPORT_START: Final = re.compile(rb"[\d;]{0,17}")
 
 
 class Keyboard:
-    """Times are in milliseconds, and a negative one is for ever."""
+    """The unread input of one screen, and its matching to keys. Times are in ms, and a negative one is for ever."""
 
     __slots__ = (
         "_check_size",
@@ -40,7 +40,7 @@ class Keyboard:
         self.typed = bytearray()
         #: Finished keys that go before those bytes, the next one last.
         self.pushed: list[int] = []
-        #: None until the keypad or the mouse is first turned on.
+        #: The table of function keys and the mouse events are None until the keypad or the mouse is turned on.
         self.codes: KeyCodes | None = None
         self.mouse: MouseQueue | None = None
         self.escape_delay = DEFAULT_ESCAPE_DELAY

@@ -36,7 +36,7 @@ X10_MOUSE: Final = b"\x1b[M"
 
 
 class KeyCodes:
-    """Tables that every screen on one kind of terminal shares."""
+    """The key codes for one kind of terminal, which all its screens share."""
 
     __slots__ = ("codes", "extended_names", "first_bytes", "prefixes")
 
@@ -77,5 +77,5 @@ def key_name(code: int, codes: KeyCodes | None, meta: bool) -> bytes:
 
 
 def printable(byte: int) -> bytes:
-    """As unctrl shows a byte."""
+    """Spell a byte as unctrl does, such as ^C for 3."""
     return spelling(byte).encode()

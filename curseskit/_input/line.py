@@ -18,7 +18,9 @@ _ENDS: Final = (ord("\n"), ord("\r"), KEY_DOWN, KEY_ENTER)
 _LAST_CHARACTER: Final = re.compile(rb"(?:[\xc2-\xf4][\x80-\xbf]*|.)\Z", re.DOTALL)
 
 
-class LineEditor:
+class CookedLine:
+    """One line that is being typed into a window, with the erase and kill keys of the user's terminal."""
+
     __slots__ = ("_echo", "_erase_keys", "_kill_keys", "_start", "_window", "text")
 
     def __init__(self, window: Window, echo: bool, modes: PtyModes) -> None:

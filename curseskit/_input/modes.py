@@ -11,6 +11,8 @@ _AFTER_INITSCR: Final = LineModes(canonical=False, echo=False, map_cr=False)
 
 
 class InputModes:
+    """The state that echo, nl, cbreak, raw, halfdelay and their opposites set on one screen."""
+
     __slots__ = ("_tty", "cooked", "current", "echo", "half_delay", "meta", "nl", "program", "raw", "saved", "shell")
 
     def __init__(self, tty: Tty) -> None:

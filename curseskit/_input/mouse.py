@@ -47,6 +47,8 @@ def reporting(terminfo: Terminfo) -> tuple[int, bool]:
 
 @dataclass(slots=True)
 class MouseEvent:
+    """One event as getmouse gives it. `state` holds the BUTTON bits."""
+
     x: int
     y: int
     state: int
@@ -55,7 +57,7 @@ class MouseEvent:
 
 
 class MouseQueue:
-    """The last few events. As in ncurses, the newest is taken first."""
+    """The last few mouse events of a screen. As in ncurses, the newest is taken first."""
 
     __slots__ = ("_events", "_held", "_run", "_wanted", "mask", "sgr")
 

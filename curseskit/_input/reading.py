@@ -12,7 +12,7 @@ from .._error import error
 from . import arguments
 from .keyboard import Keyboard
 from .keycodes import key_codes, key_name
-from .line import LONGEST_LINE, LineEditor
+from .line import LONGEST_LINE, CookedLine
 from .modes import InputModes
 
 #: How many keys ungetch holds.
@@ -137,7 +137,7 @@ class KeyReader:
 
     def _read_line(self, window: Window, limit: int) -> tuple[bytes, bool]:
         modes, stage = self._modes, self._stage
-        editor = LineEditor(window, modes.echo, stage.tty.pty_modes)
+        editor = CookedLine(window, modes.echo, stage.tty.pty_modes)
         saved = modes.echo, modes.nl, modes.cooked, modes.half_delay, modes.program
         in_force = modes.current
         modes.echo, modes.nl, modes.cooked, modes.half_delay = False, True, False, 0

@@ -18,7 +18,10 @@ MAX_PASTE: Final = 4 << 20
 
 
 class Decoder:
-    """Has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input."""
+    """Turns the bytes of one terminal into events.
+
+    It has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input.
+    """
 
     __slots__ = ("_characters", "_paste", "_scanner", "take_report")
 

@@ -19,16 +19,16 @@ _PLAIN: Final = {
     "kich1": "insert", "kdch1": "delete", "kpp": "pageup", "knp": "pagedown", "kbeg": "begin",
 }  # fmt: skip
 
-#: Each is the shifted key. With a digit after it, the digit is xterm's modifier parameter.
+#: The capabilities of shifted keys. A digit after such a name, as in kUP5, is xterm's modifier parameter.
 _SHIFTED: Final = {
     "kUP": "up", "kDN": "down", "kLFT": "left", "kRIT": "right", "kHOM": "home", "kEND": "end",
     "kIC": "insert", "kDC": "delete", "kPRV": "pageup", "kNXT": "pagedown",
 }  # fmt: skip
 
-#: Neither CSI nor SS3 in form, and sent by the Linux console and by PuTTY under any TERM.
+#: F1 to F5 as the Linux console sends them, and PuTTY under any TERM. Their form is neither CSI nor SS3.
 _CONSOLE_KEYS: Final = {b"\x1b[[%c" % letter: Key(f"f{number}") for number, letter in enumerate(b"ABCDE", start=1)}
 
-#: PuTTY sends for these what others send for F2 to F4 and the keypad's comma. Only its entry tells them apart.
+#: For the keypad's operators, PuTTY sends what others send for F2 to F4 and a comma. Only its entry tells them apart.
 _KEYPAD_OPERATORS: Final = {"kpADD": "+", "kpSUB": "-", "kpMUL": "*", "kpDIV": "/"}
 
 _KEYPAD_KEY: Final = re.compile(rb"\x1bO[j-y]")
@@ -44,7 +44,7 @@ _ASCII_KEYS: Final = {chr(code): key for code in range(128) if (key := character
 
 
 class _CharacterKeys(dict[str, Key]):
-    """Holds the keys of ASCII, and makes the others without keeping them."""
+    """Maps a character to its key. Only ASCII is stored, so that input cannot make the table grow."""
 
     def __missing__(self, char: str) -> Key:
         return Key(char, char)
@@ -64,7 +64,7 @@ def _capabilities() -> Iterator[tuple[str, Key]]:
 
 
 class Dialect:
-    """Tables that every session on one kind of terminal shares."""
+    """The tables of key sequences for one kind of terminal, which all its sessions share."""
 
     __slots__ = ("backspace", "characters", "keys", "listed", "prefixes", "sequences", "text")
 
@@ -101,7 +101,7 @@ class Dialect:
         self.text: Final = re.compile(rb"(?:[^%s\x80-\xff]+|(?![%s])(?:%s))+" % (starts, starts, PRINTABLE_MULTIBYTE))
 
     def characters_with(self, erase: bytes) -> dict[str, Key]:
-        """The keys of characters for a user whose erase key is `erase`. Either usual one is Backspace."""
+        """The keys of characters for a user whose erase key is `erase`. Ctrl-H is Backspace if it erases."""
         return _CharacterKeys(self.characters | {"\b": _ASCII_KEYS["\x7f"]}) if erase == b"\b" else self.characters
 
 

@@ -24,7 +24,7 @@ _HIGH_FUNCTION_KEYS: Final = (0, SHIFT, CTRL, CTRL | SHIFT, ALT, ALT | SHIFT)
 
 
 def encode(event: Event, modes: Modes, terminfo: Terminfo) -> bytes:
-    """What that terminal sends in those modes, which is nothing for a resize or a mouse event that is not asked for."""
+    """Return the bytes that a terminal sends for an event. It sends none for a resize, or if its modes don't ask."""
     if isinstance(event, Key):
         return encode_key(event, modes, dialect_of(terminfo))
     if isinstance(event, Mouse):
@@ -54,7 +54,7 @@ def encode_key(key: Key, modes: Modes, dialect: Dialect) -> bytes:
     alt = b"\x1b" if modifiers & ALT else b""
     if modifiers & ~ALT == CTRL and char in _CONTROLLABLE:
         return alt + bytes([ord(char) & 0x1F])
-    if modifiers & ~ALT or (alt and base == "escape"):  # no byte says these
+    if modifiers & ~ALT or (alt and base == "escape"):  # No single byte stands for such a key.
         return b"\x1b[27;%d;%d~" % (modifiers + 1, ord(char))
     return alt + (dialect.backspace if base == "backspace" else char.encode())
 

@@ -12,7 +12,7 @@ from .events import Button, Key, Mouse
 from .names import ALT, character_key
 from .xterm import PASTE_END, PASTE_START, key_of, mouse_of
 
-#: A longer sequence is no key, and is skipped as it arrives.
+#: A sequence of more bytes than this is no key, and is skipped as it arrives.
 MAX_SEQUENCE: Final = 64
 #: How many escape delays to wait for the rest of a sequence or character that has clearly begun.
 SEQUENCE_PATIENCE: Final = 20
@@ -35,6 +35,8 @@ _MULTIBYTE_START: Final = re.compile(rb"[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf
 
 
 class TokenKind(Enum):
+    """What a token is, if it is neither one key nor a mouse report."""
+
     TEXT = auto()  # UTF-8, a key for each character
     UNKNOWN = auto()
     PASTE_START = auto()
@@ -43,6 +45,8 @@ class TokenKind(Enum):
 
 
 class _Inside(Enum):
+    """The long runs of input that the scanner can be in the middle of."""
+
     PASTE = auto()
     STRING = auto()
     LONG_SEQUENCE = auto()
@@ -55,7 +59,7 @@ _Found: TypeAlias = tuple[Meaning, int] | None
 
 
 class Scanner:
-    """Every byte fed comes out in exactly one token, in order."""
+    """Splits the input of one terminal into tokens. Every byte that is fed comes out in exactly one, in order."""
 
     __slots__ = ("_button", "_dialect", "_held", "_inside", "_waited")
 
@@ -211,7 +215,7 @@ class Scanner:
         return mouse_of(data[start : start + 6]) or TokenKind.UNKNOWN, start + 6
 
     def _rest(self, data: bytes, start: int) -> _Found:
-        """More of a paste or of something skipped, which is passed on as it comes so that nothing piles up."""
+        """Find the next piece of a paste or a skipped sequence. Each is passed on at once, so that none piles up."""
         if self._inside is _Inside.PASTE:
             return self._rest_of_paste(data, start)
         string = self._inside is _Inside.STRING

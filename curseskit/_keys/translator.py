@@ -21,8 +21,8 @@ _ERASE_KEYS: Final = (b"\b", b"\x7f")
 class Translator:
     """Rewrites the keys and mouse reports of `source` as those of `target`. All else passes unchanged.
 
-    Terminals send keys that their own entry lacks, so it also has work when the two are the same. Then it leaves alone
-    what the entry lists, and holds nothing back: a sequence that is split across packets passes as it is.
+    Terminals send keys that their own entry lacks, so there is work even when `source` is `target`. In that case what
+    the entry lists is left alone, and nothing is held back: a sequence that is split across packets passes as it is.
 
     `erase` is the erase key at each end. `pending` and `expire` work as Decoder's do.
     """
@@ -78,7 +78,7 @@ class Translator:
         return encode_key(meaning, modes, self._target) if wanted else sent
 
     def _differs(self, key: Key, sent: bytes) -> bool:
-        if key.name == "enter":  # that of the keypad
+        if key.name == "enter":  # Only the keypad's Enter comes as a sequence.
             return sent != self._target.sequences.get("enter")
         if key.text and sent.startswith(b"\x1bO"):  # The target may read this as another key, as xterm does PuTTY's.
             return key_of(sent) != key or self._target.keys.get(sent, key) != key

@@ -28,7 +28,7 @@ NUMBERS: Final = {
 #: What the numeric keypad's keys are marked with, by the letter that they send after SS3 in application mode.
 _KEYPAD: Final = dict(zip("jklmnopqrstuvwxyMXI", "*+,-./0123456789\r=\t", strict=True))
 
-#: The same in the kitty protocol, which gives keys without a character a private-use code.
+#: What the keypad's keys are marked with, by the private-use codes that the kitty protocol gives them.
 _KITTY_KEYPAD: Final = dict(enumerate("0123456789./*-+\r=,", start=57399))
 _PRIVATE_USE: Final = range(0xE000, 0xF900)
 _SURROGATES: Final = range(0xD800, 0xE000)

@@ -30,7 +30,7 @@ class Room:
         for member in self.members.values():
             member.changed.set()
 
-    async def session_io(self, session: Session) -> None:
+    async def join(self, session: Session) -> None:
         wanted = clip(clean(session.user[:40]).strip(), NAME_WIDTH) or "guest"
         names = (wanted if n == 1 else clip(wanted, NAME_WIDTH - len(str(n))) + str(n) for n in count(1))
         name = next(name for name in names if name not in self.members)
@@ -148,4 +148,4 @@ def wrap(text: str, columns: int) -> Iterator[str]:
         text = text[len(line) :].lstrip()
 
 
-main = Room().session_io
+main = Room().join

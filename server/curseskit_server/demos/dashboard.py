@@ -18,6 +18,8 @@ viewers: set[Session] = set()
 
 @dataclass(eq=False)
 class Card:
+    """One movable window of the dashboard."""
+
     title: str
     color: int
     #: Its top left corner, as parts of the screen's height and width.
@@ -30,6 +32,8 @@ class Card:
 
 
 class Dashboard:
+    """One user's cards, from back to front, and the loop that keeps them up to date."""
+
     def __init__(self, session: Session) -> None:
         self.session, self.screen = session, session.screen
         self.arrived = time.monotonic()

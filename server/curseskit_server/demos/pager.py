@@ -52,6 +52,8 @@ def document() -> list[str]:
 
 
 class Pager:
+    """One user's position in the document, and their search."""
+
     def __init__(self, session: Session) -> None:
         self.session, self.lines = session, document()
         self.pad = session.screen.newpad(len(self.lines), max(map(len, self.lines)) + 1)
