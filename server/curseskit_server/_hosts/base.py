@@ -15,11 +15,11 @@ class Host:
     terminal: str | None = None
     #: Whether the app can see a command from the ssh command line. If not, one is refused.
     takes_commands = False
-    #: Set by the server. Told of an exception in the app that belongs to no one session.
+    #: The server sets this, and the host calls it with an exception of the app that belongs to no one session.
     on_shared_crash: Callable[[BaseException], None] | None = None
 
     def serving(self) -> AbstractContextManager[object]:
-        """Entered for as long as a server offers the app."""
+        """The context that a server stays in for as long as it offers the app."""
         return nullcontext()
 
     async def run(self, session_io: SessionIO) -> int:

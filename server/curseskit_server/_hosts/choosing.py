@@ -14,9 +14,9 @@ from .locate import find_coroutine, probably_meant, unstarted_function
 
 
 def make_host(app: App) -> Host:
-    """Check the app, so that a mistake shows when the server starts and not when the first user arrives."""
+    """The host for an app. It checks the app, so that a mistake shows at start and not when the first user arrives."""
     if app.exec is not None:
-        from .process import ExecHost  # each host is imported only by servers that use it
+        from .process import ExecHost  # Each host is imported only by servers that use it.
 
         return ExecHost(app)
     if app.function is None and (function := unstarted_function(app.script, app.module)):

@@ -23,16 +23,18 @@ Replacements = Callable[[str], ModuleSpec | None]
 
 @dataclass(frozen=True, kw_only=True)
 class EntryPoint:
+    """Where a script, a module, a console script or a named function starts."""
+
     kind: Literal["script", "module", "console_script", "function"]
     #: What the app finds in sys.argv[0].
     first_argument: str
     #: The folder that comes first in sys.path.
     folder: str | None
-    #: The file that it starts in.
+    #: The file that the app starts in.
     source: str | None
-    #: That file's module, if the app was named by one.
+    #: The module of the source file, if the app was named by one.
     spec: ModuleSpec | None = None
-    #: The name of what is called in that file.
+    #: The name of the function to call in the source file, if any.
     function: str | None = None
 
     @property
@@ -64,7 +66,7 @@ def find_module(name: str, folder: str | None, replacements: Replacements = lamb
         if spec is None or not spec.origin:
             spec = next(filter(None, others), spec)
     elif spec is None and (within := find_module(parent, folder, replacements).submodule_search_locations):
-        # By its last name alone, since a namespace package's path would look for its parent in sys.modules.
+        # It is looked up by its last name alone, since a namespace package's path would look for its parent in sys.modules.
         spec = PathFinder.find_spec(last, list(within))
         if spec and spec.origin:
             spec = importlib.util.spec_from_file_location(name, spec.origin)

@@ -55,7 +55,7 @@ def find_coroutine(function: object) -> CoroutineApp | None:
 
 
 def _gives_a_coroutine(function: object) -> bool:
-    """Seen through partials and decorators, unless one of those runs an event loop of its own."""
+    """Whether a call gives a coroutine. Partials and decorators are seen through, unless one runs its own loop."""
     for _ in range(_MAX_WRAPPERS):
         if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__):
             return True
@@ -113,7 +113,7 @@ def _parse(source: Path) -> ast.Module | None:
     try:
         return ast.parse(source.read_bytes())
     except (OSError, SyntaxError, ValueError):
-        return None  # whoever goes on to load it reports why
+        return None  # The host that goes on to load the file reports why it cannot.
 
 
 def _is_blocking(tree: ast.Module, name: str) -> bool:
@@ -124,7 +124,7 @@ def _is_blocking(tree: ast.Module, name: str) -> bool:
 
 
 def _source_of(module: str, *, quietly: bool = False) -> Path | None:
-    """Imports no package on the way if it can help it, and nothing at all if `quietly`."""
+    """The source file of a module. Its packages are imported only as a last resort, and never if `quietly`."""
     top = module.partition(".")[0]
     local = os.path.isfile(f"{top}.py") or os.path.isdir(top)
     if local and not quietly:
@@ -177,7 +177,7 @@ def _import(where: str) -> ModuleType:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """A fresh copy each time, under a name that hides no other module."""
+    """Import a fresh copy of a file, under a name that hides no other module."""
     if not path.is_file():
         raise SetupError(f"there is no file {path}")
     _search_first(path.resolve().parent)

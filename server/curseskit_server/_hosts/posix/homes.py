@@ -15,6 +15,8 @@ from ..._errors import SetupError
 
 
 class Homes:
+    """The folder of `--home`, which holds one home for each key."""
+
     def __init__(self, folder: Path, owner: tuple[int, int] | None = None) -> None:
         """`owner` is the user and group that the homes are given to, if not the server's."""
         self._folder = folder.absolute()
@@ -23,7 +25,7 @@ class Homes:
             self._folder.parent.mkdir(parents=True, exist_ok=True)
             if not self._folder.is_dir():
                 self._folder.mkdir()
-                self._folder.chmod(0o711)  # whatever the umask: others may pass through, and not list
+                self._folder.chmod(0o711)  # Whatever the umask, others may pass through it and not list it.
             os.rmdir(tempfile.mkdtemp(dir=self._folder))
         except OSError as problem:
             raise SetupError(

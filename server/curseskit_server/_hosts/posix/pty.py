@@ -1,4 +1,4 @@
-"""A pseudo-terminal, and the pump that joins it to a visit with backpressure both ways."""
+"""A pseudo-terminal, and the pump that joins it to a session with backpressure both ways."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _MAX_DRAINED: Final = 256 * 1024
 # The clock is read between pieces of output. A byte costs more on a larger screen, so its pieces are shorter.
 _LONGEST_PIECE, _SHORTEST_PIECE = 1024, 32
 _PIECE_TIMES_CELLS: Final = 8_000_000
-# Each of these can cost a whole screen, and a piece ends after so many cells' worth of them.
+# A sequence that erases, scrolls or switches screens can cost a whole screen's work, so a piece holds few of them.
 _COSTLY: Final = re.compile(rb"\x1b(?:c|\[[0-9;]*[JLMST]|\[\?[0-9;]*(?:J|(?:47|1049)[0-9;]*[hlr]))")
 _CELLS_IN_A_PIECE: Final = 20_000
 
@@ -68,7 +68,7 @@ class Pty:
             return 0
 
     def close(self) -> None:
-        """Hang up."""
+        """Close both ends, which hangs up on the program."""
         ends, self.master, self.slave = (self.master, self.slave), -1, -1
         for end in ends:
             if end >= 0:
@@ -84,14 +84,17 @@ class Turns:
         self._free = 0.0
 
     def rest(self, worked: float) -> float:
-        """How long to wait after working for so long."""
+        """The seconds that a pump must wait after it has worked for `worked` seconds."""
         now = monotonic()
         self._free = max(self._free, now - worked) + 2 * worked
         return self._free - now
 
 
 class Pump:
-    """Its methods are for any thread. The Pty's slave must stay open until `close`, so the master never reads EOF."""
+    """Carries a pty's output to a session's console, and the session's input to the pty.
+
+    Any thread may call its methods. The pty's slave must stay open until `close`, so that the master never reads EOF.
+    """
 
     def __init__(
         self,
@@ -116,12 +119,12 @@ class Pump:
         self._unfed = b""
         self._input_lock = threading.Lock()
         self._answers = b""
-        # The rest belongs to the event loop.
+        # Only the event loop touches the remaining attributes.
         self._reading = self._writing = False
         self._unpublished_since: float | None = None
         self._settling: asyncio.TimerHandle | None = None
         self._pause: asyncio.TimerHandle | asyncio.Task[None] | None = None
-        loop.call_soon_threadsafe(self._start)  # not at once: the console may answer through this pump
+        loop.call_soon_threadsafe(self._start)  # It starts later, since the console may answer through this pump.
 
     def input_arrived(self, _data: bytes = b"") -> None:
         self._on_loop(self._type)
@@ -143,7 +146,7 @@ class Pump:
                 self._console.publish()
 
     async def finish(self) -> None:
-        """As `drain`, on the event loop and in turns."""
+        """Give the console the last of the output, on the event loop and letting other tasks run in between."""
         self._stop_reading()
         fed = 0
         while fed < _MAX_DRAINED and (count := self._work()[0]):
@@ -182,7 +185,7 @@ class Pump:
     def _work(self) -> tuple[int, bool]:
         """Feed the console for one turn. Returns how many bytes, and whether there may be more."""
         if not self._output_lock.acquire(blocking=False):
-            return 0, True  # an app's thread is draining
+            return 0, True  # An app's thread is draining the pty.
         try:
             end, fed = monotonic() + _TURN, 0
             while count := self._feed_piece():
@@ -265,7 +268,7 @@ class Pump:
             else:
                 self._loop.remove_writer(self._master)
 
-    # Both.
+    # What output and input share.
 
     def _stop(self) -> None:
         self._stop_reading()
@@ -275,7 +278,7 @@ class Pump:
         self._pty.close()
 
     def _on_loop(self, callback: Callable[[], None]) -> bool:
-        """Run it now, or soon if this is another thread. False if the loop has gone."""
+        """Run a callback on the event loop: now, or soon if this is another thread. False if the loop has gone."""
         if asyncio._get_running_loop() is self._loop:
             callback()
             return True

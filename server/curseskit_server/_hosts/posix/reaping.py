@@ -6,10 +6,10 @@ from typing import Any
 
 
 def has_ended(child: subprocess.Popen[Any]) -> bool:
-    """Without reaping it, where the system can, so that its status and its number stay its owner's."""
+    """Whether a child has ended. Where the system allows it is not reaped, so its owner keeps its status and id."""
     if child.returncode is not None or not hasattr(os, "waitid"):
         return child.poll() is not None
     try:
         return os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is not None
-    except ChildProcessError:  # an embedder reaps all children
+    except ChildProcessError:  # The program that embeds the server reaps all children.
         return True
