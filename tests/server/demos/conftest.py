@@ -6,4 +6,4 @@ from curseskit_server.demos import DEMOS, chat
 @pytest.fixture
 def demos():
     """With a room that no other test has spoken in."""
-    return DEMOS | {"chat": chat.Room().session_io}
+    return DEMOS | {"chat": chat.Room().join}
