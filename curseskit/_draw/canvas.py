@@ -19,7 +19,7 @@ LARGEST: Final = 32767
 
 
 def layered(above: int, below: int) -> int:
-    """Both sets of attributes, in the colour of the upper one if it has any."""
+    """Combine two sets of attributes. The colour is that of the upper one, if it has any."""
     return above | below & VIDEO if above & A_COLOR else above | below
 
 
@@ -146,7 +146,7 @@ class Canvas:
         return layered(attrs, self.background_attrs) if self.background_attrs else attrs
 
     def cell_for(self, char: str, attrs: int) -> str:
-        """A blank with no attributes of its own shows the background."""
+        """The cell that drawing a character gives. A blank with no attributes of its own shows the background."""
         return self.background if char == " " and not attrs else self.stage.clusters.cell(char)
 
     def style_for(self, attrs: int) -> str:
@@ -242,7 +242,7 @@ class Canvas:
             parent.sync_cursor_up()
 
     def changed(self) -> None:
-        """What immedok and syncok ask for after a change."""
+        """Refresh the window or touch its parents after a change, if immedok or syncok asks for that."""
         if self.immediate:
             self.stage.refresh(self)
         if self.syncs:

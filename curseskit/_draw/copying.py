@@ -1,4 +1,4 @@
-"""overlay and overwrite."""
+"""Copying cells between windows, for overlay and overwrite."""
 
 from __future__ import annotations
 

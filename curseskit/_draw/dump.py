@@ -46,7 +46,7 @@ def dump(canvas: Canvas, input_modes: list[int]) -> bytes:
 
 
 def load(stage: Stage, data: bytes) -> tuple[Canvas, list[int]]:
-    """The window, and its input modes. Nothing in the file is trusted."""
+    """Read a window and its input modes from a file, and check every value in it."""
     canvas: Canvas | None = None
     try:
         _require(data.startswith(_HEADER))

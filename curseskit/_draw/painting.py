@@ -70,7 +70,7 @@ def _edge(canvas: Canvas, y: int, left: tuple[str, str], middle: tuple[str, str]
 
 
 def change_attributes(canvas: Canvas, count: int, attrs: int) -> None:
-    """A double-width character goes by its left half."""
+    """Change the attributes of cells from the cursor on. A double-width character goes by its left half."""
     y, start = canvas.top + canvas.y, canvas.left + canvas.x
     room = canvas.cols - canvas.x
     end = start + (room if count == -1 else min(count, room))
@@ -85,7 +85,7 @@ def change_attributes(canvas: Canvas, count: int, attrs: int) -> None:
 
 
 def set_background(canvas: Canvas, ch: int) -> None:
-    """Change what later drawing gets."""
+    """Set the background for later drawing, and leave the cells as they are."""
     byte, attrs = ch & A_CHARTEXT or 0x20, ch & A_ATTRIBUTES
     canvas.turn_off(canvas.background_attrs)
     canvas.turn_on(attrs)
@@ -96,7 +96,7 @@ def set_background(canvas: Canvas, ch: int) -> None:
 
 
 def apply_background(canvas: Canvas, ch: int) -> None:
-    """Change the cells too."""
+    """Set the background, and apply it to the cells that are already drawn."""
     if not canvas.stage.colors.count:
         ch &= ~A_COLOR
     old_char, old_attrs = canvas.background, canvas.background_attrs

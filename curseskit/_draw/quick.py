@@ -56,7 +56,7 @@ def add_cell(canvas: Canvas, y: int, x: int, char: str, attrs: int, replaces: bo
 
 
 def add_character(canvas: Canvas, y: Any, x: Any, ch: Any, attr: Any) -> bool:
-    """addch, with ABSENT for a place that was left out."""
+    """The short path of addch. `y` and `x` are ABSENT if the call gave no position."""
     if type(attr) is not int:
         return False
     attrs: int = attr
@@ -74,7 +74,7 @@ def add_character(canvas: Canvas, y: Any, x: Any, ch: Any, attr: Any) -> bool:
 
 
 def add_run(canvas: Canvas, at_y: Any, at_x: Any, value: Any, attr: Any, own_attrs: int) -> bool:
-    """`attr` replaces the window's attributes unless it is ABSENT, and `own_attrs` go on top of them."""
+    """The short path of addstr. `attr` replaces the window's attributes unless ABSENT, and `own_attrs` go on top."""
     if type(value) is not str:
         return False
     text: str = value

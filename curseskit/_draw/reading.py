@@ -10,7 +10,7 @@ from .tables import VIDEO
 
 
 def cell_at_cursor(canvas: Canvas) -> int:
-    """As in ncurses: the whole code point, ORed with the attributes and with 1 or 2 for a wide character's halves."""
+    """The value of inch: the code point, ORed with the attributes, and with 1 or 2 for a wide character's halves."""
     y, x = canvas.top + canvas.y, canvas.left + canvas.x
     row = canvas.text[y]
     half = 2 if row[x] == WIDE_TAIL else 1 if row[x + 1 : x + 2] == WIDE_TAIL else 0

@@ -13,7 +13,7 @@ NO_STYLE: Final = "\0"
 
 @lru_cache(maxsize=128)
 def repeated(cell: str, count: int) -> str:
-    """Blank rows are one object, however many windows and sessions have them."""
+    """A row of one repeated cell. It is cached, so that all windows and sessions share their blank rows."""
     return cell * count
 
 

@@ -23,6 +23,8 @@ WINDOW_SCREENS: Final = 64
 
 
 class Stage:
+    """The state that one screen's windows share: newscr, the tables of styles and colours, and the lock."""
+
     __slots__ = (
         "_bereaved",
         "_cells",
@@ -103,7 +105,7 @@ class Stage:
         canvas.charged = canvas.rows * canvas.cols
 
     def release(self, canvas: Canvas) -> None:
-        """What C calls delwin. The garbage collector calls it, on any thread and at any moment, so it never waits."""
+        """Free a window, as delwin does. The garbage collector calls this on any thread, so it never waits."""
         self.canvases.pop(canvas, None)
         if canvas.charged:
             self._released.append((canvas.is_pad, canvas.charged))
@@ -116,7 +118,7 @@ class Stage:
                     self.lock.release()
 
     def touch_bereaved(self) -> None:
-        """Dropping a subwindow touches its parent, which is how what was drawn in it still gets shown."""
+        """Touch the parents of subwindows that were dropped, so that what was drawn in those still gets shown."""
         while self._bereaved:
             parent = self._bereaved.pop()
             parent.touch_lines(0, parent.rows)
@@ -162,7 +164,9 @@ class Stage:
         return canvas
 
     def catch_up(self, canvas: Canvas) -> None:
-        """Before newscr or curscr is looked at. Few apps ever do, so neither is kept up as frames go by."""
+        """Bring the windows newscr and curscr up to date. Few apps read them, so they are not kept up with each
+        frame.
+        """
         if canvas is self.newscr and self._frame is not None:
             text, styles = self._frame.text, self._frame.styles
             for y in range(min(canvas.rows, len(text))):
@@ -175,7 +179,7 @@ class Stage:
                 load_frame(canvas, frame)
 
     def update(self) -> None:
-        """Publish newscr."""
+        """Publish newscr as a frame, as doupdate does."""
         newscr, curscr, last = self.newscr, self.curscr, self._frame
         if newscr.clears or self.ended or (curscr is not None and curscr.clears):
             self.clears += 1

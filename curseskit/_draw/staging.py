@@ -51,7 +51,7 @@ def stage_window(window: Canvas, newscr: Canvas) -> None:
 
 
 def _past_wide_end(row: str, end: int, limit: int) -> int:
-    """In ncurses a span that ends in a double-width character runs on to the next one, or to the window's edge."""
+    """Extend a span that ends in a double-width character to the next character or the edge, as ncurses does."""
     if row[end - 1] != WIDE_TAIL and row[end : end + 1] != WIDE_TAIL:
         return end
     tail = row.find(WIDE_TAIL, end + 1)

@@ -85,7 +85,9 @@ class Styles:
         return _sweep_is_due(self._asked, len(self.codes), MOST_STYLES)
 
     def sweep(self, used: set[str]) -> None:
-        """`used` need not list ASCII code points: those are kept, so that most rows need not be read."""
+        """Free the code points that are not in `used`. ASCII ones are always kept, so that most rows need not be
+        read.
+        """
         self._asked = 0
         for attrs, code in list(self.codes.items()):
             if not code.isascii() and code not in used:

@@ -31,7 +31,7 @@ def add_text(canvas: Canvas, text: str) -> bool:
 
 
 def add_text_immediately(canvas: Canvas, text: str) -> bool:
-    """Under immedok each character of a str is staged by itself, so no span covers the cells between two of them."""
+    """Add text under immedok, which stages each character by itself and none of the cells between them."""
     for char in text:
         if not add_character(canvas, char, 0):
             return False

@@ -81,11 +81,13 @@ def _eraser(background: Any) -> Any:
 
 
 def _reset_row(page: Any, y: int, *_how: object) -> None:
-    """Only a full reset still clears lines through bittty, which would make a new object for each cell."""
+    """Clear a row in place of bittty's own code, which makes a new object for each cell in a full reset."""
     page.grid[y] = [(_PLAIN, " ")] * page.width
 
 
 class Board:
+    """The cells, cursor and modes of the emulated terminal."""
+
     def __init__(
         self,
         rows: int,
@@ -127,7 +129,7 @@ class Board:
         board.parser = bittty.Parser(board)
 
     def feed(self, text: str) -> None:
-        """Take what a Sieve has let through."""
+        """Interpret text and sequences that have passed a Sieve."""
         parser = self._board.parser
         parser.feed(text)
         if len(parser._csi_memo) > _MAX_REMEMBERED_SEQUENCES:
@@ -186,7 +188,7 @@ class Board:
         cursor.saved[False] = dataclasses.replace(cursor.saved[False], y=min(cursor.saved[False].y + lines, last))
 
     def resize(self, rows: int, cols: int) -> None:
-        """As xterm does: lines are cut and not wrapped again, and the main screen's cursor keeps its line."""
+        """Resize as xterm does: lines are cut and not wrapped again, and the main screen's cursor keeps its line."""
         screen, cursor = self._screen, self._cursor
         old_cols = screen.width
         saved = cursor.saved[False]
@@ -392,7 +394,7 @@ class Board:
     # Moving.
 
     def _move_rows(self, count: int) -> None:
-        """The scrolling region stops the cursor, in origin mode or not."""
+        """Move the cursor up or down. The scrolling region stops it, in origin mode or not."""
         screen, y = self._screen, self._cursor.y
         top = screen.scroll_top if y >= screen.scroll_top else 0
         bottom = screen.scroll_bottom if y <= screen.scroll_bottom else screen.height - 1
@@ -427,7 +429,7 @@ class Board:
                 self._cursor.move_to(0, 0)
 
     def _status(self, number: int, private: bool) -> int:
-        """As DECRQM has it: 0 for unknown, 1 for set and 2 for reset."""
+        """The state of a mode as DECRQM reports it: 0 for unknown, 1 for set and 2 for reset."""
         on = self._tracker.is_set(number) if private else None
         return int(self._board.modes.mode_status(private, number)) if on is None else 2 - on
 
@@ -457,7 +459,7 @@ class Board:
         self.title = operation.args[0][:MAX_TITLE]
 
     def _window_operation(self, arguments: tuple[int | None, ...]) -> None:
-        """Sizes are reported and never changed. Titles are not reported: they would come back as if typed."""
+        """Report a size, and never change one. Titles are not reported: they would come back as if typed."""
         operation, subject = arguments[:2]
         if operation in (18, 19):
             self._answer(f"\x1b[{operation - 10};{self._screen.height};{self._screen.width}t")

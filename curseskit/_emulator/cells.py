@@ -59,7 +59,7 @@ def _pen(style: Style) -> Any:
 
 
 class RowReader:
-    """Reads a grid again and again, and converts only the rows that changed. One that scrolled has not."""
+    """Turns a grid into a frame's rows. It converts only rows that changed, and reuses those that just scrolled."""
 
     def __init__(self) -> None:
         self.text: tuple[str, ...] = ()

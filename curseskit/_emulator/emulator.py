@@ -53,7 +53,7 @@ class Emulator:
         self.feed_sifted(self._sieve.feed(data))
 
     def feed_sifted(self, text: str) -> None:
-        """For a caller with a Sieve of its own."""
+        """Interpret output that the caller has already passed through a Sieve."""
         self.board.feed(text)
         self._send_answers()
 

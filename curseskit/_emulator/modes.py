@@ -23,7 +23,7 @@ _SHAPE: Final = re.compile(r"\x1b\[([0-6]?) q")
 
 
 def mode_list(sequence: str) -> tuple[bool, list[int], bool] | None:
-    """For a sequence that sets or resets modes: whether they are DEC's private ones, their numbers, and which."""
+    """Parse a sequence that sets or resets modes: whether they are DEC's, their numbers, and whether it sets them."""
     found = _MODE_LIST.fullmatch(sequence)
     return (bool(found[1]), [int(n) for n in found[2].split(";") if n], found[3] == "h") if found else None
 
@@ -41,13 +41,15 @@ def link_sequence(address: str) -> str:
 
 
 def only_sets_modes(sequence: str) -> bool:
-    """Whether a sequence does nothing that a ModeTracker does not follow."""
+    """Whether a ModeTracker follows everything that a sequence does."""
     if listed := mode_list(sequence):
         return listed[0] and _FOLLOWED.issuperset(listed[1])
     return sequence in ("\x1b=", "\x1b>") or bool(_SHAPE.fullmatch(sequence))
 
 
 class ModeTracker:
+    """Follows the cursor, keypad, mouse and paste modes that a program's output sets."""
+
     __slots__ = ("_loud", "modes")
 
     def __init__(self) -> None:
@@ -56,7 +58,7 @@ class ModeTracker:
         self._loud = False
 
     def follow(self, sequence: str) -> None:
-        """Apply a sequence, if it is one of those that matter here."""
+        """Apply a sequence if it sets one of the tracked modes."""
         if listed := mode_list(sequence):
             private, numbers, on = listed
             for number in numbers:
@@ -89,7 +91,7 @@ class ModeTracker:
             self._change(cursor=self.modes.cursor and 1 + on)
 
     def is_set(self, number: int) -> bool | None:
-        """The state of a private mode, or None if it is not one of these."""
+        """The state of a private mode, or None if it is not tracked."""
         if number in _FLAGS:
             return bool(getattr(self.modes, _FLAGS[number]))
         if number in _MOUSE:
@@ -97,7 +99,7 @@ class ModeTracker:
         return {_VISIBLE: self.modes.cursor > 0, _BLINK: self._loud}.get(number)
 
     def follow_change(self, before: Modes, after: Modes) -> None:
-        """Do what a terminal does when curses goes from one value to the other: what both agree on is not sent."""
+        """Apply only the modes that differ between two values, since curses would send only those."""
         if before != after:
             self._change(
                 **{name: new for name, old, new in zip(Modes._fields, before, after, strict=True) if new != old}
@@ -124,7 +126,7 @@ class Writing(NamedTuple):
 
     @property
     def sequence(self) -> str:
-        """What gives a terminal these settings."""
+        """The escape sequences that give a terminal these settings."""
         modes = f"\x1b[?7{'lh'[self.autowrap]}\x1b[4{'lh'[self.insert]}{link_sequence(self.link)}"
         return f"{modes}\x1b({'B0'[self.g0_lines]}\x1b){'B0'[self.g1_lines]}" + ("\x0e" if self.shifted else "\x0f")
 

@@ -51,7 +51,7 @@ _PALETTE_LENGTH: Final = len("\x1b]Pnrrggbb")
 
 
 class Sieve:
-    """Its result does not depend on how the bytes were split, and its time is linear in their number."""
+    """Filters a stream of output. The result does not depend on how it was split, and takes linear time."""
 
     __slots__ = ("_decoder", "_held", "_stop")
 

@@ -16,7 +16,7 @@ _PROBE: Final = 14
 
 
 class Block:
-    """The new rows from `first` to `last`, which were `distance` rows further down."""
+    """Rows of the new frame, from `first` to `last`, that the terminal now shows `distance` rows further down."""
 
     __slots__ = ("distance", "first", "last")
 
@@ -26,13 +26,13 @@ class Block:
         self.distance: Final = distance
 
     def fits_with(self, other: Block) -> bool:
-        """Whether the two are in the same order before and after, so that both can be scrolled."""
+        """Whether two blocks are in the same order before and after, so that both can be scrolled."""
         upper, lower = (self, other) if self.first < other.first else (other, self)
         return upper.last < lower.first and upper.last + upper.distance < lower.first + lower.distance
 
 
 def moved_blocks(text: tuple[str, ...], styles: tuple[str, ...], frame: Frame, changed: list[int]) -> list[Block]:
-    """What might be worth scrolling, in an order in which no block wipes the rows of another."""
+    """Find the blocks that may be worth scrolling, in an order in which none wipes the rows of another."""
     blocks = _whole_rows(text, styles, frame, changed)
     if not blocks:
         return _part_of_a_row(text, frame, changed) if len(changed) >= _WORTH_PROBING else blocks
@@ -47,7 +47,7 @@ def moved_blocks(text: tuple[str, ...], styles: tuple[str, ...], frame: Frame, c
 
 
 def _whole_rows(text: tuple[str, ...], styles: tuple[str, ...], frame: Frame, changed: list[int]) -> list[Block]:
-    """Blocks of rows that are on the terminal already, each grown from a row that is there just once."""
+    """Find blocks of rows that the terminal already shows. Each grows from a row that appears just once."""
     new_text, new_styles = frame.text, frame.styles
     sources = {(text[y], styles[y]): y for y in changed}
     if len(sources) < len(changed):
@@ -79,7 +79,7 @@ def _whole_rows(text: tuple[str, ...], styles: tuple[str, ...], frame: Frame, ch
 
 
 def _part_of_a_row(text: tuple[str, ...], frame: Frame, changed: list[int]) -> list[Block]:
-    """A row of a pane that scrolled beside something that did not, such as a list of files or relative line numbers."""
+    """Find a pane that scrolled beside something that did not, such as a list of files or line numbers."""
     for y in (changed[len(changed) // 3], changed[len(changed) // 2], changed[len(changed) // 5]):
         x = differences(text[y], "", frame.text[y], "").find(_LONG_CHANGE)
         if x < 0:

@@ -23,7 +23,7 @@ def _decode(string: bytes) -> str:
 
 
 def encode(output: str) -> bytes:
-    """UTF-8, in which the 8-bit bytes of a capability are themselves again."""
+    """Encode output as UTF-8, except for the 8-bit bytes of capabilities, which go out unchanged."""
     return output.encode("utf-8", "surrogateescape")
 
 
@@ -36,12 +36,12 @@ def expand(terminfo: Terminfo, name: str, *params: int) -> str:
 
 
 def shorter(first: str, second: str) -> str:
-    """The shorter of two ways to do a thing, of which "" is none."""
+    """Choose the shorter of two sequences that do the same. An empty one means that the terminal lacks it."""
     return second if not first or (second and len(second) < len(first)) else first
 
 
 class Counted:
-    """Something done n times over, by a capability that takes n or by repeating one that does it once."""
+    """An action that takes a count. It uses a capability with a parameter, or repeats one that has none."""
 
     def __init__(self, terminfo: Terminfo, many: str, once: str = "") -> None:
         self._terminfo: Final = terminfo

@@ -48,7 +48,7 @@ def _cube_step(level: int) -> int:
 
 
 def _nearest_of_256(rgb: int) -> int:
-    """Never one of the first 16, which themes change."""
+    """The nearest of the colours 16 to 255. The first 16 are left out, since themes change them."""
     red, green, blue = _channels(rgb)
     cube = 16 + 36 * _cube_step(red) + 6 * _cube_step(green) + _cube_step(blue)
     grey = 232 + min(23, max(0, ((red + green + blue) // 3 - 3) // 10))
@@ -56,7 +56,7 @@ def _nearest_of_256(rgb: int) -> int:
 
 
 def _nearest_of_16(rgb: int, bright: bool) -> int:
-    """By hue, since by distance every pale or dark colour would come out grey."""
+    """The basic colour of the same hue. By distance, every pale or dark colour would come out grey."""
     red, green, blue = _channels(rgb)
     most, least = max(red, green, blue), min(red, green, blue)
     if most - least < 48:
@@ -74,6 +74,8 @@ def _brightness(color: int) -> int:
 
 
 class Colors:
+    """The colours that one type of terminal has, and the sequences that select them."""
+
     def __init__(self, terminfo: Terminfo, direct_color: bool) -> None:
         self._terminfo: Final = terminfo
         self._ansi: Final = bool(string(terminfo, "setaf") and string(terminfo, "setab"))
@@ -96,7 +98,7 @@ class Colors:
         self._cache: Final[dict[int, str]] = {}
 
     def reduce(self, fg: int, bg: int) -> tuple[int, int]:
-        """The nearest colours that the terminal has, such that text that could be read still can."""
+        """Map a pair of colours to the nearest that the terminal has, keeping readable text readable."""
         if not self.count:
             return DEFAULT_COLOR, DEFAULT_COLOR
         new_fg, new_bg = self._nearest(fg), self._nearest(bg)
@@ -118,7 +120,9 @@ class Colors:
         return color - 8 if color < 16 else _nearest_of_16(rgb_of(color), self.count == 16)
 
     def choose(self, color: int, background: bool) -> str:
-        """The sequence for a colour that `reduce` gave. The default's is ECMA-48's, which some entries lack."""
+        """The sequence that selects a colour from `reduce`. The default colour uses ECMA-48's, which some entries
+        lack.
+        """
         if color == DEFAULT_COLOR:
             return CSI + ("49m" if background else "39m")
         if color >= RGB:
@@ -136,7 +140,7 @@ class Colors:
         return found
 
     def redefine(self, old: tuple[tuple[int, int], ...], new: tuple[tuple[int, int], ...]) -> str:
-        """Go from one set of redefined colours to another."""
+        """The sequences that take the terminal from one set of redefined colours to another."""
         have = {number: rgb for number, rgb in old if number < self._redefinable}
         want = {number: rgb for number, rgb in new if number < self._redefinable}
         out = ""
@@ -149,7 +153,7 @@ class Colors:
         return out
 
     def substitute(self, palette: tuple[Style, ...], colors: tuple[tuple[int, int], ...]) -> tuple[Style, ...]:
-        """The palette, with the values of those redefined colours that this terminal cannot redefine."""
+        """Put RGB values into a palette, for the redefined colours that this terminal cannot redefine."""
         values = {number: RGB | rgb for number, rgb in colors if number >= self._redefinable}
         if not values:
             return palette

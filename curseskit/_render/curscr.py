@@ -10,7 +10,7 @@ from .printing import NOTHING_PRINTED, PrintState
 
 
 class Curscr:
-    """A value: it never changes, and is equal for terminals in the same state. With no arguments, a shell prompt.
+    """The state of one terminal, as an immutable value. With no arguments it is a terminal at a shell prompt.
 
     It holds no cells of its own, only the frame that it shares with the app.
     """
@@ -43,13 +43,13 @@ class Curscr:
         self.printing: Final = printing
 
     def forgotten(self) -> Curscr:
-        """The same terminal with cells that could be anything, so that the next frame repaints."""
+        """A copy whose cells are unknown, so that the next frame repaints the terminal."""
         if self.frame is None:
             return self
         return Curscr(self.frame, self.palette, LOST, LOST, self.modes, self.bells, self.flashes, False)
 
     def joining(self, frame: Frame) -> Curscr:
-        """The same terminal, which is not to ring for what happened up to this frame, before it came."""
+        """A copy for a terminal that joins at this frame, and so must not ring for earlier bells and flashes."""
         return Curscr(
             self.frame, self.palette, self.y, self.x, self.modes, frame.bells, frame.flashes, self.known, self.printing
         )

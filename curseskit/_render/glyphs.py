@@ -24,7 +24,7 @@ def is_usual(cells: str) -> bool:
 
 
 def spell(cells: str, clusters: tuple[str, ...]) -> str:
-    """The characters to send."""
+    """Turn a row's cells into the characters to send."""
     cells = cells.replace(WIDE_TAIL, "")
     if is_usual(cells):
         return cells
@@ -41,7 +41,10 @@ def _glyph(cell: str, clusters: tuple[str, ...]) -> str:
 
 @lru_cache(maxsize=4096)
 def _is_disputed(glyph: str, wide: bool) -> bool:
-    """Terminals agree on a width that has stood since Unicode 3.2, and on marks that only decorate."""
+    """Whether terminals may disagree on a glyph's width.
+
+    They agree on a width that has stood since Unicode 3.2, and on marks that only decorate.
+    """
     base = glyph[0]
     if "\U0001f000" <= base <= "\U0001faff" or unicodedata.category(base) in ("Cn", "Cf", "Cs", "Mc", "Mn", "Zl", "Zp"):
         return True
@@ -59,7 +62,7 @@ def _joins(left: str, right: str) -> bool:
 
 
 def disputed_spans(cells: str, clusters: tuple[str, ...]) -> list[tuple[int, int]]:
-    """The start and end of each stretch that is sent whole, and after which the cursor could be anywhere."""
+    """Find the stretches of uncertain width. Each is sent whole, and the cursor is then placed afresh."""
     spans: list[tuple[int, int]] = []
     previous = ""
     for match in _UNUSUAL.finditer(cells):

@@ -18,6 +18,8 @@ _MAX_LINK_ON_SCREEN: Final = 760
 
 
 class Links:
+    """The sequences that start links on one type of terminal."""
+
     def __init__(self, terminfo: Terminfo, takes_osc: bool) -> None:
         longest = _MAX_LINK_ON_SCREEN if terminfo.name.startswith("screen") else MAX_LINK
         self._longest: Final = longest if takes_osc else 0

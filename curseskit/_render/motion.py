@@ -14,6 +14,8 @@ _MOST_CACHED: Final = 8192
 
 
 class Motion:
+    """The cursor movements of one type of terminal."""
+
     def __init__(self, terminfo: Terminfo, ecma: bool) -> None:
         self._terminfo: Final = terminfo
         self._ecma: Final = ecma
@@ -31,13 +33,13 @@ class Motion:
         self._cache: Final[dict[int, str]] = {}
 
     def to(self, y: int, x: int) -> str:
-        """From anywhere."""
+        """The sequence that moves the cursor to a cell, wherever it is now."""
         if not (y or x) and self._home:
             return self._home
         return f"{CSI}{y + 1};{x + 1}H" if self._ecma else expand(self._terminfo, "cup", y, x)
 
     def between(self, from_y: int, from_x: int, y: int, x: int) -> str:
-        """From another cell, whose column or row may be LOST."""
+        """The shortest sequence that moves the cursor between two cells. The first's row or column may be LOST."""
         key = ((from_y * 32768 + from_x) * 32768 + y) * 32768 + x
         found = self._cache.get(key)
         if found is None:

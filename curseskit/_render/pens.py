@@ -46,7 +46,7 @@ _MOST_CHANGES: Final = 16384
 
 
 class Pen:
-    """A style that the terminal has."""
+    """A style, reduced to the attributes and colours that the terminal has."""
 
     __slots__ = ("attrs", "bg", "changes", "erases", "fg", "graphic", "key", "link")
 
@@ -71,6 +71,8 @@ class Pen:
 
 
 class Pens:
+    """Makes the pens of one type of terminal, and the sequences that change from one to another."""
+
     def __init__(self, terminfo: Terminfo, colors: Colors, links: Links) -> None:
         self._links: Final = links
         self._colors: Final = colors
@@ -113,7 +115,7 @@ class Pens:
         self._changes_cached = 0
 
     def _find_standout(self, terminfo: Terminfo) -> int:
-        """The attributes that the entry shows standout as: reverse on most, with bold on a VT100, its own on screen."""
+        """The attributes that the entry shows standout as: reverse on most terminals, and bold too on a VT100."""
         sequence = string(terminfo, "smso")
         match = _SGR.search(expand(terminfo, "sgr", 1) or sequence) if self._ecma else None
         if match is None or not sequence:
@@ -167,7 +169,7 @@ class Pens:
         return Pen(attrs, fg, bg, bool(style.attrs & A_ALTCHARSET), erases, link)
 
     def _change(self, old: Pen, new: Pen) -> str:
-        """As on ncurses, an attribute is ended only by a reset, and each colour has a sequence of its own."""
+        """The sequence from one pen to another. As on ncurses, only a reset ends an attribute."""
         colors = self._change_colors(old, new)
         if colors is not None and old.attrs == new.attrs:
             return colors
@@ -198,7 +200,7 @@ class Pens:
 
 
 def _joined(sequences: list[str]) -> str:
-    """As one SGR sequence, if that is what they all are."""
+    """Join sequences, into a single SGR sequence if they are all SGR."""
     if len(sequences) > 1 and all(_SGR.fullmatch(sequence) for sequence in sequences):
         return CSI + ";".join([sequence[2:-1] for sequence in sequences]) + "m"
     return "".join(sequences)

@@ -30,7 +30,7 @@ _DEFAULTS: Final = (DEFAULT_COLOR, DEFAULT_COLOR)
 
 
 class PrintState(NamedTuple):
-    """What the text so far means for the text that follows."""
+    """The state that printed text has left behind, on which the next text depends."""
 
     #: The foreground and background that the program chose, and those that it saved with the cursor.
     colors: _Colors = _DEFAULTS
@@ -44,6 +44,8 @@ NOTHING_PRINTED: Final = PrintState()
 
 
 class Printer:
+    """Rewrites the escape sequences in printed text for one type of terminal."""
+
     def __init__(self, terminfo: Terminfo, terminal: TerminalType) -> None:
         self._terminal: Final = terminal
         self._has_columns: Final = "hpa" in terminfo.strings
@@ -84,7 +86,7 @@ class Printer:
         return encode("".join(parts)), PrintState(colors, saved, in_link, parts[-1][-1:] or last)
 
     def _move(self, final: str, count: int) -> str:
-        """A cursor movement, made of those that ncurses uses."""
+        """Rewrite a cursor movement with the sequences that ncurses uses."""
         if final in "G`":
             if self._has_columns:
                 return f"{CSI}{count}G"
@@ -102,7 +104,7 @@ class Printer:
         return found
 
     def _reduce(self, sequence: str, before: _Colors) -> tuple[str, _Colors]:
-        """Attributes stay as they are, since a terminal ignores one that it lacks. Colours become those of frames."""
+        """Reduce the colours in an SGR sequence as in frames. Attributes stay, since a terminal skips unknown ones."""
         attributes: list[str] = []
         chosen: dict[int, int] = {}  # By place in a pair of colours.
         underline_color = ""

@@ -24,23 +24,23 @@ PACKET: Final = 16 * 1024
 
 
 class Renderer:
-    """Serves every terminal of one kind. Results depend on the arguments alone: all that it keeps is caches."""
+    """Renders for all terminals of one type. It keeps only caches, so results depend on the arguments alone."""
 
     def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
         self._terminal: Final = TerminalType(terminfo, direct_color)
         self.can: Final = self._terminal.can
-        self._settings: Final = Switches(terminfo, self._terminal.can)
+        self._switches: Final = Switches(terminfo, self._terminal.can)
         self._printer: Final = Printer(terminfo, self._terminal)
         _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")
         #: The last bytes of a frame with a flash, if the terminal wants a pause before them.
         self.flash_end: Final = rest.partition(b">")[2] if pause else b""
 
     def render(self, curscr: Curscr, frame: Frame) -> tuple[bytes, Curscr]:
-        """The bytes that show a frame of the terminal's size, and the terminal after them."""
+        """Return the bytes that show a frame of the terminal's size, and the terminal's state after them."""
         old = curscr.frame
         if old is frame and curscr.known:
             return b"", curscr
-        terminal, settings = self._terminal, self._settings
+        terminal, switches = self._terminal, self._switches
         out: list[str] = []
         palette = frame.palette
         y = x = LOST
@@ -57,23 +57,23 @@ class Renderer:
             y, x = writer.y, writer.x
             title = None if old is None else old.title
             if title != frame.title:
-                out.append(settings.title(title, frame.title))
+                out.append(switches.title(title, frame.title))
         else:
             out.append(_as_lines(old, frame))
         if curscr.modes is not frame.modes:
-            out.append(settings.modes(curscr.modes, frame.modes))
+            out.append(switches.modes(curscr.modes, frame.modes))
         if frame.bells > curscr.bells:
-            out.append(settings.bell)
+            out.append(switches.bell)
         if frame.flashes > curscr.flashes:
-            out.append(settings.flash)
+            out.append(switches.flash)
         data = encode("".join(out))
-        if len(data) > PACKET and settings.begin_update:
-            data = encode(settings.begin_update) + data + encode(settings.end_update)
+        if len(data) > PACKET and switches.begin_update:
+            data = encode(switches.begin_update) + data + encode(switches.end_update)
         return data, Curscr(frame, palette, y, x, frame.modes, frame.bells, frame.flashes)
 
     def stream(self, curscr: Curscr, text: Text) -> tuple[bytes, Curscr]:
-        """The bytes that leave full-screen mode, if need be, and go on with text at the user's cursor."""
-        before = self._leave(curscr) + self._settings.modes(curscr.modes, text.modes)
+        """Return the bytes that print text at the user's cursor, leaving full-screen mode first, and the new state."""
+        before = self._leave(curscr) + self._switches.modes(curscr.modes, text.modes)
         plain = (curscr.known or curscr.frame is not None) and b"\x1b" not in text.data and b"\x0e" not in text.data
         data, printing = self._printer.translate(text.data, curscr.printing)
         after = Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain, printing)
@@ -82,26 +82,26 @@ class Renderer:
     def restore(self, curscr: Curscr) -> bytes:
         """The bytes that put the terminal back as a shell expects it."""
         pen = self._terminal.pens.reset if curscr.frame is None and not curscr.known else ""
-        return encode(_end_link(curscr) + pen + self._leave(curscr) + self._settings.modes(curscr.modes, SHELL_MODES))
+        return encode(_end_link(curscr) + pen + self._leave(curscr) + self._switches.modes(curscr.modes, SHELL_MODES))
 
     def _enter(self, frame: Frame) -> str:
-        if frame.alternate and self._settings.enter_alternate:
-            return self._settings.enter_alternate
+        if frame.alternate and self._switches.enter_alternate:
+            return self._switches.enter_alternate
         # What the user has on the screen scrolls into their history, where clearing cannot reach it.
         # A frame of the main screen has the cursor's own line in it.
         lines = len(frame.text) if frame.alternate else len(frame.text) - 1
         return self._terminal.pens.reset + "\r" + "\n" * lines
 
     def _leave(self, curscr: Curscr) -> str:
-        frame, terminal, settings = curscr.frame, self._terminal, self._settings
+        frame, terminal, switches = curscr.frame, self._terminal, self._switches
         if frame is None or not terminal.can.full_screen:
             return ""
-        out = settings.title(frame.title, None) + terminal.colors.redefine(frame.colors, ()) + terminal.can.no_region
+        out = switches.title(frame.title, None) + terminal.colors.redefine(frame.colors, ()) + terminal.can.no_region
         if frame.alternate or frame.cursor is None:
             # Below the picture, which stays if the terminal has no alternate screen or has it turned off.
             out += terminal.motion.to(len(frame.text) - 1, 0)
-            if frame.alternate and settings.enter_alternate:
-                out += settings.leave_alternate
+            if frame.alternate and switches.enter_alternate:
+                out += switches.leave_alternate
             elif frame.text[-1].strip(" "):
                 out += "\r\n"
         elif terminal.can.no_region:
@@ -109,7 +109,7 @@ class Renderer:
         return out
 
     def _redefine_colors(self, curscr: Curscr, old: Frame | None, frame: Frame, out: list[str]) -> tuple[Style, ...]:
-        """Returns the palette to draw with."""
+        """Send the colours that the app has redefined, and return the palette to draw with."""
         colors = self._terminal.colors
         if old is None or old.colors != frame.colors:
             out.append(colors.redefine(() if old is None else old.colors, frame.colors))
@@ -150,7 +150,7 @@ def _end_link(curscr: Curscr) -> str:
 
 
 def _as_lines(old: Frame | None, frame: Frame) -> str:
-    """For a terminal that can only print: the rows that have something new to say."""
+    """Print the rows with new text as lines, for a terminal that cannot move its cursor."""
     shown = set() if old is None else {old.line(y) for y in range(len(old.text))}
     lines = [frame.line(y) for y in range(len(frame.text))]
     return "".join([spell(line.rstrip(" "), ()) + "\r\n" for line in lines if line not in shown and line.strip(" ")])
@@ -162,5 +162,5 @@ def _shared(terminfo: Terminfo, direct_color: bool) -> Renderer:
 
 
 def renderer_for(terminfo: Terminfo, *, direct_color: bool = False) -> Renderer:
-    """`direct_color` says that the terminal takes RGB colours, whatever its entry says, as COLORTERM does."""
+    """The shared renderer for a type of terminal. `direct_color` grants RGB colours, as COLORTERM does."""
     return _shared(terminfo, direct_color)

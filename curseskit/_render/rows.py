@@ -14,7 +14,7 @@ _number: Final = int.from_bytes
 
 
 def _differing(old: str, new: str) -> int:
-    """A number with a byte for each cell, zero where they agree. Long integers compare a row in a few C calls."""
+    """Compare two rows as long integers, in a few C calls. The result has a zero byte for each equal cell."""
     if old.isascii() and new.isascii():
         return _number(old.encode()) ^ _number(new.encode())
     # Both start with the same byte order mark. Without one, the codec would be looked up by name in every call.

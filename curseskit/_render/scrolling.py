@@ -39,7 +39,7 @@ class _Plan:
 
 
 def _best_plan(writer: Writer, top: int, bottom: int, distance: int) -> tuple[str, int, int]:
-    """The shortest output, which is "" if the terminal cannot scroll these rows, and the cursor after it."""
+    """Find the shortest sequence that scrolls these rows, or "" if there is none, and the cursor after it."""
     key = (top, bottom, distance, writer.rows, writer.y, writer.x)
     cache = writer.terminal.scrolls
     best = cache.get(key)
@@ -83,6 +83,8 @@ def _plans(writer: Writer, top: int, bottom: int, distance: int) -> list[_Plan]:
 
 
 class Scroller:
+    """Scrolls blocks of rows during one frame, and tracks what the terminal then shows."""
+
     def __init__(self, writer: Writer, text: tuple[str, ...], styles: tuple[str, ...], frame: Frame) -> None:
         self._writer: Final = writer
         self._frame: Final = frame
@@ -92,7 +94,7 @@ class Scroller:
         self._costs: Final[dict[tuple[int, int], int]] = {}
 
     def scroll(self, blocks: list[Block]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Scroll those blocks that pay. Returns the text and styles that the terminal shows after that."""
+        """Scroll the blocks for which that saves bytes. Returns the text and styles that the terminal then shows."""
         for block in blocks:
             low, high = 0, len(self._text)
             for other in blocks:
@@ -105,7 +107,7 @@ class Scroller:
         return self._text, self._styles
 
     def _cost(self, source: int, y: int) -> int:
-        """Of making new row y out of the row shown at `source`."""
+        """Estimate the bytes needed to turn the row shown at `source` into the frame's row y."""
         text, styles = self._frame.text[y], self._frame.styles[y]
         if self._text[source] == text and self._styles[source] == styles:
             return 0
@@ -121,7 +123,7 @@ class Scroller:
         return cells + 4 if cells else 0
 
     def _grow(self, block: Block, low: int, high: int) -> None:
-        """Take in the rows at either end, from `low` to before `high`, that moved too though they also changed."""
+        """Extend a block, between `low` and `high`, by the neighbouring rows that moved with it but also changed."""
         rows, distance = len(self._text), block.distance
         step = 1 if distance > 0 else -1
         front, back = (block.first, block.last) if distance > 0 else (block.last, block.first)

@@ -41,7 +41,10 @@ def _shifted(row: str, first: int, end: int, distance: int, fill: str) -> str:
 
 
 def _is_safe(old: str, first: int, end: int, distance: int) -> bool:
-    """Terminals differ over half a wide character, and tmux fails to blank an insertion wider than what it moves."""
+    """Whether all terminals shift these cells alike.
+
+    They differ over half a wide character, and tmux fails to blank an insertion wider than what it moves.
+    """
     cut = end - distance if distance > 0 else first - distance
     return 2 * abs(distance) <= end - first and not any(old.startswith(WIDE_TAIL, x) for x in (first, cut, end))
 

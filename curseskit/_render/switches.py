@@ -27,7 +27,7 @@ def _switch(terminfo: Terminfo, off: str, on: str, mode: int, implied: bool) -> 
 
 
 def _as_text(title: str) -> str:
-    """With controls shown as curses shows them, so that none can end the sequence that carries the title."""
+    """Show a title's controls as curses does, so that none can end the sequence that carries the title."""
     shown = [
         char if char.isprintable() else "^" + chr(ord(char) ^ 64) if char < " " or char == "\x7f" else " "
         for char in title[:MAX_TITLE]
@@ -36,6 +36,8 @@ def _as_text(title: str) -> str:
 
 
 class Switches:
+    """The sequences that switch one type of terminal's screens, modes and title, and ring its bell."""
+
     def __init__(self, terminfo: Terminfo, can: Capabilities) -> None:
         self.leave_alternate: Final = string(terminfo, "rmcup")
         self.enter_alternate: Final = string(terminfo, "smcup") if self.leave_alternate else ""

@@ -1,4 +1,4 @@
-"""All that is worked out once for a kind of terminal."""
+"""What the renderer works out once for each type of terminal."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from .pens import Pens
 
 
 class TerminalType:
+    """The capabilities, cursor movements, colours, links and pens of one terminfo entry."""
+
     def __init__(self, terminfo: Terminfo, direct_color: bool) -> None:
         self.can: Final = Capabilities(terminfo)
         self.motion: Final = Motion(terminfo, self.can.ecma)

@@ -13,7 +13,7 @@ def _follow(position: int, origin: int, view: int, whole: int) -> int:
 
 
 def follow(frame: Frame, size: tuple[int, int], origin: tuple[int, int]) -> tuple[int, int]:
-    """The origin for `fit` that has the cursor in view. It stays where it is while the cursor does."""
+    """Choose an origin for `fit` that has the cursor in view. It moves only when the cursor leaves the view."""
     rows, cols = frame.size
     y, x = origin if frame.cursor is None else frame.cursor
     return _follow(y, origin[0], size[0], rows), _follow(x, origin[1], size[1], cols)

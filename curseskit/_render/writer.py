@@ -23,6 +23,8 @@ _LINE_DRAWING: Final = {ord(letter): char for letter, char in CURSES_LINE_DRAWIN
 
 
 class Writer:
+    """Collects the output for one frame."""
+
     __slots__ = ("_known", "can", "clusters", "cols", "out", "palette", "pen", "rows", "terminal", "x", "y")
 
     def __init__(
@@ -77,7 +79,7 @@ class Writer:
         self.out.append(sequence)
 
     def write_simple(self, y: int, x: int, cells: str, style: str) -> None:
-        """As `write`, for the most common case: ASCII in one style that stops short of the right margin."""
+        """Send ASCII cells of one style that stop short of the right margin, which is the most common case."""
         pen = self._known.get(style) or self.pen_of(style)
         self.move(y, x)
         if pen.graphic or _SOME_BLANKS in cells:

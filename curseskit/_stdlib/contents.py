@@ -14,24 +14,26 @@ _UNCHECKED: Final = frozenset({"getwin", "new_panel", "unctrl", "unget_wch", "un
 
 
 class Owner(Protocol):
+    """What `Contents` needs of a session's CursesModules."""
+
     screen: Screen | None
 
 
 class Contents:
-    """Shared constants, methods of the session's Screen, and methods of its CursesModules."""
+    """Looks up a curses module's names: constants, and methods of the session's Screen or CursesModules."""
 
-    __slots__ = ("_face", "_face_functions", "_module", "_screen_functions", "constants")
+    __slots__ = ("_face_functions", "_module", "_owner", "_screen_functions", "constants")
 
     def __init__(
         self,
         module: str,
-        face: Owner,
+        owner: Owner,
         constants: tuple[Mapping[str, object], ...],
         screen_functions: frozenset[str],
         face_functions: Mapping[str, str],
     ) -> None:
         self._module = module
-        self._face = face
+        self._owner = owner
         self.constants = constants
         self._screen_functions = screen_functions
         self._face_functions = face_functions
@@ -45,21 +47,21 @@ class Contents:
             if name in constants:
                 return constants[name]
         if name in self._screen_functions:
-            screen = self._face.screen
-            return getattr(screen, name) if screen else EarlyFunction(self._face, name)
+            screen = self._owner.screen
+            return getattr(screen, name) if screen else EarlyFunction(self._owner, name)
         if name in self._face_functions:
-            return getattr(self._face, self._face_functions[name])
+            return getattr(self._owner, self._face_functions[name])
         raise AttributeError(f"module {self._module!r} has no attribute {name!r}", name=name)
 
 
 class EarlyFunction:
     """A function of the Screen that was looked up before there was one, as by `from curses import color_pair`."""
 
-    __slots__ = ("__name__", "_face", "_method")
+    __slots__ = ("__name__", "_method", "_owner")
 
-    def __init__(self, face: Owner, name: str) -> None:
+    def __init__(self, owner: Owner, name: str) -> None:
         self.__name__ = name
-        self._face = face
+        self._owner = owner
         self._method: Callable[..., Any] | None = None
 
     def __call__(self, *args: Any) -> Any:
@@ -69,16 +71,16 @@ class EarlyFunction:
         return f"<function curses.{self.__name__}>"
 
     def _bind(self, args: tuple[Any, ...]) -> Callable[..., Any]:
-        if self._face.screen is None:
+        if self._owner.screen is None:
             _check_arguments(self.__name__, args)
             raise error("must call initscr() first")
-        method: Callable[..., Any] = getattr(self._face.screen, self.__name__)
+        method: Callable[..., Any] = getattr(self._owner.screen, self.__name__)
         self._method = method
         return method
 
 
 def _check_arguments(name: str, args: tuple[Any, ...]) -> None:
-    """Python converts arguments before it looks for a screen. One with no terminal and no colours does the same."""
+    """Raise the argument errors that Python raises before it looks for a screen, by calling a dummy screen."""
     if name not in _UNCHECKED or len(args) != 1:
         with suppress(error, ValueError) if name == "keyname" else suppress(error):  # its range is checked last
             getattr(Screen(1, 1), name)(*args)

@@ -11,10 +11,12 @@ _NAMESPACE_OF: Final[Callable[[ModuleType], dict[str, Any]]] = vars(ModuleType)[
 
 
 class NameSource(Protocol):
+    """Supplies the names of a LazyModule."""
+
     def names(self) -> Iterable[str]: ...
 
     def lookup(self, name: str) -> object:
-        """Raises AttributeError for a name that is not there."""
+        """Return the value of a name, or raise AttributeError."""
 
 
 def namespace(module: ModuleType) -> dict[str, Any]:
@@ -23,7 +25,7 @@ def namespace(module: ModuleType) -> dict[str, Any]:
 
 
 class LazyModule(ModuleType):
-    """Takes in every name as soon as anything looks at it whole, as dir, vars and `import *` do."""
+    """A module that fetches each name on first use, and all of them for dir, vars and `import *`."""
 
     def __init__(self, spec: ModuleSpec, contents: NameSource) -> None:
         super().__init__(spec.name)

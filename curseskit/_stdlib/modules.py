@@ -27,8 +27,8 @@ MODULE_NAMES: Final = frozenset({"curses", "_curses", "curses.panel", "_curses_p
 
 _Result = TypeVar("_Result")
 
-_PACKAGE_FUNCTIONS: Final = {name: name for name in (*names.FACE_FUNCTIONS, "wrapper")}
-_EXTENSION_FUNCTIONS: Final = {name: name for name in names.FACE_FUNCTIONS} | {
+_PACKAGE_FUNCTIONS: Final = {name: name for name in (*names.MODULE_FUNCTIONS, "wrapper")}
+_EXTENSION_FUNCTIONS: Final = {name: name for name in names.MODULE_FUNCTIONS} | {
     "initscr": "_extension_initscr",
     "start_color": "_extension_start_color",
 }
@@ -38,6 +38,8 @@ _NUMBER: Final = re.compile(r"\s*\+?(?:0[xX](?P<hex>[0-9a-fA-F]{1,7})|(?P<octal>
 
 
 class CursesModules:
+    """One session's copies of `curses` and its submodules, and the Screen that `initscr` makes for them."""
+
     __slots__ = (
         "__weakref__",
         "_environ",

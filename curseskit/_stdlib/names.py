@@ -1,4 +1,4 @@
-"""The names in each module of the face."""
+"""The names in each of the standard library's curses modules."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ SCREEN_FUNCTIONS: Final = frozenset({
 PANEL_FUNCTIONS: Final = frozenset({"bottom_panel", "new_panel", "top_panel", "update_panels"})
 
 #: Methods of the CursesModules: they work before there is a Screen, or change the modules.
-FACE_FUNCTIONS: Final = frozenset({
+MODULE_FUNCTIONS: Final = frozenset({
     "filter", "get_escdelay", "get_tabsize", "has_extended_color_support", "initscr", "killchar", "putp",
     "resize_term", "resizeterm", "set_escdelay", "set_tabsize", "setupterm", "start_color", "tigetflag", "tigetnum",
     "tigetstr", "tparm", "update_lines_cols", "use_env",

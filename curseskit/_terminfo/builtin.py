@@ -31,7 +31,7 @@ def _unescape(match: re.Match[str]) -> str:
 
 
 def _capabilities(name: str) -> dict[str, bytes | int | None]:
-    """A flag's value is None."""
+    """Parse the capabilities of a section. A flag's value is None."""
     found: dict[str, bytes | int | None] = {}
     for word in _sections()[name][1].split():
         if word.startswith("<"):

@@ -41,7 +41,7 @@ class _Reader:
 
 
 def _string_at(table: bytes, offset: int) -> bytes | None:
-    """None for a capability that is absent (-1) or cancelled (-2)."""
+    """The string at an offset in the table, or None for a capability that is absent (-1) or cancelled (-2)."""
     if offset < 0:
         return None
     end = table.find(b"\0", offset)

@@ -60,7 +60,7 @@ def _read(path: str) -> bytes:
 
 
 def installed(term: str, folders: Iterable[str] = SEARCH_PATH) -> Terminfo | None:
-    """The first sound entry of that name. A damaged file is passed over, as ncurses does."""
+    """The first usable entry of this name in the system's database. A damaged file is skipped, as by ncurses."""
     if not _NAME.fullmatch(term):
         return None
     for folder in folders:
@@ -86,7 +86,7 @@ def find(term: str | None) -> Terminfo | None:
 
 @lru_cache(maxsize=1)
 def _recent_terminal() -> Terminfo | None:
-    """What they have in common. kitty has no bce."""
+    """An entry with what kitty, Ghostty, WezTerm and foot have in common. It lacks bce, as kitty does."""
     xterm = built_in("xterm-256color")
     sync = {"Sync": b"\x1b[?2026%?%p1%{1}%-%tl%eh%;"}
     return xterm and replace(xterm, flags=xterm.flags - {"bce"} | {"Tc"}, strings={**xterm.strings, **sync})

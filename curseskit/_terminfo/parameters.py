@@ -29,7 +29,7 @@ _TOKEN: Final = re.compile(
 
 
 def _divide(left: int, right: int) -> int:
-    """As C does, towards zero."""
+    """Divide as C does, rounding towards zero."""
     return int(left / right) if right else 0
 
 
@@ -121,7 +121,7 @@ def _compile(string: bytes) -> _Program:
 
 
 def _field(step: _Step, value: int) -> str:
-    """As printf formats an int. Parameters are never strings here, so %s is empty."""
+    """Format an int as printf does. Parameters are never strings here, so %s is empty."""
     code, flags, width, precision = step
     prefix = digits = ""
     if code == "d":

@@ -96,8 +96,8 @@ def on_ours(steps, term):
     terminal = Terminal()
     try:
         tty, environ = PtyTty(terminal), {"TERM": term}
-        face = CursesModules(tty, lambda: terminal.size, environ, 1_000_000)
-        return list(outcomes(steps, face.module, terminal, tty.resize, environ))
+        modules = CursesModules(tty, lambda: terminal.size, environ, 1_000_000)
+        return list(outcomes(steps, modules.module, terminal, tty.resize, environ))
     finally:
         terminal.close()
 

@@ -1,4 +1,4 @@
-"""The face, as a script that is served over SSH meets it."""
+"""The curses modules, as a script that is served over SSH meets them."""
 
 import json
 import os

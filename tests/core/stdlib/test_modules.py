@@ -30,7 +30,7 @@ DESCRIBE = """def describe(thing):
 """
 
 
-def new_face(*script, term="xterm-256color"):
+def new_modules(*script, term="xterm-256color"):
     return CursesModules(ScriptedTty(*script), lambda: (8, 30), {"TERM": term}, 1_000_000)
 
 
@@ -66,7 +66,7 @@ def test_windows_and_panels_have_every_method():
 
 
 def test_sessions_share_nothing():
-    one, other = new_face().module("curses"), new_face(term="vt100").module("curses")
+    one, other = new_modules().module("curses"), new_modules(term="vt100").module("curses")
     one.initscr()
     one.start_color()
     one.KEY_MINE = 1
@@ -82,7 +82,7 @@ def test_sessions_share_nothing():
 
 
 def test_a_function_taken_before_initscr_works_after_it():
-    curses = new_face().module("curses")
+    curses = new_modules().module("curses")
     newwin = curses.newwin
     with pytest.raises(curses.error, match="initscr"):
         newwin(1, 2)
@@ -107,13 +107,13 @@ for name in {EARLY_FUNCTIONS}:
 
 def test_before_initscr_each_function_raises_what_pythons_does():
     real = subprocess.check_output([sys.executable, "-c", f"import curses{EARLY_CALLS}print(*found, sep='|', end='')"])
-    ours = {"curses": new_face().module("curses")}
+    ours = {"curses": new_modules().module("curses")}
     exec(EARLY_CALLS, ours)
     assert set(ours["found"]) == set(real.decode().split("|"))
 
 
 def test_names_can_be_patched_and_deleted():
-    curses = new_face().module("curses")
+    curses = new_modules().module("curses")
     with mock.patch.object(curses, "cbreak") as cbreak:
         curses.wrapper(lambda _: None)
     cbreak.assert_called_once_with()
@@ -123,24 +123,24 @@ def test_names_can_be_patched_and_deleted():
 
 
 def test_a_module_holds_only_the_names_that_were_used():
-    curses = new_face().module("curses")
+    curses = new_modules().module("curses")
     curses.wrapper(lambda window: window.addch(curses.ACS_HLINE, curses.A_BOLD))
     assert len(namespace(curses)) < 30
     assert len(vars(curses)) > 300
 
 
 def test_textpad_edits_with_the_curses_of_its_session():
-    face = new_face(b"helo\x1bODl\x07")
-    face.module("curses").initscr()
-    face.module("curses").noecho()
-    assert face.module("curses.textpad").Textbox(face.screen.newwin(1, 20), insert_mode=True).edit() == "hello "
-    assert face.module("curses.textpad").curses is face.module("curses")
+    modules = new_modules(b"helo\x1bODl\x07")
+    modules.module("curses").initscr()
+    modules.module("curses").noecho()
+    assert modules.module("curses.textpad").Textbox(modules.screen.newwin(1, 20), insert_mode=True).edit() == "hello "
+    assert modules.module("curses.textpad").curses is modules.module("curses")
 
 
 def test_a_face_is_freed():
-    face = new_face()
-    face.module("curses.textpad").curses.initscr()
-    gone = weakref.ref(face)
-    del face
+    modules = new_modules()
+    modules.module("curses.textpad").curses.initscr()
+    gone = weakref.ref(modules)
+    del modules
     gc.collect()
     assert gone() is None
