@@ -46,8 +46,8 @@ def read_flags(arguments: Sequence[str], options: Mapping[str, Option], command:
             option = by_flag[flag]
             if not has_value:
                 value = _next_value(flag, option, words) if option.kind.placeholder else "true"
-            # One flag sets one variable, whatever spaces and quotes its value has.
-            layer.set(option, [value] if option.name == "env" else value, flag)
+            # One flag gives one variable or path, whatever spaces, quotes and colons its value has.
+            layer.set(option, [value] if option.kind.repeats else value, flag)
             if flag not in _APP_FLAGS:
                 continue
         layer.set(OPTIONS["args"], list(words), "the app's arguments")

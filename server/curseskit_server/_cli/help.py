@@ -17,7 +17,8 @@ _GROUPS = (
     "Operating",
     "Reattach, watch and record",
     "For the app",
-    "For --exec alone",
+    "For an app with a process for each user",
+    "For a sandbox",
     "Limits",
 )
 

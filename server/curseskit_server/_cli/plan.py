@@ -9,7 +9,7 @@ from typing import Any
 from .._config.file import read_file
 from .._config.option import options_of
 from .._config.schema import ACCESS, OPTIONS, CommandOptions, Layer
-from .._config.settings import APP_KINDS, EXEC_ONLY, App, Settings
+from .._config.settings import APP_KINDS, REQUIREMENTS, App, Settings
 from .._config.variables import read_variables
 from .._errors import SetupError
 from .flags import read_flags
@@ -76,24 +76,29 @@ def _apps(file: Layer, above: list[Layer]) -> App | dict[str, App] | None:
     layers = [file, *above]
     if any(layer.chosen(APP_KINDS) for layer in layers):
         values = _merged(layers)
-        if "exec" not in values:
-            _refuse(layers, EXEC_ONLY, "works only with --exec: other apps run inside the server's process")
+        _refuse_unmet(layers, [values])
         return App(**_fields(App, values))
     if not file.apps:
         _refuse(layers, tuple(options_of(App)), "is for an app of your own, and none is named")
         return None
-    if not any("exec" in table.values for table in file.apps.values()):
-        _refuse(layers, EXEC_ONLY, "works only with exec, and no app has that")
+    merged = {name: _fields(App, _merged([file, table, *above])) for name, table in file.apps.items()}
+    _refuse_unmet(layers, list(merged.values()))
     apps = {}
-    for name, table in file.apps.items():
-        values = _fields(App, _merged([file, table, *above]))
-        if "exec" not in values:
-            values = {key: value for key, value in values.items() if key not in EXEC_ONLY or key in table.values}
+    for name, values in merged.items():
+        unmet = {option for each in REQUIREMENTS if not each.is_met_by(values) for option in each.options}
+        values = {key: value for key, value in values.items() if key not in unmet or key in file.apps[name].values}
         try:
             apps[name] = App(**values)
         except SetupError as error:
             raise SetupError(f"{file.where}apps.{name}: {error}") from None
     return apps
+
+
+def _refuse_unmet(layers: Sequence[Layer], apps: Sequence[Mapping[str, Any]]) -> None:
+    """Refuse an option that is given for every app, if none of them can honour it."""
+    for options, is_met_by, refusal in REQUIREMENTS:
+        if not any(map(is_met_by, apps)):
+            _refuse(layers, options, refusal)
 
 
 def _refuse(layers: Sequence[Layer], names: tuple[str, ...], reason: str) -> None:

@@ -117,6 +117,8 @@ def _beside(folder: Path, name: str, value: Any) -> Any:
     """Resolve a value that is a path against the file's folder. A bare name stays, as it may be a program's."""
     if isinstance(value, Path):
         return folder / value
+    if isinstance(value, tuple):
+        return tuple(folder / each if isinstance(each, Path) else each for each in value)
     if name == "function" and value.rpartition(":")[0].endswith(".py"):
         return str(folder / os.path.expanduser(value))
     if name in ("script", "exec"):

@@ -190,6 +190,23 @@ def _path(value: object) -> Path:
     return Path(os.path.expanduser(_word(value)))
 
 
+def _paths(value: object) -> tuple[Path, ...]:
+    """A list, or text with colons between the paths, as in PATH."""
+    if isinstance(value, str):
+        value = value.split(os.pathsep)
+    return tuple(map(_path, value if isinstance(value, list | tuple) else [value]))
+
+
+def several(kind: Kind) -> Kind:
+    """Any number of a kind's values: a list, or text with commas or spaces between them."""
+
+    def parse(value: object) -> tuple[Any, ...]:
+        parts = value if isinstance(value, list | tuple) else [value]
+        return tuple(kind.parse(item) for part in parts for item in (_items(part) if isinstance(part, str) else [part]))
+
+    return Kind(kind.placeholder, parse, repeats=True)
+
+
 def _items(value: object) -> list[str]:
     """Parse a list, or text with commas or spaces between the items."""
     parts = value if isinstance(value, list | tuple | set | frozenset) else [value]
@@ -263,6 +280,8 @@ USER = Kind("USER", _user)
 HOST = Kind("ADDRESS", _host)
 FILE = Kind("FILE", _path)
 FOLDER = Kind("DIR", _path)
+PATHS = Kind("PATH", _paths, repeats=True)
+PORTS = several(Kind("PORT", whole(1, 65535).parse))
 NETWORKS = Kind("CIDR", _networks, repeats=True)
 MODULES = Kind("PACKAGE", _modules, repeats=True)
 ARGUMENTS = Kind("ARGS", lambda value: tuple(_words(value)))

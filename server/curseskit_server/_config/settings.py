@@ -4,9 +4,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from .._errors import SetupError
 from . import kinds
@@ -15,8 +16,39 @@ from .option import group, normalise
 
 #: The fields of App that say what to run.
 APP_KINDS = ("script", "module", "function", "exec")
-#: The fields of App that only a process of its own can honour.
-EXEC_ONLY = ("run_as", "max_memory", "max_cpu_seconds", "max_processes")
+
+
+def has_own_process(app: Mapping[str, object]) -> bool:
+    """Whether an app with these fields gives each user a process."""
+    return app.get("exec") is not None or app.get("isolation") in ("process", "sandbox")
+
+
+class Requirement(NamedTuple):
+    """Fields of App that only some apps can honour."""
+
+    options: tuple[str, ...]
+    is_met_by: Callable[[Mapping[str, object]], bool]
+    #: The words that follow an option's name when it is given to another app.
+    refusal: str
+
+
+REQUIREMENTS = (
+    Requirement(
+        ("run_as", "max_memory", "max_cpu_seconds", "max_processes", "max_file_size"),
+        has_own_process,
+        "works only with --exec, or --isolation process or sandbox: other apps run inside the server's process",
+    ),
+    Requirement(
+        ("preload", "no_preload"),
+        lambda app: has_own_process(app) and app.get("exec") is None,
+        "works only for a Python app with --isolation process or sandbox",
+    ),
+    Requirement(
+        ("allow_read", "allow_write", "allow_connect", "accept_gap"),
+        lambda app: app.get("isolation") == "sandbox",
+        "works only with --isolation sandbox: nothing else confines an app",
+    ),
+)
 
 _serving = group("Serving")
 _limit = group("Limits")
@@ -24,7 +56,8 @@ _operating = group("Operating")
 _lasting = group("Reattach, watch and record")
 _what = group("What to run")
 _app = group("For the app")
-_program = group("For --exec alone")
+_program = group("For an app with a process for each user")
+_sandbox = group("For a sandbox")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,11 +118,26 @@ class App:
     env: Mapping[str, str] = _app({}, kinds.VARIABLES, "Set a variable in its environment.")
     home: Path | None = _app(None, FOLDER, "Give each key a HOME of its own under this folder.")
     shared_modules: tuple[str, ...] = _app((), kinds.MODULES, "Packages that a script's sessions share, not copy.")
+    isolation: Literal["thread", "process", "sandbox"] | None = _app(
+        None,
+        kinds.choice("thread", "process", "sandbox"),
+        "What each user gets. By default a thread for Python, and a process for --exec. Give strangers a sandbox.",
+    )
 
     run_as: str | None = _program(None, kinds.USER, "Run it as this user, by name or id. The server must be root.")
     max_memory: int | None = _program(None, SIZE, "Memory for each of its processes.")
     max_cpu_seconds: int | None = _program(None, COUNT, "Seconds of processor time for each of its processes.")
-    max_processes: int | None = _program(None, COUNT, "Processes of the user that it runs as.")
+    max_processes: int | None = _program(None, COUNT, "Processes of the user that it runs as, or of one sandbox.")
+    max_file_size: int | None = _program(None, SIZE, "The size of each file that it writes.")
+    preload: Sequence[str] = _program((), kinds.MODULES, "Import this once for all users, whatever it reads.")
+    no_preload: Sequence[str] = _program((), kinds.MODULES, "Leave this for each user's process to import.")
+
+    allow_read: Sequence[str | Path] = _sandbox((), kinds.PATHS, "Let it read and run this file or folder.")
+    allow_write: Sequence[str | Path] = _sandbox((), kinds.PATHS, "Let it read and change this file or folder.")
+    allow_connect: Sequence[int] = _sandbox((), kinds.PORTS, "Let it connect to this TCP port, on any host.")
+    accept_gap: Sequence[str] = _sandbox(
+        (), kinds.several(kinds.choice("ports", "signals")), "Start even if this kernel cannot confine that."
+    )
 
     def __post_init__(self) -> None:
         normalise(self)
@@ -97,6 +145,9 @@ class App:
         if len(given) != 1:
             has = " and ".join(given) or "none"
             raise SetupError(f"an app needs exactly one of script, module, function and exec, but has {has}")
-        for name in EXEC_ONLY:
-            if self.exec is None and getattr(self, name) is not None:
-                raise SetupError(f"{name} works only with --exec: other apps run inside the server's process")
+        if self.exec is not None and self.isolation == "thread":
+            raise SetupError("a command cannot run in a thread: with --exec, isolation is process or sandbox")
+        for options, is_met_by, refusal in REQUIREMENTS:
+            for name in options:
+                if getattr(self, name) and not is_met_by(vars(self)):
+                    raise SetupError(f"{name} {refusal}")

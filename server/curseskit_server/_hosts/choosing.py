@@ -15,6 +15,8 @@ from .locate import find_coroutine, probably_meant, unstarted_function
 
 def make_host(app: App) -> Host:
     """The host for an app. It checks the app, so that a mistake shows at start and not when the first user arrives."""
+    if app.isolation == "sandbox" or (app.isolation == "process" and app.exec is None):
+        raise SetupError(f"there is no host for --isolation {app.isolation}")
     if app.exec is not None:
         from .process import ExecHost  # Each host is imported only by servers that use it.
 

@@ -66,7 +66,7 @@ def find_module(name: str, folder: str | None, replacements: Replacements = lamb
         if spec is None or not spec.origin:
             spec = next(filter(None, others), spec)
     elif spec is None and (within := find_module(parent, folder, replacements).submodule_search_locations):
-        # It is looked up by its last name alone, since a namespace package's path would look for its parent in sys.modules.
+        # Only the last name is given, since a namespace package's path would look for its parent in sys.modules.
         spec = PathFinder.find_spec(last, list(within))
         if spec and spec.origin:
             spec = importlib.util.spec_from_file_location(name, spec.origin)

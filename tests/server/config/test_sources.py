@@ -40,6 +40,7 @@ def test_variables_override_the_file_and_flags_override_both(plan):
 #: For each kind of value: as a user types it, and what it means.
 SAMPLES = {
     "N": ("7", 7),
+    "PORT": ("80,443", (80, 443)),
     "SECONDS": ("2m", 120),
     "BYTES": ("3K", 3072),
     "ADDRESS": ("[::1]", "::1"),
@@ -51,6 +52,9 @@ SAMPLES = {
     "PACKAGE": ("numpy", ("numpy",)),
     "NAME=VALUE": ("A=b=c", {"A": "b=c"}),
     "": ("true", True),
+    "PATH": ("/some/folder", (Path("/some/folder"),)),
+    "thread|process|sandbox": ("process", "process"),
+    "ports|signals": ("signals", ("signals",)),
     "text|json": ("JSON", "json"),
     "debug|info|warning|error": ("error", "error"),
 }
@@ -60,7 +64,7 @@ SAMPLES = {
 def test_every_option_is_a_flag_a_variable_and_a_key(plan, name):
     option = OPTIONS[name]
     typed, meant = SAMPLES[option.kind.placeholder]
-    app = ["--exec", "top"]
+    app = ["a.py"] if name == "isolation" else ["--isolation", "sandbox", "a.py"]
     for made in (
         plan([f"{option.flag}={typed}", *app]),
         plan([option.flag, *([typed] if option.kind.placeholder else []), *app]),
@@ -178,6 +182,10 @@ def test_variables_that_are_not_ours_to_judge(plan):
         ("--guests --no-auth", "--guests and --no-auth exclude each other; keep one"),
         ("--env A a.py", "--env must be NAME=VALUE, not 'A'"),
         ("--run-as nobody a.py", "--run-as works only with --exec"),
+        ("--allow-read /srv --exec top", "--allow-read works only with --isolation sandbox"),
+        ("--preload rich --exec top", "--preload works only for a Python app with --isolation process or sandbox"),
+        ("--isolation thread --exec top", "a command cannot run in a thread"),
+        ("--isolation sandbox --allow-connect 0 a.py", "--allow-connect must be"),
         ("--home homes", "--home is for an app of your own, and none is named"),
         ("--config none.toml", "cannot read the config file none.toml: No such file or directory"),
     ],
