@@ -13,13 +13,15 @@ from .viewer import SharedWork, Viewer
 #: Text held for a viewer that is behind. Unlike the owner it cannot make the app wait, so it loses the oldest.
 MAX_HELD_TEXT: Final = 256 * 1024
 
-# Lets the owner's frame leave the machine first.
+# Seconds by which a round is delayed, so that the owner's frame leaves the machine first.
 _HEAD_START: Final = 0.002
-# Between turns of the event loop the owner's next key gets in.
+# Few viewers are served in one turn of the event loop, so that the owner's next key gets in between.
 _VIEWERS_A_TURN: Final = 4
 
 
 class Audience:
+    """A session's watchers. They are served in rounds, a few in each turn of the event loop."""
+
     __slots__ = ("_fresh", "_handle", "_interval", "_loop", "_next_round", "_shared", "_since", "viewers")
 
     def __init__(self, loop: asyncio.AbstractEventLoop, interval: float) -> None:

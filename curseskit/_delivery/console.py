@@ -49,7 +49,10 @@ class _Showing(Enum):
 
 
 class Console:
-    """For any thread. It never waits: the caller flushes the display, and holds back while that is congested."""
+    """Turns the bytes that a program prints, and the frames that curses draws, into one sequence of output.
+
+    Any thread may call it. It never waits: the caller flushes the scheduler, and holds back while that is congested.
+    """
 
     def __init__(self, session_io: SessionIO, reply: Callable[[bytes], object]) -> None:
         self._session_io = session_io
@@ -62,12 +65,12 @@ class Console:
         self._answers = Answers(session_io.scheduler, reply)
         #: How many lines the terminal has said lie above the program's first, and how many the emulator was given.
         self._lines_above = self._lines_added = 0
-        #: The emulator's count of scrolled lines at which the last of those, the user's own, has left the screen.
+        #: The emulator's count of scrolled lines at which the last of the user's own lines has left the screen.
         self._users_lines_end = 0
         self._showing = _Showing.STREAM
         #: What curses last drew, until it leaves full-screen mode.
         self._curses: Frame | None = None
-        #: The same for ever: its running counts go on in every frame from here.
+        #: The last frame of curses, kept after full-screen mode too, since later frames go on with its running counts.
         self._counts = session_io.scheduler.shown or _NO_FRAME
         #: The modes of the last Text, or None if a frame has followed it.
         self._text_modes: Modes | None = SHELL_MODES
@@ -80,7 +83,7 @@ class Console:
         self.publish()
 
     def feed(self, data: bytes) -> None:
-        """The first half of `write`, for a caller that has more to come."""
+        """Take a program's bytes without publishing a frame, for a caller that has more to come."""
         with self._lock:
             if self._closed:
                 return
@@ -141,7 +144,7 @@ class Console:
             self._publish()
 
     def resize(self) -> None:
-        """The visit has a new size."""
+        """Follow the session's new size."""
         # This is the event loop, which must not wait for an app's thread. That thread will notice by itself.
         if self._lock.acquire(blocking=False):
             try:
@@ -213,7 +216,7 @@ class Console:
         return leaving.end()
 
     def _to_main_screen(self, text: str, at: int) -> int:
-        """Frames have no history, so text that scrolls the screen starts the stream again."""
+        """Emulate text on the main screen. Frames have no history, so text that scrolls starts the stream again."""
         emulator = self._caught_up()
         board = emulator.board
         run, token = _run_and_token(text, at)
@@ -254,14 +257,14 @@ class Console:
             self._answers.ask(sequence.encode())
 
     def _ask_for_cursor(self, query: str) -> None:
-        """The stream began on a row that only the terminal knows."""
+        """Pass a cursor query on to the terminal, which alone knows the row on which the stream began."""
         y, x = self._caught_up().board.cursor
         self._publish()
         fallback = _CURSOR_QUERIES[query].format(y + 1, x + 1)
         self._answers.ask(query.encode(), fallback.encode(), partial(self._cursor_reported, y - self._lines_added))
 
     def _cursor_reported(self, own_row: int, report: bytes) -> None:
-        """This runs on the event loop, which must not wait for the lock. `_caught_up` acts on it."""
+        """Note the terminal's row for `_caught_up`. This runs on the event loop, which must not wait for the lock."""
         self._lines_above = int(report.lstrip(b"\x1b[?").partition(b";")[0]) - 1 - own_row
 
     def _align(self, emulator: Emulator) -> None:
@@ -289,7 +292,7 @@ class Console:
         self._stream.add(vertical + (f"\r\x1b[{x}C" if x else "\r"), self._size)
         return True
 
-    # Going from one to another.
+    # Changing between the stream and the emulator.
 
     def _make_room(self) -> None:
         """Scroll what the user had on the screen into their history, before frames are drawn over it.
@@ -320,7 +323,7 @@ class Console:
                 self._stream.send(board.pen)
 
     def _caught_up(self) -> Emulator:
-        """The emulator, having been told of the text that went past it."""
+        """Return the emulator, after feeding it the text that was streamed without it."""
         if self._emulator is None:
             self._emulator = Emulator(*self._size, self._answers.add, tracker=self._tracker, forward=self._forward)
         if history := self._stream.take_history():

@@ -15,7 +15,7 @@ _QUESTION_WEIGHT: Final = 48
 
 
 class Answers:
-    """One thread at a time adds to it. The terminal's replies come on the event loop."""
+    """Keeps a program's answers in order. One thread at a time adds to it, and replies come on the event loop."""
 
     __slots__ = ("_opened", "_scheduler", "_settled", "reply")
 

@@ -12,7 +12,7 @@ from .._emulator.sequences import MAX_STRING, SEQUENCE
 _TEXT: Final = r"[^\x00-\x06\x0e-\x1f\x7f]*"
 #: Text, and the sequences that act around the cursor wherever it is, ask nothing, and leave no mode set.
 SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-GIKLMPXZ`abe]|0?J|[su])|[78DEM]){_TEXT})*")
-#: Where SAFE stops in what a Sieve has let through.
+#: The one sequence or control character at which SAFE stops, in text that a Sieve has let through.
 TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
 
 _PLACES: Final = re.compile(r"\x1b(?:c|\[[0-9;]*[HfdrST]|\[\??0*[12]J)")
@@ -29,7 +29,7 @@ def enters_alternate_screen(token: str) -> bool:
 
 
 def needs_whole_screen(token: str) -> bool:
-    """Whether it names a place, which means nothing in a stream that began at an unknown one."""
+    """Whether a token names a place on the screen, which means nothing in a stream that began at an unknown row."""
     return bool(_PLACES.fullmatch(token))
 
 
@@ -40,14 +40,14 @@ def place_of(token: str, column: int) -> tuple[int, int] | None:
 
 
 def needs_emulator(token: str) -> bool:
-    """Whether there is more to it than a ModeTracker and a Stream follow."""
+    """Whether a token does more than a ModeTracker and a Stream can follow."""
     if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", LINK_START)):
         return False
     return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
 
 
 def self_contained(text: str, writing: Writing) -> str:
-    """SAFE text that sets what it needs and puts it back, so that a stream can end anywhere."""
+    """Wrap SAFE text so that it sets the modes it needs and puts them back, and the stream can end anywhere."""
     if writing.draws_lines:
         parts = _SEQUENCES.split(text)
         parts[::2] = [part.translate(_LINES) for part in parts[::2]]
@@ -60,6 +60,8 @@ def self_contained(text: str, writing: Writing) -> str:
 
 
 class Stream:
+    """Text that goes straight to the terminal, and enough of its history to bring an emulator up to date."""
+
     __slots__ = ("_history", "_history_size", "_unsent", "writing")
 
     def __init__(self) -> None:
@@ -79,7 +81,7 @@ class Stream:
             self._trim(enough)
 
     def send(self, text: str) -> None:
-        """Text that the emulator has seen already, or is not to see."""
+        """Queue text for the terminal alone: the emulator has seen it already, or is not to see it."""
         self._unsent.append(text)
 
     def take_unsent(self) -> bytes:

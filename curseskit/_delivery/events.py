@@ -9,13 +9,15 @@ from typing import Final
 from .._keys import Decoder, Event, encode
 from .session_io import SessionIO
 
-# Decoded at a time, so that what the app has not asked for stays in the inbox, under its bound.
+# Only this many bytes are decoded at a time, so that what the app has not asked for stays in the bounded inbox.
 _CHUNK: Final = 1024
-# Bytes that make no event, such as a flood of unknown sequences, are worked through for so long at a time.
+# Bytes that make no event, such as a flood of unknown sequences, hold the event loop for at most these seconds.
 _TURN: Final = 0.002
 
 
 class EventReader:
+    """Turns a session's input into events, and lets tasks wait for the next one."""
+
     __slots__ = ("_behind", "_decoder", "_events", "_expires", "_session_io", "_waiters")
 
     def __init__(self, session_io: SessionIO) -> None:
@@ -27,7 +29,7 @@ class EventReader:
         self._waiters: list[asyncio.Future[None]] = []
 
     def next(self, escape_delay: float) -> Event | None:
-        """An event that needs no waiting for."""
+        """Return the next event, or None if there is none without waiting."""
         inbox, decoder = self._session_io.inbox, self._decoder
         turn_ends = monotonic() + _TURN
         while not self._events and len(inbox):

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class LoopTty(Tty):
+    """Publishes what a coroutine app has staged on the next turn of the event loop, and refuses to block."""
+
     def __init__(self, session_io: SessionIO) -> None:
         super().__init__(session_io.pty_modes)
         #: The screen's doupdate.

@@ -28,6 +28,8 @@ def decline_requests(items: list[Output]) -> list[Output]:
 
 
 class Outbox:
+    """A queue of output in which a new frame replaces the frames just before it."""
+
     __slots__ = ("items", "skipped", "weight")
 
     def __init__(self) -> None:

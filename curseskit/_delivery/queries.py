@@ -43,7 +43,7 @@ class TerminalRequest:
     """One escape sequence for the owner's terminal alone. It changes nothing that the terminal shows."""
 
     data: bytes
-    #: For a question. It is called once, on the event loop, with the reply, or with b"" if none came in time.
+    #: Set for a question, and called once, on the event loop, with the reply, or with b"" if none came in time.
     on_reply: Callable[[bytes], object] | None = None
     #: What `on_reply` gets if there is no terminal that could be asked.
     fallback: bytes = b""

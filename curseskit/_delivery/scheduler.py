@@ -26,12 +26,15 @@ MAX_UNSENT_TEXT: Final = 64 * 1024
 #: Text kept for a terminal that attaches outside full-screen mode.
 MAX_RECENT_TEXT: Final = 32 * 1024
 
-# How long the event loop waits for an app's thread to answer input, and how often it then doesn't if that was in vain.
+# Seconds for which the event loop waits for an app's thread to answer input.
 _HAND_OVER_TIME: Final = 0.002
+# After a wait that was in vain, the event loop does not wait for this many inputs.
 _PASSES_AFTER_A_MISS: Final = 16
 
 
 class FrameScheduler:
+    """One session's output, from the app to its owner's terminal and its watchers, at most `fps` writes a second."""
+
     __slots__ = (
         "_audience",
         "_closed",
@@ -76,7 +79,7 @@ class FrameScheduler:
         self._next_send = 0.0
         self._since = 0.0
         self._passes = 0
-        # The rest is shared with the app's threads.
+        # The attributes below are shared with the app's threads.
         self._lock = threading.Lock()
         self._open = Outbox()
         self._opened_at = 0.0
@@ -94,17 +97,17 @@ class FrameScheduler:
         self._publish(frame)
 
     def write(self, text: Text) -> None:
-        """Publish text. The caller keeps the bound, by waiting while `congested`."""
+        """Publish text. The caller must wait while `congested`, since nothing else bounds the unsent text."""
         self._publish(text)
 
     def request(self, request: TerminalRequest) -> None:
-        """Publish a request for the owner's terminal alone, in order with text. The caller keeps the bound."""
+        """Publish a request for the owner's terminal alone, in order with text. It counts towards `congested`."""
         self._publish(request)
         if request.on_reply:
             self.flush()
 
     def flush(self) -> None:
-        """The app is about to wait, so its batch is complete."""
+        """Mark the batch of published output as complete. The app calls this when it is about to wait."""
         if not self._open.items and not self._hand_back:
             return
         with self._lock:
@@ -142,7 +145,7 @@ class FrameScheduler:
     # For the app, on the event loop.
 
     def send_now(self, frame: Frame) -> None:
-        """As `show` and `flush`, without the turn of the loop in between."""
+        """Publish a frame and deliver it at once, without the turn of the loop that `show` and `flush` would take."""
         with self._lock:
             if self._closed:
                 return
@@ -249,7 +252,7 @@ class FrameScheduler:
             self._audience.finish()
         self._release_waiters()
 
-    # The loop itself.
+    # Moving output from one outbox to the next.
 
     def _publish(self, item: Output, unless_newer: bool = False) -> None:
         with self._lock:

@@ -25,14 +25,14 @@ class SessionIO:
     command: str | None = None
     #: The few variables that a client may set.
     environ: Mapping[str, str] = field(default_factory=dict)
-    #: Those of the terminal that started the session.
+    #: The pty modes of the terminal that started the session.
     pty_modes: PtyModes = DEFAULT_PTY_MODES
     max_pad_cells: int = 50_000_000
     #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
     on_input: Callable[[bytes], None] | None = None
     #: Set by the host. Called on the event loop after `size` has changed.
     on_resize: Callable[[], None] | None = None
-    #: The same, for whoever holds the terminals. It comes first.
+    #: Set by whoever holds the terminals. Called when `size` has changed, before `on_resize` tells the app.
     on_any_resize: Callable[[], None] | None = None
 
     def feed(self, data: bytes) -> None:

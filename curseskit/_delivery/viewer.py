@@ -18,7 +18,7 @@ _FLASH_TIME: Final = 0.1
 
 
 class Link(Protocol):
-    """The way to a terminal."""
+    """The connection through which bytes reach a terminal."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -28,6 +28,8 @@ class Link(Protocol):
 
 
 class Meter(Protocol):
+    """Counts what a viewer sends, for the server's metrics."""
+
     def frame_sent(self, size: int, latency: float) -> None: ...
 
     def frames_skipped(self, count: int, /) -> None: ...
@@ -98,7 +100,7 @@ class Viewer:
         self._flash: asyncio.TimerHandle | None = None
 
     def resize(self, size: _Pair) -> None:
-        """Terminals rearrange their cells as they like when resized, so the next frame repaints."""
+        """Take a new size. Terminals rearrange their cells as they like when resized, so the next frame repaints."""
         self.size = size
         self.curscr = self.curscr.forgotten()
 
@@ -143,7 +145,7 @@ class Viewer:
             self.link.write(self._renderer.flash_end)
 
     def _pause_in_flash(self, data: bytes) -> bytes:
-        """A flash that ended in the write which began it would never be seen."""
+        """Hold back the end of a flash for a moment, since one that ended in the same write would never be seen."""
         end = self._renderer.flash_end
         if not end or not data.endswith(end):
             return data
