@@ -10,7 +10,7 @@ from ._delivery.scheduler import FrameScheduler
 from ._delivery.session_io import SessionIO
 from ._delivery.viewer import Link, Viewer
 from ._draw.characters import width as char_width
-from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, Frame, Modes, Style, Text
+from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, WIDE_TAIL, Frame, Modes, Style, Text, cut
 from ._keys import Decoder, Translator, encode
 from ._pty_modes import DEFAULT_PTY_MODES, DISABLED, PtyModes
 from ._render.colors import rgb_of
@@ -33,6 +33,7 @@ __all__ = [
     "RGB",
     "SHELL_MODES",
     "STRIKE",
+    "WIDE_TAIL",
     "Console",
     "CursesModules",
     "Decoder",
@@ -56,6 +57,7 @@ __all__ = [
     "Viewer",
     "_guards",
     "char_width",
+    "cut",
     "encode",
     "load",
     "on_session_io",

@@ -8,10 +8,12 @@ each correction has a test.
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 import re
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, Final
 
@@ -64,6 +66,10 @@ _MODEL: Final = dataclasses.replace(
     options=frozenset(),
     charsets=frozenset("AB0"),
 )
+_BLACK, _WHITE = (0, 0, 0), (255, 255, 255)
+_LIGHT_MODEL: Final = dataclasses.replace(
+    _MODEL, palette=dataclasses.replace(_MODEL.palette, foreground=_BLACK, background=_WHITE, cursor=_BLACK)
+)
 _PLAIN: Final = Pen()
 _LEADING_ZEROS: Final = re.compile(r"(?<=[\[;:])0+(?=[0-9])")
 
@@ -96,7 +102,10 @@ class Board:
         answer: Callable[[str], None],
         scrollback: deque[str],
         forward: Callable[[str], None] | None,
+        light: bool,
     ) -> None:
+        #: The text that was last copied, unless writes to the clipboard are forwarded.
+        self.clipboard: str | None = None
         self.bells = 0
         self.flashes = 0
         self.title: str | None = None
@@ -110,7 +119,7 @@ class Board:
         self._scrollback = scrollback
         self._links = LinkTable(self._links_in_use)
 
-        board: Any = bittty.Board(width=cols, height=rows, model=_MODEL)
+        board: Any = bittty.Board(width=cols, height=rows, model=_LIGHT_MODEL if light else _MODEL)
         self._board = board
         self._screen = board.blitter
         self._cursor = board.cursor
@@ -228,6 +237,7 @@ class Board:
             "XTRESTORE": lambda op: self._restore_modes(op.args[0]),
             "XTWINOPS": lambda op: self._window_operation((*op.args[0], 0, 0)),
             "OSC_HYPERLINK": lambda op: self._board.style.set_hyperlink(self._links.admit(link_of(op.raw))),
+            "OSC_CLIPBOARD": lambda op: self._copy(op.args[1]),
             "DECRQSS": lambda op: self._report_shape(op.raw) if op.args[0] == " q" else stock["DECRQSS"](op),
             "XTVERSION": lambda op: self._answer("\x1bP>|curseskit\x1b\\"),
         }
@@ -454,6 +464,10 @@ class Board:
 
     def _ring(self, _operation: Any) -> None:
         self.bells += 1
+
+    def _copy(self, encoded: str) -> None:
+        with suppress(ValueError):
+            self.clipboard = base64.b64decode(encoded + "==").decode(errors="replace")  # Some programs do not pad.
 
     def _set_title(self, operation: Any) -> None:
         self.title = operation.args[0][:MAX_TITLE]

@@ -18,7 +18,8 @@ class Emulator:
     """An xterm, as far as programs use one. No input raises, and none makes it hold more than a few screens.
 
     An emulator that stands before a real terminal is given `forward`. That gets the writes to the clipboard, and the
-    queries that only the real terminal can answer, in order with `reply`. One without it answers as a fresh xterm.
+    queries that only the real terminal can answer, in order with `reply`. One without it answers as a fresh xterm,
+    whose background is white if `light` is set and otherwise black.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Emulator:
         scrollback: int = 0,
         tracker: ModeTracker | None = None,
         forward: Callable[[str], object] | None = None,
+        light: bool = False,
     ) -> None:
         # bittty takes longer to import than all the rest, and most servers never need it.
         from .board import Board
@@ -45,9 +47,8 @@ class Emulator:
         self._frame: Frame | None = None
         self._state: tuple[object, ...] = ()
         self._forward = forward
-        self.board = Board(
-            max(rows, 1), max(cols, 1), self._tracker, self._answer, self.scrollback, self._pass_on if forward else None
-        )
+        pass_on = self._pass_on if forward else None
+        self.board = Board(max(rows, 1), max(cols, 1), self._tracker, self._answer, self.scrollback, pass_on, light)
 
     def feed(self, data: bytes) -> None:
         self.feed_sifted(self._sieve.feed(data))
