@@ -75,6 +75,16 @@ class Session:
         return self._session_io.fingerprint
 
     @property
+    def id(self) -> str:
+        """The name of this session in the log and in `ssh HOST sessions`. It stays the same after a reattach."""
+        return self._session_io.id
+
+    @property
+    def address(self) -> str:
+        """The IP address that the user connects from. A reattach from elsewhere changes it."""
+        return self._session_io.address
+
+    @property
     def command(self) -> str | None:
         """The text that followed the host on the ssh command line, or None if there was none."""
         return self._session_io.command

@@ -20,10 +20,14 @@ class SessionIO:
     size: tuple[int, int]
     inbox: Inbox
     scheduler: FrameScheduler
+    #: The session's id, or "" for a menu.
+    id: str = ""
+    #: The address of the terminal that owns the session, or that owned it last.
+    address: str = ""
     user: str = ""
     fingerprint: str | None = None
     command: str | None = None
-    #: The few variables that a client may set.
+    #: A program's variables: the few that a client may set, and those that say who is there.
     environ: Mapping[str, str] = field(default_factory=dict)
     #: The pty modes of the terminal that started the session.
     pty_modes: PtyModes = DEFAULT_PTY_MODES

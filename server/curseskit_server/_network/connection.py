@@ -38,9 +38,17 @@ class TCPConnection(asyncio.BufferedProtocol):
         self._throttle: asyncio.TimerHandle | None = None
         #: The part of a PROXY header that has come, or None if none is awaited.
         self._header: bytes | None = None
+        self._proxied_route: tuple[int, str, int] | None = None
         self._out: list[bytes] = []
         self._flush_due = self._closing = self._backlogged = False
         self._first_read = True
+
+    @property
+    def endpoints(self) -> str:
+        """The client's address and port, and then those that it connected to, with spaces between."""
+        peer, own = (self._transport.get_extra_info(name) or ("0.0.0.0", 0) for name in ("peername", "sockname"))
+        client_port, address, port = self._proxied_route or (peer[1], own[0], own[1])
+        return f"{self.address} {client_port} {parse_address(address)} {port}"
 
     # What a subclass supplies.
 
@@ -127,7 +135,7 @@ class TCPConnection(asyncio.BufferedProtocol):
             return b""
         self._header, self._first_read = None, False
         if header.address:
-            self.address = str(parse_address(header.address))
+            self.address, self._proxied_route = str(parse_address(header.address)), header.route
         self._admit()
         return data[header.size :]
 

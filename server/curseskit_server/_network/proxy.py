@@ -1,8 +1,9 @@
 """The header by which a balancer tells us the client's address: HAProxy's PROXY protocol, versions 1 and 2."""
 
 import re
+import struct
 from collections.abc import Iterable
-from ipaddress import IPv4Address, IPv6Address, ip_network
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import Final, NamedTuple
 
 from .addresses import parse_address
@@ -34,6 +35,8 @@ class Header(NamedTuple):
     #: The client's address, or None if the balancer speaks for itself, as in a health check.
     address: str | None
     size: int
+    #: The client's port, and the address and port that it connected to, or None if there is no address.
+    route: tuple[int, str, int] | None = None
 
 
 def looks_like_header(data: bytes) -> bool:
@@ -63,8 +66,8 @@ def _version_1(data: bytes) -> Header | None:
     if not match or max(int(match[4]), int(match[5])) > 65535:
         raise ValueError("the PROXY line is malformed")
     family = IPv4Address if match[1] == b"4" else IPv6Address
-    source, _destination = family(match[2].decode()), family(match[3].decode())
-    return Header(str(source), len(line) + 2)
+    source, destination = family(match[2].decode()), family(match[3].decode())
+    return Header(str(source), len(line) + 2, (int(match[4]), str(destination), int(match[5])))
 
 
 def _version_2(data: bytes) -> Header | None:
@@ -79,7 +82,9 @@ def _version_2(data: bytes) -> Header | None:
     if command == _V2_LOCAL or family in _V2_WITHOUT_ADDRESS:
         return Header(None, size)
     if family == _V2_TCP4 and len(body) >= 12:
-        return Header(str(IPv4Address(body[:4])), size)
-    if family == _V2_TCP6 and len(body) >= 36:
-        return Header(str(IPv6Address(body[:16])), size)
-    raise ValueError("the PROXY header has no TCP addresses")
+        source, destination, source_port, port = struct.unpack_from("!4s4sHH", body)
+    elif family == _V2_TCP6 and len(body) >= 36:
+        source, destination, source_port, port = struct.unpack_from("!16s16sHH", body)
+    else:
+        raise ValueError("the PROXY header has no TCP addresses")
+    return Header(str(ip_address(source)), size, (source_port, str(ip_address(destination)), port))

@@ -14,6 +14,7 @@ from .._hosts.base import Host
 from .._telemetry.log import current_session, event, printable
 from .attachment import Attachment
 from .recording import TERMINAL, Archive, Recording
+from .transport import Request
 
 _CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
 
@@ -52,6 +53,8 @@ class RunningApp:
         self.request = attachment.request
         self.started = self._last_input = monotonic()
         self.session_io = attachment.new_session_io(host.terminal)
+        self.session_io.id = session_id
+        self.session_io.environ = attachment.environ | _identity_variables(self.request, session_id)
         self.owner: Attachment | None = None
         self.watchers: tuple[Attachment, ...] = ()
         self.crash: BaseException | None = None
@@ -75,6 +78,7 @@ class RunningApp:
     def take_over(self, attachment: Attachment) -> None:
         self._stop_timer()
         self.owner, self.request = attachment, attachment.request
+        self.session_io.address = self.request.address
         attachment.own(self.session_io)
 
     def owner_left(self) -> None:
@@ -140,3 +144,14 @@ class RunningApp:
                 scheduler.recorder.send(monotonic())
             scheduler.recorder.end_flash()
             self._recording.close()
+
+
+def _identity_variables(request: Request, session_id: str) -> dict[str, str]:
+    """The variables that tell a program who is there. None of their names is among those that a client may set."""
+    variables = {
+        "CURSESKIT_USER": request.user,
+        "CURSESKIT_FINGERPRINT": request.fingerprint,
+        "CURSESKIT_SESSION": session_id,
+        "SSH_CONNECTION": request.endpoints,
+    }
+    return {name: value for name, value in variables.items() if value is not None}

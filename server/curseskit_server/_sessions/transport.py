@@ -29,6 +29,8 @@ class Request:
     environ: Mapping[str, str] = field(default_factory=dict)
     #: True if the transport itself shows a crash, so that the user is not pointed to a log.
     shows_crashes: bool = False
+    #: The client's address and port and then the server's, as in SSH_CONNECTION, or None for a local terminal.
+    endpoints: str | None = None
 
 
 class Channel(Link, Protocol):

@@ -170,6 +170,7 @@ class SSHChannel(SessionCallbacks):
             size=self._size,
             pty_modes=self._pty_modes,
             environ=self._environ,
+            endpoints=self._tcp.endpoints,
         )
         self._handler = connection.listener.lobby.admit(request, self)
         if not self._exited:  # Being refused again and again does not keep a connection open.

@@ -87,7 +87,9 @@ async def test_the_environment_is_clean(monkeypatch):
     sent = {"LANG": "xx_XX.UTF-8", "LC_ALL": "C", "LC_TIME": "C.UTF-8", "COLORTERM": "truecolor", "LD_PRELOAD": "x"}
     lines = await output(App(exec="env", env={"MINE": "a b"}), env=sent, term="vt100")
     found = dict(line.split("=", 1) for line in lines if re.match(r"\w+=", line))
-    for name in ("PATH", "HOME", "USER", "LOGNAME", "SHELL"):
+    for name in ("PATH", "HOME", "USER", "LOGNAME", "SHELL", "SSH_CONNECTION"):
+        assert found.pop(name)
+    for name in ("CURSESKIT_USER", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION"):
         assert found.pop(name)
     for name in ("TZ", "TERMINFO", "TERMINFO_DIRS"):
         found.pop(name, None)

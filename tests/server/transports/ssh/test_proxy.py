@@ -9,7 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from curseskit_server import AuthorizedKeys
-from curseskit_server._network.proxy import MAX_HEADER, Header, parse_header
+from curseskit_server._network.proxy import MAX_HEADER, parse_header
 from tests.server.cli.running import exchange
 from tests.server.transports.ssh.rig import last_words, line, new_key, open_session, proxy_line
 from tests.support import until
@@ -54,7 +54,8 @@ BAD = [
 @pytest.mark.parametrize(("header", "address"), GOOD)
 def test_a_header_is_read_once_it_is_whole(header, address):
     assert [parse_header(header[:size]) for size in range(len(header))] == [None] * len(header)
-    assert parse_header(header) == parse_header(header + b"SSH-2.0-x\r\n") == Header(address, len(header))
+    assert parse_header(header) == parse_header(header + b"SSH-2.0-x\r\n")
+    assert parse_header(header)[:2] == (address, len(header))
 
 
 @pytest.mark.parametrize("header", BAD)
@@ -88,7 +89,11 @@ def test_a_damaged_header_is_an_address_or_an_error_however_it_is_split(header, 
 @pytest.mark.parametrize(("header", "address"), [*GOOD[:3], *GOOD[4:7], (binary("::ffff:192.0.2.7"), "192.0.2.7")])
 async def test_the_lobby_is_given_the_real_address(start, header, address):
     rig = await start(proxy_from="127.0.0.0/8")
-    assert (await rig.login(header=header)).address == (address or "127.0.0.1")
+    request = await rig.login(header=header)
+    assert request.address == (address or "127.0.0.1")
+    client, client_port, _, port = request.endpoints.split(" ")
+    assert client == request.address
+    assert (client_port, port) == ("50000", "22") if address else port == str(rig.port)
 
 
 async def test_a_header_may_come_in_pieces_and_with_the_clients_first_line(start):

@@ -1,0 +1,66 @@
+"""An app is told who is there."""
+
+import json
+import sys
+
+import pytest
+
+from curseskit_clients import launch
+from curseskit_server import App, NoAuth
+from tests.server.sessions.looking import sessions
+
+NAMES = ["CURSESKIT_USER", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION", "SSH_CONNECTION"]
+REPORTER = f"""
+import json, os, sys
+with open(sys.argv[1], "w") as report:
+    json.dump([os.environ.get(name) for name in {NAMES}], report)
+print("reported")
+input()
+"""
+
+
+@pytest.fixture
+def report(tmp_path):
+    return tmp_path / "report.json"
+
+
+@pytest.fixture(params=["script", "exec"])
+def reporter(request, tmp_path, report, monkeypatch):
+    for name in NAMES:
+        monkeypatch.setenv(name, "the-servers-own")
+    script = tmp_path / "reporter.py"
+    script.write_text(REPORTER)
+    return (
+        App(script=script, args=[report])
+        if request.param == "script"
+        else App(exec=sys.executable, args=[script, report])
+    )
+
+
+async def test_a_program_is_told_who_is_there_whatever_the_client_sets(reporter, report):
+    async with launch(reporter, user="zoë b", env=dict.fromkeys(NAMES, "chosen")) as terminal:
+        await terminal.expect("reported")
+        user, fingerprint, session_id, connection = json.loads(report.read_text())
+        (session,) = sessions(terminal)
+        assert (user, fingerprint, session_id) == ("zoë b", session.request.fingerprint, session.id)
+        assert fingerprint.startswith("SHA256:")
+        client, client_port, server, port = connection.split(" ")
+        assert (client, server, int(port)) == ("127.0.0.1", "127.0.0.1", terminal.server.port)
+        assert int(client_port) not in (0, terminal.server.port)
+
+
+async def test_without_a_key_there_is_no_fingerprint(reporter, report):
+    async with launch(reporter, auth=NoAuth(), env={NAMES[1]: "chosen"}) as terminal:
+        await terminal.expect("reported")
+        assert json.loads(report.read_text())[1] is None
+
+
+async def test_a_session_has_its_id_and_address():
+    async def main(session):
+        session.stdscr.addstr(f"{session.id} from {session.address}")
+        session.stdscr.noutrefresh()
+        await session.read()
+
+    async with launch(main) as terminal:
+        await terminal.expect("from 127.0.0.1")
+        assert f"{sessions(terminal)[0].id} from" in terminal.screen
