@@ -5,7 +5,7 @@ from __future__ import annotations
 from operator import index
 from typing import Any
 
-from .arguments import failed
+from .arguments import failed, integer
 from .colors import ColorTable
 from .stage import Stage
 
@@ -17,7 +17,7 @@ def start(stage: Stage) -> None:
 
 
 def assume_defaults(stage: Stage, fg: Any, bg: Any, function: str) -> None:
-    foreground, background = _color_or_default(stage.colors, fg), _color_or_default(stage.colors, bg)
+    foreground, background = max(integer(fg), -1), max(integer(bg), -1)
     stage.colors.require_started()
     with stage.lock:
         if not stage.colors.assume_defaults(foreground, background):

@@ -29,7 +29,7 @@ class ColorTable:
     def __init__(self, terminfo: Terminfo) -> None:
         self._terminfo = terminfo
         self.started = False
-        #: Whether -1 stands for the terminal's own colours.
+        #: Whether a pair may have the colour -1, which stands for that of plain text.
         self.defaults = False
         #: The colours of text that has no pair.
         self._plain = _WHITE_ON_BLACK
@@ -68,7 +68,9 @@ class ColorTable:
         strings = self._terminfo.strings
         if not ("op" in strings or "oc" in strings) or "initp" in strings:
             return False
-        self.defaults = fg < 0 or bg < 0
+        if self.count and max(fg, bg) >= self.count:
+            return False
+        self.defaults = True
         self._plain = (fg, bg)
         self._pairs.pop(0, None)
         return True
@@ -93,6 +95,7 @@ class ColorTable:
         if not self.count:
             return _DEFAULTS
         fg, bg = self.pair(pair) if pair and self.has_pair(pair) else self._plain
+        fg, bg = self._plain[0] if fg < 0 else fg, self._plain[1] if bg < 0 else bg
         return fg if fg < self._indexed else RGB | fg, bg if bg < self._indexed else RGB | bg
 
     def redefine(self, color: int, red: int, green: int, blue: int) -> bool:

@@ -8,7 +8,7 @@ from tests.support import missing
 
 
 @pytest.fixture(scope="session")
-def ncurses():
+def ncurses_on_any_python():
     if not (find_spec("_curses") and find_spec("_curses_panel")):
         missing("Python's curses")
     oracle = Ncurses()
@@ -17,6 +17,14 @@ def ncurses():
         missing("ncurses 6.4")
     yield oracle
     oracle.close()
+
+
+@pytest.fixture(scope="session")
+def ncurses(ncurses_on_any_python):
+    """The oracle for drawing. Cells are read with `inch`, which recent Pythons limit to one byte."""
+    if ncurses_on_any_python.run(["stdscr.addstr('é')", "stdscr.inch(0, 0)"])[1][1]["result"] != ord("é"):
+        missing("a Python whose inch gives any character")
+    return ncurses_on_any_python
 
 
 @pytest.fixture(params=["ours", "ncurses"])
