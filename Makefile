@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
-INTERPRETER_TESTS := tests/core/stdlib $(addprefix tests/server/,hosts/thread hosts/toolkit cli sessions/test_tasks.py)
+INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
+	$(addprefix tests/server/,hosts/thread hosts/toolkit sessions/test_tasks.py)
 
-.PHONY: serve test test-slow test-python test-compiled test-image test-fresh lint bench
+.PHONY: serve test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
 
 serve: $(VENV)/installed
 	@$(BIN)/curseskit serve $(ARGS)
@@ -15,6 +16,10 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -m slow $(ARGS)
+
+# A hundred sessions of each of several real programs, after which memory must be as it was.
+test-memory: $(VENV)/installed-dev
+	SESSIONS=100 $(BIN)/pytest -n auto -rP tests/programs/test_memory.py $(ARGS)
 
 # The tests that depend on the interpreter, on another one: make test-python PYTHON=python3.14
 test-python:

@@ -15,7 +15,7 @@ from tests.programs.oracle import PATIENCE
 from tests.programs.test_programs import CASES, SCRIPTS
 from tests.support import environment, missing
 
-pytestmark = pytest.mark.programs
+pytestmark = [pytest.mark.programs, pytest.mark.slow]
 
 SESSIONS = int(os.environ.get("SESSIONS", "4"))
 #: These come first, and fill the server's caches: compiled code, regular expressions, and the renderer's.
