@@ -45,7 +45,7 @@ class KeyInput(Input):
         self._woken = False
 
     def _take(self, most: int) -> bytes:
-        """Bytes that need no waiting for."""
+        """Take up to `most` bytes of input, without waiting."""
         raise NotImplementedError
 
     def _listening(self, on: bool, loop: asyncio.AbstractEventLoop) -> None:
@@ -56,7 +56,7 @@ class KeyInput(Input):
         return False
 
     def wake(self, _data: bytes = b"") -> None:
-        """From any thread: there may be something to read."""
+        """Tell the running application that there may be something to read. Any thread may call this."""
         if (reader := self._reader) and not self._woken:
             self._woken = True
             with suppress(RuntimeError):  # its loop has closed
@@ -174,7 +174,7 @@ class KeyInput(Input):
         return self._ended and not self._events
 
     def end(self) -> None:
-        """An application that is still running gets EOFError. `close` is not this: libraries call it on their own."""
+        """End the input, so that a running application gets EOFError. `close` cannot, since libraries call that."""
         self._ended = True
         self.wake()
 
@@ -216,7 +216,7 @@ class Devices:
         self._on_resize: list[tuple[Callable[[], None], asyncio.AbstractEventLoop]] = []
 
     def resized(self) -> None:
-        """From any thread. As with SIGWINCH, the innermost application hears of it."""
+        """Tell the innermost application of a resize, as SIGWINCH would. Any thread may call this."""
         for handler, loop in self._on_resize[-1:]:
             with suppress(RuntimeError):
                 loop.call_soon_threadsafe(self._resize_if_running, handler)

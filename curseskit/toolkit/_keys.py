@@ -19,7 +19,7 @@ _XTERM: Final = "xterm-256color"
 
 
 class Press(KeyPress):
-    """It knows its event, so that keys which the app left unread can be given back."""
+    """A key press that knows its event, so that keys which the app left unread can be given back."""
 
     def __init__(self, key: Keys | str, data: str, event: Event | None) -> None:
         super().__init__(key, data)

@@ -19,6 +19,8 @@ MAX_WAITING: Final = 4 << 20
 
 
 class PrintStream(io.TextIOBase):
+    """`sys.stdout` inside `app_session`. It holds text back until a running prompt has made way."""
+
     encoding = "utf-8"
     errors = "replace"
 

@@ -22,6 +22,8 @@ MAX_BACKLOG: Final = 4 << 20
 
 
 class _InboxInput(KeyInput):
+    """prompt_toolkit's input for a coroutine app, read from the session's inbox."""
+
     def __init__(self, session_io: SessionIO) -> None:
         super().__init__(session_io)
         self._loop = asyncio.get_running_loop()
@@ -55,7 +57,7 @@ class _InboxInput(KeyInput):
 
 
 class _Line(io.TextIOBase):
-    """What a terminal's driver does for a program that writes to it."""
+    """The stream that prompt_toolkit writes to. It adds carriage returns, as a terminal's driver does."""
 
     encoding = "utf-8"
 
@@ -80,7 +82,7 @@ class _Line(io.TextIOBase):
 
 @contextmanager
 def on_session_io(session_io: SessionIO) -> Iterator[Devices]:
-    """Make the visit prompt_toolkit's terminal in this context."""
+    """Make the SessionIO prompt_toolkit's terminal in this context."""
     _guards.install()
     keys = _InboxInput(session_io)
     console = Console(session_io, reply=keys.answer)

@@ -21,6 +21,8 @@ _AT_THE_LATEST: Final = 300.0
 
 
 class ThreadHost(Host):
+    """Runs each user's copy of a blocking Python app in a VirtualProcess."""
+
     def __init__(self, app: App) -> None:
         self._program = Program(app)
         self.terminal = app.env.get("TERM")

@@ -13,6 +13,8 @@ from .virtual.current import here
 
 
 class ThreadTty(Tty):
+    """Joins a session's curses screen to its VirtualTerminal."""
+
     def __init__(self, process: VirtualProcess) -> None:
         super().__init__(process.session_io.pty_modes)
         self._process = process

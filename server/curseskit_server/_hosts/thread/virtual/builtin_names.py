@@ -19,7 +19,7 @@ _SERVERS: Final = vars(builtins)
 
 
 def for_session(program: Program) -> ModuleType:
-    """A function that was served as an object is tied to the server's."""
+    """A copy of the builtins for a session. A function that was served as an object is tied to the server's."""
     if program.namespace is not None:
         return builtins
     module = ModuleType("builtins")
@@ -28,7 +28,7 @@ def for_session(program: Program) -> ModuleType:
 
 
 def catch_up(process: VirtualProcess) -> None:
-    """Take in what a shared module has added."""
+    """Give a session the builtins that a shared module has added."""
     process.builtins.update({name: _SERVERS[name] for name in _SERVERS.keys() - process.builtins.keys()})
 
 
@@ -37,6 +37,8 @@ def _names() -> dict[str, Any]:
 
 
 class _Builtins(ModuleType):
+    """The class of the `builtins` module, which makes it show the running session's names."""
+
     def __getattribute__(self, name: str) -> Any:
         names = _names()
         if name == "__dict__":

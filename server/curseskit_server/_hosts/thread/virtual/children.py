@@ -34,7 +34,7 @@ _killpg, _tcgetpgrp, _close = os.killpg, os.tcgetpgrp, os.close
 
 
 class Children:
-    """Each child leads a process group of its own."""
+    """The child processes of a session. Each leads a process group of its own."""
 
     __slots__ = ("_process", "_watched", "started", "system_calls")
 
@@ -53,7 +53,7 @@ class Children:
             self._process.call_soon(partial(self._watch, [child]))
 
     def announce_ends(self) -> None:
-        """The app has just set a handler for SIGCHLD."""
+        """Raise SIGCHLD when a running child ends, now that the app has a handler for it."""
         self._process.call_soon(partial(self._watch, [each for each in tuple(self.started) if not has_ended(each)]))
 
     def _watch(self, children: list[subprocess.Popen[Any]]) -> None:
@@ -102,7 +102,7 @@ class Children:
         return 0
 
     def _shell_has_terminal(self) -> bool:
-        """One with job control would have put the app in the background. At its prompt it ignores SIGTTOU."""
+        """Whether a shell with job control has taken the terminal. At its prompt such a shell ignores SIGTTOU."""
         foreground = self._foreground()
         if foreground <= 0:
             return False
@@ -114,12 +114,12 @@ class Children:
         return False
 
     def reap(self) -> bool:
-        """Whether all have ended."""
+        """Reap the children that have ended, and return whether all have."""
         return all([child.poll() is not None for child in tuple(self.started)])  # noqa: C419 (each must be polled)
 
 
 def _group_outlives(leader: int) -> bool:
-    """For a child that has been reaped. A process with its id is a stranger, given the id once the group was gone."""
+    """Whether the group of a reaped child lives on. A process that has the child's id is a stranger who reused it."""
     with suppress(OSError):
         os.getpgid(leader)
         return False

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class _Here(threading.local):
+    """The session of the running thread. Every field is None in the server's own threads."""
+
     process: VirtualProcess | None = None
     session_thread: SessionThread | None = None
     #: The session that this thread has stepped out of.
@@ -26,7 +28,7 @@ here: Final = _Here()
 
 
 def this_session_thread() -> SessionThread:
-    """For code that runs only in a session."""
+    """The running SessionThread, for code that runs only in a session."""
     session_thread = here.session_thread
     assert session_thread is not None
     return session_thread

@@ -99,12 +99,12 @@ class Descriptors:
             _close(fd)
 
     def give_away(self, fd: int) -> None:
-        """A file object will close it."""
+        """Forget a descriptor, because something else will close it."""
         self._held.pop(fd, None)
         self._files.pop(fd, None)
 
     def close(self) -> None:
-        """Only after the session's garbage has been collected, or a finalizer could close a number again."""
+        """Close what is left. The session's garbage must be collected first, or a finalizer could close one again."""
         for fd in list(filter(self.holds, self._held)):
             _close(fd)
         for fd, status in self._files.items():
@@ -134,7 +134,7 @@ def _terminal_size(process: VirtualProcess, original: Callable[[int], Any], fd: 
 
 
 def _shutil_size(process: VirtualProcess, _original: object, fallback: object = None) -> os.terminal_size:
-    """The original asks for `sys.__stdout__.fileno()`, which would open a pty."""
+    """The real `shutil.get_terminal_size` asks for `sys.__stdout__.fileno()`, which would open a pty."""
     asked = (process.environ.get(name, "").strip() for name in ("COLUMNS", "LINES"))
     actual = process.session_io.size[::-1]
     return os.terminal_size([(text.isdecimal() and int(text)) or n for text, n in zip(asked, actual, strict=True)])

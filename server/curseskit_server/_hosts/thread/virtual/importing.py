@@ -74,7 +74,7 @@ class Loading:
 
 
 class _CursesFinder:
-    """For `importlib.util.find_spec`, and for `-m curses.textpad`."""
+    """Finds the session's curses modules for `importlib.util.find_spec`, and for `-m curses.textpad`."""
 
     @staticmethod
     def find_spec(name: str, _path: object = None, _target: object = None) -> ModuleSpec | None:
@@ -195,7 +195,7 @@ def _make_import(original: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _without_machinery(trace: TracebackType | None) -> TracebackType | None:
-    """As the interpreter leaves importlib out of a traceback."""
+    """Leave the import system's frames out of a traceback, as the interpreter does."""
     while trace and trace.tb_frame.f_code.co_filename.startswith(("<frozen importlib", os.path.dirname(__file__))):
         trace = trace.tb_next
     return trace

@@ -47,7 +47,7 @@ _users = 0
 
 @contextmanager
 def installed(namespace: dict[str, Any] | None) -> Iterator[None]:
-    """`namespace` is the globals of an app that the server has already imported."""
+    """Keep the replacements in place. `namespace` is the globals of an app that the server has already imported."""
     global _users
     try:
         with _lock:

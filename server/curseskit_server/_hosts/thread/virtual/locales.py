@@ -45,6 +45,8 @@ def _exists(category: int, name: str) -> bool:
 
 
 class Locale:
+    """The locale that a session has chosen for each category."""
+
     def __init__(self, process: VirtualProcess) -> None:
         self._environ = process.environ
         self.names = dict.fromkeys(_CATEGORIES, "C")
@@ -53,7 +55,7 @@ class Locale:
         self._handles: dict[tuple[str, ...], int] = {}
 
     def _preferred(self, category: int) -> str:
-        """A user's own locale is often not installed on the server, which is no reason for the app to fail."""
+        """The locale that the user's variables name, or a fallback, since the server often lacks that one."""
         asked = next(filter(None, map(self._environ.get, ("LC_ALL", _CATEGORIES[category], "LANG"))), "C")
         fallbacks = _FALLBACKS if category == locale.LC_CTYPE or asked not in ("C", "POSIX") else ("C",)
         return next(name for name in (asked, *fallbacks)[asked in ("C", "POSIX") :] if _exists(category, name))
@@ -84,7 +86,7 @@ class Locale:
         _libc().uselocale(_GLOBAL_LOCALE)
 
     def close(self) -> None:
-        """Only once no thread is left."""
+        """Free the C library's locales. No thread of the session may be left."""
         while self._handles:
             if (handle := self._handles.popitem()[1]) != _GLOBAL_LOCALE:
                 _libc().freelocale(handle)

@@ -15,6 +15,8 @@ from .session_thread import SessionThread, wake_all
 
 
 class Lock:
+    """`threading.Lock` for a session. Threads outside any session may use it too."""
+
     __slots__ = ("__weakref__", "_real", "_waiters")
 
     def __init__(self) -> None:

@@ -19,11 +19,15 @@ _KEPT_TO_THE_END: Final = (ModuleType, type, FunctionType, BuiltinFunctionType, 
 
 
 class _Keys(KeysView[str]):
+    """The keys of a session's `sys.modules`, which can be reversed as a dict's can."""
+
     def __reversed__(self) -> Iterator[str]:
         return reversed(list(self))
 
 
 class Modules(MutableMapping[str, Any]):
+    """A session's `sys.modules`, which acts as a dict."""
+
     __slots__ = ("_sharing", "own")
 
     def __init__(self, sharing: Sharing) -> None:

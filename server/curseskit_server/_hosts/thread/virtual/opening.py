@@ -96,7 +96,7 @@ def _open(
 
 
 class _FileIOClass(ABCMeta):
-    """Makes the class below stand for the real one. Classes that the app derives from it are ordinary."""
+    """Makes a session's FileIO stand for the real class. Classes that the app derives from it are ordinary."""
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         return _new_raw_file(*args, **kwargs) if cls is FileIO else super().__call__(*args, **kwargs)

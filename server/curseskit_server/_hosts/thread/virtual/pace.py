@@ -20,12 +20,14 @@ _POLL_PAUSE: Final = 0.01
 _FREE_FRAMES: Final = 16
 _FREE_SECONDS: Final = 0.1
 _SHARE: Final = 0.25
-#: After so many turns with nothing sent the client is taken to be stalled, and turns are this far apart.
+#: After so many turns with nothing sent the user's link is taken to be stalled, and turns are this far apart.
 _STALLED_TURNS: Final = 30
 _STALLED_PAUSE: Final = 0.25
 
 
 class Pace:
+    """Counts a thread's frames and empty polls since its last rest, and says when it has to wait."""
+
     __slots__ = (
         "_forced",
         "_frames",
@@ -49,16 +51,16 @@ class Pace:
         self._shown: object = None
 
     def is_rest(self, timeout: float | None) -> bool:
-        """Of a wait that is about to begin."""
+        """Whether a wait that is about to begin counts as the app resting of its own accord."""
         forced, self._forced = self._forced, False
         return not forced and (timeout is None or timeout >= _SHORTEST_REST)
 
     def start_afresh(self) -> None:
-        """After a rest, or real input."""
+        """Forget the frames and polls so far, because the app has rested or read real input."""
         self._rested = True
 
     def after_empty_poll(self) -> float:
-        """How long to wait for a key after all."""
+        """Count a poll that found no key, and return how long the thread has to wait for one."""
         self._scheduler.flush()
         now = self._now()
         self._polls += 1
@@ -67,7 +69,7 @@ class Pace:
         return self._impose(_POLL_PAUSE) if self._polls % _FREE_POLLS == 0 else 0
 
     def after_frame(self) -> float:
-        """How long to wait before drawing another."""
+        """Count a frame, and return how long the thread has to wait before it draws another."""
         now = self._now()
         self._frames += 1
         self._in_turn += 1

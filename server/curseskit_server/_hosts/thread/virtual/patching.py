@@ -115,7 +115,7 @@ def _switch(original: Callable[..., Any], replacement: Replacement) -> Callable[
 
 
 class _BuiltinSwitch:
-    """Like the builtin that it stands for, it does not become a method in a class, and is in `os.supports_fd`."""
+    """Stands for a builtin function. Like that, it does not become a method in a class, and is in `os.supports_fd`."""
 
     def __init__(self, original: Callable[..., Any], replacement: Replacement, address: str) -> None:
         functools.update_wrapper(self, original, updated=())
@@ -146,12 +146,12 @@ class _BuiltinSwitch:
         return repr(self._original)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """By name, since the original would act for the server: a copy of `print` would write to its stdout."""
+        """Pickle by name, since the original would act for the server: a copy of `print` would write to its stdout."""
         return pkgutil.resolve_name, (self._address,)
 
 
 class _ModuleClass(type):
-    """Much code writes `type(sys)` for ModuleType, importlib among it."""
+    """Makes a patched module's class act as ModuleType, since much code writes `type(sys)` for that."""
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         return ModuleType(*args, **kwargs) if cls.__name__ == "module" else super().__call__(*args, **kwargs)
@@ -161,6 +161,8 @@ class _ModuleClass(type):
 
 
 class _OwnAttribute:
+    """An attribute of a module that has a value for each session."""
+
     __slots__ = ("_default", "_key", "_name")
 
     def __init__(self, module: str, name: str, default: Default) -> None:

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 _TIME_TO_TIDY: Final = 3.0
 #: Daemon threads and children have this long once the app has ended.
 _TIME_TO_FOLLOW: Final = 0.3
-#: After that, only a call that never returns can keep a thread.
+#: Killed threads have this long to end. Only a call that never returns can keep one longer.
 _TIME_TO_DIE: Final = 2.0
 #: A busy thread has this long to come to a wait by itself, where it can be interrupted cleanly.
 _PATIENCE: Final = 0.1
@@ -49,6 +49,8 @@ _MOST_MISSES: Final = 50
 
 
 class VirtualProcess:
+    """Stands for the process that a script would have had, from its start until all of its threads have ended."""
+
     # Few sessions come to have values of their own for these.
     locale: Locale | None = None
     sockets: WeakSet[socket.socket] | None = None
@@ -108,12 +110,12 @@ class VirtualProcess:
             self.loop.call_soon_threadsafe(callback)
 
     def set_outcome(self, outcome: int | BaseException) -> None:
-        """The exit status, or what the app crashed with."""
+        """Record the exit status, or the exception that the app crashed with."""
         if not self.muted:
             self._outcome = outcome
 
     def kill(self, status: int) -> None:
-        """End it as a fatal signal would: no handler runs, and nothing more is shown."""
+        """End the program as a fatal signal would: no handler runs, and nothing more is shown."""
         self.set_outcome(status)
         self.killed = True
         self.mute()
@@ -123,7 +125,7 @@ class VirtualProcess:
         self.call_soon(partial(self._insist_after, _RETRY if self.killed else _PATIENCE))
 
     def mute(self) -> None:
-        """The program has ended, and so must its daemon threads."""
+        """Show no more output and stop the daemon threads, since the program has ended."""
         self.muted = True
         self._stop_threads()
         self._announce()
@@ -198,7 +200,7 @@ class VirtualProcess:
             await self._until(lambda: self.muted, _TIME_TO_TIDY * 2 / 3)
 
     def _break_waits(self) -> None:
-        """A thread that is blocked in C code returns when what it reads from has gone."""
+        """Close what threads may be reading from, so that those blocked in C code return."""
         self.children.signal(signal.SIGKILL)
         if any(
             session_thread.thrown for session_thread in tuple(self.threads.session_threads)
@@ -269,7 +271,7 @@ class VirtualProcess:
             self._insist_after(_PATIENCE)
 
     def _handle_signals(self) -> None:
-        """In a thread of its own, since nothing can make a busy main thread call a function and then go on."""
+        """Run signal handlers in a stand-in thread, since nothing can make a busy main thread call them and go on."""
         try:
             self.main.handled_signals += self.signals.run_pending()
         except BaseException as problem:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class Program:
+    """What all sessions of one app have in common: its entry point, its arguments, and the modules that they share."""
+
     _start: Callable[[VirtualProcess], object]
 
     def __init__(self, app: App) -> None:

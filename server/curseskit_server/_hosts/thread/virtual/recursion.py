@@ -26,7 +26,7 @@ _USUAL_STACK: Final = 8 * 1024 * 1024
 _LARGEST_STACK: Final = 256 * 1024 * 1024
 #: Before 3.14 nothing but a count keeps recursion through C from overflowing the stack, which would kill the server.
 _STACK_FOR_A_CALL: Final = 1024
-#: Since then the bound is the memory that the frames of an endless recursion take.
+#: Since 3.14 the bound is the memory that the frames of an endless recursion take.
 _MOST_CALLS: Final = 1_000_000
 
 _servers_limit: Final = sys.getrecursionlimit
@@ -35,6 +35,8 @@ _starting: Final = _thread.RLock()
 
 
 class _ThisThread(threading.local):
+    """The calls that the running thread may make beyond the server's limit, and the size of its stack."""
+
     extra_calls = 0
     stack = _USUAL_STACK
 
@@ -104,7 +106,7 @@ def _begin(process: VirtualProcess, original: Callable[[threading.Thread], None]
 
 
 def install(patches: Patches) -> None:
-    """This comes after `threads`, whose `Thread.start` leaves the session."""
+    """These patches go in after those of `threads`, whose `Thread.start` leaves the session."""
     _calls_left()
     patches.function(sys, "setrecursionlimit", _set_limit)
     patches.function(sys, "getrecursionlimit", lambda process, original: process.attributes.get(_LIMIT) or original())

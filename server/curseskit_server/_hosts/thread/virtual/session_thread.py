@@ -28,6 +28,8 @@ _LONGEST_WAIT: Final = 86400.0
 
 
 class SessionThread:
+    """A thread that belongs to a session, with the exceptions that are due to be raised in it."""
+
     __slots__ = (
         "_gate",
         "_polling",
@@ -68,14 +70,14 @@ class SessionThread:
         self.pace = Pace(process.session_io.scheduler)
         self._gate = _thread.allocate_lock()
         self._gate.acquire()
-        self.guard = _thread.RLock()  # a finalizer may run inside it, and wake this strand
+        self.guard = _thread.RLock()  # A finalizer may run while this is held, and wake the same thread.
         self._wake_pipe: tuple[int, int] | None = None
         self._polling = False
 
     # From any thread.
 
     def wake(self) -> None:
-        """Have it look again at what it is waiting for."""
+        """Have the thread look again at what it is waiting for."""
         if self._polling:
             with self.guard, suppress(BlockingIOError):
                 if self._wake_pipe:
@@ -86,14 +88,14 @@ class SessionThread:
             pass
 
     def interrupt(self, error: BaseException) -> None:
-        """Raise `error` in it: at once if it is waiting, and otherwise soon."""
+        """Raise `error` in the thread: at once if it is waiting, and otherwise soon."""
         if not self.errors or isinstance(error, Stopped):
             self.errors[:] = [error]
         self.wake()
         self.process.insist()
 
     def throw(self) -> None:
-        """Raise its error wherever it is."""
+        """Raise the error that is due by force, wherever the thread is."""
         with self.guard, suppress(IndexError):
             if self.ident and not self.shielded:
                 self.thrown[:] = [self.errors.pop()]
@@ -160,7 +162,7 @@ class SessionThread:
                 raise due.pop()
 
     def check_connected(self) -> None:
-        """Before reading the keyboard. An app that has caught its Stopped will never get another key."""
+        """Raise Stopped before a read of the keyboard if the user has gone, even in an app that caught it before."""
         self.check()
         if self.process.stopping and not self.shielded:
             sleep(0.01)  # or one that keeps trying would spin
@@ -197,7 +199,7 @@ class SessionThread:
     def poll(
         self, wanted: Mapping[int, int], timeout: float | None, give_up: Callable[[], object] | None = None
     ) -> list[tuple[int, int]]:
-        """As `select.poll` does, for descriptors and their events. Whoever makes `give_up()` true wakes it."""
+        """Wait for events on descriptors, as `select.poll` does. Whoever makes `give_up()` true wakes the thread."""
         restful = self.pace.is_rest(timeout)
         poller = _new_poll()
         for fd, events in wanted.items():

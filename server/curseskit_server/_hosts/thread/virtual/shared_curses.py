@@ -34,6 +34,8 @@ def _call(module: str, name: str, /, *args: Any, **kwargs: Any) -> Any:
 
 
 class _Answering(ModuleType):
+    """A curses module that passes each attribute on to the running session's own."""
+
     def __getattribute__(self, name: str) -> Any:
         if here.process is None or name.startswith("__"):
             return _get_plainly(self, name)

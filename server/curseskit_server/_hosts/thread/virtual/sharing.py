@@ -25,6 +25,8 @@ _COPIED: Final = frozenset({
 
 
 class Sharing:
+    """Decides for one app which modules are shared, and caches the code of the others."""
+
     def __init__(self, folder: str | None, listed: Iterable[str], own_package: str | None) -> None:
         self._folder = folder
         self._listed = tuple(listed)

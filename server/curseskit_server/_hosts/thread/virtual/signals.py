@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _STOPS: Final = (signal.SIGSTOP, signal.SIGTSTP, signal.SIGTTIN, signal.SIGTTOU)
 _IGNORED: Final = (signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH)
-#: As Python starts.
+#: The handlers that Python starts with.
 _FIRST_HANDLERS: Final[dict[int, Any]] = {
     signal.SIGINT: signal.default_int_handler,
     signal.SIGPIPE: signal.SIG_IGN,
@@ -34,6 +34,8 @@ _write: Final = os.write
 
 
 class Signals:
+    """A session's signal handlers, mask and alarm."""
+
     __slots__ = (
         "_alarm",
         "_blocked",
@@ -89,7 +91,7 @@ class Signals:
         return set(self._held)
 
     def send(self, number: int) -> None:
-        """From any thread."""
+        """Deliver a signal to the session. Any thread may call this."""
         process, handler = self._process, self.handler(number)
         if number in self._blocked:
             self._held |= {number}

@@ -39,6 +39,8 @@ _read, _write, _dup, _new_poll = os.read, os.write, os.dup, select.poll
 
 
 class VirtualTerminal:
+    """Applies the terminal driver's rules to a session's input, and passes its frames and text on in order."""
+
     __slots__ = (
         "_closed",
         "_console",
@@ -120,7 +122,7 @@ class VirtualTerminal:
         return data.replace(b"\r", b"\n") if modes.map_cr else data
 
     def _for_pty(self, pty: Pty, data: bytes, due: list[int]) -> bytes:
-        """The kernel does the rest. It has no process to signal but a child, and must not stop the output."""
+        """Find the signal keys, since a pty can signal only a child, and drop the keys that would stop its output."""
         settings = _tcgetattr(pty.slave)
         keys = settings[_CHARACTERS]
         if settings[_LFLAG] & termios.ISIG:
@@ -183,7 +185,7 @@ class VirtualTerminal:
             return self.pty
 
     def _answer(self, data: bytes) -> None:
-        """A reply to one of the program's queries."""
+        """Give the program the reply to one of its queries, as if it had been typed."""
         if self._pump:
             self._pump.answer(data)
         elif not self._typed.full:
@@ -212,7 +214,7 @@ class VirtualTerminal:
                 self._change_settings(self.pty, before)
 
     def _change_settings(self, pty: Pty, before: LineModes) -> None:
-        """Only those that curses has changed, since the app may have changed others."""
+        """Apply to the pty only the settings that curses has changed, since the app may have changed others."""
         if before == _SHELL_MODES:
             self._shell_settings = _tcgetattr(pty.slave)
         settings = self._shell_settings
@@ -223,7 +225,7 @@ class VirtualTerminal:
         _tcsetattr(pty.slave, termios.TCSANOW, settings)
 
     def take_byte(self) -> bytes:
-        """One at a time, as ncurses reads, so that the rest is there for `select` and `input`."""
+        """Take one byte of input, as ncurses does, so that the rest is there for `select` and `input`."""
         pty = self.pty
         if pty is None:
             return self._typed.take(1)
@@ -245,7 +247,7 @@ class VirtualTerminal:
             session_thread.wait(lambda: self._typed or self.pty or give_up(), timeout, self._readers)
 
     def read_file(self, most: int) -> bytes | None:
-        """As a read of descriptor 0. None if that does not block and has nothing."""
+        """Read as from descriptor 0. The result is None if that does not block and has nothing."""
         session_thread, fd = this_session_thread(), self.fileno(0)
         session_thread.check_connected()
         settings = _tcgetattr(fd)

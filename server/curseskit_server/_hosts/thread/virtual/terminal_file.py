@@ -30,7 +30,7 @@ def read_terminal(process: VirtualProcess, fd: int, most: int) -> bytes | None:
 
 
 class TerminalFile(io.RawIOBase):
-    """`fd` is 0, 1 or 2, or a descriptor that the session holds for its terminal."""
+    """A raw file on descriptor 0, 1 or 2, or on another that the session holds for its terminal."""
 
     def __init__(self, process: VirtualProcess, fd: int, mode: str, name: object, closefd: bool) -> None:
         self._process = process

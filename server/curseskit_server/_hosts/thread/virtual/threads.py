@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 
 class Threads:
+    """The threads and thread pools of a session."""
+
     __slots__ = ("_on_empty", "pools", "session_threads", "waiters")
 
     def __init__(self, on_empty: Callable[[], None]) -> None:
@@ -56,7 +58,7 @@ class Threads:
 
 
 def start_thread(session_thread: SessionThread, start: Callable[[threading.Thread], None]) -> None:
-    """Start the strand's Thread. To the interpreter it is a daemon, so one that is stuck cannot hold up the server."""
+    """Start a session's Thread. To the interpreter it is a daemon, so one that is stuck cannot hold up the server."""
     thread: Any = session_thread.thread
     bootstrap = thread._bootstrap
 

@@ -31,7 +31,7 @@ _REFUSED: Final = {
 
 
 class NeedsExec(OSError):
-    """An OSError, since apps expect these calls to fail with one, and often have another way."""
+    """A call needs a real process. It is an OSError, since apps expect one here and often have another way."""
 
 
 def refuse(process: VirtualProcess, what: str) -> NoReturn:

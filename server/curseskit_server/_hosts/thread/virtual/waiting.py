@@ -37,7 +37,7 @@ def _select(
     timeout: float | None = None,
     /,
 ) -> tuple[list[Any], ...]:
-    """By way of poll, since a busy server's descriptors are above the 1023 that select can take."""
+    """`select.select` by way of poll, since a busy server's descriptors are above the 1023 that select can take."""
     if timeout is not None and timeout < 0:
         raise ValueError("timeout must be non-negative")
     groups = [[(file, number(process, file)) for file in files] for files in (readers, writers, failers)]
@@ -63,6 +63,8 @@ def _poll(process: VirtualProcess, wanted: dict[int, int], timeout: float | None
 
 
 class Poll:
+    """`select.poll` for a session."""
+
     def __init__(self, process: VirtualProcess, _original: object) -> None:
         self._process = process
         self._wanted: dict[int, int] = {}

@@ -35,6 +35,8 @@ _SEARCH_STEPS: Final = {"reverse-search-history": -1, "forward-search-history": 
 
 
 class Editor:
+    """A session's line editor, with its history, key bindings and completion."""
+
     def __init__(self, process: VirtualProcess) -> None:
         self._terminal = process.terminal
         self.history = History()

@@ -36,7 +36,7 @@ _IDENTITY: Final = {
 
 
 class Readline:
-    """Its public methods are the functions of the standard library's module, which documents them."""
+    """A session's `readline`. The public methods are the functions of the standard module, which documents them."""
 
     def __init__(self, process: VirtualProcess) -> None:
         self._editor = editor = Editor(process)
@@ -152,7 +152,7 @@ def _hook(function: _T, name: str) -> _T:
 
 
 def _readline_of(process: VirtualProcess) -> Readline:
-    """From the first call on, the session counts as having imported the module."""
+    """The session's Readline. From the first call on, the session counts as having imported the module."""
     readline: Readline = process.attributes.get(NAME) or process.attributes.setdefault(NAME, Readline(process))
     return readline
 
