@@ -10,7 +10,7 @@ import pytest
 from curseskit import Panel, Screen, Session, Window
 
 #: To cover another package, add it here.
-PACKAGES = ["curseskit"]
+PACKAGES = ["curseskit", "curseskit.text"]
 #: Users are given these, and never call the class.
 NOT_CONSTRUCTED = {Panel, Session, Window}
 #: The short names that mean something in curses.

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import curseskit as ck
 from curseskit import Key, Paste, Session
+from curseskit.text import LineEditor, clean, clip, width, wrap
 
-from ._drawing import clean, clip, color, put, width
+from ._drawing import color, put
 
 HISTORY, MESSAGE_LENGTH, NAME_WIDTH = 200, 400, 12
 NAME_COLORS = (ck.COLOR_CYAN, ck.COLOR_YELLOW, ck.COLOR_MAGENTA, ck.COLOR_GREEN, ck.COLOR_RED)
@@ -51,7 +52,7 @@ class Member:
         self.room, self.session, self.name = room, session, name
         self.colors = [color(session.screen, number) for number in NAME_COLORS]
         self.changed = asyncio.Event()
-        self.before = self.after = ""  # The line being written, on each side of the cursor.
+        self.editor = LineEditor(limit=MESSAGE_LENGTH)
         self.scrolled = 0
         self.messages: Sequence[Message] = ()
 
@@ -59,32 +60,19 @@ class Member:
         async for event in self.session:
             page = max(self.session.stdscr.getmaxyx()[0] - 4, 1)
             scrolls = {"up": 1, "down": -1, "pageup": page, "pagedown": -page}
-            line, here = self.before + self.after, len(self.before)
-            places = {"left": max(here - 1, 0), "right": here + 1, "home": 0, "end": len(line)}
-            places |= {"ctrl+a": 0, "ctrl+e": len(line)}
             match event:
                 case Key(name="ctrl+c" | "ctrl+d"):
                     return
                 case Key(name="enter"):
-                    if line.strip():
-                        self.room.say(self.name, line.strip())
-                    self.before, self.after, self.scrolled = "", "", 0
-                case Key(name="backspace"):
-                    self.before = self.before[:-1]
-                case Key(name="delete"):
-                    self.after = self.after[1:]
-                case Key(name="ctrl+u"):
-                    self.before = ""
-                case Key(name="ctrl+w"):
-                    self.before = self.before[: self.before.rstrip().rfind(" ") + 1]
-                case Key(name=key) if key in places:
-                    self.before, self.after = line[: places[key]], line[places[key] :]
+                    if line := self.editor.text.strip():
+                        self.room.say(self.name, line)
+                    self.editor.text, self.scrolled = "", 0
                 case Key(name=key) if key in scrolls:
                     self.scrolled = max(self.scrolled + scrolls[key], 0)
                 case Key(text=text) | Paste(text=text):
-                    self.before += clean(text[: MESSAGE_LENGTH - len(line)])
-                    if len(line) + len(text) > MESSAGE_LENGTH:
+                    if len(self.editor.text) + len(text) > MESSAGE_LENGTH:
                         self.session.screen.beep()
+                    self.editor.handle(event)
             self.changed.set()
 
     async def keep_drawing(self) -> None:
@@ -123,10 +111,8 @@ class Member:
                 put(window, y, log_cols + 2, name, self.look_of(name))
 
         prompt = f" {self.name}> " if cols >= 30 else ">"
-        visible = clip(self.before[::-1], cols - width(prompt) - 1)[::-1]
-        put(window, rows - 1, 0, prompt.ljust(cols), self.look_of(self.name))
-        put(window, rows - 1, width(prompt), (visible + self.after).ljust(cols))
-        window.move(rows - 1, min(width(prompt + visible), cols - 1))
+        put(window, rows - 1, 0, prompt, self.look_of(self.name))
+        self.editor.draw(window, rows - 1, width(prompt))
         window.noutrefresh()
 
     def lines_from_newest(self, cols: int) -> Iterator[tuple[int, str, str, int]]:
@@ -137,15 +123,6 @@ class Member:
 
     def look_of(self, name: str) -> int:
         return self.colors[sum(name.encode()) % len(self.colors)] | ck.A_BOLD
-
-
-def wrap(text: str, columns: int) -> Iterator[str]:
-    while text:
-        line = clip(text, columns)
-        if line != text and text[len(line)] != " ":
-            line = line.rpartition(" ")[0] or line
-        yield line
-        text = text[len(line) :].lstrip()
 
 
 main = Room().join

@@ -5,8 +5,9 @@ from functools import cache
 
 import curseskit as ck
 from curseskit import Key, Mouse, Paste, Session
+from curseskit.text import LineEditor, width
 
-from ._drawing import clean, color, hide_cursor, put, width
+from ._drawing import color, hide_cursor, put
 
 LAST, QUERY_LENGTH = 3999, 60
 HINTS = "q: quit  /: search  n N: next, previous  arrows, Space, b, g, G: move"
@@ -61,6 +62,7 @@ class Pager:
         self.drawn: set[int] = set()
         self.top, self.left = 1, 0  # Line 0 is the heading, which stays in view.
         self.query, self.typing = "", False
+        self.editor = LineEditor(limit=QUERY_LENGTH)
         self.matches: list[int] = []  # Lines that hold the query.
         self.current = 0  # An index into them.
 
@@ -89,15 +91,15 @@ class Pager:
                     self.search("")
                 case Key(name="enter") if self.typing:
                     self.typing = False
-                case Key(name="backspace") if self.typing:
-                    self.typing = bool(self.query)
-                    self.search(self.query[:-1])
-                case Key(text=text) | Paste(text=text) if self.typing:
-                    self.search(self.query + clean(text[: QUERY_LENGTH - len(self.query)]))
+                case Key(name="backspace") if self.typing and not self.query:
+                    self.typing = False
+                case Key() | Paste() if self.typing:
+                    self.editor.handle(event)
+                    self.search(self.editor.text)
                 case Key(name="q"):
                     return
                 case Key(name="/"):
-                    self.typing = True
+                    self.typing, self.editor.text = True, ""
                     self.search("")
                 case Key(name="n" | "N" as key):
                     self.go_to(self.current + (1 if key == "n" else -1))
@@ -154,7 +156,8 @@ class Pager:
         if first:  # One pad can be shown in two places.
             self.pad.noutrefresh(0, self.left, 0, 0, 0, cols - 1)
         self.pad.noutrefresh(self.top, self.left, first, 0, first + page - 1, cols - 1)
-        self.session.screen.setsyx(rows - 1, min(2 + width(self.query), cols - 1) if self.typing else 0)
+        x = 2 + width(self.query[: self.editor.cursor]) if self.typing else 0
+        self.session.screen.setsyx(rows - 1, min(x, cols - 1))
         hide_cursor(self.session.screen, not self.typing)
 
 

@@ -10,7 +10,7 @@ def room():
 
 @pytest.fixture
 def join(ssh_terminal, room):
-    return lambda user, **options: ssh_terminal(room.session_io, user=user, **options)
+    return lambda user, **options: ssh_terminal(room.join, user=user, **options)
 
 
 def prompt_is(text):
