@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Final, Unpack
 
@@ -13,7 +13,6 @@ from ._auth.policies import Auth, rules_for
 from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
 from ._config.settings import App, Settings
 from ._errors import SetupError
-from ._network.addresses import is_loopback
 from ._network.limits import raise_open_file_limit
 from ._telemetry.log import event
 
@@ -77,7 +76,7 @@ async def run_server(
     """`serve`, with what a test needs too: a host key that is in no file, and a call for each crash with its user."""
     # Imported here, since they take most of the time that importing the package would.
     from ._network.metrics_endpoint import serve_metrics
-    from ._network.sockets import bind
+    from ._network.port import BoundPort
     from ._sessions.lobby import Lobby
     from ._telemetry.metrics import Metrics
     from ._transports.ssh.host_key import load_host_key
@@ -88,13 +87,12 @@ async def run_server(
     loop = asyncio.get_running_loop()
     raise_open_file_limit()
     async with AsyncExitStack() as outer:
-        sockets = [outer.enter_context(sock) for sock in bind(settings.host, settings.port)]
+        port = outer.enter_context(closing(BoundPort(settings)))
         listener: SSHListener | None = None
         stopped_at = loop.time()
         try:
             async with Lobby(apps, settings, metrics, on_crash) as lobby:
-                local = all(is_loopback(sock.getsockname()[0]) for sock in sockets)
-                rules = rules_for(auth, settings, open_by_default=app is None and local)
+                rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)
                 host_key = host_key or load_host_key(settings.host_key)
                 metrics_port = None
                 if settings.metrics_port is not None:
@@ -104,11 +102,11 @@ async def run_server(
                             metrics, *address, lambda: listener is not None and listener.accepting, settings.proxy_from
                         )
                     )
-                listener = SSHListener(sockets, host_key, rules, lobby, settings)
+                listener = SSHListener(port, host_key, rules, lobby, settings)
                 try:
                     server = Server(
                         host=settings.host,
-                        port=sockets[0].getsockname()[1],
+                        port=port.number,
                         fingerprint=host_key.get_fingerprint(),
                         metrics_port=metrics_port,
                         _lobby=lobby,

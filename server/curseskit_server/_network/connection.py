@@ -39,6 +39,8 @@ class TCPConnection(asyncio.BufferedProtocol):
         #: The part of a PROXY header that has come, or None if none is awaited.
         self._header: bytes | None = None
         self._proxied_route: tuple[int, str, int] | None = None
+        #: What the client has sent while its admission is being decided, or None at any other time.
+        self._early: bytes | None = None
         self._out: list[bytes] = []
         self._flush_due = self._closing = self._backlogged = False
         self._first_read = True
@@ -78,9 +80,9 @@ class TCPConnection(asyncio.BufferedProtocol):
             self.refuse(refusal)
         elif self.address in self._listener.balancers:
             self._header = b""
-            self._listener.begin_handshake(self)
+            self._listener.admission.count(self)
         else:
-            self._admit()
+            self._apply(b"")
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return self._listener.buffer
@@ -90,18 +92,23 @@ class TCPConnection(asyncio.BufferedProtocol):
             return
         data = bytes(self._listener.buffer[:nbytes])
         if self._header is not None:
-            data = self._after_header(self._header + data)
-        elif self._first_read:
+            self._read_header(self._header + data)
+            return
+        if self._first_read:
             self._first_read = False
             if looks_like_header(data):
                 self.refuse(reasons.UNTRUSTED_PROXY)
-        if self._header is None and not self._closing:
-            self._flush_due = True
-            self.received(data)
-            self.flush()
-            if self.stalled and self._transport.get_write_buffer_size() > MAX_BACKLOG:
-                self._backlogged = True
-                self._regulate_reading()
+                return
+        if self._early is not None:
+            self._early += data
+            self._regulate_reading()
+            return
+        self._flush_due = True
+        self.received(data)
+        self.flush()
+        if self.stalled and self._transport.get_write_buffer_size() > MAX_BACKLOG:
+            self._backlogged = True
+            self._regulate_reading()
 
     def eof_received(self) -> None:
         self.drop()  # Closing would wait for a client that may never read again.
@@ -123,29 +130,39 @@ class TCPConnection(asyncio.BufferedProtocol):
 
     # Admission.
 
-    def _after_header(self, data: bytes) -> bytes:
-        """Admit the client once its PROXY header is whole. Returns the bytes that follow the header."""
+    def _read_header(self, data: bytes) -> None:
+        """Apply for the client's admission once its PROXY header is whole."""
         try:
             header = parse_header(data)
         except ValueError as error:
             self.refuse(reasons.BAD_PROXY_HEADER, str(error))
-            return b""
+            return
         if header is None:
             self._header = data
-            return b""
+            return
         self._header, self._first_read = None, False
         if header.address:
             self.address, self._proxied_route = str(parse_address(header.address)), header.route
-        self._admit()
-        return data[header.size :]
+        self._apply(data[header.size :])
 
-    def _admit(self) -> None:
-        if not self._listener.rate.allows(self.address, self._loop.time()):
-            self.refuse(reasons.TOO_OFTEN)
-        elif self._listener.begin_handshake(self):
-            self._flush_due = True
-            self.admitted()
-            self.flush()
+    def _apply(self, early: bytes) -> None:
+        self._early = early
+        self._listener.admission.apply(self)
+
+    def admit(self) -> None:
+        """Start the protocol, and give it what the client has sent so far."""
+        early = self._take_early()
+        self._flush_due = True
+        self.admitted()
+        if early and not self._closing:
+            self.received(early)
+        self.flush()
+
+    def _take_early(self) -> bytes | None:
+        early, self._early = self._early, None
+        if early:
+            self._regulate_reading()
+        return early
 
     def set_deadline(self, refusal: Refusal) -> None:
         """Refuse the client after the login timeout, unless the timer is set anew before that."""
@@ -166,7 +183,7 @@ class TCPConnection(asyncio.BufferedProtocol):
         self._regulate_reading()
 
     def _regulate_reading(self) -> None:
-        if self._throttle or self._backlogged:
+        if self._throttle or self._backlogged or self._early:
             self._transport.pause_reading()
         else:
             self._transport.resume_reading()
@@ -213,6 +230,7 @@ class TCPConnection(asyncio.BufferedProtocol):
         self.flush()
         self._set_timer(CLOSE_WAIT, self.drop)
         self._closing = True
+        self._take_early()
         with suppress(OSError):
             self._transport.write_eof()
         self._listener.mark_half_closed(self)
@@ -220,4 +238,5 @@ class TCPConnection(asyncio.BufferedProtocol):
     def drop(self) -> None:
         """Close the socket now, and discard whatever is unsent."""
         self._closing = True
+        self._listener.admission.discard(self)
         self._transport.abort()

@@ -12,9 +12,9 @@ from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
 from . import reasons
 from .connection import TCPConnection
-from .limits import ConnectionRate, Handshakes, open_file_limit
+from .limits import open_file_limit
+from .port import Port
 from .proxy import Balancers
-from .sockets import Acceptor
 
 #: Open files that new connections may not take, so that running apps can open theirs. At most a quarter of the limit.
 RESERVED_FILES: Final = 128
@@ -26,11 +26,11 @@ _READ_SIZE: Final = 36 * 1024  # the largest packet of input, with room for its 
 class TCPListener:
     """Accepts connections, and holds the limits that they share. A subclass supplies the protocol."""
 
-    def __init__(self, sockets: list[socket.socket], settings: Settings) -> None:
+    def __init__(self, port: Port, settings: Settings) -> None:
         self.loop = asyncio.get_running_loop()
         self.settings = settings
-        self.rate = ConnectionRate(settings.max_connections_per_minute)
-        self.handshakes = Handshakes[TCPConnection](settings.max_handshakes)
+        self.port = port
+        self.admission = port.admission
         self.balancers = Balancers(settings.proxy_from)
         #: Every socket is read into this one buffer, and what was read is copied out at once.
         self.buffer = memoryview(bytearray(_READ_SIZE))
@@ -38,7 +38,7 @@ class TCPListener:
         self.connections: set[TCPConnection] = set()
         self._arriving: set[asyncio.Task[object]] = set()
         self._half_closed: dict[TCPConnection, None] = {}  # oldest first
-        self._acceptor = Acceptor(sockets, self._accepted)
+        port.open(self._accepted)
 
     # What a subclass supplies.
 
@@ -62,29 +62,28 @@ class TCPListener:
             return reasons.NO_FILES
         return None
 
-    def begin_handshake(self, connection: TCPConnection) -> bool:
-        """Count a connection that has yet to log in. At the limit, one is refused; returns False if it is this one."""
-        loser = self.handshakes.add(connection, connection.address)
-        if loser:
-            loser.refuse(reasons.BUSY)
-        return loser is not connection
-
     def mark_half_closed(self, connection: TCPConnection) -> None:
-        self.handshakes.discard(connection)
+        self.admission.discard(connection)
         if self.accepting:
             self._drop_half_closed(keep=MAX_HALF_CLOSED - 1)
         self._half_closed[connection] = None
 
     def remove(self, connection: TCPConnection) -> None:
         self.connections.discard(connection)
-        self.handshakes.discard(connection)
+        self.admission.discard(connection)
         self._half_closed.pop(connection, None)
+        self.port.connection_closed()
 
     # What the server calls.
 
+    @property
+    def idle(self) -> bool:
+        """Whether no connection is open or on its way."""
+        return not (self.connections or self._arriving)
+
     def stop_accepting(self) -> None:
         self.accepting = False
-        self._acceptor.close()
+        self.port.close()
 
     async def close(self, deadline: float) -> None:
         """Let clients take their last output until the loop's clock shows `deadline`, and then close them all."""
@@ -117,6 +116,7 @@ class TCPListener:
         self._arriving.discard(task)
         if task.cancelled() or task.exception():
             sock.close()
+            self.port.connection_closed()
 
     def _drop_half_closed(self, keep: int) -> None:
         while len(self._half_closed) > keep:

@@ -60,10 +60,9 @@ class Acceptor:
         self._exhausted = False
         self._listen()
 
-    def close(self) -> None:
+    def stop(self) -> None:
+        """Accept no more, even if this is called from `accepted`. The sockets stay open."""
         self._stop_listening()
-        for sock in self._sockets:
-            sock.close()
         self._sockets = []
 
     def _listen(self) -> None:
@@ -90,6 +89,8 @@ class Acceptor:
                 if option := getattr(socket, "TCP_NOTSENT_LOWAT", None):
                     sock.setsockopt(socket.IPPROTO_TCP, option, MAX_UNSENT_IN_KERNEL)
             self._accepted(sock, address[0])
+            if not self._sockets:
+                return
 
     def _pause(self, error: OSError) -> None:
         """Stop accepting for a moment, since files or memory have run out. New clients wait in the kernel's queue."""

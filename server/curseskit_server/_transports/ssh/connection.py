@@ -108,7 +108,7 @@ class SSHConnection(BaseConnection):
         assert self._login
         self.grant = self._login.grant
         self._login, self._refused_keys, self._last_try = None, (), None
-        self.listener.handshakes.discard(self.tcp)
+        self.listener.admission.discard(self.tcp)
         self.tcp.set_deadline(reasons.NO_SESSION)
 
     # Channels.

@@ -1,12 +1,12 @@
 """The SSH port of one server."""
 
 import logging
-import socket
 
 from ..._auth.policies import Rules
 from ..._config.settings import Settings
 from ..._errors import Refusal
 from ..._network.listener import TCPListener
+from ..._network.port import Port
 from ..._network.reasons import NO_FILES
 from ..._sessions.lobby import Lobby
 from .internals.options import server_options
@@ -17,15 +17,13 @@ from .transport import SSHTransport
 class SSHListener(TCPListener):
     """Speaks SSH on each admitted connection, and holds what they share: the host key, the rules and the lobby."""
 
-    def __init__(
-        self, sockets: list[socket.socket], host_key: asyncssh.SSHKey, rules: Rules, lobby: Lobby, settings: Settings
-    ) -> None:
+    def __init__(self, port: Port, host_key: asyncssh.SSHKey, rules: Rules, lobby: Lobby, settings: Settings) -> None:
         self.rules = rules
         self.lobby = lobby
         self.options = server_options(host_key)
         #: Set by the server while it ends every session.
         self.closing = False
-        super().__init__(sockets, settings)
+        super().__init__(port, settings)
 
     def new_connection(self, address: str) -> SSHTransport:
         return SSHTransport(self, address)

@@ -102,10 +102,10 @@ async def test_handshakes_are_limited_and_sessions_do_not_count(start):
     rig = await start(max_handshakes=2)
     await rig.session()
     silent = [await rig.raw() for _ in range(2)]
-    await until(lambda: len(rig.listener.handshakes._groups) == 2)
+    await until(lambda: len(rig.listener.admission.handshakes._groups) == 2)
     assert "busy with other logins" in (await rig.run_openssh("bye"))[2]
     silent[0][1].close()
-    await until(lambda: len(rig.listener.handshakes._groups) == 1)
+    await until(lambda: len(rig.listener.admission.handshakes._groups) == 1)
     assert await rig.login()
     assert rig.refusals == {"max_handshakes": 1}
 
@@ -225,7 +225,9 @@ async def test_a_thousand_connections_dropped_at_every_stage_leave_nothing(start
         everything = gc.get_objects()
         ours = sum(type(each) in (transport.SSHTransport, SSHConnection, SSHChannel) for each in everything)
         threads = sum(not thread.name.startswith("asyncio") for thread in threading.enumerate())  # not the client's
-        return (ours, threads, len(os.listdir("/dev/fd")), len(rig.listener.handshakes._groups)), len(everything)
+        return (ours, threads, len(os.listdir("/dev/fd")), len(rig.listener.admission.handshakes._groups)), len(
+            everything
+        )
 
     tasks = len(asyncio.all_tasks())
     caplog.set_level(logging.ERROR, "curseskit")  # or pytest would keep every record

@@ -202,7 +202,7 @@ async def test_an_old_client_is_told_and_counted(start):
 async def test_a_name_is_served_on_all_its_addresses_at_one_port(start):
     rig = await start(host="localhost")
     assert rig.server.ssh_command == f"ssh -p {rig.port} localhost"
-    assert {sock.getsockname()[1] for sock in rig.listener._acceptor._sockets} == {rig.port}
+    assert {sock.getsockname()[1] for sock in rig.listener.port.sockets} == {rig.port}
     assert await rig.login()
 
 
