@@ -1,19 +1,17 @@
-"""The baseline: workloads.py on real ncurses, a process and a pty for each session, behind a minimal asyncssh server.
+"""The baseline: a program on real ncurses, a process and a pty for each session, behind a minimal asyncssh server.
 
-python baseline.py PORT. The ssh command names the workload.
+python baseline.py PORT COMMANDS. COMMANDS is a JSON object of command lines, and the ssh command names one of them.
 """
 
 import asyncio
 import contextlib
+import json
 import os
 import subprocess
 import sys
 import termios
-from pathlib import Path
 
 from curseskit_server._transports.ssh.library import asyncssh
-
-WORKLOADS = Path(__file__).with_name("workloads.py")
 
 
 class Relay(asyncssh.SSHServerSession):
@@ -23,7 +21,7 @@ class Relay(asyncssh.SSHServerSession):
         self.process = None
 
     def exec_requested(self, command):
-        self.workload = command
+        self.command = json.loads(sys.argv[2])[command]
         return True
 
     def session_started(self):
@@ -31,11 +29,11 @@ class Relay(asyncssh.SSHServerSession):
         cols, rows, *_ = self.channel.get_terminal_size()
         termios.tcsetwinsize(slave, (rows, cols))
         self.process = subprocess.Popen(
-            [sys._base_executable, WORKLOADS, self.workload],
+            self.command,
             stdin=slave,
             stdout=slave,
             stderr=slave,
-            env={"TERM": self.channel.get_terminal_type(), "LANG": "C.UTF-8"},
+            env={"TERM": self.channel.get_terminal_type(), "LANG": "C.UTF-8", "HOME": os.environ["HOME"]},
             start_new_session=True,
         )
         os.close(slave)

@@ -29,6 +29,7 @@ def functions():
 
 def bound_to(screen):
     names = {"curses": Curses(screen), "WORDS": workloads.WORDS, "math": workloads.math}
+    names |= {"TIMEOUTS": workloads.TIMEOUTS, "time": workloads.time}
     names.update({name: FunctionType(function.__code__, names) for name, function in functions().items()})
     return names
 
@@ -40,7 +41,7 @@ async def main(session):
     draw, frame = names[workload](session.stdscr), 0
     draw(frame, -1)
     while True:
-        event = await session.read(0 if workload == "flood" else None)
+        event = await session.read(workloads.TIMEOUTS.get(workload))
         if event is None or (isinstance(event, curseskit.Key) and event.text):
             frame += 1
             draw(frame, ord(event.text) if event else -1)

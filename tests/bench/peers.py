@@ -5,6 +5,7 @@ import contextlib
 import getpass
 import json
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -19,6 +20,33 @@ from curseskit_server._transports.ssh.library import asyncssh
 
 HERE = Path(__file__).parent
 COMPILED = HERE.parents[1] / "build" / "compiled"
+SCRIPTS = HERE.parent / "programs" / "scripts"
+HOSTINGS = ("thread", "coroutine", "exec", "process", "sandbox")
+
+#: What a peer can serve, by name: the words after `python`, or else a whole command line.
+PROGRAMS = {name: [HERE / "workloads.py", name] for name in WORKLOADS} | {
+    "2048": [SCRIPTS / "with_2048.py"],
+    "urwid": [SCRIPTS / "with_urwid.py", "raw"],
+    "textual": [SCRIPTS / "with_textual.py"],
+    "babi": ["-m", "babi"],
+}
+#: Text that a program has sent once it has started. For the others, any output will do.
+READY = {"2048": "Score", "urwid": "Name:", "textual": "No notes", "babi": "babi"}
+
+
+def programs(*names):
+    return {name: PROGRAMS[name] for name in names}
+
+
+def is_python(words):
+    return words[0] == "-m" or words[0].endswith(".py")
+
+
+def command_line(words):
+    """The workloads need no library, so they are spared the start-up time of the virtual environment."""
+    if not is_python(words):
+        return words
+    return [sys._base_executable if words[0].endswith("workloads.py") else sys.executable, *words]
 
 
 def free_port():
@@ -27,16 +55,19 @@ def free_port():
 
 
 class Peer:
-    """`name` is its column in the tables."""
+    """A server to measure. `name` is its column in the tables, and `programs` is as PROGRAMS, or the workloads."""
 
     workloads = tuple(WORKLOADS)
     key = None
 
-    def __init__(self, name, folder):
+    def __init__(self, name, folder, programs=None):
+        programs = programs or {name: PROGRAMS[name] for name in WORKLOADS}
+        self.programs = {name: list(map(str, words)) for name, words in programs.items()}
         self.name = name
         self.folder = folder
         self.port = free_port()
-        self.env = dict(os.environ)
+        (folder / "home").mkdir(exist_ok=True)
+        self.env = os.environ | {"HOME": str(folder / "home")}
 
     def login(self, workload):
         """The user and the command that lead to a workload."""
@@ -54,14 +85,18 @@ class Peer:
                 cwd=HERE,
                 start_new_session=True,
             )
-        for _ in range(1500):
+        for _ in range(3000):
             with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
-                return self
+                if self.is_ready():
+                    return self
             if self.process.poll() is not None:
                 break
             await asyncio.sleep(0.02)
         await self.__aexit__()
         raise RuntimeError(f"{self.name} did not start:\n{self.log.read_text()}")
+
+    def is_ready(self):
+        return True
 
     async def __aexit__(self, *exception):
         for pid in self.tree():
@@ -78,6 +113,13 @@ class Peer:
         for pid in pids:
             pids += children[pid]
         return pids
+
+    def run_on(self, cores):
+        """Confine every thread of the server to these cores."""
+        for pid in self.tree():
+            for task in Path(f"/proc/{pid}/task").glob("*"):
+                with contextlib.suppress(OSError):
+                    os.sched_setaffinity(int(task.name), cores)
 
     def cpu_seconds(self):
         """Of the threads that are alive, to the nanosecond."""
@@ -99,7 +141,8 @@ class Peer:
 
 class Baseline(Peer):
     def command(self):
-        return [sys.executable, HERE / "baseline.py", self.port]
+        commands = {name: command_line(words) for name, words in self.programs.items()}
+        return [sys.executable, HERE / "baseline.py", self.port, json.dumps(commands)]
 
 
 class Toolkit(Peer):
@@ -125,36 +168,59 @@ class Sshd(Peer):
         host_key = new_key(self.folder / f"{self.port}.host")
         if os.getuid() == 0:
             os.makedirs("/run/sshd", exist_ok=True)  # its privilege separation folder, which a service manager makes
-        (self.folder / "home").mkdir(exist_ok=True)
+        cases = "".join(f"{name}) exec {shlex.join(command_line(words))};; " for name, words in self.programs.items())
         config = self.folder / f"{self.port}.conf"
         config.write_text(
             f"ListenAddress 127.0.0.1:{self.port}\nHostKey {host_key}\nAuthorizedKeysFile {self.key}.pub\n"
             "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\nPrintMotd no\nPermitUserRC no\n"
             f"MaxStartups 200\nSetEnv LANG=C.UTF-8 HOME={self.folder / 'home'}\n"  # no start-up files of the shell
-            f'ForceCommand exec {sys._base_executable} {HERE / "workloads.py"} "$SSH_ORIGINAL_COMMAND"\n'
+            f'ForceCommand case "$SSH_ORIGINAL_COMMAND" in {cases}esac\n'
         )
         return [self.program, "-D", "-e", "-f", config]
 
 
 class Curseskit(Peer):
-    def __init__(self, name, folder, *, compiled=False, coroutine=False, watchers=False):
-        super().__init__(name, folder)
-        self.coroutine = coroutine
-        self.options = ["--no-auth", "--port", self.port, "--host-key", folder / "host_key", "--max-sessions", 20_000]
+    """`hosting` is one of HOSTINGS. `flags` are more flags of `curseskit serve`."""
+
+    def __init__(self, name, folder, programs=None, *, hosting="thread", compiled=False, watchers=False, flags=()):
+        super().__init__(name, folder, programs)
+        self.hosting = hosting
+        self.coroutine = hosting == "coroutine"
+        self.access = ["--no-auth"]
+        self.options = ["--port", self.port, "--host-key", folder / "host_key", "--max-sessions", 20_000, *flags]
         if compiled:
             self.env["PYTHONPATH"] = str(COMPILED)
         if watchers:
             self.key = new_key(folder / f"{self.port}.watcher")
             self.options += ["--watchers", f"{self.key}.pub"]
 
+    def login(self, workload):
+        only_app = not self.coroutine and [workload] == list(self.programs)
+        return "bench", None if only_app else workload
+
     def command(self):
-        serve = [sys.executable, "-m", "curseskit_server", "serve", *self.options]
+        serve = [sys.executable, "-m", "curseskit_server", "serve", *self.access, *self.options]
         if self.coroutine:
             return [*serve, "coroutine_app:main"]
         config = self.folder / f"{self.port}.toml"
-        script = json.dumps(str(HERE / "workloads.py"))
-        config.write_text("".join(f'[apps.{name}]\nscript = {script}\nargs = ["{name}"]\n' for name in WORKLOADS))
+        config.write_text("".join(f"[apps.{name}]\n{self._table(words)}" for name, words in self.programs.items()))
         return [*serve, "--config", config]
+
+    def is_ready(self):
+        """The port is open before the apps are loaded."""
+        return "Connect with:" in self.log.read_text()
+
+    def _table(self, words):
+        if self.hosting == "exec" or not is_python(words):
+            kind, words = "exec", command_line(words)
+        elif words[0] == "-m":
+            kind, words = "module", words[1:]
+        else:
+            kind = "script"
+        app = {kind: words[0], "args": words[1:]}
+        if self.hosting in ("process", "sandbox"):
+            app["isolation"] = self.hosting
+        return "".join(f"{key} = {json.dumps(value)}\n" for key, value in app.items())
 
 
 def new_key(path):

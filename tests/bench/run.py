@@ -1,38 +1,45 @@
-"""Measures curseskit beside its peers, and prints Markdown tables. docs/performance.md has the method."""
+"""Measures curseskit beside its peers, and prints Markdown tables. docs/performance.md has the method.
+
+A case is a file in cases/ with `async def measure(setup)`, which returns {title: [(row's label, {column: figure})]}.
+"""
 
 import argparse
 import asyncio
 import gc
 import json
 import resource
+import sys
 import tempfile
+import time
+import traceback
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-from statistics import geometric_mean
 
 import chart
-import measures
-from peers import COMPILED, Baseline, Curseskit, Sshd, Toolkit
+from peers import COMPILED, HERE, Baseline, Curseskit, Sshd, Toolkit
+from tables import BASELINE, replace_table, table
 
-MEASURES = {
-    measure.__name__: measure
-    for measure in (
-        measures.frames,
-        measures.flood,
-        measures.connect,
-        measures.memory,
-        measures.neighbours,
-        measures.watchers,
-        measures.one_cell,
-        measures.test_client,
-        measures.crowd,
-    )
+CASES = {path.stem: import_module(f"cases.{path.stem}") for path in sorted(HERE.glob("cases/*.py"))}
+PAGE = HERE.parents[1] / "docs" / "performance.md"
+STEPPED = ("typing", "dashboard", "log", "pager", "plasma", "naive")
+SIZES = ((24, 80), (50, 200))
+#: Our columns, and the options of each.
+OURS = {
+    "script": {},
+    "compiled": {"compiled": True},
+    "coroutine": {"hosting": "coroutine"},
+    "exec": {"hosting": "exec"},
+    "process": {"hosting": "process"},
+    "sandbox": {"hosting": "sandbox"},
 }
-BASELINE = "baseline"
+IN_THE_SERVER = ("script", "compiled", "coroutine")
 
 
 @dataclass
 class Setup:
+    """What a case is given: a scratch folder, the command line's choices, and the servers to measure."""
+
     folder: Path
     scale: float
     sizes: list
@@ -42,81 +49,74 @@ class Setup:
     def scaled(self, count):
         return max(3, round(count * self.scale))
 
-    def ours(self, **options):
-        peers = [Curseskit("script", self.folder, **options)]
-        if COMPILED.exists():
-            peers.append(Curseskit("script, compiled", self.folder, compiled=True, **options))
-        peers.append(Curseskit("coroutine", self.folder, coroutine=True, **options))
-        return self._chosen(peers)
+    def ours(self, *columns, **options):
+        """Our servers for these keys of OURS, not yet started. `options` are those of Curseskit."""
+        wanted = [name for name in columns or IN_THE_SERVER if name != "compiled" or COMPILED.exists()]
+        return self._chosen([Curseskit(name, self.folder, **OURS[name] | options) for name in wanted])
+
+    def others(self, programs=None):
+        """The servers that give each user a process on a pty: the baseline, and sshd if it is installed."""
+        sshd = [Sshd("sshd", self.folder, programs)] if Sshd.program else []
+        return self._chosen([Baseline(BASELINE, self.folder, programs), *sshd])
 
     def peers(self):
-        others = [Sshd("sshd", self.folder)] if Sshd.program else []
-        others.append(Toolkit("prompt_toolkit", self.folder))
-        return [Baseline(BASELINE, self.folder), *self._chosen(others), *self.ours()]
+        return [*self.others(), *self._chosen([Toolkit("prompt_toolkit", self.folder)]), *self.ours()]
 
     def _chosen(self, peers):
         return [peer for peer in peers if not self.only or peer.name in self.only]
 
 
-def number(value):
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def ratios(figures):
-    base = figures.get(BASELINE)
-    return {name: value / base for name, value in figures.items() if name != BASELINE} if base else {}
-
-
-def table(title, rows):
-    names = list(dict.fromkeys(name for _, figures in rows for name in figures))
-    lines = [[title, *names], ["---"] * (len(names) + 1)]
-    for label, figures in rows:
-        cells = {name: number(value) for name, value in figures.items()}
-        for name, ratio in ratios(figures).items():
-            cells[name] += f" ({ratio:.2f}x)" if ratio >= 0.1 else f" ({ratio:.3f}x)"
-        lines.append([label, *(cells.get(name, "") for name in names)])
-    every = [ratios(figures) for _, figures in rows]
-    if len(rows) > 3 and all(every):
-        means = {
-            name: geometric_mean(row[name] for row in every) for name in names if all(name in row for row in every)
-        }
-        lines.append(["geometric mean", *(f"{means[name]:.2f}x" if name in means else "" for name in names)])
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
 def arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measures", nargs="*", metavar="MEASURE", help=f"any of {', '.join(MEASURES)}; all by default")
+    cases = "".join(f"\n  {name:12} {case.__doc__.splitlines()[0]}" for name, case in CASES.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog=f"cases:{cases}", formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="all by default")
     parser.add_argument("--scale", type=float, default=1, help="multiply every count by this, for a quick look")
-    parser.add_argument("--workload", action="append", choices=measures.STEPPED, help="for `frames`; repeatable")
+    parser.add_argument("--workload", action="append", choices=STEPPED, help="for `frames`; repeatable")
     parser.add_argument("--small", action="store_true", help="80x24 alone")
-    parser.add_argument("--peer", action="append", help="a column to measure beside the baseline; repeatable")
+    parser.add_argument("--peer", action="append", help="measure only this column; repeatable")
     parser.add_argument("--json", type=Path, help="also write the figures here")
-    parser.add_argument("--chart", type=Path, help="also draw an SVG chart of `frames`, `connect` and `memory`")
+    parser.add_argument("--docs", action="store_true", help=f"also put the tables into {PAGE.name}, and draw its chart")
     options = parser.parse_args()
-    if unknown := set(options.measures) - set(MEASURES):
-        parser.error(f"there is no measure {min(unknown)!r}")
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {min(unknown)!r}")
     return options
 
 
-async def main(options):
+async def run_case(name, options):
+    gc.collect()
+    gc.freeze()
+    with tempfile.TemporaryDirectory() as folder:
+        sizes = SIZES[: 1 if options.small else None]
+        setup = Setup(Path(folder), options.scale, sizes, options.workload or STEPPED, options.peer)
+        return await CASES[name].measure(setup)
+
+
+def main(options):
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    tables = {}
-    with tempfile.TemporaryDirectory() as folder:
-        sizes = measures.SIZES[: 1 if options.small else None]
-        setup = Setup(Path(folder), options.scale, sizes, options.workload or measures.STEPPED, options.peer)
-        for name in options.measures or MEASURES:
-            gc.collect()
-            gc.freeze()
-            for title, rows in (await MEASURES[name](setup)).items():
-                tables[title] = rows
-                print(table(title, rows), flush=True)
+    tables, failed = {}, []
+    for name in options.cases or CASES:
+        start = time.monotonic()
+        try:
+            measured = asyncio.run(run_case(name, options))
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+            continue
+        for title, rows in measured.items():
+            print(table(title, rows), flush=True)
+            if options.docs and not replace_table(PAGE, title, rows):
+                print(f"{PAGE.name} has no table {title!r}", file=sys.stderr)
+        tables |= measured
+        print(f"{name} took {time.monotonic() - start:.0f} s\n", file=sys.stderr)
     if options.json:
         options.json.write_text(json.dumps(tables, indent=1))
-    if options.chart:
-        options.chart.write_text(chart.draw(tables))
+    if options.docs and tables.keys() >= chart.PANELS.keys():
+        PAGE.with_suffix(".svg").write_text(chart.draw(tables))
+    return f"these cases failed: {' '.join(failed)}" if failed else 0
 
 
 if __name__ == "__main__":
-    asyncio.run(main(arguments()))
+    sys.exit(main(arguments()))

@@ -1,14 +1,8 @@
-"""The client that every server is measured with. Run as a program, it holds a crowd of sessions in its own process.
-
-python user.py PORT USER COMMAND COUNT KEY opens them, prints "ready", and reads their output until its input ends.
-"""
+"""The client that every server is measured with."""
 
 import asyncio
-import gc
-import resource
 import socket
 import struct
-import sys
 from contextlib import asynccontextmanager
 from functools import cache
 from time import perf_counter
@@ -37,6 +31,8 @@ def options(key):
 
 
 class Sink(asyncssh.SSHClientSession):
+    """A session that discards its output."""
+
     def __init__(self):
         self.arrived = asyncio.Event()
 
@@ -51,6 +47,8 @@ class Sink(asyncssh.SSHClientSession):
 
 
 class User(Sink):
+    """A session with a terminal, which times its keys."""
+
     def __init__(self, size):
         super().__init__()
         self.emulator = Emulator(*size)
@@ -70,8 +68,8 @@ class User(Sink):
         info = self.connection.get_extra_info("socket").getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 256)
         return struct.unpack_from("I", info, TCP_INFO_DATA_SEGS_IN)[0]
 
-    async def seen(self):
-        """When the last byte of the current frame arrived."""
+    async def seen(self, text=None):
+        """When the last byte of the current frame arrived, or of the first screen that shows `text`."""
         async with asyncio.timeout(60):
             while True:
                 await self.arrived.wait()
@@ -81,7 +79,7 @@ class User(Sink):
                 self.emulator.feed(b"".join(self.unseen))
                 self.unseen.clear()
                 shown = self.emulator.frame()
-                if shown.text[-1].startswith(f"frame {self.frame:06}"):
+                if text in "".join(shown.text) if text else shown.text[-1].startswith(f"frame {self.frame:06}"):
                     return self.last_arrival
 
     async def press(self):
@@ -113,44 +111,3 @@ async def user_of(peer, workload, size=(24, 80), wait=True):
         yield user
     finally:
         user.connection.abort()
-
-
-@asynccontextmanager
-async def crowd_on(peer, workload, count):
-    user, command = peer.login(workload)
-    arguments = [peer.port, user, command or "", count, peer.key or ""]
-    pipe = asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe
-    )
-    try:
-        if await process.stdout.readline() != b"ready\n":
-            raise RuntimeError(f"{count} sessions of {workload} on {peer.name} did not all start")
-        yield
-    finally:
-        if process.returncode is None:
-            process.kill()
-        await process.wait()
-
-
-async def hold(port, user, command, count, key):
-    gc.disable()
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    sinks = [Sink() for _ in range(int(count))]
-    waiting = list(sinks)
-
-    async def open_some():
-        while waiting:
-            sink = waiting.pop()
-            async with asyncio.timeout(60):
-                await sink.open(int(port), user, command or None, key)
-                await sink.arrived.wait()
-
-    await asyncio.gather(*(open_some() for _ in range(4)))
-    print("ready", flush=True)
-    await asyncio.to_thread(sys.stdin.read)
-
-
-if __name__ == "__main__":
-    asyncio.run(hold(*sys.argv[1:]))

@@ -1,0 +1,75 @@
+"""Steps that several cases take."""
+
+import asyncio
+import json
+import os
+import subprocess
+import sys
+from statistics import median
+
+from peers import COMPILED, HERE
+
+# Between two keys of one user: more than a frame interval, so that the pace limit is not what is measured.
+KEY_GAP = 0.025
+
+
+async def started(stack, peers, workload):
+    return [await stack.enter_async_context(peer) for peer in peers if workload in peer.workloads]
+
+
+async def in_turns(users, keys):
+    """The median key-to-frame time of each user, in ms. They take turns key by key, so that noise hits all alike."""
+    times = [[] for _ in users]
+    for turn in range(keys):
+        for place in range(len(users)):
+            index = (place + turn) % len(users)
+            times[index].append(await users[index].press())
+        await asyncio.sleep(KEY_GAP)
+    return [1000 * median(seconds) for seconds in times]
+
+
+def by_name(peers, figures):
+    return {peer.name: figure for peer, figure in zip(peers, figures, strict=True)}
+
+
+async def at_rest(peer):
+    for _ in range(200):
+        before = peer.cpu_seconds()
+        await asyncio.sleep(0.3)
+        if peer.cpu_seconds() - before < 0.01:
+            return
+    raise RuntimeError(f"{peer.name} keeps using the processor with idle sessions")
+
+
+async def in_process(name, rounds):
+    builds = {"pure Python": {}} | ({"compiled": {"PYTHONPATH": str(COMPILED)}} if COMPILED.exists() else {})
+    rows = {}
+    for build, variables in builds.items():
+        command = [sys.executable, "in_process.py", name, str(rounds)]
+        output = await asyncio.to_thread(subprocess.check_output, command, cwd=HERE, env=os.environ | variables)
+        for label, figure in json.loads(output).items():
+            rows.setdefault(label, {})[build] = figure
+    return list(rows.items())
+
+
+async def longest_wait(typist, disturbance):
+    """The longest that a key takes, in ms, while the awaitable `disturbance` runs."""
+    task, longest = asyncio.ensure_future(disturbance), 0
+    while not task.done():
+        longest = max(longest, await typist.press())
+        await asyncio.sleep(KEY_GAP)
+    await task
+    return 1000 * longest
+
+
+async def disturbed(typist, disturbance):
+    """The figures of a typist's usual and longest wait, before and while the awaitable `disturbance` runs."""
+    (usual,) = await in_turns([typist], 40)
+    longest = await longest_wait(typist, disturbance)
+    return {"a key's usual time, ms": usual, "the longest wait, ms": longest, "times the usual": longest / usual}
+
+
+def rows_of(columns):
+    """Turn {column: {row: figure}} into the rows of a table."""
+    labels = dict.fromkeys(label for figures in columns.values() for label in figures)
+    return [(label, {name: each[label] for name, each in columns.items() if label in each}) for label in labels]
