@@ -10,6 +10,9 @@ from ._attributes import A_ALTCHARSET, CURSES_LINE_DRAWING
 DEFAULT_COLOR: Final = -1
 RGB: Final = 1 << 24
 
+#: The most bytes in the address of a link. Terminals that show links stop at about this many.
+MAX_LINK: Final = 2048
+
 #: This code point fills the right cell of a double-width character, in the same style as the left cell.
 WIDE_TAIL: Final = "\0"
 

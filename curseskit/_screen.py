@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from typing import IO, Any, Final, overload
 
-from ._attributes import A_COLOR
+from ._attributes import A_BOLD, A_COLOR, A_DIM, A_ITALIC, A_REVERSE, A_UNDERLINE
 from ._constants import KEY_MOUSE, OK, REPORT_MOUSE_POSITION
-from ._draw import Window, coloring, dump, geometry
+from ._draw import Window, coloring, dump, geometry, styling
 from ._draw.arguments import failed, screen_size
 from ._draw.canvas import LARGEST
 from ._draw.stack import PanelStack
@@ -293,6 +293,27 @@ class Screen:
         attrs = arguments.integer(attr)
         self._stage.colors.require_started()
         return (attrs & A_COLOR) >> 8
+
+    def style(
+        self,
+        *,
+        fg: str | tuple[int, int, int] | int | None = None,
+        bg: str | tuple[int, int, int] | int | None = None,
+        bold: bool = False,
+        dim: bool = False,
+        italic: bool = False,
+        underline: bool = False,
+        reverse: bool = False,
+        link: str | None = None,
+    ) -> int:
+        """Return an attribute for `addstr` and its kin, with any colours and a link. It needs no colour pair.
+
+        A colour is "#rrggbb", (red, green, blue) from 0 to 255, a number such as `COLOR_RED` up to 255, or -1 for the
+        terminal's own. One that is left out is the window's. Each terminal shows the nearest colours that it has, and
+        plain text if it has no links. Raises ValueError for a colour in any other form.
+        """
+        looks = ((A_BOLD, bold), (A_DIM, dim), (A_ITALIC, italic), (A_UNDERLINE, underline), (A_REVERSE, reverse))
+        return styling.make(sum([bit for bit, on in looks if on]), fg, bg, link)
 
     # Input modes
 

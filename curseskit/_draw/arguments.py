@@ -11,6 +11,7 @@ from operator import index
 from typing import Any, Final
 
 from .._error import error
+from .styling import is_styled
 
 #: Stands for an argument that was left out.
 ABSENT: Final[Any] = object()
@@ -48,7 +49,7 @@ def flag(value: Any) -> bool:
 
 def attributes(value: Any) -> int:
     number: int = value if type(value) is int else int(index(value))
-    if 0 <= number <= CHTYPE_MASK:
+    if 0 <= number <= CHTYPE_MASK or is_styled(number):
         return number
     if number.bit_length() > 63 and number != -(1 << 63):
         raise OverflowError(f"{number} does not fit in a C long")
@@ -59,7 +60,7 @@ def chtype(value: Any, encoding: str) -> int:
     """Convert a character to a C chtype: one byte of text, ORed with any attributes that came with it."""
     if type(value) is int:
         number: int = value
-        if not 0 <= number <= CHTYPE_MASK:
+        if not (0 <= number <= CHTYPE_MASK or is_styled(number)):
             raise OverflowError(f"{number} does not fit in a chtype")
         return number
     if isinstance(value, bytes) and len(value) == 1:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
-from .._attributes import A_COLOR
+from .._attributes import A_CHARTEXT, A_COLOR
 from .._frame import cut
 from .rows import NO_STYLE, repeated, splice
+from .styling import LARGEST_UNSTYLED, showing_through, turned_off
 from .tables import VIDEO
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ LARGEST: Final = 32767
 
 def layered(above: int, below: int) -> int:
     """Combine two sets of attributes. The colour is that of the upper one, if it has any."""
+    if below > LARGEST_UNSTYLED:
+        return layered(above, below & LARGEST_UNSTYLED) | showing_through(above, below)
     return above | below & VIDEO if above & A_COLOR else above | below
 
 
@@ -142,7 +145,7 @@ class Canvas:
 
     def pen(self) -> int:
         """The attributes that plain text is given."""
-        attrs = self.attrs & VIDEO | self.color if self.color else self.attrs
+        attrs = self.attrs & ~A_COLOR | self.color if self.color else self.attrs
         return layered(attrs, self.background_attrs) if self.background_attrs else attrs
 
     def cell_for(self, char: str, attrs: int) -> str:
@@ -153,17 +156,20 @@ class Canvas:
         return self.stage.styles.code(layered(attrs, self.pen()))
 
     def set_attrs(self, attrs: int) -> None:
-        self.attrs = attrs & (VIDEO | A_COLOR)
+        self.attrs = attrs & ~A_CHARTEXT
         self.color = attrs & A_COLOR
 
     def turn_on(self, attrs: int) -> None:
-        self.attrs = layered(attrs & (VIDEO | A_COLOR), self.attrs)
+        self.attrs = layered(attrs & ~A_CHARTEXT, self.attrs)
         self.color = attrs & A_COLOR or self.color
 
     def turn_off(self, attrs: int) -> None:
         if attrs & A_COLOR:
             attrs |= A_COLOR
             self.color = 0
+        if self.attrs > LARGEST_UNSTYLED:
+            self.attrs = turned_off(self.attrs, attrs)
+            attrs &= LARGEST_UNSTYLED
         self.attrs &= ~attrs
 
     # Spans

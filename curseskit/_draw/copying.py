@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from .._attributes import A_COLOR
+from .._attributes import A_ATTRIBUTES, A_COLOR
 from .._frame import WIDE_TAIL
 from .canvas import Canvas, layered
-from .tables import SHOWN_PAIR_SHIFT, VIDEO, shown_color
+from .styling import style_of
+from .tables import SHOWN_PAIR_SHIFT, shown_color
 
 
 def overlap(source: Canvas, target: Canvas) -> list[int]:
@@ -71,7 +72,8 @@ def _tinted(target: Canvas, text: str, styles: str, old_text: str, old_styles: s
             style = result[-1]
         elif text[n] != old_text[n] or style != old_styles[n]:
             own = table.values[ord(style)]
-            attrs, color = layered(target.background_attrs, own & (VIDEO | A_COLOR)), shown_color(own)
+            background, color = target.background_attrs, shown_color(own)
+            attrs = layered(background & A_ATTRIBUTES, own & A_ATTRIBUTES) | style_of(layered(own, background))
             style = table.code(attrs | color << SHOWN_PAIR_SHIFT if color not in (0, attrs & A_COLOR) else attrs)
         result.append(style)
     return "".join(result)

@@ -1,4 +1,7 @@
-"""The file that putwin writes and getwin reads: a line that names the format, then JSON."""
+"""The file that putwin writes and getwin reads: a line that names the format, then JSON.
+
+An attribute is a number, or a string of hexadecimal digits if it has the colours or the link of `Screen.style`.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +16,7 @@ from .canvas import LARGEST, Canvas
 from .characters import width
 from .geometry import new_root
 from .stage import Stage
+from .styling import LARGEST_UNSTYLED, is_styled
 from .tables import LONGEST_CLUSTER
 
 _HEADER: Final = b"curseskit window 1\n"
@@ -24,19 +28,20 @@ def dump(canvas: Canvas, input_modes: list[int]) -> bytes:
         [
             [stage.clusters.text(cell) for cell in canvas.text_of(y, 0, canvas.cols) if cell != WIDE_TAIL],
             [
-                [stage.styles.values[ord(code)], len(list(run))]
+                [_stored(stage.styles.values[ord(code)]), len(list(run))]
                 for code, run in groupby(canvas.styles_of(y, 0, canvas.cols))
             ],
         ]
         for y in range(canvas.rows)
     ]
+    attrs = (canvas.attrs, canvas.color, canvas.background_attrs, canvas.reported_background)
     window = {
         "size": [canvas.rows, canvas.cols],
         "begin": [canvas.begin_y, canvas.begin_x],
         "cursor": [canvas.y, canvas.x],
         "region": [canvas.region_top, canvas.region_bottom],
         "flags": [canvas.is_pad, canvas.scrolls, canvas.clears, canvas.leaves_cursor, canvas.immediate, canvas.syncs],
-        "attrs": [canvas.attrs, canvas.color, canvas.background_attrs, canvas.reported_background],
+        "attrs": [_stored(each) for each in attrs],
         "background": stage.clusters.text(canvas.background),
         "view": canvas.view,
         "input": input_modes,
@@ -73,6 +78,18 @@ def _numbers(values: Any, low: int, high: int) -> list[int]:
     return list(values)
 
 
+def _stored(attrs: int) -> int | str:
+    return attrs if attrs <= LARGEST_UNSTYLED else f"{attrs:x}"
+
+
+def _attribute(stored: Any, largest_unstyled: int) -> int:
+    if type(stored) is not str:
+        return _numbers([stored], 0, largest_unstyled)[0]
+    attrs = int(stored, 16)
+    _require(is_styled(attrs & ~largest_unstyled))
+    return attrs
+
+
 def _cells(stage: Stage, text: Any) -> str:
     _require(type(text) is str and 0 < len(text) <= LONGEST_CLUSTER and width(text[0]) != 0)
     _require(all(width(mark) == 0 for mark in text[1:]))
@@ -87,7 +104,7 @@ def _fill(canvas: Canvas, window: Any) -> None:
     _require(canvas.move(y, x) and canvas.region_top <= canvas.region_bottom)
     flags = [bool(flag) for flag in window["flags"][1:]]
     canvas.scrolls, canvas.clears, canvas.leaves_cursor, canvas.immediate, canvas.syncs = flags
-    attrs = _numbers(window["attrs"], 0, CHTYPE_MASK)
+    attrs = [_attribute(stored, CHTYPE_MASK) for stored in window["attrs"]]
     canvas.attrs, canvas.color, canvas.background_attrs, canvas.reported_background = attrs
     canvas.background = _cells(stage, window["background"])
     canvas.view = tuple(_numbers(window["view"], 0, LARGEST))
@@ -96,7 +113,7 @@ def _fill(canvas: Canvas, window: Any) -> None:
         text = "".join([_cells(stage, character) for character in characters])
         counts = _numbers([run[1] for run in runs], 1, canvas.cols)
         _require(len(text) == sum(counts) == canvas.cols)
-        values = _numbers([run[0] for run in runs], 0, 1 << 40)
+        values = [_attribute(run[0], LARGEST_UNSTYLED) for run in runs]
         styles = "".join([stage.styles.code(value) * counts[n] for n, value in enumerate(values)])
         _require(all(styles[x] == styles[x - 1] for x in range(canvas.cols) if text[x] == WIDE_TAIL))
         canvas.put(y, 0, text, styles)

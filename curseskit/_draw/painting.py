@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Final
 
-from .._attributes import A_ALTCHARSET, A_ATTRIBUTES, A_CHARTEXT, A_COLOR
+from .._attributes import A_ALTCHARSET, A_CHARTEXT, A_COLOR
 from .._frame import WIDE_TAIL
 from .canvas import Canvas, layered
+from .styling import LARGEST_UNSTYLED, not_from
 from .tables import SHOWN_PAIR_SHIFT, VIDEO, shown_color
 
 # What 0 stands for: left, right, top, bottom, then the corners in reading order.
@@ -16,7 +17,7 @@ _BORDER: Final = "xxqqlkmj"
 def _cell(canvas: Canvas, ch: int, default: str) -> tuple[str, str]:
     if not ch:
         return default, canvas.style_for(A_ALTCHARSET)
-    attrs = ch & A_ATTRIBUTES
+    attrs = ch & ~A_CHARTEXT
     return canvas.cell_for(chr(ch & A_CHARTEXT), attrs), canvas.style_for(attrs)
 
 
@@ -81,18 +82,18 @@ def change_attributes(canvas: Canvas, count: int, attrs: int) -> None:
         start += 1
     if end < len(row) and row[end] == WIDE_TAIL:
         end += 1
-    canvas.styles[y] = styles[:start] + canvas.stage.styles.code(attrs & A_ATTRIBUTES) * (end - start) + styles[end:]
+    canvas.styles[y] = styles[:start] + canvas.stage.styles.code(attrs & ~A_CHARTEXT) * (end - start) + styles[end:]
 
 
 def set_background(canvas: Canvas, ch: int) -> None:
     """Set the background for later drawing, and leave the cells as they are."""
-    byte, attrs = ch & A_CHARTEXT or 0x20, ch & A_ATTRIBUTES
+    byte, attrs = ch & A_CHARTEXT or 0x20, ch & ~A_CHARTEXT
     canvas.turn_off(canvas.background_attrs)
     canvas.turn_on(attrs)
     canvas.background = canvas.stage.clusters.cell(chr(byte))
     canvas.background_attrs = attrs
     color = canvas.color or canvas.attrs & A_COLOR
-    canvas.reported_background = (byte if byte < 0x80 else 0x20) | attrs & VIDEO | color
+    canvas.reported_background = (byte if byte < 0x80 else 0x20) | attrs & ~A_COLOR | color
 
 
 def apply_background(canvas: Canvas, ch: int) -> None:
@@ -100,7 +101,7 @@ def apply_background(canvas: Canvas, ch: int) -> None:
     if not canvas.stage.colors.count:
         ch &= ~A_COLOR
     old_char, old_attrs = canvas.background, canvas.background_attrs
-    byte, attrs = ch & A_CHARTEXT or 0x20, ch & A_ATTRIBUTES
+    byte, attrs = ch & A_CHARTEXT or 0x20, ch & ~A_CHARTEXT
     if old_char == canvas.stage.clusters.cell(chr(byte)) and old_attrs == attrs:
         return
     set_background(canvas, ch)
@@ -132,6 +133,8 @@ def apply_background(canvas: Canvas, ch: int) -> None:
 
 
 def _on_new_background(attrs: int, old: int, new: int) -> int:
+    if attrs > LARGEST_UNSTYLED:
+        return layered(not_from(attrs, old), _on_new_background(attrs & LARGEST_UNSTYLED, old, new))
     video = attrs & VIDEO & ~old
     if shown_color(attrs) in (0, old & A_COLOR):
         return video | new

@@ -6,6 +6,7 @@ from .._frame import FIRST_CLUSTER, WIDE_TAIL, Frame, cut
 from .arguments import CHTYPE_MASK
 from .canvas import Canvas
 from .rows import NO_STYLE, repeated
+from .styling import style_of
 from .tables import VIDEO
 
 
@@ -15,7 +16,8 @@ def cell_at_cursor(canvas: Canvas) -> int:
     row = canvas.text[y]
     half = 2 if row[x] == WIDE_TAIL else 1 if row[x + 1 : x + 2] == WIDE_TAIL else 0
     char = canvas.stage.clusters.text(row[x - 1 if half == 2 else x])[0]
-    return (ord(char) | half | canvas.stage.styles.values[ord(canvas.styles[y][x])]) & CHTYPE_MASK
+    attrs = canvas.stage.styles.values[ord(canvas.styles[y][x])]
+    return (ord(char) | half | attrs) & CHTYPE_MASK | style_of(attrs)
 
 
 def bytes_from_cursor(canvas: Canvas, limit: int) -> bytes:

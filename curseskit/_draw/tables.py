@@ -9,13 +9,18 @@ from .._frame import FIRST_CLUSTER, LAST_CLUSTER, PLAIN, Style
 from .characters import UNPRINTABLE, width
 from .colors import ColorTable
 from .rows import NO_STYLE
+from .styling import LARGEST_UNSTYLED, applied, link_size, without_link
 
 MOST_STYLES: Final = 1 << 15
 MOST_CLUSTERS: Final = 1 << 15
+#: The most bytes in the addresses of a screen's styles. Text that links to further ones is plain.
+MOST_LINK_BYTES: Final = 1 << 20
 #: A character and its marks, as in ncurses.
 LONGEST_CLUSTER: Final = 5
 #: How many entries may be asked for between two sweeps, if the table is smaller than that.
 SWEEP_AFTER: Final = 1024
+#: So many bytes of an address count as one more entry asked for, so that long links are swept in time.
+_LINK_BYTES_AN_ENTRY: Final = 16
 
 #: The attributes other than the colour pair.
 VIDEO: Final = A_ATTRIBUTES & ~A_COLOR
@@ -33,9 +38,9 @@ def _sweep_is_due(asked: int, size: int, most: int) -> bool:
 
 
 class Styles:
-    """A code point for each combination of attributes and colour pair."""
+    """A code point for each combination of attributes, colours and link."""
 
-    __slots__ = ("_asked", "_colors", "_free", "_palette", "_unresolved", "codes", "values")
+    __slots__ = ("_asked", "_colors", "_free", "_link_bytes", "_palette", "_unresolved", "codes", "values")
 
     def __init__(self, colors: ColorTable) -> None:
         self._colors = colors
@@ -43,6 +48,7 @@ class Styles:
         self.values: list[int] = [0]
         self._free: list[int] = []
         self._asked = 0
+        self._link_bytes = 0
         self._palette: tuple[Style, ...] = (PLAIN,)
         #: The entries that are new since the palette was made, or None if any may have changed.
         self._unresolved: list[int] | None = []
@@ -51,7 +57,10 @@ class Styles:
         code = self.codes.get(attrs)
         if code is not None:
             return code
-        self._asked += 1
+        link = link_size(attrs)
+        self._asked += 1 + link // _LINK_BYTES_AN_ENTRY
+        if self._link_bytes + link > MOST_LINK_BYTES:
+            return self.code(without_link(attrs))
         if self._free:
             number = self._free.pop()
             self.values[number] = attrs
@@ -60,10 +69,14 @@ class Styles:
             self.values.append(attrs)
         else:
             return self.codes.get(attrs & A_COLOR, NO_STYLE)
-        if self._unresolved is not None:
-            self._unresolved.append(number)
+        self._link_bytes += link
+        self._changed(number)
         code = self.codes[attrs] = chr(number)
         return code
+
+    def _changed(self, number: int) -> None:
+        if self._unresolved is not None:
+            self._unresolved.append(number)
 
     def recolor(self) -> None:
         self._unresolved = None
@@ -74,8 +87,10 @@ class Styles:
             self._unresolved = []
             entries = list(self._palette) + [PLAIN] * (len(self.values) - len(self._palette))
             for number in numbers:
-                fg, bg = self._colors.shown(shown_color(self.values[number]) >> 8)
-                entries[number] = Style(self.values[number] & VIDEO, fg, bg)
+                attrs = self.values[number]
+                fg, bg = self._colors.shown(shown_color(attrs) >> 8)
+                style = Style(attrs & VIDEO, fg, bg)
+                entries[number] = applied(attrs, style) if attrs > LARGEST_UNSTYLED else style
             palette = tuple(entries)
             if palette != self._palette:
                 self._palette = palette
@@ -93,6 +108,10 @@ class Styles:
             if not code.isascii() and code not in used:
                 del self.codes[attrs]
                 self._free.append(ord(code))
+                if link := link_size(attrs):
+                    self._link_bytes -= link
+                    self.values[ord(code)] = 0
+                    self._changed(ord(code))
 
 
 class Clusters:

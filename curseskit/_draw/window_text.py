@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Final, SupportsIndex, overload
 
-from .._attributes import A_ATTRIBUTES, A_CHARTEXT, A_STANDOUT
+from .._attributes import A_CHARTEXT, A_STANDOUT
 from . import erasing, inserting, painting, quick, reading, writing
 from .arguments import ABSENT, CHTYPE_MASK, TextArguments, attributes, chtype, failed, integer, integers, string
 from .canvas import LARGEST, Canvas
@@ -59,8 +59,8 @@ class TextMethods:
         if call.moves and not canvas.move(call.y, call.x):
             return False
         if wide:
-            return writing.add_character(canvas, chr(ord(char)), ch & A_ATTRIBUTES)
-        return writing.add_byte(canvas, ch & A_CHARTEXT, ch & A_ATTRIBUTES)
+            return writing.add_character(canvas, chr(ord(char)), ch & ~A_CHARTEXT)
+        return writing.add_byte(canvas, ch & A_CHARTEXT, ch & ~A_CHARTEXT)
 
     @overload
     def addstr(self, text: str | bytes, attr: int = ..., /) -> None: ...
@@ -159,7 +159,7 @@ class TextMethods:
             self._move_first(call, "insch")
             y, x = canvas.y, canvas.x
             try:
-                inserting.insert_byte(canvas, ch & A_CHARTEXT, ch & A_ATTRIBUTES)
+                inserting.insert_byte(canvas, ch & A_CHARTEXT, ch & ~A_CHARTEXT)
             finally:
                 canvas.y, canvas.x = y, x
             canvas.changed()

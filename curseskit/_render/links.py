@@ -6,13 +6,12 @@ from string import punctuation
 from typing import Final
 from urllib.parse import quote
 
+from .._frame import MAX_LINK
 from .._terminfo import Terminfo
 from .capabilities import OSC
 
 END_LINK: Final = OSC + "8;;\x1b\\"
 
-#: The most bytes in a link's address and parameters. Terminals that show links stop at about this many.
-MAX_LINK: Final = 2048
 #: GNU screen prints what follows the first 767 bytes of a command.
 _MAX_LINK_ON_SCREEN: Final = 760
 
