@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Final
 from ._attributes import STRIKE
 from ._delivery.console import Console
 from ._delivery.inbox import Inbox
+from ._delivery.notice import Notice
 from ._delivery.scheduler import FrameScheduler
 from ._delivery.session_io import SessionIO
 from ._delivery.viewer import Link, Viewer
@@ -46,6 +47,7 @@ __all__ = [
     "LineModes",
     "Link",
     "Modes",
+    "Notice",
     "PtyModes",
     "SessionIO",
     "Style",

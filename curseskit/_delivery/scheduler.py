@@ -235,6 +235,16 @@ class FrameScheduler:
         elif self._audience:
             self._audience.offer([frame], monotonic())
 
+    def interject(self, viewer: Viewer, text_after: Callable[[bytes], bytes]) -> None:
+        """Outside full-screen mode, send one terminal the text that a function makes of the app's latest text."""
+        if self._current_frame() is None:
+            texts = [item for item in self._recent.items if isinstance(item, Text)]
+            data = text_after(b"".join([text.data for text in texts]))
+            if viewer is self._owner and not viewer.outbox:
+                self._since = monotonic()
+            viewer.outbox.add(Text(data, texts[-1].modes if texts else SHELL_MODES))
+            self.caught_up(viewer)
+
     def close(self) -> None:
         """Take no more output, and send what is left, whatever the pace."""
         with self._lock:

@@ -9,6 +9,7 @@ from typing import Final, Protocol
 from .._frame import Frame, Text
 from .._render import Curscr, Renderer, fit, follow, renderer_for
 from .._terminfo import Terminfo
+from .notice import Notice
 from .outbox import Outbox, Output, decline_requests
 from .queries import OpenQuestions, TerminalRequest
 
@@ -71,6 +72,7 @@ class Viewer:
     """A terminal's own curscr, and what it has still to be sent. A FrameScheduler decides when it sends."""
 
     __slots__ = (
+        "_covered",
         "_flash",
         "_meter",
         "_origin",
@@ -78,6 +80,7 @@ class Viewer:
         "curscr",
         "follows_cursor",
         "link",
+        "notice",
         "outbox",
         "questions",
         "size",
@@ -95,6 +98,10 @@ class Viewer:
         self._renderer = renderer_for(terminfo, direct_color=direct_color)
         #: Made when the terminal is first asked something.
         self.questions: OpenQuestions | None = None
+        #: A notice that is drawn over every frame, for as long as it is set.
+        self.notice: Notice | None = None
+        #: The frame that the terminal shows, as it is without the notice, or None if no notice is on it.
+        self._covered: Frame | None = None
         self._origin = (0, 0)
         self._meter = meter
         self._flash: asyncio.TimerHandle | None = None
@@ -125,7 +132,7 @@ class Viewer:
     def restore(self) -> None:
         """Put the terminal back as a shell expects it."""
         self.end_flash()
-        data = self._renderer.restore(self.curscr)
+        data = self._uncover() + self._renderer.restore(self.curscr)
         self.curscr = Curscr()
         self._origin = (0, 0)
         if data:
@@ -161,15 +168,28 @@ class Viewer:
             self.questions.add(request)
         return request.data
 
+    def _uncover(self) -> bytes:
+        """Take the notice off the last frame, which may stay on the screen after full-screen mode."""
+        frame, self._covered = self._covered, None
+        if frame is None:
+            return b""
+        data, self.curscr = self._renderer.render(self.curscr, fit(frame, self.size))
+        return data
+
     def _encode(self, item: Output, shared: SharedWork | None) -> bytes:
         if isinstance(item, TerminalRequest):
             return self._request(item)
         if isinstance(item, Text):
+            uncover = self._uncover()
             data, self.curscr = self._renderer.stream(self.curscr, item)
-            return data
+            return uncover + data
         if self.follows_cursor:
             self._origin = follow(item, self.size, self._origin)
-        if shared:
+        self._covered = None
+        if self.notice:
+            self._covered = view = fit(item, self.size, self._origin)
+            data, self.curscr = self._renderer.render(self.curscr, self.notice.over(view))
+        elif shared:
             data, self.curscr = shared.render(self._renderer, self.curscr, item, self.size, self._origin)
         else:
             data, self.curscr = self._renderer.render(self.curscr, fit(item, self.size, self._origin))

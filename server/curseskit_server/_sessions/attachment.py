@@ -14,6 +14,7 @@ from curseskit._internal import (
     SHELL_MODES,
     FrameScheduler,
     Inbox,
+    Notice,
     PtyModes,
     SessionIO,
     Terminfo,
@@ -49,6 +50,7 @@ class Attachment:
     __slots__ = (
         "_escape_timer",
         "_loop",
+        "_notice_timer",
         "_paused",
         "_resize_timer",
         "_resizes_paid_at",
@@ -90,6 +92,7 @@ class Attachment:
         self._scheduler: FrameScheduler | None = None
         self._translator: Translator | None = None
         self._escape_timer: asyncio.TimerHandle | None = None
+        self._notice_timer: asyncio.TimerHandle | None = None
         self._resize_timer: asyncio.TimerHandle | None = None
         self._resizes_paid_at = 0.0
         self._paused = False
@@ -145,6 +148,22 @@ class Attachment:
         self.viewer.restore()
         self._regulate_input()
 
+    def show_notice(self, notice: Notice, seconds: float) -> None:
+        """Show a notice over the screen for a while, or outside full-screen mode add it to the text."""
+        if self._scheduler is None:
+            return
+        if self._notice_timer:
+            self._notice_timer.cancel()
+        self._notice_timer = self._loop.call_later(seconds, self._set_notice, None)
+        self._set_notice(notice)
+        can_insert = "il" in self.terminfo.strings
+        self._scheduler.interject(self.viewer, lambda printed: notice.among(printed, self.viewer.size, can_insert))
+
+    def _set_notice(self, notice: Notice | None) -> None:
+        self.viewer.notice = notice
+        if self._scheduler:
+            self._scheduler.repaint(self.viewer)
+
     def dismiss(self, status: int, message: str | None = None) -> None:
         """Restore the terminal, show `message`, and close the channel with an exit status."""
         if self.gone:
@@ -178,8 +197,8 @@ class Attachment:
         if self.gone:
             return
         self.gone = True
-        if self._resize_timer:
-            self._resize_timer.cancel()
+        for timer in filter(None, (self._resize_timer, self._notice_timer)):
+            timer.cancel()
         self.detach()
         on_leave, self.on_leave = self.on_leave, None
         if on_leave:
