@@ -28,10 +28,10 @@ PROGRAMS = {name: [HERE / "workloads.py", name] for name in WORKLOADS} | {
     "2048": [SCRIPTS / "with_2048.py"],
     "urwid": [SCRIPTS / "with_urwid.py", "raw"],
     "textual": [SCRIPTS / "with_textual.py"],
-    "babi": ["-m", "babi"],
+    "babi": ["-m", "babi", HERE / "workloads.py"],
 }
 #: Text that a program has sent once it has started. For the others, any output will do.
-READY = {"2048": "Score", "urwid": "Name:", "textual": "No notes", "babi": "babi"}
+READY = {"2048": "Score", "urwid": "Name:", "textual": "No notes", "babi": "annotations"}
 
 
 def programs(*names):

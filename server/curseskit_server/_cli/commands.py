@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import gc
 import logging
 import os
 import sys
@@ -12,6 +11,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from .. import AuthorizedKeys, Guests, NoAuth, serve
+from .._collector import collector
 from .._config.kinds import suggestion
 from .._config.schema import CommandOptions
 from .._errors import SetupError
@@ -101,13 +101,11 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
             deadline.terminals = lambda: server._lobby.terminals
             # Signals are taken over only now, since Ctrl-C must still interrupt an app that is slow to import.
             signals.listen()
-            # The objects that exist by now last as long as the process, so the collector need not scan them again.
-            gc.collect()
-            gc.freeze()
-            _say(f"Connect with:  {server.ssh_command}\nHost key:      {server.fingerprint}\n", sys.stdout)
-            if plan.option_left_to_app:
-                event("option_left_to_app", option=plan.option_left_to_app, reason="it comes after the app")
-            await signals.stop.wait()
+            with collector().freezing():
+                _say(f"Connect with:  {server.ssh_command}\nHost key:      {server.fingerprint}\n", sys.stdout)
+                if plan.option_left_to_app:
+                    event("option_left_to_app", option=plan.option_left_to_app, reason="it comes after the app")
+                await signals.stop.wait()
         status = 0
     except asyncio.CancelledError:
         if not signals.cut_short:

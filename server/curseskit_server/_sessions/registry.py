@@ -10,6 +10,7 @@ from math import inf
 from time import monotonic
 from typing import Final
 
+from .._collector import collector
 from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
 from .._hosts.base import Host
@@ -141,6 +142,7 @@ class Registry:
             session_id, app, host, attachment, self._archive, self._ended
         )
         self.sessions[session.id] = session
+        collector().session_started()
         if fingerprint := attachment.request.fingerprint:
             self._by_key.setdefault(fingerprint, []).append(session)
         self._log("session_started", session, attachment)
@@ -219,6 +221,7 @@ class Registry:
 
     def _ended(self, session: RunningApp) -> None:
         del self.sessions[session.id]
+        collector().session_ended()
         self._ending.free(session)
         self._stop_lingering(session)
         if fingerprint := session.request.fingerprint:
