@@ -76,13 +76,16 @@ def _apps(file: Layer, above: list[Layer]) -> App | dict[str, App] | None:
     layers = [file, *above]
     if any(layer.chosen(APP_KINDS) for layer in layers):
         values = _merged(layers)
-        _refuse_unmet(layers, [values])
+        for each in REQUIREMENTS:
+            _refuse(layers, tuple(name for name in each.options if not each.allows(name, values)), each.refusal)
         return App(**_fields(App, values))
     if not file.apps:
         _refuse(layers, tuple(options_of(App)), "is for an app of your own, and none is named")
         return None
     merged = {name: _fields(App, _merged([file, table, *above])) for name, table in file.apps.items()}
-    _refuse_unmet(layers, list(merged.values()))
+    for each in REQUIREMENTS:
+        if not any(map(each.is_met_by, merged.values())):
+            _refuse(layers, each.options, each.refusal)
     apps = {}
     for name, values in merged.items():
         unmet = {option for each in REQUIREMENTS if not each.is_met_by(values) for option in each.options}
@@ -92,13 +95,6 @@ def _apps(file: Layer, above: list[Layer]) -> App | dict[str, App] | None:
         except SetupError as error:
             raise SetupError(f"{file.where}apps.{name}: {error}") from None
     return apps
-
-
-def _refuse_unmet(layers: Sequence[Layer], apps: Sequence[Mapping[str, Any]]) -> None:
-    """Refuse an option that is given for every app, if none of them can honour it."""
-    for options, is_met_by, refusal in REQUIREMENTS:
-        if not any(map(is_met_by, apps)):
-            _refuse(layers, options, refusal)
 
 
 def _refuse(layers: Sequence[Layer], names: tuple[str, ...], reason: str) -> None:

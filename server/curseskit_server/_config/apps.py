@@ -10,9 +10,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .._errors import SetupError
+from .kinds import FOLDER
+from .option import group
 from .settings import App
 
 _FUNCTION = re.compile(r"(?:[\w.]+|.+\.py):[\w.]+")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class AppInFolder(App):
+    """An app whose process starts in a given folder. The test client makes these, and no flag does."""
+
+    folder: Path | None = group("For a test")(None, FOLDER, "Start the program in this folder.")  # noqa: RUF009
 
 
 def to_app(target: object, args: Sequence[str] = ()) -> App:

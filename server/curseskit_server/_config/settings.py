@@ -31,6 +31,11 @@ class Requirement(NamedTuple):
     #: The words that follow an option's name when it is given to another app.
     refusal: str
 
+    def allows(self, name: str, app: Mapping[str, object]) -> bool:
+        """Whether an app may be given an option. A coroutine app's bounds are for the programs that it runs."""
+        may_be_coroutine = app.get("function") is not None and app.get("isolation") is None
+        return self.is_met_by(app) or (may_be_coroutine and name not in ("run_as", "preload", "no_preload"))
+
 
 REQUIREMENTS = (
     Requirement(
@@ -147,7 +152,7 @@ class App:
             raise SetupError(f"an app needs exactly one of script, module, function and exec, but has {has}")
         if self.exec is not None and self.isolation == "thread":
             raise SetupError("a command cannot run in a thread: with --exec, isolation is process or sandbox")
-        for options, is_met_by, refusal in REQUIREMENTS:
-            for name in options:
-                if getattr(self, name) and not is_met_by(vars(self)):
-                    raise SetupError(f"{name} {refusal}")
+        for requirement in REQUIREMENTS:
+            for name in requirement.options:
+                if getattr(self, name) and not requirement.allows(name, vars(self)):
+                    raise SetupError(f"{name} {requirement.refusal}")

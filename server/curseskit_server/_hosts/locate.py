@@ -35,8 +35,8 @@ def find_coroutine(function: object) -> CoroutineApp | None:
     if isinstance(function, str):
         where, _, name = function.rpartition(":")
         source = Path(where) if where.endswith(".py") else _source_of(where)
-        tree = _parse(source) if source else None
-        if tree and _is_blocking(tree, name):
+        tree = parse_source(source) if source else None
+        if tree and isinstance(_undecorated_definition(tree, name), ast.FunctionDef):
             return None
         function = _attribute(_import(where), where, name)
     if not callable(function):
@@ -54,6 +54,16 @@ def find_coroutine(function: object) -> CoroutineApp | None:
     return cast(CoroutineApp, function)
 
 
+def is_plainly_coroutine(function: object) -> bool:
+    """Whether an object or a function's name stands for a coroutine app, as far as shows without importing it."""
+    if not isinstance(function, str):
+        return _gives_a_coroutine(function)
+    where, _, name = function.rpartition(":")
+    source = Path(where) if where.endswith(".py") else _source_of(where, quietly=True)
+    tree = parse_source(source) if source else None
+    return isinstance(tree and _undecorated_definition(tree, name), ast.AsyncFunctionDef)
+
+
 def _gives_a_coroutine(function: object) -> bool:
     """Whether a call gives a coroutine. Partials and decorators are seen through, unless one runs its own loop."""
     for _ in range(_MAX_WRAPPERS):
@@ -69,7 +79,7 @@ def unstarted_function(script: str | None, module: str | None) -> str | None:
     """The app of a script or module that never calls it, and so would do nothing if it were run, as "WHERE:main"."""
     where = script or module or ""
     source = Path(script) if script else _source_of(where, quietly=True)
-    tree = _parse(source) if source and source.suffix == ".py" else None
+    tree = parse_source(source) if source and source.suffix == ".py" else None
     if tree is None:
         return None
     functions = [node for node in tree.body if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)]
@@ -109,18 +119,19 @@ def probably_meant(script: str) -> str | None:
     return f"{parent}:{last}" if os.path.isfile(parent.replace(".", os.sep) + ".py") else None
 
 
-def _parse(source: Path) -> ast.Module | None:
+def parse_source(source: str | Path) -> ast.Module | None:
+    """The syntax tree of a file, or None if it cannot be read or is not Python."""
     try:
-        return ast.parse(source.read_bytes())
+        return ast.parse(Path(source).read_bytes())
     except (OSError, SyntaxError, ValueError):
         return None  # The host that goes on to load the file reports why it cannot.
 
 
-def _is_blocking(tree: ast.Module, name: str) -> bool:
+def _undecorated_definition(tree: ast.Module, name: str) -> ast.FunctionDef | ast.AsyncFunctionDef | None:
     for node in reversed(tree.body):
         if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and node.name == name:
-            return isinstance(node, ast.FunctionDef) and not node.decorator_list
-    return False
+            return None if node.decorator_list else node
+    return None
 
 
 def _source_of(module: str, *, quietly: bool = False) -> Path | None:

@@ -13,6 +13,7 @@ from typing import Final
 from curseskit import Key
 from curseskit._internal import Decoder
 
+from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings
 from .._errors import CLOSING, Refusal, SetupError
 from .._hosts.base import Host
@@ -58,9 +59,11 @@ class Lobby:
         settings: Settings,
         metrics: Metrics,
         on_crash: Callable[[str | None, BaseException], None] | None = None,
+        files: ServerFiles = ServerFiles(),  # noqa: B008 (it is frozen)
     ) -> None:
         """`on_crash` is told of each crash with its user, or with None if it belongs to no one session."""
         self._on_crash = on_crash
+        self._files = files
         self.refusals = RefusalLog(metrics)
         self._apps = apps
         self._settings = settings
@@ -74,7 +77,8 @@ class Lobby:
         for name in self._apps if len(self._apps) > 1 else ():
             if name in _COMMANDS or name.split() != [name]:
                 raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
-        self._hosts = {name: make_host(app) for name, app in self._apps.items()}
+        files = self._files.with_those_of(self._settings, self._apps.values())
+        self._hosts = {name: make_host(app, files) for name, app in self._apps.items()}
         if len(self._apps) > 1 or self._settings.watchers:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:

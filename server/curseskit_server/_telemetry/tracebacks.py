@@ -13,6 +13,14 @@ from .._own_code import is_ours
 _WRITING_FAILED = re.compile(r"(mv)?w?(add|ins|move|echo)\w*\(\) returned ERR")
 
 
+class ProgramError(Exception):
+    """Stands in the server for an exception that a Python app did not catch in a process of its own."""
+
+    def __init__(self, summary: str, traceback: str) -> None:
+        super().__init__(summary)
+        self.traceback = traceback
+
+
 def app_traceback(error: BaseException) -> str:
     """The traceback of a crash, from the app's first frame on. A crash that never reached the app is given whole."""
     explain(error)
@@ -27,6 +35,8 @@ def formatted(error: BaseException, start: TracebackType | None = None) -> str:
 
     They import the module or its package to find that hint, which would run an app's code in the server, or fail.
     """
+    if isinstance(error, ProgramError):
+        return error.traceback
     names = [(each, each.name) for each in _with_causes(error) if isinstance(each, ImportError)]
     try:
         for each, _ in names:

@@ -1,4 +1,4 @@
-"""A HOME for each key."""
+"""A HOME for each key, and folders that last for one session."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import asyncio
 import hashlib
 import os
 import shutil
+import subprocess
 import tempfile
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from ..._errors import SetupError
@@ -36,24 +37,51 @@ class Homes:
     async def of(self, fingerprint: str | None) -> AsyncIterator[Path]:
         """The home of a key, made if missing. A user with no key gets one that lasts for the session."""
         if fingerprint is None:
-            home = Path(tempfile.mkdtemp(prefix="guest-", dir=self._folder))
-            try:
-                self._give(home)
+            async with TemporaryFolder(self._owner, "guest-", self._folder) as home:
                 yield home
-            finally:
-                await asyncio.shield(asyncio.to_thread(_remove, home))
             return
         # A fingerprint has slashes, and letters that differ only in case.
         home = self._folder / hashlib.sha256(fingerprint.encode()).hexdigest()[:32]
         if not home.is_dir():
             home.mkdir(mode=0o700, exist_ok=True)
-            self._give(home)
+            _give(home, self._owner)
         yield home
 
-    def _give(self, home: Path) -> None:
-        if self._owner:
-            os.chown(home, *self._owner, follow_symlinks=False)
+
+class TemporaryFolder:
+    """A private folder for as long as a `with` or `async with` block lasts, whatever a program leaves in it."""
+
+    def __init__(self, owner: tuple[int, int] | None, prefix: str = "curseskit-", inside: Path | None = None) -> None:
+        self._owner = owner
+        self._prefix = prefix
+        self._inside = inside
+
+    def __enter__(self) -> Path:
+        self._path = Path(tempfile.mkdtemp(prefix=self._prefix, dir=self._inside))
+        try:
+            _give(self._path, self._owner)
+        except OSError:
+            self._path.rmdir()
+            raise
+        return self._path
+
+    def __exit__(self, *_exception: object) -> None:
+        with suppress(RecursionError):
+            shutil.rmtree(self._path, ignore_errors=True)
+        if os.path.lexists(self._path):
+            # It has folders that are locked, which root need not mind, or more levels than Python can recurse.
+            unlock = [["chmod", "-R", "u+rwX"]] if os.geteuid() else []
+            for command in (*unlock, ["rm", "-rf"]):
+                with suppress(OSError):
+                    subprocess.run([*command, self._path], stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    async def __aenter__(self) -> Path:
+        return self.__enter__()
+
+    async def __aexit__(self, *_exception: object) -> None:
+        await asyncio.shield(asyncio.to_thread(self.__exit__))
 
 
-def _remove(home: Path) -> None:
-    shutil.rmtree(home, ignore_errors=True)
+def _give(folder: Path, owner: tuple[int, int] | None) -> None:
+    if owner:
+        os.chown(folder, *owner, follow_symlinks=False)

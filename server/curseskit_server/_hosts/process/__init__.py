@@ -1,5 +1,1 @@
-"""The host of `--exec`: any program, in a process of its own on a pty."""
-
-from .host import ExecHost
-
-__all__ = ["ExecHost"]
+"""The host that gives each user a process on a pty: for `--exec`, and for `--isolation process` or `sandbox`."""

@@ -1,129 +1,57 @@
-"""One process for each session, with its output taken through the emulator."""
+"""One process for each session, which runs a command or a Python app."""
 
 from __future__ import annotations
 
-import asyncio
-import logging
 import os
-import pwd
-import resource
-import shutil
-from contextlib import AsyncExitStack
-from typing import Final
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from curseskit._internal import Console, Emulator, SessionIO
+from curseskit._internal import SessionIO
 
+from ..._config.apps import AppInFolder, app_name
+from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
-from ..._telemetry.log import event, printable
+from ..._telemetry.log import printable
 from ..base import Host
+from ..entry_point import find_entry_point
 from ..posix.homes import Homes
-from ..posix.pty import Pty, Pump, Turns
-from .child import Child, Orders, rehearse
-from .environment import TERMINAL, Environment
-
-# The server raises its own limit, and programs that use select() or close every descriptor expect the usual one.
-_OPEN_FILES: Final = 1024
+from .environment import TERMINAL, find_command, installed_folders
+from .launcher import Launcher
+from .python_app import AppSource
+from .sandbox_rules import sandbox_rules
 
 
-class ExecHost(Host):
+class ProcessHost(Host):
+    """Gives each user of an app a process of their own, confined or not."""
+
     terminal = TERMINAL
 
-    def __init__(self, app: App) -> None:
-        assert app.exec is not None
-        user = None if app.run_as is None else _find_user(app.run_as)
-        account = _account(user) if user and user.pw_uid != os.geteuid() else None
-        self._environment = Environment(user, app.env)
-        path = _find_command(app.exec, self._environment.path)
-        self._orders = Orders(path, (app.exec, *app.args), _limits(app), account)
-        if problem := rehearse(self._orders):
-            who = f" as {app.run_as}" if user else ""
-            raise SetupError(f"cannot run {printable(app.exec)}{who}: {problem}")
-        if app.max_processes and (user.pw_uid if user else os.geteuid()) == 0:
-            event(
-                "limit_has_no_effect", level=logging.WARNING, limit="max_processes", advice="root is exempt: set run_as"
-            )
-        self._homes = Homes(app.home, account and account[:2]) if app.home else None
-        self._turns = Turns()
-        Emulator(1, 1)  # its slow import happens now, and not while sessions wait
+    def __init__(self, app: App, files: ServerFiles) -> None:
+        name, confined = printable(app.exec or app_name(app)), app.isolation == "sandbox"
+        self._folder = os.path.realpath(app.folder) if isinstance(app, AppInFolder) and app.folder else None
+        installed = installed_folders() if confined or app.exec is None else []
+        if app.exec is None:
+            source = AppSource(app, find_entry_point(app), installed)
+            self._command, python, code = [], source.orders(), source.locations
+        else:
+            try:
+                path = find_command(app.exec, app.env, self._folder)
+            except FileNotFoundError as problem:
+                raise SetupError(str(problem)) from None
+            self._command, python, code = [path, app.exec, *app.args], None, {path}
+        rules = sandbox_rules(app, name, code, installed, files) if confined else None
+        self._launcher = Launcher(app, name, rules, python)
+        self._homes = Homes(app.home, self._launcher.owner) if app.home else None
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        with self._launcher.serving():
+            self._launcher.prepare(self._command)
+            yield
 
     async def run(self, session_io: SessionIO) -> int:
-        async with AsyncExitStack() as stack:
-            home = await stack.enter_async_context(self._homes.of(session_io.fingerprint)) if self._homes else None
-            return await self._run(session_io, self._environment.for_user(session_io.environ, home))
-
-    async def _run(self, session_io: SessionIO, environ: dict[str, str]) -> int:
-        pty = Pty(session_io.size, session_io.pty_modes)
-        try:
-            child = Child(pty.slave)
-        except BaseException:
-            pty.close()
-            raise
-        console = Console(session_io, lambda answer: pump.answer(answer))
-        pump: Pump = Pump(session_io, pty, console, asyncio.get_running_loop(), self._turns, forwards_input=False)
-
-        def resized() -> None:
-            console.resize()
-            pty.resize(session_io.size)
-
-        def typed(_data: bytes) -> None:
-            pump.input_arrived()
-            child.keep_going()
-
-        session_io.on_input, session_io.on_resize = typed, resized
-        try:
-            await child.start(self._orders, environ)
-            # Until now, a Ctrl-C would have found no program to interrupt.
-            pump.forwards_input = True
-            pump.input_arrived()
-            await child.exited()
-            await pump.finish()
-        finally:
-            session_io.on_input = session_io.on_resize = None
-            pump.close()
-            console.close()
-            session_io.scheduler.flush()
-            status = await child.end()
-        return status
-
-
-def _find_command(command: str, path: str) -> str:
-    if found := shutil.which(command, path=path):
-        return os.path.abspath(found)
-    if os.path.isdir(command):
-        advice = "it is a folder"
-    elif os.path.exists(command) and os.sep in command:
-        advice = "it is not executable; run chmod +x on it, or name its interpreter first"
-    elif os.path.exists(command):
-        advice = f"it is not on the PATH; write ./{command} for the file here"
-    elif len(command.split()) > 1:
-        advice = "there is no such command; give its arguments as separate words, outside the quotes"
-    else:
-        advice = "there is no such command; install it, or give its full path"
-    raise SetupError(f"cannot run {printable(command)}: {printable(advice)}")
-
-
-def _find_user(name: str) -> pwd.struct_passwd:
-    try:
-        user = pwd.getpwuid(int(name)) if name.isdecimal() else pwd.getpwnam(name)
-    except (KeyError, OverflowError):
-        raise SetupError(f"run_as: there is no user {printable(name)}; add one with useradd") from None
-    if os.geteuid() not in (0, user.pw_uid):
-        raise SetupError(f"run_as: only root can run a program as {printable(name)}; start the server as root")
-    return user
-
-
-def _account(user: pwd.struct_passwd) -> tuple[int, int, list[int]]:
-    return user.pw_uid, user.pw_gid, os.getgrouplist(user.pw_name, user.pw_gid)
-
-
-def _limits(app: App) -> list[tuple[str, int, int]]:
-    limits = [("RLIMIT_CORE", 0, 0), ("RLIMIT_NOFILE", _OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])]
-    if app.max_memory:
-        limits.append(("RLIMIT_AS", app.max_memory, app.max_memory))
-    if app.max_cpu_seconds:
-        # SIGXCPU, and SIGKILL a second later for a program that ignores it.
-        limits.append(("RLIMIT_CPU", app.max_cpu_seconds, app.max_cpu_seconds + 1))
-    if app.max_processes:
-        limits.append(("RLIMIT_NPROC", app.max_processes, app.max_processes))
-    return limits
+        if self._homes is None:
+            return await self._launcher.run(session_io, self._command, folder=self._folder)
+        async with self._homes.of(session_io.fingerprint) as home:
+            return await self._launcher.run(session_io, self._command, folder=self._folder, home=home)

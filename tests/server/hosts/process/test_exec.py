@@ -20,8 +20,9 @@ from curseskit._frame import SHELL_MODES
 from curseskit._terminfo import load
 from curseskit_clients import Identity, launch
 from curseskit_server import App, Guests, SetupError
+from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.posix import pty
-from curseskit_server._hosts.process import ExecHost, child
+from curseskit_server._hosts.process import child
 from tests.support import until
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
@@ -301,7 +302,7 @@ async def test_sessions_leave_no_descriptor_behind(ssh_terminal):
 async def test_each_key_has_a_home_and_a_guest_has_one_for_the_session(ssh_terminal, tmp_path):
     app = shell('echo x >>"$HOME/visits"; echo "$HOME" $(wc -l <"$HOME/visits") ready; read x', home=tmp_path / "h")
 
-    async def session_io(key):
+    async def connect(key):
         terminal = await ssh_terminal(app, key=key, user="same", cols=250, auth=guests)
         home, visits, _ = (await terminal.expect("ready")).text.split()
         assert Path(home).parent == tmp_path / "h"
@@ -311,7 +312,7 @@ async def test_each_key_has_a_home_and_a_guest_has_one_for_the_session(ssh_termi
         return Path(home), int(visits)
 
     guests, ann, bob = Guests(), Identity(), Identity()
-    homes, visits = zip(*[await session_io(key) for key in (ann, bob, ann, None)], strict=True)
+    homes, visits = zip(*[await connect(key) for key in (ann, bob, ann, None)], strict=True)
     assert visits == (1, 1, 2, 1)
     assert [home.exists() for home in homes] == [True, True, True, False]
 
@@ -338,7 +339,7 @@ async def test_it_runs_as_another_user_who_owns_the_home_and_the_terminal():
 def test_a_command_that_the_user_cannot_run_is_found_at_start(tmp_path):
     (program := tmp_path / "private").touch(0o700)
     with pytest.raises(SetupError, match=r"private as nobody: .*Permission denied"):
-        ExecHost(App(exec=str(program), run_as="nobody"))
+        make_host(App(exec=str(program), run_as="nobody")).serving().__enter__()
 
 
 @pytest.mark.parametrize(
@@ -354,7 +355,7 @@ def test_a_command_that_the_user_cannot_run_is_found_at_start(tmp_path):
 )
 def test_mistakes_are_found_at_start(options, message):
     with pytest.raises(SetupError, match=message):
-        ExecHost(App(**options))
+        make_host(App(**options))
 
 
 async def test_a_command_that_cannot_start_ends_that_session_with_the_cause_in_the_log(ssh_terminal, tmp_path):

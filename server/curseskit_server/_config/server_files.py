@@ -1,0 +1,31 @@
+"""The files of a server that no sandbox may reach."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .option import options_of
+from .settings import App, Settings
+
+
+@dataclass(frozen=True)
+class ServerFiles:
+    """Files and folders, each after the words that name it in an error."""
+
+    #: If a sandbox could read one of these, the server does not start.
+    secret: tuple[tuple[str, Path], ...] = ()
+    #: These files often lie beside an app, so they are left out of what its sandbox can read.
+    hidden: tuple[tuple[str, Path], ...] = ()
+
+    def with_those_of(self, settings: Settings, apps: Iterable[App]) -> ServerFiles:
+        """These files, every path that the settings name, and the homes of all apps."""
+        secret = [("the host key", settings.host_key), ("the recordings", settings.record)]
+        secret += [("the homes", app.home) for app in apps]
+        hidden = [
+            (f"the file of {option.flag}", path)
+            for name, option in options_of(Settings).items()
+            if isinstance(path := getattr(settings, name), Path)
+        ]
+        return ServerFiles((*self.secret, *((what, path) for what, path in secret if path)), (*self.hidden, *hidden))

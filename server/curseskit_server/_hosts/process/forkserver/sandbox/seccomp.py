@@ -1,0 +1,90 @@
+"""Filters of system calls. libseccomp compiles them, and knows each architecture's numbers."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from typing import Final
+
+from ..linux import call
+
+ALLOW: Final = 0x7FFF0000
+#: Stops the caller for its tracer. With no tracer, the call fails.
+TRACE: Final = 0x7FF00000
+
+_KILL_PROCESS: Final = 0x80000000
+_FOREIGN_ARCHITECTURE_ACTION: Final = 2
+_MASKED_EQUAL: Final = 7
+_PR_SET_SECCOMP, _MODE_FILTER = 22, 2
+_INSTRUCTION_SIZE: Final = 8
+
+
+class Condition(ctypes.Structure):
+    """A test of one argument of a call: libseccomp's `struct scmp_arg_cmp`."""
+
+    _fields_ = (
+        ("argument", ctypes.c_uint),
+        ("operator", ctypes.c_int),
+        ("mask", ctypes.c_uint64),
+        ("value", ctypes.c_uint64),
+    )
+
+
+class _FilterProgram(ctypes.Structure):
+    """The kernel's `struct sock_fprog`."""
+
+    _fields_ = (("length", ctypes.c_ushort), ("instructions", ctypes.c_char_p))
+
+
+def fail_with(code: int) -> int:
+    """The action that makes a call fail with this errno."""
+    return 0x00050000 | code
+
+
+def equals(argument: int, value: int, mask: int = 0xFFFFFFFF) -> Condition:
+    """The test for a value. The default mask is an `int`'s, since the kernel ignores the rest of the register."""
+    return Condition(argument, _MASKED_EQUAL, mask, value)
+
+
+def lacks(argument: int, bits: int) -> Condition:
+    """The test that an argument has none of these bits."""
+    return equals(argument, 0, bits)
+
+
+class Filter:
+    """Rules for this machine's own calls. A call by another architecture's numbers kills the process."""
+
+    def __init__(self, default: int) -> None:
+        try:
+            self._library = ctypes.CDLL("libseccomp.so.2")
+        except OSError:
+            raise OSError("the sandbox needs libseccomp; install it (libseccomp2 on Debian)") from None
+        self._library.seccomp_init.restype = ctypes.c_void_p
+        self._context = ctypes.c_void_p(self._library.seccomp_init(ctypes.c_uint32(default)))
+        self._call("seccomp_attr_set", _FOREIGN_ARCHITECTURE_ACTION, ctypes.c_uint32(_KILL_PROCESS))
+
+    def number(self, name: str) -> int:
+        """The number of a call, which is negative if this architecture or this libseccomp lacks it."""
+        return int(self._library.seccomp_syscall_resolve_name(name.encode()))
+
+    def add(self, action: int, name: str, *conditions: Condition) -> None:
+        """Take this action for a call whose arguments meet all of the conditions."""
+        if (number := self.number(name)) >= 0:
+            array = (Condition * len(conditions))(*conditions)
+            self._call("seccomp_rule_add_array", ctypes.c_uint32(action), number, len(conditions), array)
+
+    def compile(self) -> bytes:
+        with open(os.memfd_create("filter"), "rb") as file:
+            self._call("seccomp_export_bpf", file.fileno())
+            file.seek(0)
+            return file.read()
+
+    def _call(self, function: str, *arguments: object) -> None:
+        if (result := getattr(self._library, function)(self._context, *arguments)) < 0:
+            raise OSError(f"libseccomp's {function} failed: {os.strerror(-result)}")
+
+
+def install(program: bytes) -> None:
+    """Put this process and its descendants under a compiled filter, for good."""
+    described = _FilterProgram(len(program) // _INSTRUCTION_SIZE, program)
+    call("prctl", _PR_SET_SECCOMP, _MODE_FILTER, ctypes.byref(described))

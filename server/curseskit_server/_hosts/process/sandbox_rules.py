@@ -1,0 +1,143 @@
+"""What a sandbox may reach, and the checks at start that the kernel can hold it to that and no secret lies within."""
+
+from __future__ import annotations
+
+import glob
+import logging
+import os
+import re
+import site
+import sys
+import tempfile
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import Final
+
+from ..._config.server_files import ServerFiles
+from ..._config.settings import App
+from ..._errors import SetupError
+from ..._telemetry.log import event
+from .forkserver.messages import SandboxRules
+from .forkserver.sandbox import landlock
+from .forkserver.sandbox.tracer import REGISTERS
+
+DEFAULT_MAX_MEMORY: Final = 1 << 30
+DEFAULT_MAX_PROCESSES: Final = 64
+DEFAULT_MAX_FILE_SIZE: Final = 64 << 20
+
+#: Of /etc only what programs commonly need, since the rest holds keys and passwords that the server's user may own.
+_SYSTEM: Final = """
+    /usr/bin /usr/sbin /usr/games /usr/include /usr/lib* /usr/share /bin /sbin /lib /lib32 /lib64
+    /usr/local/bin /usr/local/sbin /usr/local/games /usr/local/include /usr/local/lib* /usr/local/share
+    /dev/random /dev/urandom /sys/devices/system/cpu
+    /etc/ld.so.* /etc/ld-musl-* /etc/passwd /etc/group /etc/nsswitch.conf /etc/os-release /etc/debian_version
+    /etc/localtime /etc/timezone /etc/locale.alias /etc/terminfo /etc/inputrc /etc/mime.types /etc/magic
+    /etc/hosts /etc/host.conf /etc/resolv.conf /etc/gai.conf /etc/services /etc/protocols
+    /etc/ssl/certs /etc/ssl/cert.pem /etc/ssl/openssl.cnf /etc/pki/ca-trust /etc/pki/tls/certs
+    /etc/profile /etc/bash.bashrc /etc/bashrc /etc/nanorc /etc/vim /etc/vimrc /etc/virc /etc/python3*
+"""
+_MOUNTS: Final = Path("/proc/self/mountinfo")
+_SERVER_CODE: Final = Path(__file__).parents[2]
+
+
+def sandbox_rules(app: App, name: str, code: Iterable[str], installed: list[str], files: ServerFiles) -> SandboxRules:
+    """The rules for an app whose files lie in `code`, with Python's path `installed`. Raises SetupError if unsafe."""
+    abi = _check_kernel(app, name)
+    for option in ("allow_read", "allow_write"):
+        for path in getattr(app, option):
+            if not os.path.exists(path):
+                raise SetupError(f"--{option.replace('_', '-')}: there is no {path}; make it first")
+    terminfo = os.pathsep.join(os.environ.get(each, "") for each in ("TERMINFO", "TERMINFO_DIRS")).split(os.pathsep)
+    system = [path for pattern in _SYSTEM.split() for path in glob.glob(pattern)]
+    python = [*installed, *_python_folders()]
+    writable = _resolved("named by --allow-write", app.allow_write)
+    readable = {
+        **_resolved("part of the system", [*system, *filter(None, terminfo)]),
+        **_resolved("part of the Python environment", python),
+        **_resolved("a folder of the app's code", code),
+        **_resolved("named by --allow-read", app.allow_read),
+    }
+    secret = [*files.secret, ("the folder for temporary files", Path(tempfile.gettempdir()))]
+    secret += [("your SSH folder", keys)] if os.path.isdir(keys := Path(os.path.expanduser("~/.ssh"))) else []
+    _refuse_any_inside(name, "read", secret, readable | writable)
+    trusted_code = [("the server's code", Path(path)) for path in (str(_SERVER_CODE), *python) if os.path.exists(path)]
+    _refuse_any_inside(name, "change", [*files.hidden, *trusted_code], writable)
+    return SandboxRules(
+        readable=[str(path) for path in readable if not any(above in readable for above in path.parents)],
+        hidden=[str(alias) for _, path in files.hidden for alias in _aliases(path)],
+        writable=list(map(str, writable)),
+        ports=list(app.allow_connect),
+        landlock_abi=abi,
+        max_tasks=app.max_processes or DEFAULT_MAX_PROCESSES,
+    )
+
+
+def _python_folders() -> list[str]:
+    """The parts of each prefix that hold programs and libraries. A prefix such as /usr/local has other things too."""
+    prefixes = {sys.prefix, sys.exec_prefix, sys.base_prefix, sys.base_exec_prefix}
+    parts = ("bin", "lib", "lib64", "share", "pyvenv.cfg")
+    return [os.path.join(prefix, part) for prefix in prefixes for part in parts] + site.getsitepackages()
+
+
+def _resolved(why: str, paths: Iterable[str | Path]) -> dict[Path, str]:
+    """The real paths of those that exist, each with the reason that a sandbox can reach it."""
+    return {Path(os.path.realpath(path)): why for path in paths if os.path.exists(path)}
+
+
+def _refuse_any_inside(name: str, verb: str, kept: Iterable[tuple[str, Path]], reachable: dict[Path, str]) -> None:
+    for what, path in dict.fromkeys(kept):
+        for place in (each for alias in _aliases(path) for each in (alias, *alias.parents)):
+            if place in reachable:
+                raise SetupError(
+                    f"the sandbox of {name} could {verb} {what}, {path}, because {place} is {reachable[place]}; "
+                    "keep the two in separate folders"
+                )
+
+
+def _aliases(path: Path) -> list[Path]:
+    """Every real path of a file. It has several if a folder above it is mounted twice, as a container's often is."""
+    real = Path(os.path.realpath(path))
+    mounts = _parse_mounts(_MOUNTS.read_bytes() if _MOUNTS.exists() else b"")
+    if not (above := [mount for mount in mounts if real.is_relative_to(mount[2])]):
+        return [real]
+    device, root, point = max(reversed(above), key=lambda mount: len(mount[2].parts))
+    inner = root / real.relative_to(point)
+    others = (at / inner.relative_to(top) for on, top, at in mounts if on == device and inner.is_relative_to(top))
+    return list(dict.fromkeys([real, *others]))
+
+
+@lru_cache(maxsize=1)
+def _parse_mounts(table: bytes) -> list[tuple[str, Path, Path]]:
+    """Each mount's device, the folder of that device which it shows, and where it shows it."""
+
+    def unescaped(field: bytes) -> Path:
+        return Path(os.fsdecode(re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), field)))
+
+    lines = [line.split() for line in table.splitlines()]
+    return [(fields[2].decode(), unescaped(fields[3]), unescaped(fields[4])) for fields in lines]
+
+
+def _check_kernel(app: App, name: str) -> int:
+    """The version of Landlock here. Raises SetupError unless the operator has accepted all that it cannot enforce."""
+    instead = "use --isolation process, which does not confine"
+    if sys.platform != "linux" or os.uname().machine not in REGISTERS or sys.maxsize < 1 << 32:
+        raise SetupError(f"the sandbox needs Linux on x86-64 or ARM64, and a 64-bit Python; {instead}")
+    if not (abi := landlock.abi_version()):
+        raise SetupError(
+            "the sandbox needs Landlock, which is missing or turned off here; run Linux 5.13 or later with landlock "
+            f"in its lsm= list, in no container that hides it, or {instead}"
+        )
+    gaps = {}
+    if abi < landlock.PORTS_ABI and app.allow_connect:
+        gaps["ports"] = "connecting to ports other than those of --allow-connect (Linux 6.7 can)"
+    if abi < landlock.SIGNALS_ABI:
+        gaps["signals"] = "signalling, and so killing, any process of its user (Linux 6.12 can)"
+    if refused := [gap for gap in gaps if gap not in app.accept_gap]:
+        raise SetupError(
+            f"this kernel cannot keep the sandbox of {name} from {', or from '.join(gaps[gap] for gap in refused)}; "
+            f"upgrade it, or accept that with --accept-gap {','.join(refused)}"
+        )
+    for gap, risk in gaps.items():
+        event("sandbox_gap", level=logging.WARNING, app=name, gap=gap, reason=f"nothing keeps it from {risk}")
+    return abi
