@@ -4,6 +4,7 @@ from ._constants import *  # noqa: F403
 from ._draw import Window as Window
 from ._error import error as error
 from ._keys import Event as Event
+from ._keys import Focus as Focus
 from ._keys import Key as Key
 from ._keys import Mouse as Mouse
 from ._keys import Paste as Paste

@@ -53,6 +53,7 @@ class Modes(NamedTuple):
     mouse_sgr: bool = False
     paste: bool = False
     focus: bool = False
+    modified_keys: bool = False  # kitty's keyboard protocol, and xterm's modifyOtherKeys
 
 
 class Redraw(NamedTuple):
@@ -163,3 +164,5 @@ class Text(NamedTuple):
 
     data: bytes
     modes: Modes = SHELL_MODES
+    #: Whether full-screen mode resumes at once, so that the frames just before the text need not be sent.
+    amid_frames: bool = False

@@ -8,9 +8,11 @@ from contextlib import asynccontextmanager
 from time import monotonic
 from typing import Final
 
+from ._delivery import background
 from ._delivery.events import EventReader
 from ._delivery.loop_tty import LoopTty
 from ._delivery.session_io import SessionIO
+from ._delivery.side_output import SideOutput
 from ._draw import Window
 from ._keys import Event, Key, Resize
 from ._screen import Screen
@@ -27,12 +29,23 @@ class Session:
     when the user leaves.
     """
 
-    __slots__ = ("__weakref__", "_last_poll", "_reader", "_reads", "_screen", "_session_io", "_tty", "_turn_ends")
+    __slots__ = (
+        "__weakref__",
+        "_last_poll",
+        "_reader",
+        "_reads",
+        "_screen",
+        "_session_io",
+        "_side_output",
+        "_tty",
+        "_turn_ends",
+    )
 
     def __init__(self, session_io: SessionIO) -> None:
         self._session_io = session_io
         self._tty = LoopTty(session_io)
         self._reader = EventReader(session_io)
+        self._side_output = SideOutput(session_io.scheduler, self._tty)
         self._reads = False
         self._turn_ends = 0.0
         self._last_poll = 0.0
@@ -89,6 +102,17 @@ class Session:
         """The text that followed the host on the ssh command line, or None if there was none."""
         return self._session_io.command
 
+    @property
+    def title(self) -> str | None:
+        """The title of the user's window, or None for the one that it had. It is sent as text, whatever it holds."""
+        return self._screen._stage.title
+
+    @title.setter
+    def title(self, title: str | None) -> None:
+        if not isinstance(title, str | None):
+            raise TypeError(f"a title is a str or None, not {type(title).__name__}")
+        self._screen._stage.set_title(title)
+
     def __aiter__(self) -> Session:
         return self
 
@@ -98,7 +122,7 @@ class Session:
         return event
 
     async def read(self, timeout: float | None = None) -> Event | None:
-        """Wait for the next `Key`, `Mouse`, `Paste` or `Resize`. Returns None once `timeout` seconds have passed."""
+        """Wait for the next event, such as a `Key` or a `Resize`. Returns None once `timeout` seconds have passed."""
         self._reads = True
         now = monotonic()
         end = None if timeout is None else now + timeout
@@ -127,6 +151,33 @@ class Session:
         else:
             await asyncio.sleep(scheduler.interval if self._polls_without_pause() else 0)
         self._last_poll = monotonic()
+
+    def print(self, *values: object) -> None:
+        """Write a line where the user's shell is, so that it stays on their terminal after the app has ended.
+
+        The values are joined by spaces, as the built-in `print` does. Control characters are shown as ^[ and the like.
+        """
+        self._side_output.print(" ".join(map(str, values)))
+
+    def copy(self, text: str) -> None:
+        """Put text on the user's clipboard, if their terminal allows it. Raises ValueError for more than 192 KiB."""
+        self._side_output.copy(text)
+
+    async def has_dark_background(self) -> bool | None:
+        """Ask the user's terminal whether its background is dark. Returns None if it has not said in 2 seconds."""
+        return await background.is_dark(self._session_io.scheduler)
+
+    def report(self, *, focus: bool | None = None, modified_keys: bool | None = None) -> None:
+        """Ask the user's terminal for more input, or stop asking. An option that is left out stays as it is.
+
+        `focus` gives `Focus` events. `modified_keys` tells keys such as "shift+enter" and "ctrl+i" from "enter" and
+        "tab". A terminal that lacks either goes on as before, so give each action an ordinary key as well.
+        """
+        if focus is not None:
+            self._reader.report_focus(bool(focus))
+            self._screen._stage.set_modes(focus=bool(focus))
+        if modified_keys is not None:
+            self._screen._stage.set_modes(modified_keys=bool(modified_keys))
 
     def _polls_without_pause(self) -> bool:
         """Whether the app has come straight back from a call that had nothing to wait for, and so would spin."""

@@ -68,10 +68,15 @@ class EventReader:
             if not waiter.done():
                 waiter.set_result(None)
 
+    def report_focus(self, on: bool) -> None:
+        self._decoder.reports_focus = on
+
     def put_back(self) -> None:
         """Return to the inbox all that the app has not been given."""
         session_io = self._session_io
-        typed = [encode(event, session_io.scheduler.modes, session_io.terminfo) for event in reversed(self._events)]
+        # The next reader has not asked for focus reports, nor for the longer forms of keys.
+        modes = session_io.scheduler.modes._replace(focus=False, modified_keys=False)
+        typed = [encode(event, modes, session_io.terminfo) for event in reversed(self._events)]
         session_io.inbox.put_back(b"".join(typed) + self._decoder.unread())
         self._events = []
         self._expires = None

@@ -35,6 +35,8 @@ class LoopTty(Tty):
         self._scheduled = False
         self._staged = False
         self._unsent: Frame | None = None
+        #: The lines that were printed while the terminal was lent.
+        self._held_lines: list[bytes] = []
 
     def staged(self) -> None:
         self._staged = True
@@ -88,6 +90,17 @@ class LoopTty(Tty):
             self._console.write(data.replace(b"\n", b"\r\n"))
         self._session_io.scheduler.flush()
 
+    def print(self, lines: bytes) -> None:
+        """Put lines where the user's shell is, and then go back to the picture if one is showing."""
+        scheduler = self._session_io.scheduler
+        if self.lent:
+            self._held_lines.append(lines)
+        elif self._last:
+            scheduler.write(Text(lines, self._last.modes, amid_frames=True))
+            self.show(self._last)
+        else:
+            scheduler.write(Text(lines, scheduler.modes))
+
     def read(self, timeout: float | None) -> bytes:
         if timeout == 0:
             return self._session_io.inbox.take(1)
@@ -109,6 +122,9 @@ class LoopTty(Tty):
 
     def take_back(self) -> None:
         self.lent = False
+        if self._held_lines:
+            self._session_io.scheduler.write(Text(b"".join(self._held_lines)))
+            self._held_lines = []
         if self._last:
             self.show(self._last)
 

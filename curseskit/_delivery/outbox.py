@@ -11,7 +11,7 @@ from .queries import TerminalRequest
 Output = Frame | Text | TerminalRequest
 
 # What an entry weighs beside its bytes, so that a stream of empty ones is bounded too.
-_ENTRY_WEIGHT: Final = 64
+ENTRY_WEIGHT: Final = 64
 
 
 def for_everyone(items: list[Output]) -> list[Output]:
@@ -50,10 +50,10 @@ class Outbox:
                 self.skipped += items.pop() is not item
             items.append(item)
             return
-        self.weight += len(item.data) + _ENTRY_WEIGHT
+        self.weight += len(item.data) + ENTRY_WEIGHT
         at = len(items)
-        # A request goes ahead of the last frames, so that newer ones can still replace them.
-        while at and isinstance(item, TerminalRequest) and isinstance(items[at - 1], Frame):
+        # A request, or a line amid frames, goes ahead of the last frames, so that newer ones can still replace them.
+        while at and (isinstance(item, TerminalRequest) or item.amid_frames) and isinstance(items[at - 1], Frame):
             at -= 1
         items.insert(at, item)
 
@@ -82,5 +82,5 @@ class Outbox:
             item = self.items[dropped]
             dropped += 1
             if not isinstance(item, Frame):
-                self.weight -= len(item.data) + _ENTRY_WEIGHT
+                self.weight -= len(item.data) + ENTRY_WEIGHT
         del self.items[:dropped]

@@ -51,6 +51,7 @@ class Stage:
         "styles",
         "tab_size",
         "terminfo",
+        "title",
         "tty",
     )
 
@@ -65,6 +66,7 @@ class Stage:
         self.tab_size = terminfo.numbers.get("it", 8) or 8
         self.modes = SHELL_MODES
         self.redefined: tuple[tuple[int, int], ...] = ()
+        self.title: str | None = None
         self.clears = self.bells = self.flashes = 0
         self.ended = False
         #: Whether echochar takes any character. In Python's curses it takes only one that is a single byte.
@@ -205,6 +207,7 @@ class Stage:
             self.bells,
             self.flashes,
             self.redefined,
+            self.title,
         )
         self._frame = frame
         self.tty.show(frame)
@@ -223,6 +226,12 @@ class Stage:
             modes = self.modes._replace(**changes)
             if modes != self.modes:
                 self.modes = modes
+                self.announce_with_a_frame()
+
+    def set_title(self, title: str | None) -> None:
+        with self.lock:
+            if title != self.title:
+                self.title = title
                 self.announce_with_a_frame()
 
     def alert(self, flash: bool) -> bool:
@@ -267,6 +276,7 @@ class Stage:
             self.bells,
             self.flashes,
             self.redefined,
+            self.title,
         )
         self._frame = frame
         self.tty.show(frame)

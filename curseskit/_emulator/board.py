@@ -239,6 +239,7 @@ class Board:
             "OSC_HYPERLINK": lambda op: self._board.style.set_hyperlink(self._links.admit(link_of(op.raw))),
             "OSC_CLIPBOARD": lambda op: self._copy(op.args[1]),
             "DECRQSS": lambda op: self._report_shape(op.raw) if op.args[0] == " q" else stock["DECRQSS"](op),
+            "XTMODKEYS": lambda op: self._set_key_modifiers(op.args[0]),
             "XTVERSION": lambda op: self._answer("\x1bP>|curseskit\x1b\\"),
         }
         for names, handler in (
@@ -437,6 +438,11 @@ class Board:
                 self._erase_display(2)
             elif number == 6:
                 self._cursor.move_to(0, 0)
+
+    def _set_key_modifiers(self, arguments: tuple[int | None, ...]) -> None:
+        """Follow modifyOtherKeys, but not for a hosted program, which could then be sent kitty's form of keys."""
+        if not self._forward and arguments[:1] == (4,):
+            self._tracker.set_modified_keys(arguments[1:] == (2,))
 
     def _status(self, number: int, private: bool) -> int:
         """The state of a mode as DECRQM reports it: 0 for unknown, 1 for set and 2 for reset."""

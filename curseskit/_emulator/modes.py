@@ -90,6 +90,9 @@ class ModeTracker:
             self._loud = on
             self._change(cursor=self.modes.cursor and 1 + on)
 
+    def set_modified_keys(self, on: bool) -> None:
+        self._change(modified_keys=on)
+
     def is_set(self, number: int) -> bool | None:
         """The state of a private mode, or None if it is not tracked."""
         if number in _FLAGS:

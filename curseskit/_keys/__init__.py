@@ -2,7 +2,7 @@
 
 from .decoder import MAX_PASTE, Decoder
 from .encoder import encode
-from .events import Event, Key, Mouse, Paste, Resize
+from .events import Event, Focus, Key, Mouse, Paste, Resize
 from .translator import Translator
 
-__all__ = ["MAX_PASTE", "Decoder", "Event", "Key", "Mouse", "Paste", "Resize", "Translator", "encode"]
+__all__ = ["MAX_PASTE", "Decoder", "Event", "Focus", "Key", "Mouse", "Paste", "Resize", "Translator", "encode"]

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
 from .dialect import dialect_of
-from .events import Event, Paste
+from .events import Event, Focus, Paste
 from .scanner import Scanner, Token, TokenKind
-from .xterm import PASTE_START
+from .xterm import FOCUS_IN, FOCUS_OUT, PASTE_START
 
 if TYPE_CHECKING:
     from .._terminfo import Terminfo
@@ -23,12 +23,14 @@ class Decoder:
     It has no clock: while `pending` is true, its owner calls `expire` after each escape delay without input.
     """
 
-    __slots__ = ("_characters", "_paste", "_scanner", "take_report")
+    __slots__ = ("_characters", "_paste", "_scanner", "reports_focus", "take_report")
 
     def __init__(self, terminfo: Terminfo, erase: bytes = b"") -> None:
         dialect = dialect_of(terminfo)
         #: Set while a report is awaited that may look like a key. It returns whether a sequence was that report.
         self.take_report: Callable[[bytes], bool] | None = None
+        #: Whether a focus report makes an event. Otherwise it is skipped like any other report.
+        self.reports_focus = False
         self._characters = dialect.characters_with(erase)
         self._scanner = Scanner(dialect)
         self._paste: bytearray | None = None
@@ -68,6 +70,8 @@ class Decoder:
                     self._paste += data
                     while len(self._paste) > MAX_PASTE:
                         events.append(_take_piece(self._paste))
+            elif self.reports_focus and data in (FOCUS_IN, FOCUS_OUT):
+                events.append(Focus(data == FOCUS_IN))
         return events
 
 

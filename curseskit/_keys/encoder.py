@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING, Final
 
 from .._frame import Modes
 from .dialect import Dialect, dialect_of
-from .events import Event, Key, Mouse, Paste
+from .events import Event, Focus, Key, Mouse, Paste
 from .names import ALT, CHARACTER_KEYS, CTRL, FUNCTION_KEYS, SHIFT, named, parse
-from .xterm import BUTTONS, LETTERS, MOTION, MOUSE_MODIFIERS, NO_BUTTON, NUMBERS, PASTE_END, PASTE_START, X10_OFFSET
+from .xterm import (
+    BUTTONS,
+    FOCUS_IN,
+    FOCUS_OUT,
+    LETTERS,
+    MOTION,
+    MOUSE_MODIFIERS,
+    NO_BUTTON,
+    NUMBERS,
+    PASTE_END,
+    PASTE_START,
+    X10_OFFSET,
+)
 
 if TYPE_CHECKING:
     from .._terminfo import Terminfo
@@ -34,6 +46,8 @@ def encode(event: Event, modes: Modes, terminfo: Terminfo) -> bytes:
         while modes.paste and PASTE_END in data:
             data = data.replace(PASTE_END, b"")
         return PASTE_START + data + PASTE_END if modes.paste else data
+    if isinstance(event, Focus) and modes.focus:
+        return FOCUS_IN if event.focused else FOCUS_OUT
     return b""
 
 
@@ -52,9 +66,9 @@ def encode_key(key: Key, modes: Modes, dialect: Dialect) -> bytes:
     elif modifiers & SHIFT and len(base) == 1:
         char, modifiers = char.upper(), modifiers & ~SHIFT
     alt = b"\x1b" if modifiers & ALT else b""
-    if modifiers & ~ALT == CTRL and char in _CONTROLLABLE:
+    if modifiers & ~ALT == CTRL and char in _CONTROLLABLE and not modes.modified_keys:
         return alt + bytes([ord(char) & 0x1F])
-    if modifiers & ~ALT or (alt and base == "escape"):  # No single byte stands for such a key.
+    if modifiers & ~ALT or (alt and (base == "escape" or modes.modified_keys)):  # xterm's modifyOtherKeys
         return b"\x1b[27;%d;%d~" % (modifiers + 1, ord(char))
     return alt + (dialect.backspace if base == "backspace" else char.encode())
 

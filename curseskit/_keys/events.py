@@ -50,4 +50,11 @@ class Resize:
     cols: int
 
 
-Event: TypeAlias = Key | Mouse | Paste | Resize
+@dataclass(frozen=True, slots=True)
+class Focus:
+    """The terminal's window has gained or lost the keyboard. It comes only after `Session.report(focus=True)`."""
+
+    focused: bool
+
+
+Event: TypeAlias = Key | Mouse | Paste | Resize | Focus

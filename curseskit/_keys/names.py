@@ -46,6 +46,8 @@ def character_key(char: str, modifiers: int = 0) -> Key | None:
         modifiers &= ~SHIFT
     else:
         base = char
+    if (base, modifiers) == ("space", SHIFT):
+        return Key("shift+space", " ")  # Shift is often still held between two words in capitals.
     if modifiers:
         return named(base, modifiers)
     return Key(base, char if char >= " " and char != "\x7f" else "")

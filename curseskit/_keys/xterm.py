@@ -11,6 +11,8 @@ from .names import CTRL, SHIFT, character_key, named
 
 PASTE_START: Final = b"\x1b[200~"
 PASTE_END: Final = b"\x1b[201~"
+FOCUS_IN: Final = b"\x1b[I"
+FOCUS_OUT: Final = b"\x1b[O"
 
 #: Keys sent as CSI or SS3 and a letter.
 LETTERS: Final = {
@@ -30,6 +32,10 @@ _KEYPAD: Final = dict(zip("jklmnopqrstuvwxyMXI", "*+,-./0123456789\r=\t", strict
 
 #: What the keypad's keys are marked with, by the private-use codes that the kitty protocol gives them.
 _KITTY_KEYPAD: Final = dict(enumerate("0123456789./*-+\r=,", start=57399))
+#: The kitty protocol's codes for F13 to F35, and for the keypad's keys when Num Lock is off.
+_KITTY_NAMED: Final = {57363 + number: f"f{number}" for number in range(13, 36)} | dict(
+    enumerate("left right up down pageup pagedown home end insert delete begin".split(), start=57417)
+)
 _PRIVATE_USE: Final = range(0xE000, 0xF900)
 _SURROGATES: Final = range(0xD800, 0xE000)
 _KITTY_RELEASE: Final = b"3"
@@ -38,6 +44,8 @@ _RXVT_ARROWS: Final = {"a": "up", "b": "down", "c": "right", "d": "left"}
 _RXVT_MODIFIERS: Final = {"~": 0, "$": SHIFT, "^": CTRL, "@": CTRL | SHIFT}
 
 _KEY: Final = re.compile(rb"\x1b([\[O])(\d*)(?::[\d:]*)?(?:;(\d*)(?::(\d))?(?:;(\d*)[\d:]*)?)?([$@-~])")
+#: In the kitty protocol a key's code may be followed by that of its shifted character, and of its US layout's.
+_ALTERNATES: Final = re.compile(rb"\x1b\[\d+:(\d*):?(\d*)")
 
 
 def key_of(sequence: bytes) -> Key | None:
@@ -55,11 +63,11 @@ def key_of(sequence: bytes) -> Key | None:
     if ss3 and final in _KEYPAD:
         return character_key(_KEYPAD[final], modifiers)
     if final == "u":
-        return _coded_key(first, modifiers) if match[2] else None
+        return _coded_key(_kitty_code(sequence, first, modifiers), modifiers) if match[2] else None
     if final == "~" and first == 27:  # modifyOtherKeys
         return _coded_key(int(match[5]), modifiers) if match[5] else None
     if final in _RXVT_MODIFIERS:
-        base = NUMBERS.get(first) if match[2] and not ss3 else None
+        base = (NUMBERS.get(first) or _KITTY_NAMED.get(first)) if match[2] and not ss3 else None
         return named(base, modifiers | _RXVT_MODIFIERS[final]) if base else None
     if final in _RXVT_ARROWS and len(sequence) == 3:
         return named(_RXVT_ARROWS[final], CTRL if ss3 else SHIFT)
@@ -70,7 +78,20 @@ def key_of(sequence: bytes) -> Key | None:
     return named(LETTERS[final], modifiers) if final in LETTERS else None
 
 
+def _kitty_code(sequence: bytes, code: int, modifiers: int) -> int:
+    """Choose among a key's codes the one that other terminals send: Alt-# for Alt-Shift-3, and Ctrl-C in any script."""
+    if alternates := _ALTERNATES.match(sequence):
+        shifted, latin = alternates.groups()
+        if latin and code > 0x7F and modifiers & CTRL:
+            return int(latin)
+        if shifted and modifiers & SHIFT:
+            return int(shifted)
+    return code
+
+
 def _coded_key(code: int, modifiers: int) -> Key | None:
+    if code in _KITTY_NAMED:
+        return named(_KITTY_NAMED[code], modifiers)
     if code in _KITTY_KEYPAD:
         return character_key(_KITTY_KEYPAD[code], modifiers)
     if code > sys.maxunicode or code in _PRIVATE_USE or code in _SURROGATES:

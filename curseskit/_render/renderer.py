@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Final
 
-from .._frame import SHELL_MODES, Frame, Redraw, Style, Text
+from .._frame import SHELL_MODES, Frame, Modes, Redraw, Style, Text
 from .._terminfo import Terminfo
 from .capabilities import encode
 from .cells import repaint, update
@@ -42,14 +42,13 @@ class Renderer:
             return b"", curscr
         terminal, switches = self._terminal, self._switches
         out: list[str] = []
-        palette = frame.palette
+        palette, modes = frame.palette, curscr.modes
         y = x = LOST
         if terminal.can.full_screen:
-            if old is not None and old.alternate != frame.alternate:
-                out.append(self._leave(curscr))
+            if old is None or old.alternate != frame.alternate:
+                leaving, modes = self._leave(curscr)
+                out.append(leaving + _end_link(curscr) + self._enter(frame))
                 old = None
-            if old is None:
-                out.append(_end_link(curscr) + self._enter(frame))
             if frame.colors or (old is not None and old.colors):
                 palette = self._redefine_colors(curscr, old, frame, out)
             writer = Writer(terminal, frame, palette, out, curscr.y, curscr.x)
@@ -60,8 +59,8 @@ class Renderer:
                 out.append(switches.title(title, frame.title))
         else:
             out.append(_as_lines(old, frame))
-        if curscr.modes is not frame.modes:
-            out.append(switches.modes(curscr.modes, frame.modes))
+        if modes is not frame.modes:
+            out.append(switches.modes(modes, frame.modes))
         if frame.bells > curscr.bells:
             out.append(switches.bell)
         if frame.flashes > curscr.flashes:
@@ -73,7 +72,8 @@ class Renderer:
 
     def stream(self, curscr: Curscr, text: Text) -> tuple[bytes, Curscr]:
         """Return the bytes that print text at the user's cursor, leaving full-screen mode first, and the new state."""
-        before = self._leave(curscr) + self._switches.modes(curscr.modes, text.modes)
+        leaving, modes = ("", curscr.modes) if curscr.frame is None else self._leave(curscr)
+        before = leaving + self._switches.modes(modes, text.modes)
         plain = (curscr.known or curscr.frame is not None) and b"\x1b" not in text.data and b"\x0e" not in text.data
         data, printing = self._printer.translate(text.data, curscr.printing)
         after = Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain, printing)
@@ -82,7 +82,8 @@ class Renderer:
     def restore(self, curscr: Curscr) -> bytes:
         """The bytes that put the terminal back as a shell expects it."""
         pen = self._terminal.pens.reset if curscr.frame is None and not curscr.known else ""
-        return encode(_end_link(curscr) + pen + self._leave(curscr) + self._switches.modes(curscr.modes, SHELL_MODES))
+        leaving, modes = self._leave(curscr)
+        return encode(_end_link(curscr) + pen + leaving + self._switches.modes(modes, SHELL_MODES))
 
     def _enter(self, frame: Frame) -> str:
         if frame.alternate and self._switches.enter_alternate:
@@ -92,7 +93,13 @@ class Renderer:
         lines = len(frame.text) if frame.alternate else len(frame.text) - 1
         return self._terminal.pens.reset + "\r" + "\n" * lines
 
-    def _leave(self, curscr: Curscr) -> str:
+    def _leave(self, curscr: Curscr) -> tuple[str, Modes]:
+        """Return the sequences that leave the screen that the terminal is on, and the modes that it then has."""
+        # In kitty's protocol each screen has a keyboard mode of its own, which can be undone only from that screen.
+        modes = curscr.modes._replace(modified_keys=False) if curscr.modes.modified_keys else curscr.modes
+        return self._switches.modes(curscr.modes, modes) + self._leave_picture(curscr), modes
+
+    def _leave_picture(self, curscr: Curscr) -> str:
         frame, terminal, switches = curscr.frame, self._terminal, self._switches
         if frame is None or not terminal.can.full_screen:
             return ""

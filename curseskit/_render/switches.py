@@ -13,6 +13,9 @@ MAX_TITLE: Final = 256
 _CURSOR_KEYS: Final = (CSI + "?1l", CSI + "?1h")
 _KEYPAD: Final = ("\x1b>", "\x1b=")
 _TITLE_STACK: Final = (CSI + "22;0;0t", CSI + "23;0;0t")
+#: Each asks for, or ends, both xterm's modifyOtherKeys and kitty's protocol, whose flags 1 and 4 tell keys apart and
+#: name their shifted characters. A terminal skips the one that it lacks.
+_MODIFIED_KEYS: Final = (f"{CSI}<u{CSI}>4m", f"{CSI}>4;2m{CSI}>5u")
 _NOTHING: Final = ("", "")
 
 
@@ -57,6 +60,8 @@ class Switches:
         self._has_mouse: Final = can.ecma or string(terminfo, "kmous").startswith(CSI)
         self._paste: Final = _switch(terminfo, "BD", "BE", 2004, can.ecma)
         self._focus: Final = _switch(terminfo, "fd", "fe", 1004, can.ecma)
+        # An older terminal might overlook the < or >, and restore its cursor or underline its text.
+        self._modified_keys: Final = _MODIFIED_KEYS if can.takes_osc else _NOTHING
 
         # The app may have asked in another terminal's terms, so each of DEC's two modes is set only if this one has it.
         transmit = string(terminfo, "smkx")
@@ -87,6 +92,7 @@ class Switches:
             (old.app_cursor or old.app_keypad, new.app_cursor or new.app_keypad, self._other_keypad),
             (old.paste, new.paste, self._paste),
             (old.focus, new.focus, self._focus),
+            (old.modified_keys, new.modified_keys, self._modified_keys),
         ):
             if before != after:
                 out += sequences[1] if after else sequences[0]

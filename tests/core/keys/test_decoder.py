@@ -30,6 +30,9 @@ CASES = {
     b"\x1bOM\x1bOp\x1bOy\x1bOk": ["enter", "0", "9", "+"],
     b"\x1b[27;5;13~\x1b[13;2u\x1b[97;6u\x1b[97;2u": ["ctrl+enter", "shift+enter", "ctrl+shift+a", "A"],
     b"\x1b[97;1:3u\x1b[57400u\x1b[1;65A": ["1", "up"],  # kitty: a release, the keypad, Caps Lock
+    b"\x1b[27u\x1b[57419u\x1b[57424;2u\x1b[57427~\x1b[57376u": ["escape", "up", "shift+end", "begin", "f13"],
+    b"\x1b[51:35;4u\x1b[1089::99;5u\x1b[1089::99;3u": ["alt+#", "ctrl+c", "alt+\u0441"],  # kitty: other layouts
+    b"\x1b[I\x1b[Oa": ["a"],  # Focus reports make no event until they are asked for.
     # The mouse
     b"\x1b[<0;11;4M\x1b[<0;11;4m": [Mouse(3, 10, "left", "press"), Mouse(3, 10, "left", "release")],
     b"\x1b[<34;500;300M\x1b[<35;1;1M": [Mouse(299, 499, "right", "move"), Mouse(0, 0, None, "move")],
