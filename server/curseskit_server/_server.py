@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import os
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, Unpack
 
-from ._auth.policies import Auth, rules_for
+from ._auth.policies import Auth, AuthorizedKeys, rules_for
 from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
+from ._config.server_files import ServerFiles
 from ._config.settings import App, Settings
 from ._errors import SetupError
 from ._network.limits import raise_open_file_limit
@@ -72,18 +75,24 @@ async def run_server(
     *,
     host_key: asyncssh.SSHKey | None = None,
     on_crash: Callable[[str | None, BaseException], None] | None = None,
+    config_file: Path | None = None,
 ) -> AsyncIterator[Server]:
-    """`serve`, with what a test needs too: a host key that is in no file, and a call for each crash with its user."""
+    """`serve`, with what the command and the test client need too.
+
+    `host_key` is a key that is in no file, `on_crash` is called for each crash with its user, and `config_file` is
+    kept from sandboxes.
+    """
     # Imported here, since they take most of the time that importing the package would.
     from ._network.metrics_endpoint import serve_metrics
     from ._network.port import BoundPort
     from ._sessions.lobby import Lobby
     from ._telemetry.metrics import Metrics
-    from ._transports.ssh.host_key import load_host_key
+    from ._transports.ssh.host_key import default_host_key_path, load_host_key
     from ._transports.ssh.listener import SSHListener
 
     check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
     settings, apps, metrics = Settings(**options), _apps(app, args), Metrics()
+    files = _server_files(None if host_key or settings.host_key else default_host_key_path(), auth, config_file)
     loop = asyncio.get_running_loop()
     raise_open_file_limit()
     async with AsyncExitStack() as outer:
@@ -91,8 +100,10 @@ async def run_server(
         listener: SSHListener | None = None
         stopped_at = loop.time()
         try:
-            async with Lobby(apps, settings, metrics, on_crash) as lobby:
+            async with Lobby(apps, settings, metrics, on_crash, files) as lobby:
                 rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)
+                if rules.open and not port.is_local:
+                    _warn_of_unconfined_commands(apps)
                 host_key = host_key or load_host_key(settings.host_key)
                 metrics_port = None
                 if settings.metrics_port is not None:
@@ -125,6 +136,21 @@ async def run_server(
             if listener:
                 await listener.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
                 event("stopped")
+
+
+def _server_files(default_host_key: Path | None, auth: Auth | None, config_file: Path | None) -> ServerFiles:
+    """The files that a sandbox must be kept from and that Settings does not name."""
+    hidden = [("the config file", config_file)] if config_file else []
+    if isinstance(auth, AuthorizedKeys):
+        hidden.append(("the authorized keys file", Path(os.path.expanduser(auth.path))))
+    return ServerFiles((("the host key", default_host_key),) if default_host_key else (), tuple(hidden))
+
+
+def _warn_of_unconfined_commands(apps: Mapping[str, App]) -> None:
+    for name, app in apps.items():
+        if app.exec is not None and app.isolation != "sandbox":
+            reason = "anybody can connect, and do all that this program can"
+            event("unconfined", level=logging.WARNING, app=name, reason=reason, advice="add --isolation sandbox")
 
 
 async def _drain(lobby: Lobby, seconds: float, sessions: int) -> None:

@@ -10,11 +10,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TextIO
 
-from .. import AuthorizedKeys, Guests, NoAuth, serve
+from .. import AuthorizedKeys, Guests, NoAuth
 from .._collector import collector
 from .._config.kinds import suggestion
 from .._config.schema import CommandOptions
 from .._errors import SetupError
+from .._server import run_server
 from .._telemetry.log import event, printable
 from .flags import HelpWanted
 from .help import help_for
@@ -97,7 +98,8 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline) -> None:
     signals = StopSignals(deadline, plan.settings.drain_timeout)
     status = 1
     try:
-        async with serve(plan.apps, auth=_auth(plan.process), **vars(plan.settings)) as server:
+        auth, options = _auth(plan.process), vars(plan.settings)
+        async with run_server(plan.apps, (), auth, options, config_file=plan.process.config) as server:
             deadline.terminals = lambda: server._lobby.terminals
             # Signals are taken over only now, since Ctrl-C must still interrupt an app that is slow to import.
             signals.listen()

@@ -17,7 +17,7 @@ from .library import asyncssh
 
 def load_host_key(path: Path | None) -> asyncssh.SSHKey:
     """Read the host key, after making it if the file is missing. Raises SetupError."""
-    path = path or _default_path()
+    path = path or default_host_key_path()
     if not os.path.exists(path):
         try:
             _create(Path(os.path.realpath(path)))
@@ -58,7 +58,8 @@ def _halves_agree(key: asyncssh.SSHKey, text: str) -> bool:
         return False
 
 
-def _default_path() -> Path:
+def default_host_key_path() -> Path:
+    """Where the host key is kept if no file is named. Raises SetupError for a user with no home."""
     state = os.environ.get("XDG_STATE_HOME", "")
     if not os.path.isabs(state):
         state = os.path.expanduser("~/.local/state")
