@@ -80,6 +80,7 @@ class Collector:
         """Keep long-lived objects out of collections inside the block. This is only for a process that is ours."""
         freezer = self._freezer = Freezer()
         loop = asyncio.get_running_loop()
+        timer: asyncio.TimerHandle
         seen = None
 
         def look() -> None:

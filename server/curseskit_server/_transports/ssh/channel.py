@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Callable
+from time import monotonic
 from typing import TYPE_CHECKING, Final, TypeVarTuple
 
 from curseskit._internal import DEFAULT_PTY_MODES
@@ -65,7 +66,7 @@ class SSHChannel(SessionCallbacks):
 
     @property
     def behind(self) -> bool:
-        if self._tcp.stalled or self.ssh.queuing:
+        if self._tcp.stalled or self._connection.pacer.full or self.ssh.queuing:
             return True
         return self._low_window > 0 and self.ssh.send_window < self._low_window and not self._probing
 
@@ -100,19 +101,25 @@ class SSHChannel(SessionCallbacks):
         self._set_timer(CLOSE_TIMEOUT, self._give_up)
 
     def _send(self, data: bytes, stream: int | None) -> None:
-        ssh = self.ssh
-        stopping = self._connection.listener.closing
-        if stream is None and not stopping and (packet := ssh.seal(data)):
-            self._tcp.flush(packet)
-        elif ssh.is_closing():
+        ssh, connection = self.ssh, self._connection
+        if ssh.is_closing():
             return
-        elif stopping:
+        if connection.listener.closing:
             ssh.write(data, stream)  # This is flushed with the exit status, which saves a write for each session.
             return
+        ping_before = ping_after = False
+        if not connection.pacer.is_small(len(data)):
+            ping_before, ping_after = connection.pacer.pings_around(len(data), monotonic())
+        self._tcp.cork()
+        if ping_before:
+            connection.send_ping()
+        if stream is None and (packet := ssh.seal(data)):
+            self._tcp.write(packet)
         else:
-            self._tcp.cork()
             ssh.write(data, stream)
-            self._tcp.flush()
+        if ping_after:
+            connection.send_ping()
+        self._tcp.flush()
         if self._low_window and ssh.send_window < self._low_window:
             self._probing = False
             self._set_timer(PROBE_INTERVAL, self._probe)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 from functools import cache, partial
+from time import monotonic
 from typing import TYPE_CHECKING, Final
 
 from ..._auth.keys import Offer
@@ -16,6 +18,7 @@ from .internals.channel import BaseChannel
 from .internals.client_key import ClientKey
 from .internals.connection import BaseConnection
 from .library import asyncssh
+from .pacer import Pacer
 
 if TYPE_CHECKING:
     from .listener import SSHListener
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
 MAX_SPARE_CHANNELS: Final = 128
 #: The least that a client may give as its maximum packet size. With less, a frame could take thousands of packets.
 MIN_PACKET_SIZE: Final = 256
+#: Seconds for which output waits for a client's first answer to a ping.
+FIRST_ANSWER_TIME: Final = 5.0
 
 
 class SSHConnection(BaseConnection):
@@ -38,6 +43,9 @@ class SSHConnection(BaseConnection):
         self.listener = listener
         self.tcp = tcp
         self.channels: list[SSHChannel] = []
+        self.pacer = Pacer()
+        #: The timer for the client's first answer to a ping. It stays here when it has been cancelled.
+        self._first_answer: asyncio.TimerHandle | None = None
         self._sessions = 0
         #: Sessions that are over, and whose client has yet to take the last output.
         self._closing = 0
@@ -146,6 +154,30 @@ class SSHConnection(BaseConnection):
         if not self._sessions:
             self.tcp.set_deadline(reasons.NO_SESSION)
 
+    # The pace of output.
+
+    def send_keepalive(self) -> None:
+        if not self.pacer.awaiting_answer:
+            self.pacer.ping_sent(monotonic())
+            self.send_ping()
+
+    def send_ping(self) -> None:
+        if self._first_answer is None:
+            self._first_answer = self.listener.loop.call_later(FIRST_ANSWER_TIME, self._no_first_answer)
+        super().send_ping()
+
+    def ping_answered(self) -> None:
+        if self._first_answer:
+            self._first_answer.cancel()
+        was_full = self.pacer.full
+        self.pacer.answered(monotonic())
+        if was_full and not self.pacer.full:
+            self.caught_up()
+
+    def _no_first_answer(self) -> None:
+        self.pacer.do_without_answers()
+        self.caught_up()
+
     def caught_up(self) -> None:
         channels = self.channels
         if len(channels) > 1:
@@ -166,6 +198,8 @@ class SSHConnection(BaseConnection):
         self.tcp.refuse(reasons.FLOOD)
 
     def ended(self, error: Exception | None) -> None:
+        if self._first_answer:
+            self._first_answer.cancel()
         if self.tcp.dismissed:
             return
         if error and not isinstance(error, asyncssh.ConnectionLost | asyncssh.PermissionDenied):

@@ -35,15 +35,16 @@ async def fill(probe):
     return written
 
 
-@pytest.mark.parametrize(("size", "packets"), [(1, 1), (70_000, 3)])
+@pytest.mark.parametrize(("size", "packets"), [(1, 1), (70_000, 5)])
 async def test_a_frame_is_one_socket_write_made_at_once_with_no_ignore_packet(start, monkeypatch, size, packets):
+    """A long frame has a ping on either side of its three packets."""
     rig = await start()
     connection = await rig.connect()
     output, probe = await rig.session(connection)
     writes, before = socket_writes(rig, monkeypatch), connection._recv_seq
     probe.channel.write(b"x" * size)
     assert len(writes) == 1
-    await until(lambda: len(output.data) == size)
+    await until(lambda: len(output.data) == size and not probe.channel.behind)
     assert (len(writes), connection._recv_seq - before) == (1, packets)
 
 
@@ -109,10 +110,37 @@ async def test_an_openssh_whose_terminal_is_blocked(start, monkeypatch):
 
 async def test_a_client_that_returns_window_late_is_never_held_back(start):
     output, probe = await (await start()).session()
+    pacer = probe.channel._connection.pacer
     for sent in range(100_000, 5_000_000, 100_000):
         assert not probe.channel.behind
         probe.channel.write(b"x" * 100_000)
-        await until(lambda sent=sent: len(output.data) == sent)
+        await until(lambda sent=sent: len(output.data) == sent and not pacer.awaiting_answer)
+
+
+async def test_behind_until_the_ping_after_much_output_is_answered(start):
+    rig = await start()
+    connection = await rig.connect()
+    output, probe = await rig.session(connection)
+    transport_of(connection).pause_reading()
+    probe.channel.write(FRAME * 2)
+    assert probe.channel.behind
+    assert not probe.channel._tcp.stalled
+    transport_of(connection).resume_reading()
+    await until(lambda: probe.wakes and not probe.channel.behind)
+    assert output.data == FRAME * 2
+
+
+async def test_a_client_that_never_answers_pings_still_gets_its_output(start, monkeypatch):
+    monkeypatch.setattr("curseskit_server._transports.ssh.connection.FIRST_ANSWER_TIME", 0.05)
+    rig = await start()
+    connection = await rig.connect()
+    output, probe = await rig.session(connection)
+    connection._process_keepalive_at_openssh_dot_com_global_request = lambda packet: None
+    for sent in range(1, 11):
+        probe.channel.write(FRAME * 2)
+        await until(lambda sent=sent: len(output.data) == 20_000 * sent and not probe.channel.behind)
+    assert probe.wakes
+    assert len(probe.channel._connection.pacer._pings) == 2
 
 
 async def test_behind_during_a_key_exchange_and_woken_after_it(start):
@@ -148,7 +176,7 @@ async def test_answers_that_are_never_read_do_not_pile_up(start, monkeypatch):
     connection = await rig.connect()
     _, probe = await rig.session(connection, window=1 << 30)
     transport_of(connection).pause_reading()
-    await fill(probe)
+    probe.channel.write(bytes(4 << 20))
     (server_side,) = (each._transport for each in rig.listener.connections)
     for _ in range(100):
         connection._send_global_request(b"anything", want_reply=True)
@@ -212,7 +240,7 @@ async def test_a_stalled_user_of_a_real_app_gets_the_present_and_not_the_history
 
 
 def test_every_hook_of_ours_replaces_one_of_asyncsshs():
-    ours = {"_open_channel", "_refuse_request", "_take_input", "_window_adjusted", "_abc_impl"}
+    ours = {"_open_channel", "_refuse_request", "_take_answer", "_take_input", "_window_adjusted", "_abc_impl"}
     for cls, base in (
         (internals.BaseConnection, asyncssh.SSHServerConnection),
         (BaseChannel, asyncssh.SSHServerChannel),

@@ -156,5 +156,19 @@ async def test_a_password_arrives_as_it_was_typed(start, session_io):
     assert await session_io(rig, password="other") is None
 
 
+async def test_each_answers_the_pings_that_pace_heavy_output(start, session_io, monkeypatch):
+    monkeypatch.setattr("curseskit_server._transports.ssh.connection.FIRST_ANSWER_TIME", 3600)
+
+    async def heavy(session):
+        for _ in range(40):
+            session.stdscr.addstr(0, 0, os.urandom(900).hex())
+            session.stdscr.noutrefresh()
+            await session.drain()
+        session.stdscr.clear()
+        return await app(session)
+
+    assert await session_io(await start(heavy, fps=1000))
+
+
 async def test_an_ecdsa_host_key(start, session_io):
     assert await session_io(await start(app, key=new_key("ecdsa-sha2-nistp256")))

@@ -85,7 +85,8 @@ class BaseConnection(asyncssh.SSHServerConnection):
         """The bytes that a client signs for this login request (RFC 4252 section 7)."""
         return asyncssh.packet.String(self._session_id) + request
 
-    def send_keepalive(self) -> None:
+    def send_ping(self) -> None:
+        """Send a request that every client refuses. `ping_answered` is called for each refusal, in order."""
         self._send_global_request(b"keepalive@openssh.com", want_reply=True)
 
     def send_packet(self, pkttype: int, *args: bytes, handler: Any = None) -> None:
@@ -211,6 +212,9 @@ class BaseConnection(asyncssh.SSHServerConnection):
         if b"forward" in name:
             self.forwarding_requested()
 
+    def _take_answer(self, _pkttype: int, _pktid: int, _packet: _Packet) -> None:
+        self.ping_answered()
+
     _packet_handlers: Any = {  # noqa: RUF012
         **asyncssh.SSHServerConnection._packet_handlers,
         _messages.MSG_IGNORE: do_nothing,
@@ -219,8 +223,8 @@ class BaseConnection(asyncssh.SSHServerConnection):
         _messages.MSG_SERVICE_REQUEST: _process_service_request,
         _messages.MSG_CHANNEL_OPEN: _open_channel,
         _messages.MSG_GLOBAL_REQUEST: _refuse_request,
-        _messages.MSG_REQUEST_SUCCESS: do_nothing,
-        _messages.MSG_REQUEST_FAILURE: do_nothing,
+        _messages.MSG_REQUEST_SUCCESS: _take_answer,
+        _messages.MSG_REQUEST_FAILURE: _take_answer,
     }
 
     def login_requested(self, user: str, method: str) -> bool:
@@ -239,6 +243,9 @@ class BaseConnection(asyncssh.SSHServerConnection):
 
     def caught_up(self) -> None:
         """Called when output may flow again: the socket has drained, or a key exchange has ended."""
+        raise NotImplementedError
+
+    def ping_answered(self) -> None:
         raise NotImplementedError
 
     def flooded(self) -> None:
