@@ -22,8 +22,7 @@ from ._tty import LineModes, Tty
 
 if TYPE_CHECKING:
     from ._emulator import Emulator
-    from .toolkit import _guards
-    from .toolkit._devices import Devices, KeyInput, UserOutput
+    from .toolkit._script import ScriptTerminal
     from .toolkit._session_io import on_session_io
 
 __all__ = [
@@ -38,26 +37,23 @@ __all__ = [
     "Console",
     "CursesModules",
     "Decoder",
-    "Devices",
     "Emulator",
     "Frame",
     "FrameScheduler",
     "Inbox",
-    "KeyInput",
     "LineModes",
     "Link",
     "Modes",
     "Notice",
     "PtyModes",
+    "ScriptTerminal",
     "SessionIO",
     "Style",
     "Terminfo",
     "Text",
     "Translator",
     "Tty",
-    "UserOutput",
     "Viewer",
-    "_guards",
     "char_width",
     "cut",
     "encode",
@@ -71,10 +67,7 @@ __all__ = [
 #: The modules of these names import bittty or prompt_toolkit, which many servers never need.
 _ON_FIRST_USE: Final = {
     "Emulator": "._emulator",
-    "Devices": ".toolkit._devices",
-    "_guards": ".toolkit",
-    "KeyInput": ".toolkit._devices",
-    "UserOutput": ".toolkit._devices",
+    "ScriptTerminal": ".toolkit._script",
     "on_session_io": ".toolkit._session_io",
 }
 

@@ -34,13 +34,15 @@ class SessionIO:
     max_pad_cells: int = 50_000_000
     #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
     on_input: Callable[[bytes], None] | None = None
+    #: Set by a host that has a terminal driver. It takes all input, and puts in the inbox what its rules leave.
+    driver: Callable[[bytes], None] | None = None
     #: Set by the host. Called on the event loop after `size` has changed.
     on_resize: Callable[[], None] | None = None
     #: Set by whoever holds the terminals. Called when `size` has changed, before `on_resize` tells the app.
     on_any_resize: Callable[[], None] | None = None
 
     def feed(self, data: bytes) -> None:
-        self.inbox.put(data)
+        (self.driver or self.inbox.put)(data)
         if self.on_input:
             self.on_input(data)
 

@@ -1,6 +1,7 @@
 """prompt_toolkit takes itself to own the process. These changes to it stop that, and do nothing outside a session.
 
-They use its private parts, so its minor version is pinned and each has a test.
+They are in place while any session uses them. They use its private parts, so its minor version is pinned and each has
+a test.
 """
 
 from __future__ import annotations
@@ -10,8 +11,9 @@ import functools
 import importlib
 import sys
 import threading
+from abc import ABCMeta
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Final
 
@@ -37,22 +39,43 @@ MAX_CACHED_CELLS: Final = 50_000
 entered: Final[ContextVar[tuple[Devices, PrintStream] | None]] = ContextVar("curseskit.toolkit", default=None)
 
 _lock: Final = threading.Lock()
-_installed = False
+_users: Final[set[object]] = set()
+_undo: Final = ExitStack()
 _script_terminal: Callable[[], Devices | None] | None = None
 
 
-def install(script_terminal: Callable[[], Devices | None] | None = None) -> None:
-    """`script_terminal` gives the terminal of the hosted script that is running, if any."""
-    global _installed, _script_terminal
+def hold(user: object, script_terminal: Callable[[], Devices | None] | None = None) -> None:
+    """Keep the changes in place until `user` is released. `script_terminal` gives the running script's devices."""
+    global _script_terminal
     with _lock:
         _script_terminal = script_terminal or _script_terminal
-        if not _installed:
-            _installed = True
+        if not _users:
             _guard_application()
             _guard_devices()
             _guard_stdio()
             _guard_filters()
-            screen._CHAR_CACHE.size = MAX_CACHED_CELLS
+            _set(screen._CHAR_CACHE, "size", MAX_CACHED_CELLS)
+        _users.add(user)
+
+
+def hold_for_this_task() -> None:
+    """Keep the changes in place until the running task ends, since what it has started may go on until then."""
+    if (task := asyncio.current_task()) and task not in _users:
+        hold(task)
+        task.add_done_callback(release)
+
+
+def release(user: object) -> None:
+    """Put prompt_toolkit back as it was, if this was the last user of the changes."""
+    with _lock:
+        _users.discard(user)
+        if not _users:
+            _undo.close()
+
+
+def _set(owner: object, name: str, value: object) -> None:
+    _undo.callback(setattr, owner, name, type(owner) if name == "__class__" else vars(owner)[name])
+    setattr(owner, name, value)
 
 
 def _terminal() -> Devices | None:
@@ -62,7 +85,7 @@ def _terminal() -> Devices | None:
 
 
 def _in_session(owner: object, name: str, *, scripts: bool = True) -> Callable[[Callable[..., Any]], None]:
-    """Replace a function inside sessions. The replacement is given the original and the Terminal first."""
+    """Replace a function inside sessions. The replacement is given the original and the Devices first."""
 
     def replace(replacement: Callable[..., Any]) -> None:
         original = getattr(owner, name)
@@ -74,7 +97,7 @@ def _in_session(owner: object, name: str, *, scripts: bool = True) -> Callable[[
                 return original(*args, **kwargs)
             return replacement(original, terminal, *args, **kwargs)
 
-        setattr(owner, name, guarded)
+        _set(owner, name, guarded)
 
     return replace
 
@@ -101,7 +124,7 @@ def _guard_application() -> None:
             return await unguarded(app, pre_run, *args, **kwargs)
         return await unguarded(app, pre_run, False, False, asyncio.get_running_loop().slow_callback_duration)
 
-    Application.run_async = run_async  # type: ignore[assignment,method-assign]
+    _set(Application, "run_async", run_async)
 
     @_in_session(Application, "run", scripts=False)
     def run(original: Any, terminal: Devices, app: Application[Any], *args: Any, **kwargs: Any) -> Any:
@@ -164,22 +187,25 @@ class _CurrentSession:
         return terminal.session if terminal else self._variable.get()
 
 
-def _guard_devices() -> None:
-    sessions._current_app_session = _CurrentSession(sessions._current_app_session)  # type: ignore[assignment]
-    _instead(importlib.import_module("prompt_toolkit.shortcuts.prompt"), "is_dumb_terminal", lambda: False)
+class _InputClass(ABCMeta):
+    """Makes `Vt100Input(...)` give the session's input. A `__new__` could not be taken off the class again."""
 
-    def new_input(cls: type, *args: Any, **kwargs: Any) -> Any:
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         terminal = _terminal()
-        return terminal.input if terminal and cls is Vt100Input else object.__new__(cls)
+        return terminal.input if terminal and cls is Vt100Input else super().__call__(*args, **kwargs)
 
-    Vt100Input.__new__ = staticmethod(new_input)  # type: ignore[method-assign]
+
+def _guard_devices() -> None:
+    _set(sessions, "_current_app_session", _CurrentSession(sessions._current_app_session))
+    _instead(importlib.import_module("prompt_toolkit.shortcuts.prompt"), "is_dumb_terminal", lambda: False)
+    _set(Vt100Input, "__class__", _InputClass)
     from_pty = Vt100_Output.from_pty.__func__  # type: ignore[attr-defined]
 
     def new_output(cls: type, *args: Any, **kwargs: Any) -> Any:
         terminal = _terminal()
         return terminal.output if terminal and cls is Vt100_Output else from_pty(cls, *args, **kwargs)
 
-    Vt100_Output.from_pty = classmethod(new_output)  # type: ignore[assignment,method-assign]
+    _set(Vt100_Output, "from_pty", classmethod(new_output))
 
 
 class _SysOfPatchStdout:
@@ -195,7 +221,7 @@ class _SysOfPatchStdout:
 
 def _guard_stdio() -> None:
     """A coroutine app has no process of its own, so nothing may reach the server's terminal through it."""
-    vars(sys.modules[StdoutProxy.__module__])["sys"] = _SysOfPatchStdout()
+    _set(sys.modules[StdoutProxy.__module__], "sys", _SysOfPatchStdout())
     _instead(StdoutProxy, "_start_write_thread", lambda: None, scripts=False)
     _instead(StdoutProxy, "close", lambda: None, scripts=False)
     _instead(StdoutProxy, "flush", lambda: None, scripts=False)

@@ -83,7 +83,7 @@ class _Line(io.TextIOBase):
 @contextmanager
 def on_session_io(session_io: SessionIO) -> Iterator[Devices]:
     """Make the SessionIO prompt_toolkit's terminal in this context."""
-    _guards.install()
+    _guards.hold_for_this_task()
     keys = _InboxInput(session_io)
     console = Console(session_io, reply=keys.answer)
     terminal = Devices(keys, UserOutput(session_io, cast(TextIO, _Line(session_io, console)), keys), own_stdio=False)

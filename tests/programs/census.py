@@ -9,13 +9,13 @@ import sys
 from types import FunctionType
 
 from curseskit_server import NoAuth, serve
-from curseskit_server._hosts.thread.virtual import Process
+from curseskit_server._hosts.thread.virtual.process import VirtualProcess
 
 
 def _is_of_a_session(thing):
     if type(thing) is FunctionType:
         return thing.__builtins__ is not vars(builtins) and "__import__" in thing.__builtins__
-    return type(thing) is Process
+    return type(thing) is VirtualProcess
 
 
 def count():

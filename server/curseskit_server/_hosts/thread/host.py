@@ -12,9 +12,12 @@ from curseskit._internal import SessionIO
 
 from ..._config.settings import App
 from ..base import Host
-from .tty import ThreadTty
-from .virtual import Program, VirtualProcess, caches, installed
-from .virtual.descriptors import Descriptors
+from .virtual.base.program import Program
+from .virtual.imports import caches
+from .virtual.install import installed
+from .virtual.process import VirtualProcess
+from .virtual.settings.environ import Inherited
+from .virtual.terminal.held_descriptors import Descriptors
 
 _SOON: Final = 0.5
 _AT_THE_LATEST: Final = 300.0
@@ -25,6 +28,8 @@ class ThreadHost(Host):
 
     def __init__(self, app: App) -> None:
         self._program = Program(app)
+        self._inherited = Inherited()
+        self._variables = dict(app.env)
         self.terminal = app.env.get("TERM")
         self._homes = None
         if app.home:
@@ -55,7 +60,7 @@ class ThreadHost(Host):
             return await self._run(session_io, variables | {"HOME": str(home)})
 
     async def _run(self, session_io: SessionIO, variables: dict[str, str]) -> int:
-        process = VirtualProcess(self._program, session_io, variables | dict(self._program.env), ThreadTty)
+        process = VirtualProcess(self._program, session_io, self._inherited.with_own(variables | self._variables))
         self._running += 1
         try:
             return await process.run()

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from curseskit_server._hosts.thread.virtual import spawning
+from curseskit_server._hosts.thread.virtual.subprocesses import spawning
 
 REPORT = """
 import os, signal, sys

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from curseskit_server import App
-from curseskit_server._hosts.thread.virtual.children import Children
-from curseskit_server._hosts.thread.virtual.descriptors import Descriptors
+from curseskit_server._hosts.thread.virtual.concurrency.children import Children
+from curseskit_server._hosts.thread.virtual.terminal.held_descriptors import Descriptors
 from tests.support import until
 
 

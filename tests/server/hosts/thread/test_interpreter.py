@@ -14,7 +14,7 @@ import pytest
 
 from curseskit_clients import launch
 from curseskit_server import App, SetupError
-from curseskit_server._hosts.thread.virtual import patching
+from curseskit_server._hosts.thread.virtual.base import patching
 
 
 def since(*release):

@@ -19,7 +19,7 @@ import pytest
 
 from curseskit_clients import Identity, launch
 from curseskit_server import App
-from curseskit_server._hosts.thread.virtual.sharing import Sharing
+from curseskit_server._hosts.thread.virtual.base.sharing import Sharing
 
 
 async def in_turn(first, *lines):

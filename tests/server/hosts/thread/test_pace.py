@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from curseskit_server._hosts.thread.virtual import pace as pace_module
-from curseskit_server._hosts.thread.virtual.pace import Pace
+from curseskit_server._hosts.thread.virtual.base import pace as pace_module
+from curseskit_server._hosts.thread.virtual.base.pace import Pace
 
 INTERVAL = 1 / 60
 
@@ -58,7 +58,7 @@ def test_drawing_and_polling_runs_at_the_frame_rate(app):
     assert 595 <= app.frames <= 605
 
 
-def test_it_slows_further_for_a_stalled_client(app):
+def test_it_slows_further_for_a_stalled_link(app):
     app.scheduler.pending = True
     app.run(0.0003, "draw", "poll")
     assert app.frames < 100

@@ -336,7 +336,7 @@ async def test_printing_for_a_user_who_is_behind_is_bounded(ssh_terminal, monkey
 
 
 async def test_outside_a_session_prompt_toolkit_is_as_ever():
-    _guards.install()
+    _guards.hold_for_this_task()
     hooks = []
     with create_pipe_input() as pipe:
         pipe.send_text("hi\r")
@@ -345,3 +345,41 @@ async def test_outside_a_session_prompt_toolkit_is_as_ever():
     assert hooks == [prompts.app._breakpointhook]
     with patch_stdout():
         assert type(sys.stdout).__name__ == "StdoutProxy"
+
+
+async def test_the_changes_to_prompt_toolkit_end_with_their_last_user(ssh_terminal, tmp_path):
+    def everything():
+        modules = [module for name, module in list(sys.modules.items()) if name.startswith("prompt_toolkit.")]
+        classes = {value for module in modules for value in vars(module).values() if isinstance(value, type)}
+        classes = {each for each in classes if each.__module__.startswith("prompt_toolkit.")}
+        return {
+            **{(owner, name): id(value) for owner in (*modules, *classes) for name, value in vars(owner).items()},
+            **{(each, "__class__"): type(each) for each in classes},
+            "cells": their_screen._CHAR_CACHE.size,
+        }
+
+    def changed():
+        now = everything()
+        return [key for key in before if now[key] != before[key]]
+
+    async def main(session):
+        async with app_session(session):
+            await PromptSession().prompt_async("coroutine? ")
+
+    script = tmp_path / "asking.py"
+    script.write_text("import prompt_toolkit; prompt_toolkit.prompt('script? ')")
+    before = everything()
+    first, second = await ssh_terminal(main), await ssh_terminal(script)
+    await first.expect("coroutine?")
+    await second.expect("script?")
+    await first.press("enter")
+    await first.wait()
+    assert "cells" in changed()
+    await second.type("still mine")
+    await second.expect("script? still mine")
+    await second.press("enter")
+    await second.wait()
+    await until(lambda: not changed())
+    with create_pipe_input() as pipe:  # which is a Vt100Input
+        pipe.send_text("hi\r")
+        assert await PromptSession(input=pipe, output=DummyOutput()).prompt_async() == "hi"

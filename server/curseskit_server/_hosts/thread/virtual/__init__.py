@@ -1,10 +1,5 @@
 """A session's own view of the process, for programs that believe they have one to themselves.
 
-Each module virtualises one thing. Most have an `install(patches)`, whose replacements act only in a session's threads.
+Each module virtualises one thing, and knows the process only as a ProcessView. Most have an `install(patches)`, whose
+replacements act only in a session's threads. `process` puts the parts together, and `install` the replacements.
 """
-
-from .install import installed
-from .process import VirtualProcess
-from .program import Program
-
-__all__ = ["Program", "VirtualProcess", "installed"]

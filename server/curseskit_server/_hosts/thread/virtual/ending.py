@@ -13,39 +13,41 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from types import FrameType
-from typing import TYPE_CHECKING, Any, Final, NoReturn
+from typing import Any, Final, NoReturn
 
 from ...._telemetry.log import event
 from ...base import exit_status
-from . import force, streams
-from .current import outside, this_session_thread
-from .force import Stopped
-from .patching import Patches
-from .session_thread import wake_all
-from .system import show_exception
-
-if TYPE_CHECKING:
-    from .process import VirtualProcess
+from .base import force
+from .base.current import outside, this_session_thread
+from .base.force import Stopped
+from .base.interface import ProcessView
+from .base.patching import Patches
+from .base.session_thread import wake_all
+from .concurrency.threads import Threads
+from .settings.system import show_exception
+from .starting import start
+from .terminal import streams
 
 _INTERRUPTED: Final = 128 + signal.SIGINT
 
 
-def live(process: VirtualProcess) -> None:
+def live(process: ProcessView) -> None:
     """The main thread of a session: what the interpreter does from its start to its end."""
+    threads = process.part(Threads)
     try:
         outcome = _run(process)
         process.set_outcome(outcome)
-        process.main_returned = True
-        wake_all(process.threads.waiters)
+        threads.main_returned = True
+        wake_all(threads.waiters)
         with suppress(Stopped, KeyboardInterrupt):
-            process.threads.shut_down_pools(cancel=process.stopping)
-            others = process.threads.session_threads
-            process.threads.wait_until(lambda: all(each.daemon or each is process.main for each in tuple(others)))
+            threads.shut_down_pools(cancel=process.stopping)
+            others = threads.session_threads
+            threads.wait_until(lambda: all(each.daemon or each is threads.main for each in tuple(others)))
         _run_exit_functions(process)
         streams.flush(process)
-        if len(process.threads.session_threads) > 1:
+        if len(threads.session_threads) > 1:
             process.mute()
-            process.threads.wait_until(lambda: len(process.threads.session_threads) == 1)
+            threads.wait_until(lambda: len(threads.session_threads) == 1)
         if isinstance(outcome, int) and not process.killed:  # a crash has yet to be described
             process.modules.release()
             streams.flush(process)
@@ -53,10 +55,10 @@ def live(process: VirtualProcess) -> None:
         process.mute()
 
 
-def _run(process: VirtualProcess) -> int | BaseException:
+def _run(process: ProcessView) -> int | BaseException:
     try:
         try:
-            code = process.program.run(process)
+            code = start(process)
         except Stopped:
             return 128 + signal.SIGHUP
         except SystemExit as stop:
@@ -77,10 +79,15 @@ def _run(process: VirtualProcess) -> int | BaseException:
         return _INTERRUPTED if isinstance(problem, KeyboardInterrupt) else problem
 
 
-def _run_exit_functions(process: VirtualProcess, _original: object = None) -> None:
-    while process.exit_functions and not process.killed:
+def _exit_functions(process: ProcessView) -> list[partial[object]]:
+    functions: list[partial[object]] = process.attributes.setdefault("atexit.functions", [])
+    return functions
+
+
+def _run_exit_functions(process: ProcessView, _original: object = None) -> None:
+    while _exit_functions(process) and not process.killed:
         try:
-            process.exit_functions.pop()()
+            _exit_functions(process).pop()()
         except (SystemExit, KeyboardInterrupt):
             pass
         except Exception as problem:
@@ -88,18 +95,16 @@ def _run_exit_functions(process: VirtualProcess, _original: object = None) -> No
                 event("crash", level=logging.ERROR, error=problem, user=process.session_io.user, during="atexit")
 
 
-def _register(
-    process: VirtualProcess, original: Callable[..., Any], function: Any, /, *args: Any, **kwargs: Any
-) -> Any:
+def _register(process: ProcessView, original: Callable[..., Any], function: Any, /, *args: Any, **kwargs: Any) -> Any:
     caller: FrameType = sys._getframe(2)
     if force.is_standard(caller.f_code.co_filename) and not process.modules.owns(caller.f_globals):
         return original(function, *args, **kwargs)  # such as weakref.finalize, which does so once for everybody
-    process.exit_functions.append(partial(function, *args, **kwargs))
+    _exit_functions(process).append(partial(function, *args, **kwargs))
     return function
 
 
-def _unregister(process: VirtualProcess, _original: object, function: object, /) -> None:
-    process.exit_functions[:] = [each for each in process.exit_functions if each.func != function]
+def _unregister(process: ProcessView, _original: object, function: object, /) -> None:
+    _exit_functions(process)[:] = [each for each in _exit_functions(process) if each.func != function]
 
 
 class _Finalizers:
@@ -117,29 +122,27 @@ class _Finalizers:
                     self._known.pop(each, None)
             self._prune_at = 2 * len(self._known)
 
-    def queue_for_exit(self, process: VirtualProcess) -> None:
+    def queue_for_exit(self, process: ProcessView) -> None:
         """Have those that are due at exit called next, the newest first."""
-        process.exit_functions += [partial(each) for each in list(self._known) if each.atexit]
+        _exit_functions(process).extend([partial(each) for each in list(self._known) if each.atexit])
 
     def detach(self) -> None:
         for each in list(self._known):
             each.detach()
 
 
-def _new_finalizer(
-    process: VirtualProcess, original: Callable[..., None], new: Any, /, *args: Any, **kwargs: Any
-) -> None:
+def _new_finalizer(process: ProcessView, original: Callable[..., None], new: Any, /, *args: Any, **kwargs: Any) -> None:
     original(new, *args, **kwargs)
     if process.modules.owns(sys._getframe(2).f_globals):
         fresh = _Finalizers()
         finalizers = process.attributes.setdefault("weakref.finalizers", fresh)
         if finalizers is fresh:
-            process.exit_functions.append(partial(fresh.queue_for_exit, process))
+            _exit_functions(process).append(partial(fresh.queue_for_exit, process))
             process.cleanups.append(fresh.detach)
         finalizers.add(new)
 
 
-def _exit_now(process: VirtualProcess, _original: object, status: int) -> NoReturn:
+def _exit_now(process: ProcessView, _original: object, status: int) -> NoReturn:
     process.kill(status & 0xFF)
     this_session_thread().check()
     raise Stopped
@@ -149,7 +152,7 @@ def install(patches: Patches) -> None:
     patches.function(atexit, "register", _register)
     patches.function(atexit, "unregister", _unregister)
     patches.function(atexit, "_run_exitfuncs", _run_exit_functions)
-    patches.function(atexit, "_clear", lambda process, _: process.exit_functions.clear())
+    patches.function(atexit, "_clear", lambda process, _: _exit_functions(process).clear())
     patches.function(threading, "_register_atexit", _register)
     patches.function(weakref.finalize, "__init__", _new_finalizer)
     patches.function(os, "_exit", _exit_now)

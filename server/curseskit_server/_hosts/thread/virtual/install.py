@@ -7,37 +7,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Final
 
-from . import (
-    builtin_names,
-    children,
-    descriptors,
-    ending,
+from . import ending, self_check
+from .base.patching import Patches
+from .concurrency import children, locks, recursion, signals, threads
+from .imports import builtin_names, importing, lazy_imports, shared_curses
+from .settings import (
     environ,
-    importing,
     interpreter_settings,
-    lazy_imports,
     locales,
-    locks,
     preferences,
     randomness,
-    recursion,
-    self_check,
-    shared_curses,
-    signals,
     sockets,
-    streams,
     system,
-    threads,
     unsupported,
-    waiting,
     warning_filters,
 )
-from .patching import Patches
+from .subprocesses import popen
+from .terminal import descriptors, streams, waiting
 
 _PARTS: Final = (
-    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, preferences),
+    *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, popen),
     *(randomness, unsupported, signals, sockets, streams, system, threads, waiting, warning_filters),
-    *(interpreter_settings, lazy_imports, recursion),
+    *(interpreter_settings, lazy_imports, preferences, recursion),
 )
 
 _lock: Final = threading.Lock()

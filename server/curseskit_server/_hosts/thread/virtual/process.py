@@ -7,34 +7,30 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, MutableMapping
 from contextlib import suppress
 from functools import partial
 from time import monotonic
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
-from curseskit._internal import CursesModules, SessionIO, Tty
+from curseskit._internal import CursesModules, SessionIO
 
 from ...._telemetry.log import event
-from ..toolkit import ScriptToolkit
-from . import builtin_names, ending, force, sockets
-from .children import Children
-from .current import here
-from .descriptors import Descriptors
-from .force import Stopped
-from .importing import Loading
-from .modules import Modules
-from .session_thread import SessionThread
-from .signals import Signals
-from .terminal import VirtualTerminal
-from .threads import Threads, start_thread
-
-if TYPE_CHECKING:
-    import socket
-    from weakref import WeakSet
-
-    from .locales import Locale
-    from .program import Program
+from . import ending
+from .base import force
+from .base.current import here
+from .base.force import Stopped
+from .base.interface import Part, ProcessView
+from .base.modules import Modules
+from .base.program import Program
+from .base.session_thread import SessionThread
+from .concurrency.children import Children
+from .concurrency.signals import Signals
+from .concurrency.threads import Threads, start_thread
+from .imports.importing import TOOLKIT
+from .settings import locales, sockets
+from .terminal.device import VirtualTerminal
+from .terminal.held_descriptors import Descriptors
 
 #: After a disconnect the app has this long for its handlers, `finally` blocks and atexit functions.
 _TIME_TO_TIDY: Final = 3.0
@@ -51,81 +47,53 @@ _MOST_MISSES: Final = 50
 class VirtualProcess:
     """Stands for the process that a script would have had, from its start until all of its threads have ended."""
 
-    # Few sessions come to have values of their own for these.
-    locale: Locale | None = None
-    sockets: WeakSet[socket.socket] | None = None
-    socket_timeout: float | None = None
-    umask: int | None = None
-    #: Its user has gone, or its main thread has ended.
-    stopping = False
-    #: Nothing that it writes is shown any more.
-    muted = False
-    #: No more of the app's code may run.
-    killed = False
-    main_returned = False
-    toolkit_guarded = False
+    stopping = muted = killed = False
     _outcome: int | BaseException | None = None
     _insisting: asyncio.TimerHandle | None = None
     _stand_in: SessionThread | None = None
     _cancelled = False
     _closed = False
 
-    def __init__(
-        self,
-        program: Program,
-        session_io: SessionIO,
-        variables: Mapping[str, str],
-        make_tty: Callable[[VirtualProcess], Tty],
-    ) -> None:
+    def __init__(self, program: Program, session_io: SessionIO, environ: MutableMapping[str, str]) -> None:
         self.program = program
         self.session_io = session_io
         self.loop = asyncio.get_running_loop()
-        #: Its values of names such as "sys.stdout".
-        self.attributes: dict[str, Any] = {}
-        self.streams: dict[int, Any] = {}
-        self.exit_functions: list[partial[object]] = []
-        #: Called on the event loop when it has ended, to take back what it left in shared modules.
-        self.cleanups: list[Callable[[], object]] = []
-        self.environ = program.inherited.with_own(variables)
-        self.builtins_module = builtin_names.for_session(program)
-        self.builtins = vars(self.builtins_module)
+        self.environ = environ
         self.modules = Modules(program.sharing)
-        self.loading = Loading()
-        self.signals = Signals(self)
-        self.children = Children(self)
-        self.descriptors = Descriptors()
-        self.terminal = VirtualTerminal(self)
-        self.toolkit = ScriptToolkit(session_io)
-        self.curses = CursesModules(make_tty(self), lambda: session_io.size, self.environ, session_io.max_pad_cells)
-        self.threads = Threads(on_empty=self._announce)
-        self.main = SessionThread(
-            self, threading.Thread(target=ending.live, args=(self,), name="MainThread"), daemon=False
-        )
+        self.attributes: dict[str, Any] = {}
+        self.cleanups: list[Callable[[], object]] = []
+        self._parts: dict[object, Any] = {}
+        self.signals, self.children, self.threads = self.part(Signals), self.part(Children), self.part(Threads)
+        self.terminal, self.descriptors = self.part(VirtualTerminal), self.part(Descriptors)
+        self.curses = CursesModules(self.terminal, lambda: session_io.size, environ, session_io.max_pad_cells)
+        thread = threading.Thread(target=ending.live, args=(self,), name="MainThread")
+        self.main = self.threads.main = SessionThread(self, thread, daemon=False)
+        self.main.run_handlers, self.threads.on_empty = self.signals.run_pending, self._announce
         self._news: asyncio.Future[None] | None = None
 
-    # From any thread.
+    # From any thread. ProcessView says what the public ones do.
+
+    def part(self, kind: Callable[[ProcessView], Part]) -> Part:
+        part: Part = self._parts[kind] if kind in self._parts else self._parts.setdefault(kind, kind(self))
+        return part
 
     def call_soon(self, callback: Callable[[], object]) -> None:
         with suppress(RuntimeError):  # a thread that outlived the loop
             self.loop.call_soon_threadsafe(callback)
 
     def set_outcome(self, outcome: int | BaseException) -> None:
-        """Record the exit status, or the exception that the app crashed with."""
         if not self.muted:
             self._outcome = outcome
 
     def kill(self, status: int) -> None:
-        """End the program as a fatal signal would: no handler runs, and nothing more is shown."""
         self.set_outcome(status)
         self.killed = True
         self.mute()
 
     def insist(self) -> None:
-        """See to it that a thread which never waits gets its exception, and that signals are handled."""
         self.call_soon(partial(self._insist_after, _RETRY if self.killed else _PATIENCE))
 
     def mute(self) -> None:
-        """Show no more output and stop the daemon threads, since the program has ended."""
         self.muted = True
         self._stop_threads()
         self._announce()
@@ -143,9 +111,9 @@ class VirtualProcess:
 
     async def run(self) -> int:
         session_io = self.session_io
-        session_io.on_input, session_io.on_resize = self.terminal.admit, self._resized
+        session_io.driver, session_io.on_resize = self.terminal.admit, self._resized
         try:
-            self.terminal.admit()
+            self.terminal.admit(session_io.inbox.take())
             start_thread(self.main, threading.Thread.start)
             await self._until(lambda: self.muted or self._cancelled)
             if not self.muted:
@@ -160,7 +128,8 @@ class VirtualProcess:
             self._close()
 
     def _resized(self) -> None:
-        self.toolkit.resized()
+        if toolkit := self.attributes.get(TOOLKIT):
+            toolkit.resized()
         self.terminal.resize()
 
     def _tell_news(self) -> None:
@@ -202,9 +171,8 @@ class VirtualProcess:
     def _break_waits(self) -> None:
         """Close what threads may be reading from, so that those blocked in C code return."""
         self.children.signal(signal.SIGKILL)
-        if any(
-            session_thread.thrown for session_thread in tuple(self.threads.session_threads)
-        ):  # only then: a shared module may hold some
+        # A shared module may hold some of the sockets, so they are left alone unless a thread is stuck.
+        if any(each.thrown for each in tuple(self.threads.session_threads)):
             sockets.shut_down(self)
         self.terminal.close()
 
@@ -230,19 +198,18 @@ class VirtualProcess:
             event(
                 "threads_stuck", level=logging.ERROR, app=self.program.name, user=self.session_io.user, count=len(stuck)
             )
-        elif self.locale:
-            self.locale.close()
+        else:
+            locales.close(self)
         self._closed = True
-        self.session_io.on_input = self.session_io.on_resize = self._outcome = None
+        self.session_io.driver = self.session_io.on_resize = self._outcome = None
         if self._insisting:
             self._insisting.cancel()
         self.signals.close()
-        self.toolkit.close()
         self.terminal.close()
         while self.cleanups:
             self.cleanups.pop()()
         if not stuck:
-            for held in (self.modules.own, self.attributes, self.streams, self.exit_functions, self.children.started):
+            for held in (self.modules.own, self.attributes, self.children.started):
                 held.clear()
             del self.curses
 

@@ -7,12 +7,11 @@ import sys
 from types import ModuleType, SimpleNamespace
 from typing import Any, Final
 
-from .current import here
-from .environ import Inherited
-from .importing import Loading
-from .modules import Modules
-from .patching import UnsupportedPython
-from .sharing import Sharing
+from .base.current import here
+from .base.modules import Modules
+from .base.patching import UnsupportedPython
+from .base.sharing import Sharing
+from .settings.environ import Inherited
 
 #: The interpreter replaces an instruction with a specialised one after a few runs, and that one may ignore a patch.
 _RUNS: Final = 100
@@ -43,7 +42,7 @@ def check() -> None:
         attributes={"sys.stdin": own, "sys.stdout": own, "sys.stderr": own, "sys.argv": own, "sys.modules": modules},
         environ=Inherited().with_own({"CURSESKIT_SELF_CHECK": "1"}),
         modules=modules,
-        loading=Loading(),
+        part=lambda kind: kind(process),
     )
     before, here.process = here.process, process
     try:

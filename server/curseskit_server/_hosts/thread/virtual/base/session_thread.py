@@ -1,0 +1,238 @@
+"""One thread of a session. Whatever it waits for, it waits here, where a signal or a disconnect can reach it."""
+
+from __future__ import annotations
+
+import _thread
+import math
+import os
+import select
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from time import monotonic, sleep
+from typing import Final
+
+from . import force
+from .force import Stopped
+from .interface import ProcessView
+from .pace import Pace
+
+# These were bound before anything was patched.
+_new_poll: Final = select.poll
+_pipe, _read, _write, _close, _set_blocking = os.pipe, os.read, os.write, os.close, os.set_blocking
+
+_LONGEST_WAIT: Final = 86400.0
+
+
+class SessionThread:
+    """A thread that belongs to a session, with the exceptions that are due to be raised in it."""
+
+    def __init__(self, process: ProcessView, thread: threading.Thread | None, daemon: bool) -> None:
+        self.process = process
+        self.thread = thread
+        self.daemon = daemon
+        self.ident: int | None = None
+        self.finished = False
+        self.waiting = False
+        #: Whether it runs signal handlers for a main thread that is too busy to.
+        self.stands_in = False
+        #: Above zero while nothing may be thrown at it.
+        self.shielded = 1
+        #: Exceptions that it is to raise, and those already on their way by force.
+        self.errors: list[BaseException] = []
+        self.thrown: list[BaseException] = []
+        #: Times that it was in a bad place to be thrown at.
+        self.misses = 0
+        #: Set for the main thread. It runs the handlers of the signals that have come, and counts them.
+        self.run_handlers: Callable[[], int] | None = None
+        self.handled_signals = 0
+        self.pace = Pace(process.session_io.scheduler)
+        self._gate = _thread.allocate_lock()
+        self._gate.acquire()
+        self.guard = _thread.RLock()  # A finalizer may run while this is held, and wake the same thread.
+        self._wake_pipe: tuple[int, int] | None = None
+        self._polling = False
+
+    # From any thread.
+
+    def wake(self) -> None:
+        """Have the thread look again at what it is waiting for."""
+        if self._polling:
+            with self.guard, suppress(BlockingIOError):
+                if self._wake_pipe:
+                    _write(self._wake_pipe[1], b"!")
+        try:  # noqa: SIM105 (suppress would be three more calls for each key)
+            self._gate.release()
+        except RuntimeError:
+            pass
+
+    def interrupt(self, error: BaseException) -> None:
+        """Raise `error` in the thread: at once if it is waiting, and otherwise soon."""
+        if not self.errors or isinstance(error, Stopped):
+            self.errors[:] = [error]
+        self.wake()
+        self.process.insist()
+
+    def throw(self) -> None:
+        """Raise the error that is due by force, wherever the thread is."""
+        with self.guard, suppress(IndexError):
+            if self.ident and not self.shielded:
+                self.thrown[:] = [self.errors.pop()]
+                self.misses = 0
+                force.throw(self.ident)
+
+    # In the thread itself.
+
+    def run(self, function: Callable[[], object]) -> None:
+        force.running.target, self.ident = self, _thread.get_ident()
+        try:
+            function()
+        except Stopped:
+            pass
+        finally:
+            while not self.finished:
+                try:  # noqa: SIM105 (a context manager could itself be hit)
+                    self._finish()
+                except BaseException:
+                    pass  # thrown just as the thread was ending
+
+    def exposed(self, function: Callable[..., object], /, *args: object, **kwargs: object) -> None:
+        """Call the app's part of the thread. What `threading` does around it must not be cut short."""
+        try:
+            self.shielded = 0
+            function(*args, **kwargs)
+        except Stopped:
+            pass
+        finally:
+            with self.guard:
+                self.shielded = 1
+
+    def _finish(self) -> None:
+        with self.guard:
+            self.shielded = 1
+            pipe, self._wake_pipe = self._wake_pipe, None
+        force.disarm()
+        for fd in pipe or ():
+            _close(fd)
+        self.finished = True
+        self.errors.clear()
+
+    def take_thrown(self) -> BaseException:
+        if self.process.killed:
+            force.arm()
+        return self.thrown.pop() if self.thrown else Stopped()
+
+    def check(self, handlers: bool = True) -> None:
+        """Raise what is due, and run the handlers of signals that have come."""
+        if self.shielded:
+            return
+        if self.process.killed:
+            self.errors.clear()
+            force.arm()
+            raise Stopped
+        if handlers and self.run_handlers and (count := self.run_handlers()):
+            self.handled_signals += count
+        if self.errors:
+            with self.guard:
+                due, self.errors = self.errors, []
+            if due:
+                raise due.pop()
+
+    def check_connected(self) -> None:
+        """Raise Stopped before a read of the keyboard if the user has gone, even in an app that caught it before."""
+        self.check()
+        if self.process.stopping and not self.shielded:
+            sleep(0.01)  # or one that keeps trying would spin
+            raise Stopped
+
+    def wait(
+        self,
+        ready: Callable[[], object],
+        timeout: float | None,
+        waiters: list[SessionThread] | None = None,
+        handlers: bool = True,
+    ) -> bool:
+        """Wait until `ready()`, and return False if the time is up first. Whoever makes it so wakes `waiters`."""
+        end = None if timeout is None else monotonic() + timeout
+        restful = self.pace.is_rest(timeout)
+        try:
+            if waiters is not None:
+                waiters.append(self)
+            while True:
+                self.check(handlers)
+                if ready():
+                    return True
+                left = None if end is None else min(end - monotonic(), _LONGEST_WAIT)
+                if left is not None and left <= 0:
+                    return False
+                self._rest(restful)
+                self._gate.acquire(True, left or -1)  # a time limit costs a kernel timer
+                self.waiting = False
+        finally:
+            self.waiting = False
+            if waiters and self in waiters:
+                waiters.remove(self)
+
+    def poll(
+        self, wanted: Mapping[int, int], timeout: float | None, give_up: Callable[[], object] | None = None
+    ) -> list[tuple[int, int]]:
+        """Wait for events on descriptors, as `select.poll` does. Whoever makes `give_up()` true wakes the thread."""
+        restful = self.pace.is_rest(timeout)
+        poller = _new_poll()
+        for fd, events in wanted.items():
+            poller.register(fd, events)
+        self.check()
+        if (found := poller.poll(0)) or timeout == 0:
+            return found
+        end = None if timeout is None else monotonic() + timeout
+        bell = self._bell()
+        poller.register(bell, select.POLLIN)
+        try:
+            while True:
+                self._polling = True
+                self.check()
+                left = _LONGEST_WAIT if end is None else min(end - monotonic(), _LONGEST_WAIT)
+                if left <= 0 or (give_up and give_up()):
+                    return []
+                if not self._polling:
+                    continue  # a signal handler waited too
+                self._rest(restful)
+                events_found = poller.poll(math.ceil(left * 1000))
+                self.waiting = self._polling = False
+                if found := [event for event in events_found if event[0] != bell]:
+                    self.check()
+                    return found
+                if events_found:
+                    _read(bell, 4096)
+        finally:
+            self.waiting = self._polling = False
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            self.wait(bool, seconds)
+        else:
+            self.check()
+            sleep(0)
+
+    def after_drawing(self, handlers: bool = True) -> None:
+        if pause := self.pace.after_frame():
+            self.wait(bool, pause, handlers=handlers)
+        else:
+            self.check(handlers)
+
+    def _rest(self, restful: bool) -> None:
+        self.process.session_io.scheduler.flush()
+        if restful:
+            self.pace.start_afresh()
+        self.waiting = True
+
+    def _bell(self) -> int:
+        if self._wake_pipe is None:
+            self._wake_pipe = _pipe()
+            _set_blocking(self._wake_pipe[1], False)
+        return self._wake_pipe[0]
+
+
+def wake_all(waiters: list[SessionThread]) -> None:
+    for session_thread in tuple(waiters):
+        session_thread.wake()

@@ -1,0 +1,1 @@
+"""A session's threads, locks, signals and children."""

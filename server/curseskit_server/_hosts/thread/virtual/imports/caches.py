@@ -1,0 +1,78 @@
+"""The caches of shared modules, which would keep an ended session's classes, and through them all of its modules."""
+
+from __future__ import annotations
+
+import functools
+import gc
+import re
+import sys
+import typing
+import warnings
+from collections.abc import Iterator
+from types import FunctionType, MethodType, ModuleType
+from typing import Any, Final
+
+from ..base.modules import SERVERS
+from ..base.patching import Patches
+
+_LRU_CACHE: Final = type(functools.cache(len))
+
+_function_caches: Final[set[Any]] = set()
+
+
+def members(namespace: dict[str, Any]) -> Iterator[Any]:
+    """The globals of a module, and the attributes of the classes that it defines."""
+    for value in tuple(namespace.values()):
+        yield value
+        if issubclass(type(value), type) and vars(value).get("__module__") == namespace.get("__name__"):
+            for member in tuple(vars(value).values()):
+                yield member.__func__ if type(member) in (staticmethod, classmethod) else member
+
+
+def prepare(patches: Patches, name: str, namespace: dict[str, Any]) -> None:
+    """Find a shared module's functions that have an `lru_cache`."""
+    is_standard = name.partition(".")[0] in sys.stdlib_module_names
+    for member in members(namespace):
+        # Elsewhere a cache with no bound may be a promise that there is only one result for each argument.
+        if type(member) is _LRU_CACHE and (is_standard or member.cache_info().maxsize is not None):
+            _function_caches.add(member)
+            patches.callback(_function_caches.discard, member)
+
+
+def forget_sessions() -> None:
+    """Drop what the caches hold of any session. One that is still running computes it again."""
+    for clear in vars(typing)["_cleanups"]:  # Its keys, such as `list[Widget]`, hide the classes in them.
+        clear()
+    for function in tuple(_function_caches):
+        tables = [each for each in gc.get_referents(function) if type(each) is dict and each is not vars(function)]
+        if any(_is_of_session(key) for table in tables for key in tuple(table)):
+            function.cache_clear()
+    for table in _dict_caches():
+        for key, value in table.copy().items():
+            if _is_of_session(key) or _is_of_session(value):
+                table.pop(key, None)
+
+
+def _dict_caches() -> Iterator[dict[Any, Any]]:
+    yield vars(sys)["path_importer_cache"]
+    yield vars(warnings)["onceregistry"]
+    yield from (table for name, table in vars(re).items() if name in ("_cache", "_cache2"))
+    for module in tuple(SERVERS.values()):
+        if issubclass(type(module), ModuleType):
+            yield object.__getattribute__(module, "__dict__").get("__warningregistry__", {})
+
+
+def _is_of_session(value: Any) -> bool:
+    """Whether a value is or has a class or function that the server's modules do not define."""
+    kind = type(value)
+    if kind is tuple or kind is frozenset:
+        return any(map(_is_of_session, value))
+    if kind is MethodType:
+        return _is_of_session(value.__self__)
+    definition = value if kind is FunctionType or issubclass(kind, type) else kind
+    if definition.__module__ == "builtins":
+        return False
+    found = SERVERS.get(definition.__module__)
+    for name in definition.__qualname__.split("."):
+        found = getattr(found, "__dict__", {}).get(name)
+    return found is not definition

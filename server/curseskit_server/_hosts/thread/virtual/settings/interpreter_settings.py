@@ -1,0 +1,62 @@
+"""Settings and hooks of the whole interpreter, which one session must not change for the others."""
+
+from __future__ import annotations
+
+import asyncio
+import bdb
+import faulthandler
+import gc
+import os
+import sys
+import threading
+import tracemalloc
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Final
+
+from ..base.interface import ProcessView
+from ..base.patching import Patches
+from ..base.refusing import NeedsExec, refuse, refuse_call
+
+#: Tuning and diagnosis, which a program does as well without.
+_IGNORED: Final = {
+    sys: "activate_stack_trampoline set_lazy_imports set_lazy_imports_filter setswitchinterval",
+    gc: "disable enable freeze set_debug set_threshold unfreeze",
+    faulthandler: "cancel_dump_traceback_later disable dump_traceback_later enable register unregister",
+    threading: "setprofile setprofile_all_threads settrace settrace_all_threads",
+    tracemalloc: "stop",
+    asyncio.events: "set_child_watcher set_event_loop_policy",
+}
+#: Many programs call these in case they need them. For one that does, the log says why it failed.
+_IGNORED_AND_LOGGED: Final = "addaudithook set_int_max_str_digits setdlopenflags"
+#: To go on without these would give wrong results.
+_REFUSED: Final = {os: "setns unshare", tracemalloc: "start"}
+if sys.version_info >= (3, 12):
+    _REFUSED[sys.monitoring] = "use_tool_id"
+
+
+def _log(name: str, process: ProcessView, /, *_args: object, **_kwargs: object) -> None:
+    with suppress(NeedsExec):
+        refuse(process, name)
+
+
+def _new_debugger(_process: object, original: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
+    """`breakpoint()` asks for sys.monitoring, which watches every thread. A trace function watches one."""
+    original(*args[:2], **kwargs | {"backend": "settrace"})
+
+
+def install(patches: Patches) -> None:
+    for module, names in _IGNORED.items():
+        for name in names.split():
+            patches.function(module, name, lambda *_, **__: None)
+    for name in _IGNORED[asyncio.events].split():
+        patches.set(asyncio, name, getattr(asyncio.events, name, None))
+    for name in _IGNORED_AND_LOGGED.split():
+        patches.function(sys, name, partial(_log, f"sys.{name}"))
+    for module, names in _REFUSED.items():
+        for name in names.split():
+            patches.function(module, name, partial(refuse_call, f"{module.__name__}.{name}"))
+    patches.attributes(gc, {"callbacks": lambda _: []})
+    if sys.version_info >= (3, 14):
+        patches.function(bdb.Bdb, "__init__", _new_debugger)

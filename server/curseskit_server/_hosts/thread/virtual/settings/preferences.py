@@ -1,0 +1,33 @@
+"""What the standard library remembers for the whole process, and one session must not decide for the others."""
+
+from __future__ import annotations
+
+import copy
+import os
+import time
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from ..base.current import outside
+from ..base.interface import ProcessView
+from ..base.patching import Patches
+from ..base.refusing import refuse
+
+
+def _set_zone(process: ProcessView, _original: object) -> None:
+    wanted = process.environ.get("TZ")
+    with outside():
+        servers = os.environ.get("TZ")
+    if wanted != servers:
+        refuse(process, "changing the time zone")
+
+
+def _evaluate(_process: object, original: Callable[..., Any], reference: object, /, *args: Any, **kwargs: Any) -> Any:
+    """`Optional["Node"]` is one cached object for all, and would remember the first session's Node."""
+    return original(copy.copy(reference), *args, **kwargs)
+
+
+def install(patches: Patches) -> None:
+    patches.function(time, "tzset", _set_zone)
+    patches.function(typing.ForwardRef, "_evaluate", _evaluate)

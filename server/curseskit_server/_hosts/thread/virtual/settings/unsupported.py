@@ -1,0 +1,77 @@
+"""What a thread cannot have without taking it from the server and from every other session."""
+
+from __future__ import annotations
+
+import _posixsubprocess
+import os
+import pty
+import resource
+import signal
+from collections.abc import Callable
+from functools import partial
+from multiprocessing.process import BaseProcess
+from typing import Any, Final
+
+from ..base.interface import ProcessView
+from ..base.patching import Patches
+from ..base.refusing import is_server, refuse, refuse_call
+
+_REFUSED: Final = {
+    os: """chroot fchdir fork forkpty execv execve login_tty setsid setpgid setpgrp setgroups initgroups closerange
+        setuid seteuid setreuid setresuid setgid setegid setregid setresgid posix_spawn posix_spawnp""",
+    pty: "fork",  # which would open a pty before it met the refusal of os.fork, and leave it open
+    resource: "setrlimit",
+    signal: "sigwait sigwaitinfo sigtimedwait",
+}
+
+
+def _refuse_for_server(name: str, process: ProcessView, original: Callable[..., Any], pid: int, /, *args: Any) -> Any:
+    return refuse(process, name) if is_server(pid) else original(pid, *args)
+
+
+def _prlimit(process: ProcessView, original: Callable[..., Any], pid: int, kind: int, limits: object = None, /) -> Any:
+    if limits is None:
+        return original(pid, kind)
+    return _refuse_for_server("resource.prlimit", process, original, pid, kind, limits)
+
+
+def _nice(process: ProcessView, original: Callable[[int], int], increment: int, /) -> int:
+    return refuse(process, "os.nice") if increment else original(0)
+
+
+def _setpriority(process: ProcessView, original: Callable[..., None], /, which: int, who: int, priority: int) -> None:
+    servers = {os.PRIO_PGRP: (0, os.getpgrp()), os.PRIO_USER: (0, os.getuid())}
+    if who in servers[which] if which in servers else is_server(who):
+        refuse(process, "os.setpriority")
+    original(which, who, priority)
+
+
+def _chdir(process: ProcessView, _original: object, path: Any) -> None:
+    if not os.path.samestat(os.stat(path), os.stat(".")):
+        refuse(process, "os.chdir")
+
+
+def _umask(process: ProcessView, _original: object, mask: int, /) -> int:
+    """Keep the session's mask for its children. The files that it makes itself get the server's."""
+    before: int = process.attributes.get("os.umask", process.program.umask)
+    process.attributes["os.umask"] = mask
+    return before
+
+
+def install(patches: Patches) -> None:
+    for module, names in _REFUSED.items():
+        for name in names.split():
+            patches.function(module, name, partial(refuse_call, f"{module.__name__}.{name}"))
+    for name in ("sched_setaffinity", "sched_setparam", "sched_setscheduler"):
+        patches.function(os, name, partial(_refuse_for_server, f"os.{name}"))
+    patches.function(resource, "prlimit", _prlimit)
+    patches.function(os, "nice", _nice)
+    patches.function(os, "setpriority", _setpriority)
+    # This is refused before it opens the pipes for a child, which it would not close again.
+    patches.function(BaseProcess, "start", partial(refuse_call, "multiprocessing"))
+    # Its helper processes start by this way, and would get the server's terminal.
+    patches.function(_posixsubprocess, "fork_exec", partial(refuse_call, "multiprocessing"))
+    patches.function(os, "chdir", _chdir)
+    patches.function(os, "umask", _umask)
+    # Nothing will fork, and the interpreter would keep these, with all that they refer to, for ever.
+    patches.function(os, "register_at_fork", lambda *_, **__: None)

@@ -1,0 +1,82 @@
+"""The real pty behind a session's terminal, for a program that wants more than curses gives."""
+
+from __future__ import annotations
+
+import os
+import select
+import signal
+import termios
+from contextlib import suppress
+from typing import Any, Final
+
+from curseskit._internal import LineModes
+
+from ....posix.pty import Pty
+
+SHELL_LINE_MODES: Final = LineModes()
+_IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
+_ADDS_CR: Final = termios.OPOST | termios.ONLCR
+
+# These were bound before anything was patched.
+_tcgetattr, _tcsetattr, _read, _new_poll = termios.tcgetattr, termios.tcsetattr, os.read, select.poll
+
+
+class KernelTerminal(Pty):
+    """A pty whose slave is used by threads of the server's own process."""
+
+    #: The settings that endwin puts back.
+    _shell_settings: list[Any]
+
+    @property
+    def adds_cr(self) -> bool:
+        return bool(_tcgetattr(self.slave)[_OFLAG] & _ADDS_CR == _ADDS_CR)
+
+    def sift(self, data: bytes, due: list[int]) -> bytes:
+        """Find the signal keys, since a pty can signal only a child, and drop the keys that would stop its output."""
+        settings = _tcgetattr(self.slave)
+        keys = settings[_CHARACTERS]
+        if settings[_LFLAG] & termios.ISIG:
+            for index, number in ((termios.VINTR, signal.SIGINT), (termios.VQUIT, signal.SIGQUIT)):
+                if keys[index] != b"\0" and keys[index] in data:
+                    due.append(number)
+            if keys[termios.VSUSP] != b"\0" and keys[termios.VSUSP] in data:
+                due.append(signal.SIGTSTP)
+                data = data.replace(keys[termios.VSUSP], b"")
+        if settings[_IFLAG] & termios.IXON:
+            data = data.translate(None, (keys[termios.VSTART] + keys[termios.VSTOP]).replace(b"\0", b""))
+        return data
+
+    def change_modes(self, before: LineModes, modes: LineModes) -> None:
+        """Apply only the settings that curses has changed, since the app may have changed others."""
+        if before == SHELL_LINE_MODES:
+            self._shell_settings = _tcgetattr(self.slave)
+        settings = self._shell_settings
+        if modes != SHELL_LINE_MODES:
+            settings = _changed(_tcgetattr(self.slave), before, modes)
+            if before == SHELL_LINE_MODES and modes.signals:
+                settings[_LFLAG] |= termios.ISIG  # The user's own modes may have had it off.
+        _tcsetattr(self.slave, termios.TCSANOW, settings)
+
+    def take_byte(self) -> bytes:
+        """Read one byte of input, if that needs no waiting."""
+        poller = _new_poll()
+        poller.register(self.slave, select.POLLIN)
+        with suppress(BlockingIOError):
+            if poller.poll(0):
+                return _read(self.slave, 1)
+        return b""
+
+
+def _changed(settings: list[Any], old: LineModes, new: LineModes) -> list[Any]:
+    for field, bits, was, wanted in (
+        (_LFLAG, termios.ICANON, old.canonical, new.canonical),
+        (_LFLAG, termios.ISIG | termios.IEXTEN, old.signals, new.signals),
+        (_LFLAG, termios.ECHO, old.echo, new.echo),
+        (_LFLAG, termios.NOFLSH, not old.flush_on_signal, not new.flush_on_signal),
+        (_IFLAG, termios.IXON, old.signals, new.signals),
+        (_IFLAG, termios.ICRNL, old.map_cr, new.map_cr),
+    ):
+        if wanted != was:
+            settings[field] = settings[field] | bits if wanted else settings[field] & ~bits
+    settings[_CHARACTERS][termios.VMIN], settings[_CHARACTERS][termios.VTIME] = 1, 0
+    return settings
