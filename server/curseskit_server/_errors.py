@@ -18,6 +18,7 @@ class Refusal(NamedTuple):
 
 
 CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
+BANNED: Final = Refusal("banned", "Your key is banned from this server.")
 
 
 def cause_of(error: OSError) -> str:

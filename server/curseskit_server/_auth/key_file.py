@@ -16,7 +16,7 @@ from .keys import Offer, PublicKey, Terms
 
 #: A file's times are coarse: one that changed this recently could change again and keep them.
 _SETTLING_TIME: Final = 2.0
-_MAX_COMPLAINTS: Final = 20
+MAX_COMPLAINTS: Final = 20
 _PRIVATE_KEY: Final = re.compile(r"^(-+ ?BEGIN [A-Z\d ]*PRIVATE KEY|PuTTY-User-Key-File)", re.MULTILINE)
 #: The markers of a key in the format of RFC 4716, which PuTTYgen's "Save public key" writes.
 _BLOCK_START, _BLOCK_END = "---- BEGIN SSH2 PUBLIC KEY ----", "---- END SSH2 PUBLIC KEY ----"
@@ -39,7 +39,7 @@ class KeyFile:
         self._text: str | None = None
         self._trouble = ""
         self._entries: dict[PublicKey, list[Entry]] = {}
-        self._is_pipe = _is_pipe(path)
+        self._is_pipe = is_pipe(path)
         self._read()
 
     def __len__(self) -> int:
@@ -67,7 +67,7 @@ class KeyFile:
                 event("keys_unreadable", level=logging.ERROR, reason=error, effect="it admits nobody")
 
     def _read(self) -> None:
-        stamp = self._current_stamp()
+        stamp = change_stamp(self._path)
         if stamp is not None and stamp == self._stamp:
             return
         if self._text is not None and self._is_pipe:
@@ -77,22 +77,12 @@ class KeyFile:
             self._entries = self._parse(text)
         self._stamp, self._text = stamp, text
 
-    def _current_stamp(self) -> object:
-        """A value that changes whenever the file does, or None if the file must be read to tell."""
-        try:
-            status = self._path.stat()
-        except OSError:
-            return None
-        if abs(time.time() - status.st_ctime) < _SETTLING_TIME:
-            return None
-        return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
     def _parse(self, text: str) -> dict[PublicKey, list[Entry]]:
         if _PRIVATE_KEY.search(text):
             raise SetupError(f"{self._what} {self._path} holds a private key; list public keys, from .pub files")
         entries: dict[PublicKey, list[Entry]] = {}
         complaints = []
-        for number, line in _key_lines(text):
+        for number, line in key_lines(text):
             try:
                 entry = parse_entry(line)
             except ValueError as error:
@@ -100,24 +90,36 @@ class KeyFile:
             else:
                 entries.setdefault(entry.key, []).append(entry)
                 complaints += [("key_option_ignored", number, reason) for reason in entry.ignored]
-        for name, number, reason in complaints[:_MAX_COMPLAINTS]:
+        for name, number, reason in complaints[:MAX_COMPLAINTS]:
             event(name, level=self._complaint_level, file=self._path, line=number, reason=reason)
         level = logging.DEBUG if self._text is None else logging.INFO
-        if not entries or len(complaints) > _MAX_COMPLAINTS:
+        if not entries or len(complaints) > MAX_COMPLAINTS:
             level = self._complaint_level
         effect = None if entries else "it admits nobody until a key is added"
         event("keys_read", level=level, file=self._path, keys=len(entries), problems=len(complaints), effect=effect)
         return entries
 
 
-def _is_pipe(path: Path) -> bool:
+def change_stamp(path: Path) -> object:
+    """A value that changes whenever a file does, or None if the file must be read to tell."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    if abs(time.time() - status.st_ctime) < _SETTLING_TIME:
+        return None
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def is_pipe(path: Path) -> bool:
     try:
         return path.is_fifo()
     except OSError:
         return False
 
 
-def _key_lines(text: str) -> Iterator[tuple[int, str]]:
+def key_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that should each hold a key, with their numbers. A key in PuTTY's format becomes one line."""
     lines = enumerate((line.strip() for line in text.translate(_INVISIBLE).split("\n")), 1)
     for number, line in lines:
         if line == _BLOCK_START:

@@ -75,6 +75,11 @@ class Offer:
     key: PublicKey
     certificate: Certificate | None = None
 
+    @property
+    def fingerprints(self) -> list[str]:
+        """The fingerprints by which this key can be banned: its own, and that of its certificate's authority."""
+        return [self.key.fingerprint, *([self.certificate.authority.fingerprint] if self.certificate else [])]
+
 
 @dataclass(frozen=True, slots=True)
 class Terms:

@@ -22,7 +22,7 @@ class _Right(Flag):
     NONE = 0
     RUN = 1
     WATCH = 2
-    BOTH = 3
+    ADMINISTER = 4
 
 
 class Grant(NamedTuple):
@@ -33,6 +33,10 @@ class Grant(NamedTuple):
     may_run: bool
     may_watch: bool
     pty: bool
+    #: The fingerprint of the key that is among the admins, or None.
+    admin_key: str | None
+    #: The fingerprints of all the keys that signed and of their authorities, any of which may be banned later.
+    signers: tuple[str, ...]
 
 
 class Login:
@@ -47,26 +51,38 @@ class Login:
     def __init__(self, rules: Rules, user: str, *, offers_keys_again: bool) -> None:
         self.user = user
         self._rules = rules
-        self._collects_keys = offers_keys_again and rules.watchers is not None
+        #: Whether the client has offered a banned key.
+        self.offered_banned_key = False
+        self._every_right = _rights(True, rules.watchers is not None, rules.admins is not None)
+        self._collects_keys = offers_keys_again and self._every_right is not _Right.RUN
         #: The rights that each offered key might earn, until it signs.
         self._unsigned: dict[Offer, _Right] = {}
         self._signed: set[Offer] = set()
         self._seen_all = False
         self._proved = _Right.NONE
         self._fingerprint: str | None = None
+        self._admin_key: str | None = None
         self._pty = True
 
     @property
     def grant(self) -> Grant:
         proved = self._proved
-        return Grant(self.user, self._fingerprint, _Right.RUN in proved, _Right.WATCH in proved, self._pty)
+        may_run, may_watch = _Right.RUN in proved, _Right.WATCH in proved
+        signers = tuple(fingerprint for offer in self._signed for fingerprint in offer.fingerprints)
+        return Grant(self.user, self._fingerprint, may_run, may_watch, self._pty, self._admin_key, signers)
+
+    async def is_banned(self, offer: Offer) -> bool:
+        """Whether a key must be refused, whatever else would admit it."""
+        banned = await self._rules.bans(offer)
+        self.offered_banned_key |= banned
+        return banned
 
     def offered(self, offer: Offer) -> Answer:
         """Whether the client should sign with this key."""
-        rights = _rights(self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
+        rights = _rights(*self._terms(offer))
         if not rights:
             return Answer.NO
-        if not self._collects_keys or rights is _Right.BOTH or offer in self._signed:
+        if not self._collects_keys or rights == self._every_right or offer in self._signed:
             return Answer.YES
         if self._proved and rights not in self._proved:
             return Answer.YES
@@ -79,23 +95,22 @@ class Login:
     async def signed(self, offer: Offer, verify: Callable[[Terms], bool]) -> Answer:
         """Judge a signed request. `verify(terms)` tells whether the signature is good and meets those terms."""
         self._unsigned.pop(offer, None)
-        run, watch = (
-            terms if terms and verify(terms) else None
-            for terms in (self._rules.terms_to_run(offer), self._rules.terms_to_watch(offer))
-        )
+        run, watch, administer = (terms if terms and verify(terms) else None for terms in self._terms(offer))
         if run and not await self._rules.confirms(offer):
             run = None
-        earned = _rights(run, watch)
+        earned = _rights(run, watch, administer)
         if not earned:
             return Answer.NO
         if _Right.RUN not in self._proved:
             self._fingerprint = offer.key.fingerprint
+        if administer:
+            self._admin_key = offer.key.fingerprint
         self._proved |= earned
-        self._pty &= all(terms.pty for terms in (run, watch) if terms)
+        self._pty &= all(terms.pty for terms in (run, watch, administer) if terms)
         last_chance = offer in self._signed or len(self._signed) >= MAX_KEYS_PASSED_OVER
         self._signed.add(offer)
         nothing_better = self._seen_all and all(rights in self._proved for rights in self._unsigned.values())
-        done = not self._collects_keys or self._proved is _Right.BOTH or last_chance or nothing_better
+        done = not self._collects_keys or self._proved == self._every_right or last_chance or nothing_better
         return Answer.YES if done else Answer.GO_ON
 
     async def password(self, password: str) -> bool:
@@ -109,6 +124,12 @@ class Login:
             self._proved |= _Right.RUN
         return self._rules.open
 
+    def _terms(self, offer: Offer) -> tuple[Terms | None, Terms | None, Terms | None]:
+        rules = self._rules
+        return rules.terms_to_run(offer), rules.terms_to_watch(offer), rules.terms_to_administer(offer)
 
-def _rights(run: Terms | None, watch: Terms | None) -> _Right:
-    return (_Right.RUN if run else _Right.NONE) | (_Right.WATCH if watch else _Right.NONE)
+
+def _rights(run: object, watch: object, administer: object) -> _Right:
+    """The rights whose arguments are true. An admin may watch too."""
+    rights = (_Right.RUN if run else _Right.NONE) | (_Right.WATCH if watch or administer else _Right.NONE)
+    return rights | _Right.ADMINISTER if administer else rights

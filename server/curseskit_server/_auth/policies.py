@@ -8,13 +8,14 @@ import pwd
 import stat
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 from .._config.settings import Settings
 from .._errors import SetupError
 from .._telemetry.log import event
+from .bans import BanList
 from .key_file import KeyFile
 from .keys import Offer, PublicKey, Terms
 
@@ -23,7 +24,7 @@ _Secret = TypeVar("_Secret")
 
 @dataclass(frozen=True)
 class NoAuth:
-    """Admit anyone, and ask for no key. If `linger` or `watchers` needs a key, this acts as Guests does."""
+    """Admit anyone, and ask for no key. If an option such as `linger` needs a key, this acts as Guests does."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Rules:
     files: Sequence[KeyFile] = ()
     check: Check | None = None
     watchers: KeyFile | None = None
+    admins: KeyFile | None = None
+    banned: BanList | None = None
 
     @property
     def takes_passwords(self) -> bool:
@@ -83,6 +86,16 @@ class Rules:
 
     def terms_to_watch(self, offer: Offer) -> Terms | None:
         return None if self.watchers is None else self.watchers.terms(offer)
+
+    def terms_to_administer(self, offer: Offer) -> Terms | None:
+        return None if self.admins is None else self.admins.terms(offer)
+
+    async def bans(self, offer: Offer) -> bool:
+        """Whether this key, or the authority that certified it, is banned."""
+        if self.banned is None:
+            return False
+        await self.banned.refresh()
+        return not self.banned.fingerprints.isdisjoint(offer.fingerprints)
 
     async def confirms(self, signed: Offer) -> bool:
         """Whether the operator's `Check.key`, if there is one, admits a key that has signed."""
@@ -107,19 +120,28 @@ async def _ask(check: Callable[[str, _Secret], Awaitable[bool]], user: str, secr
 
 
 def rules_for(auth: Auth | None, settings: Settings, *, open_by_default: bool) -> Rules:
-    watchers = KeyFile(settings.watchers, "the watchers file") if settings.watchers else None
+    """Load the key files of a choice of auth, and those that the settings name. Raises SetupError."""
+    return replace(
+        _rules_to_run(auth, settings, open_by_default),
+        watchers=KeyFile(settings.watchers, "the watchers file") if settings.watchers else None,
+        admins=KeyFile(settings.admins, "the admins file") if settings.admins else None,
+        banned=BanList(settings.banned_keys) if settings.banned_keys else None,
+    )
+
+
+def _rules_to_run(auth: Auth | None, settings: Settings, open_by_default: bool) -> Rules:
     if isinstance(auth, NoAuth) or (auth is None and open_by_default):
-        asks_for_key = bool(settings.linger or settings.watchers)
-        return Rules(name="anyone", open=True, asks_for_key=asks_for_key, watchers=watchers)
+        asks_for_key = bool(settings.linger or settings.watched or settings.banned_keys)
+        return Rules(name="anyone", open=True, asks_for_key=asks_for_key)
     if isinstance(auth, Guests):
-        return Rules(name="guests", open=True, watchers=watchers)
+        return Rules(name="guests", open=True)
     if isinstance(auth, AuthorizedKeys):
         file = KeyFile(Path(os.path.expanduser(auth.path)), "the authorized keys file")
-        return Rules(name="authorized_keys", files=[file], watchers=watchers)
+        return Rules(name="authorized_keys", files=[file])
     if isinstance(auth, Check):
-        return Rules(name="check", asks_for_key=bool(auth.key or settings.watchers), check=auth, watchers=watchers)
+        return Rules(name="check", asks_for_key=bool(auth.key or settings.watched), check=auth)
     if auth is None:
-        return Rules(name="own_keys", files=_own_keys(), watchers=watchers)
+        return Rules(name="own_keys", files=_own_keys())
     raise SetupError(f"auth must be NoAuth(), Guests(), AuthorizedKeys(path) or Check(...), not {auth!r}")
 
 

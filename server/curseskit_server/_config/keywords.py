@@ -26,6 +26,9 @@ class ServerOptions(TypedDict, total=False):
     port: int
     host_key: str | os.PathLike[str] | None
     fps: float
+    workers: int | None
+    admins: str | os.PathLike[str] | None
+    banned_keys: str | os.PathLike[str] | None
     max_sessions: int
     max_sessions_per_ip: int | None
     max_handshakes: int

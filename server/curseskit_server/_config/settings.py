@@ -56,6 +56,7 @@ REQUIREMENTS = (
 )
 
 _serving = group("Serving")
+_access = group("Who gets in")
 _limit = group("Limits")
 _operating = group("Operating")
 _lasting = group("Reattach, watch and record")
@@ -75,6 +76,12 @@ class Settings:
         None, FILE, "The host key, made if missing. By default it is in your state folder."
     )
     fps: float = _serving(60, kinds.RATE, "The most frames a second for each terminal.")
+    workers: int | None = _serving(
+        None, kinds.whole(1, 256), "Serve from this many processes. SIGUSR2 replaces them with ones on new code."
+    )
+
+    admins: Path | None = _access(None, FILE, "Keys that may watch, `admin kick ID` and `admin wall TEXT`.")
+    banned_keys: Path | None = _access(None, FILE, "Keys that are refused, and whose sessions are ended.")
 
     max_sessions: int = _limit(10_000, COUNT, "Sessions in all.")
     max_sessions_per_ip: int | None = _limit(
@@ -106,6 +113,11 @@ class Settings:
 
     def __post_init__(self) -> None:
         normalise(self)
+
+    @property
+    def watched(self) -> bool:
+        """Whether any key may watch sessions."""
+        return bool(self.watchers or self.admins)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,10 @@ class Request:
     may_watch: bool = False
     #: False for a key that was let in only because it is among the watchers.
     may_run: bool = True
+    #: The fingerprint of the client's key that is among the admins, or None.
+    admin_key: str | None = None
+    #: The fingerprints of all the keys that signed and of their authorities, with spaces between, to check for bans.
+    signers: str = ""
     command: str | None = None
     #: The terminal's type, or None if the client asked for no pty.
     term: str | None = None

@@ -172,6 +172,8 @@ class SSHChannel(SessionCallbacks):
             fingerprint=grant.fingerprint,
             may_watch=grant.may_watch,
             may_run=grant.may_run,
+            admin_key=grant.admin_key,
+            signers=" ".join(grant.signers),
             command=self._command,
             term=self._term,
             size=self._size,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Final
 
 from ..._auth.keys import Offer
 from ..._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
-from ..._errors import Refusal
+from ..._errors import BANNED, Refusal
 from ..._telemetry.log import event
 from . import reasons
 from .channel import SSHChannel
@@ -71,6 +71,8 @@ class SSHConnection(BaseConnection):
         most_requests = 4 * (limit + MAX_KEYS_PASSED_OVER)
         if not user:
             self.tcp.refuse(reasons.NO_USER)
+        elif needs_no_key and self._login.offered_banned_key:
+            self.tcp.refuse(BANNED, self._last_try)  # Otherwise ssh would go on to log in as a guest with no key.
         elif needs_no_key:
             return self._login.without_key()
         elif self._passwords + len(self._refused_keys) >= limit or self._requests > most_requests:
@@ -99,7 +101,9 @@ class SSHConnection(BaseConnection):
         else:
             self._last_try = f"offered {key.public.fingerprint}"
             offer = Offer(login.user, self.tcp.address, key.public, key.certificate)
-            if msg:
+            if await login.is_banned(offer):
+                answer = Answer.NO
+            elif msg:
                 answer = await login.signed(offer, cache(partial(key.verify, self.signed_data(msg), signature)))
             else:
                 answer = login.offered(offer)
@@ -207,4 +211,5 @@ class SSHConnection(BaseConnection):
             self.listener.log_refusal(reasons.BAD_PROTOCOL, self.tcp.address, f"{type(error).__name__}: {error}")
             event("connection_failed", level=logging.DEBUG, error=error, address=self.tcp.address)
         elif self._login:
-            self.listener.log_refusal(reasons.NOT_ADMITTED, self.tcp.address, self._last_try, self._login.user)
+            refusal = BANNED if self._login.offered_banned_key else reasons.NOT_ADMITTED
+            self.listener.log_refusal(refusal, self.tcp.address, self._last_try, self._login.user)

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from ..._errors import CLOSING, Refusal
+from ..._errors import BANNED, CLOSING, Refusal
 from ..._network.reasons import BUSY, NO_FILES, TOO_OFTEN
 
 TOO_MANY_ATTEMPTS: Final = Refusal(
@@ -26,6 +26,6 @@ _TOO_MANY_CONNECTIONS, _NO_MORE_AUTH_METHODS, _CONNECTION_LOST, _BY_APPLICATION 
 def disconnect_code(refusal: Refusal) -> int:
     if refusal in (BUSY, NO_FILES, TOO_OFTEN):
         return _TOO_MANY_CONNECTIONS
-    if refusal in (TOO_MANY_ATTEMPTS, NO_USER):
+    if refusal in (TOO_MANY_ATTEMPTS, NO_USER, BANNED):
         return _NO_MORE_AUTH_METHODS
     return _BY_APPLICATION if refusal is CLOSING else _CONNECTION_LOST
