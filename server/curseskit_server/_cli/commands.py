@@ -19,7 +19,7 @@ from .._server import run_server
 from .._telemetry.log import event, printable
 from .flags import HelpWanted
 from .help import help_for
-from .log_writer import log_to_stderr
+from .log_writer import LogWriter, log_to
 from .plan import Plan, plan_local_app, plan_server
 from .stopping import EXIT_TIME, Deadline, StopSignals, keep_ctrl_c_immediate
 
@@ -76,7 +76,7 @@ def _run(arguments: Sequence[str]) -> int:
 def _serve(plan: Plan) -> int:
     if plan.process.config and plan.apps:
         sys.path.insert(0, str(plan.process.config.absolute().parent))
-    log = log_to_stderr(plan.process.log_format, plan.process.log_level)
+    log = log_to(LogWriter(2), plan.process.log_format, plan.process.log_level)
     deadline = Deadline(lambda: log.drain(_LOG_TIME))
     for variable in plan.unknown_variables:
         event("variable_ignored", level=logging.WARNING, name=variable, reason="no option has this name")

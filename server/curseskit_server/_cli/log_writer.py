@@ -17,9 +17,11 @@ MAX_QUEUED_BYTES = 4 * 1024 * 1024
 class LogWriter(logging.Handler):
     """Queues lines for a thread of its own. Lines that find the queue or the disk full are dropped, and counted."""
 
-    def __init__(self, fd: int, max_queued: int = MAX_QUEUED_BYTES) -> None:
+    def __init__(self, fd: int, max_queued: int = MAX_QUEUED_BYTES, *, end: bytes = b"\n") -> None:
+        """`end` follows each record."""
         super().__init__()
         self._fd = fd
+        self._end = end
         self._max_queued = max_queued
         self._lines: deque[bytes] = deque()
         self._queued = 0
@@ -35,6 +37,10 @@ class LogWriter(logging.Handler):
             line = self._line(record)
         except Exception as error:  # A library may log a record whose arguments do not fit its format.
             line = self._notice("log_error", logger=record.name, error=type(error).__name__)
+        self.add(line)
+
+    def add(self, line: bytes) -> None:
+        """Queue a record that is already formatted and ended."""
         with self._changed:
             if self._dropped or (self._lines and self._queued + len(line) > self._max_queued):
                 self._dropped += 1
@@ -52,7 +58,7 @@ class LogWriter(logging.Handler):
         self._changed.notify_all()
 
     def _line(self, record: logging.LogRecord) -> bytes:
-        return self.format(record).encode(errors="backslashreplace") + b"\n"
+        return self.format(record).encode(errors="backslashreplace") + self._end
 
     def _notice(self, name: str, **fields: str | int) -> bytes:
         return self._line(logger.makeRecord(logger.name, logging.WARNING, "", 0, Event(name, dict(fields)), (), None))
@@ -74,7 +80,7 @@ class LogWriter(logging.Handler):
     def _report_losses(self) -> bool:
         """Log how many lines were lost, if any. Returns False if that line could not be written either."""
         if self._lost:
-            notice = b"\n" * self._torn + self._notice("log_lines_dropped", count=self._lost)
+            notice = self._end * self._torn + self._notice("log_lines_dropped", count=self._lost)
             if self._write(notice) == len(notice):
                 self._lost = 0
         return not self._lost
@@ -90,14 +96,13 @@ class LogWriter(logging.Handler):
             except OSError:
                 break  # The pipe is closed or the disk is full.
         if written:
-            self._torn = not data.endswith(b"\n", 0, written)
+            self._torn = not data.endswith(self._end, 0, written)
         return written
 
 
-def log_to_stderr(form: str, level: str) -> LogWriter:
-    """Send the server's events, and what apps and libraries log, to standard error."""
-    writer = LogWriter(2)
-    writer.setFormatter(JsonFormatter() if form == "json" else TextFormatter())
+def log_to(writer: LogWriter, form: str, level: str, **fields: int) -> LogWriter:
+    """Send the server's events, and what apps and libraries log, to a writer. `fields` are added to each record."""
+    writer.setFormatter((JsonFormatter if form == "json" else TextFormatter)(**fields))
     writer.setLevel(level.upper())
     logger.addHandler(writer)
     logger.setLevel(level.upper())

@@ -1,15 +1,21 @@
 """The small HTTP server for /metrics and /healthz."""
 
+from __future__ import annotations
+
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from http import HTTPStatus
-from typing import cast
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, cast
 
 from .._errors import SetupError, cause_of
 from .._telemetry.lag import measure_lag
 from .._telemetry.metrics import Metrics
 from .proxy import Balancers, parse_header
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
 
 MAX_CONNECTIONS = 32
 MAX_REQUEST_BYTES = 8192
@@ -22,32 +28,31 @@ _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 class _Site:
     """The pages /healthz and /metrics, and the connections that are asking for them, oldest first."""
 
-    def __init__(self, metrics: Metrics, healthy: Callable[[], bool]) -> None:
+    def __init__(self, gather: Callable[[], Awaitable[Iterable[Metric]]], healthy: Callable[[], bool]) -> None:
         # Imported here: a server without metrics need not pay for it.
-        from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+        from prometheus_client import generate_latest
 
-        registry = CollectorRegistry()
-        registry.register(metrics)
-        ProcessCollector(registry=registry)
-        self._exposition: Callable[[], bytes] = lambda: generate_latest(registry)
+        self._exposition: Callable[[Any], bytes] = generate_latest
+        self._gather = gather
         self._healthy = healthy
         self.connections: dict[asyncio.Transport, None] = {}
 
-    def respond(self, request_line: bytes) -> bytes:
+    async def respond(self, request_line: bytes) -> bytes:
         words = request_line.split()
-        status, kind, body = self._page(words)
+        status, kind, body = await self._page(words)
         head = f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Type: {kind}\r\nContent-Length: {len(body)}\r\n"
         head += "Allow: GET, HEAD\r\nConnection: close\r\n\r\n"
         return head.encode() + (b"" if words[:1] == [b"HEAD"] else body)
 
-    def _page(self, words: list[bytes]) -> tuple[HTTPStatus, str, bytes]:
+    async def _page(self, words: list[bytes]) -> tuple[HTTPStatus, str, bytes]:
         if len(words) != 3 or not words[2].startswith(b"HTTP/1."):
             return HTTPStatus.BAD_REQUEST, _PLAIN, b"This port speaks HTTP/1.\n"
         if words[0] not in (b"GET", b"HEAD"):
             return HTTPStatus.METHOD_NOT_ALLOWED, _PLAIN, b"Use GET.\n"
         path = words[1].partition(b"?")[0]
         if path == b"/metrics":
-            return HTTPStatus.OK, _PROMETHEUS, self._exposition()
+            families = await self._gather()
+            return HTTPStatus.OK, _PROMETHEUS, self._exposition(SimpleNamespace(collect=lambda: families))
         if path != b"/healthz":
             return HTTPStatus.NOT_FOUND, _PLAIN, b"Try /healthz or /metrics.\n"
         if self._healthy():
@@ -62,6 +67,7 @@ class _Exchange(asyncio.Protocol):
         self._site = site
         self._balancers = balancers
         self._request = b""
+        self._answering: asyncio.Task[None] | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -75,6 +81,8 @@ class _Exchange(asyncio.Protocol):
         connections[self._transport] = None
 
     def data_received(self, data: bytes) -> None:
+        if self._answering:
+            return
         self._request += data[: MAX_REQUEST_BYTES + 1]
         request = self._without_proxy_header()
         line, ended, _ = request.partition(b"\n")
@@ -82,8 +90,14 @@ class _Exchange(asyncio.Protocol):
             self._transport.abort()
         # An ssh that was given the wrong port sends one line and waits.
         elif b"\n\r\n" in request or b"\n\n" in request or (ended and b" HTTP/1." not in line):
-            self._transport.write(self._site.respond(line))
-            self._transport.close()
+            self._answering = asyncio.create_task(self._answer(line))
+
+    def eof_received(self) -> bool:
+        return self._answering is not None  # A client may close its own direction and still wait for the answer.
+
+    async def _answer(self, request_line: bytes) -> None:
+        self._transport.write(await self._site.respond(request_line))
+        self._transport.close()
 
     def _without_proxy_header(self) -> bytes:
         """The request so far. Some balancers put a PROXY header before their health checks too, and some do not."""
@@ -96,15 +110,29 @@ class _Exchange(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
+        if self._answering:
+            self._answering.cancel()
         self._site.connections.pop(self._transport, None)
 
 
 @asynccontextmanager
 async def serve_metrics(
-    metrics: Metrics, host: str, port: int, healthy: Callable[[], bool], proxy_from: Sequence[str] = ()
+    metrics: Metrics,
+    host: str,
+    port: int,
+    healthy: Callable[[], bool],
+    proxy_from: Sequence[str] = (),
+    gather: Callable[[], Awaitable[Iterable[Metric]]] | None = None,
 ) -> AsyncIterator[int]:
-    """Serve /healthz and /metrics, and yield the port. They run on the sessions' loop, so a stuck loop is unhealthy."""
-    site, balancers = _Site(metrics, healthy), Balancers(proxy_from)
+    """Serve /healthz and /metrics, and yield the port. They run on the sessions' loop, so a stuck loop is unhealthy.
+
+    `gather` supplies the whole of /metrics, for a server whose figures are in several processes.
+    """
+
+    async def own_figures() -> Iterable[Metric]:
+        return metrics.collect_with_process()
+
+    site, balancers = _Site(gather or own_figures, healthy), Balancers(proxy_from)
     try:
         server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site, balancers), host, port)
     except OSError as error:

@@ -117,20 +117,32 @@ def _timestamp(record: logging.LogRecord) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created)) + f".{int(record.msecs):03}Z"
 
 
-class TextFormatter(logging.Formatter):
+class _EventFormatter(logging.Formatter):
+    """A formatter that adds the same fields, such as a worker's process id, to every record."""
+
+    def __init__(self, **fields: int) -> None:
+        super().__init__()
+        self._fields = fields
+
+    def _parts(self, record: logging.LogRecord) -> tuple[Event, str | None]:
+        message, trace = _parts(record)
+        return Event(message.name, {**message.fields, **self._fields}), trace
+
+
+class TextFormatter(_EventFormatter):
     """Formats a record as the time, the level and the event on one line, with any traceback below."""
 
     def format(self, record: logging.LogRecord) -> str:
-        message, trace = _parts(record)
+        message, trace = self._parts(record)
         line = f"{_timestamp(record)} {record.levelname.lower()} {message}"
         return f"{line}\n{trace}" if trace else line
 
 
-class JsonFormatter(logging.Formatter):
+class JsonFormatter(_EventFormatter):
     """Formats a record as one JSON object on one line."""
 
     def format(self, record: logging.LogRecord) -> str:
-        message, trace = _parts(record)
+        message, trace = self._parts(record)
         entry: dict[str, Value] = {"time": _timestamp(record), "level": record.levelname.lower(), "event": message.name}
         for key, value in message.fields.items():
             entry[key + "_" if key in entry else key] = value

@@ -83,3 +83,9 @@ class Metrics:
             ("curseskit_loop_lag_seconds", "How late the event loop ran a timer.", self.lag),
         ):
             yield HistogramMetricFamily(name, meaning, histogram.buckets(), histogram.total)
+
+    def collect_with_process(self) -> list[Metric]:
+        """These figures and, on Linux, the memory, processor time and open files of this process."""
+        from prometheus_client import ProcessCollector
+
+        return [*self.collect(), *ProcessCollector(registry=None).collect()]

@@ -117,10 +117,10 @@ def test_a_log_that_nobody_reads_blocks_nothing_and_counts_what_it_lost(blocking
 def test_lines_that_a_full_disk_lost_are_counted_on_a_line_of_their_own(tmp_path, room):
     program = f"""if True:
         import logging, resource, signal
-        from curseskit_server._cli.log_writer import log_to_stderr
+        from curseskit_server._cli.log_writer import LogWriter, log_to
 
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        writer = log_to_stderr("text", "info")
+        writer = log_to(LogWriter(2), "text", "info")
         for limit, words in [({room}, "abcde"), (resource.RLIM_INFINITY, "z")]:
             resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
             for word in words:
