@@ -13,6 +13,7 @@ from ._delivery.viewer import Link, Viewer
 from ._draw.characters import width as char_width
 from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, WIDE_TAIL, Frame, Modes, Style, Text, cut
 from ._keys import Decoder, Translator, encode
+from ._program import ProgramOrder
 from ._pty_modes import DEFAULT_PTY_MODES, DISABLED, PtyModes
 from ._render.colors import rgb_of
 from ._stdlib import MODULE_NAMES, CursesModules, spec_for
@@ -45,6 +46,7 @@ __all__ = [
     "Link",
     "Modes",
     "Notice",
+    "ProgramOrder",
     "PtyModes",
     "ScriptTerminal",
     "SessionIO",

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping, MutableMapping, Sequence
 from contextlib import asynccontextmanager
+from os import PathLike
 from time import monotonic
-from typing import Final
+from typing import AnyStr, Final
 
 from ._delivery import background
 from ._delivery.events import EventReader
@@ -15,6 +16,7 @@ from ._delivery.session_io import SessionIO
 from ._delivery.side_output import SideOutput
 from ._draw import Window
 from ._keys import Event, Key, Resize
+from ._program import ProgramOrder, RunProgram
 from ._screen import Screen
 
 _ESCAPE_DELAY_MS: Final = 100
@@ -34,6 +36,7 @@ class Session:
         "_last_poll",
         "_reader",
         "_reads",
+        "_run_program",
         "_screen",
         "_session_io",
         "_side_output",
@@ -41,8 +44,9 @@ class Session:
         "_turn_ends",
     )
 
-    def __init__(self, session_io: SessionIO) -> None:
+    def __init__(self, session_io: SessionIO, run_program: RunProgram) -> None:
         self._session_io = session_io
+        self._run_program = run_program
         self._tty = LoopTty(session_io)
         self._reader = EventReader(session_io)
         self._side_output = SideOutput(session_io.scheduler, self._tty)
@@ -152,6 +156,28 @@ class Session:
             await asyncio.sleep(scheduler.interval if self._polls_without_pause() else 0)
         self._last_poll = monotonic()
 
+    async def run(
+        self,
+        command: Sequence[str | PathLike[str]],
+        *,
+        files: MutableMapping[str, AnyStr] | None = None,
+        cwd: str | PathLike[str] | None = None,
+        env: Mapping[str, str] | None = None,
+        sandbox: bool = False,
+    ) -> int:
+        """Lend the user's terminal to a program, such as an editor. Returns its exit status, and repaints the screen.
+
+        `command` is the program and its arguments, and `env` adds to its variables. It runs in `cwd`, or with `files`
+        in a new folder that holds those names and contents. They are read back into `files` when it ends. Most editors
+        and pagers can open any file and start a shell, so use `sandbox=True` for users who may not do that.
+
+        Raises OSError if the program cannot be started or confined, or a file cannot be read back. Cancelling the call
+        ends the program.
+        """
+        order = ProgramOrder.of(command, files, cwd, env, sandbox)
+        async with self._lend() as session_io:
+            return await self._run_program(session_io, order)
+
     def print(self, *values: object) -> None:
         """Write a line where the user's shell is, so that it stays on their terminal after the app has ended.
 
@@ -212,9 +238,9 @@ class Session:
 
     @asynccontextmanager
     async def _lend(self) -> AsyncIterator[SessionIO]:
-        """Give the terminal to another toolkit for a while, and repaint afterwards."""
+        """Give the terminal to another toolkit or program for a while, and repaint afterwards."""
         if self._tty.lent:
-            raise RuntimeError("this session's terminal is already in use by prompt_toolkit")
+            raise RuntimeError("this session's terminal is already in use by prompt_toolkit or by a program")
         self._reader.put_back()
         self._tty.lend()
         try:
@@ -222,7 +248,7 @@ class Session:
         finally:
             self._listen()
             self._tty.take_back()
-            self._reader.wake()
+            self._resized()  # That also wakes a task that is reading.
 
     def _close(self) -> None:
         self._tty.close()

@@ -27,10 +27,11 @@ class Translator:
     `erase` is the erase key at each end. `pending` and `expire` work as Decoder's do.
     """
 
-    __slots__ = ("_characters", "_passed", "_same", "_scanner", "_target")
+    __slots__ = ("_characters", "_passed", "_same", "_scanner", "_target", "target")
 
     def __init__(self, source: Terminfo, target: Terminfo, erase: tuple[bytes, bytes] = (b"", b"")) -> None:
         dialect, self._target = dialect_of(source), dialect_of(target)
+        self.target: Final = target
         self._same = source is target
         self._scanner = Scanner(dialect)
         #: How many of the bytes that the scanner holds have been passed on already.

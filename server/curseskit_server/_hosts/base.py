@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol
 
-from curseskit._internal import SessionIO
+from curseskit._internal import ProgramOrder, SessionIO
 
 
 class Host:
@@ -28,6 +29,14 @@ class Host:
         Cancelling stops the app; this then returns within a few seconds, with all that the app held released.
         """
         raise NotImplementedError
+
+
+class Programs(Protocol):
+    """Runs the programs that an app asks for with `Session.run`, and is closed when the app is no longer served."""
+
+    async def run(self, session_io: SessionIO, order: ProgramOrder) -> int: ...
+
+    def close(self) -> None: ...
 
 
 def exit_status(code: object) -> tuple[int, str | None]:

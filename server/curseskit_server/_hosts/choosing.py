@@ -12,6 +12,7 @@ from .._errors import SetupError
 from .base import Host
 from .coroutine.host import CoroutineHost
 from .locate import find_coroutine, is_plainly_coroutine, probably_meant, unstarted_function
+from .process.programs import ProgramRunner
 
 
 def make_host(app: App, files: ServerFiles = ServerFiles()) -> Host:  # noqa: B008 (it is frozen)
@@ -19,7 +20,7 @@ def make_host(app: App, files: ServerFiles = ServerFiles()) -> Host:  # noqa: B0
     if app.exec is None and app.function is None and (function := unstarted_function(app.script, app.module)):
         app = dataclasses.replace(app, script=None, module=None, function=function)
     try:
-        return _process_host(app, files) if has_own_process(vars(app)) else _host_inside_server(app)
+        return _process_host(app, files) if has_own_process(vars(app)) else _host_inside_server(app, files)
     except SetupError as problem:
         if app.script and not os.path.isfile(app.script) and (meant := probably_meant(app.script)):
             raise SetupError(f"{problem}; did you mean {meant}?") from None
@@ -42,7 +43,7 @@ def _process_host(app: App, files: ServerFiles) -> Host:
     return ProcessHost(app, files)
 
 
-def _host_inside_server(app: App) -> Host:
+def _host_inside_server(app: App, files: ServerFiles) -> Host:
     coroutine = None if app.function is None else find_coroutine(app.function)
     if coroutine is None:
         from .thread.host import ThreadHost
@@ -54,4 +55,4 @@ def _host_inside_server(app: App) -> Host:
             raise SetupError(
                 f"{app_name(app)} is a coroutine app, which shares the server's process and takes no {option}"
             )
-    return CoroutineHost(coroutine)
+    return CoroutineHost(coroutine, ProgramRunner(app, files))

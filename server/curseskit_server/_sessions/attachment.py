@@ -122,8 +122,7 @@ class Attachment:
 
     def own(self, session_io: SessionIO) -> None:
         self.session_io, self._scheduler = session_io, session_io.scheduler
-        erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
-        self._translator = Translator(self.terminfo, session_io.terminfo, erase)
+        self._translator = None
         session_io.inbox.on_room = self._inbox_has_room
         session_io.resize(self.viewer.size)
         if recorder := session_io.scheduler.recorder:
@@ -179,8 +178,8 @@ class Attachment:
         self.last_input = monotonic()
         if self._wanted_size != self.viewer.size and self._resize_debt <= 0:
             self._apply_size()  # these keys were typed at the new size
-        if self.session_io and self._translator:
-            self._translate(self.session_io, self._translator, data)
+        if self.session_io:
+            self._translate(self.session_io, self._translator_to(self.session_io), data)
         elif self.on_keys:
             self.on_keys(data)
 
@@ -205,6 +204,13 @@ class Attachment:
             on_leave(self)
 
     # Input.
+
+    def _translator_to(self, session_io: SessionIO) -> Translator:
+        """The translator to the session's kind of terminal, which changes while that is lent to a program."""
+        if self._translator is None or self._translator.target is not session_io.terminfo:
+            erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
+            self._translator = Translator(self.terminfo, session_io.terminfo, erase)
+        return self._translator
 
     def _translate(self, session_io: SessionIO, translator: Translator, data: bytes | None) -> None:
         """Pass on `data`, or with None the start of a sequence whose rest never came."""

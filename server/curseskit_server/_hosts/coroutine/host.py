@@ -6,7 +6,7 @@ import asyncio
 import inspect
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Final
 
@@ -15,7 +15,7 @@ from curseskit._internal import SessionIO, Text
 
 from ..._telemetry.log import event, printable
 from ..._telemetry.tracebacks import explain
-from ..base import Host, exit_status
+from ..base import Host, Programs, exit_status
 from ..locate import CoroutineApp
 from .tasks import AppTasks, TaskScope
 
@@ -29,15 +29,16 @@ class CoroutineHost(Host):
 
     takes_commands = True
 
-    def __init__(self, function: CoroutineApp) -> None:
+    def __init__(self, function: CoroutineApp, programs: Programs) -> None:
         self._function = function
+        self._programs = programs
         inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
         package = str(getattr(inner, "__module__", "")).partition(".")[0]
         self._tasks = AppTasks(package, lambda problem: self.on_shared_crash and self.on_shared_crash(problem))
 
     @contextmanager
     def serving(self) -> Iterator[None]:
-        with self._tasks.tracked():
+        with self._tasks.tracked(), closing(self._programs):
             yield
 
     async def run(self, session_io: SessionIO) -> int:
@@ -64,7 +65,7 @@ class CoroutineHost(Host):
 
     async def _call(self, session_io: SessionIO) -> object:
         # The Session is made in the app's own task, or a blank frame would go out before the app had drawn.
-        session = Session(session_io)
+        session = Session(session_io, self._programs.run)
         # SystemExit and KeyboardInterrupt would stop the event loop if they left the task.
         try:
             result = await self._function(session)

@@ -67,6 +67,20 @@ class Pty:
         except OSError:
             return 0
 
+    def unread(self) -> bytes:
+        """Take what was typed and the program has not read, such as the keys after the one that ended it."""
+        # The slave is opened afresh, since a process that is left could make the descriptor that it shares block.
+        with suppress(OSError, termios.error):
+            slave = os.open(os.ttyname(self.slave), os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+            try:
+                modes = termios.tcgetattr(slave)
+                modes[3] &= ~termios.ICANON  # Otherwise a line could not be read before its end.
+                termios.tcsetattr(slave, termios.TCSANOW, modes)
+                return os.read(slave, _READ)
+            finally:
+                os.close(slave)
+        return b""
+
     def close(self) -> None:
         """Close both ends, which hangs up on the program."""
         ends, self.master, self.slave = (self.master, self.slave), -1, -1

@@ -116,7 +116,9 @@ class Launcher:
             pump.forwards_input = True
             pump.input_arrived()
             status, crash = await program.exited()
+            pump.forwards_input = False
             await pump.finish()
+            session_io.inbox.put_back(pty.unread())
         finally:
             session_io.on_input = session_io.on_resize = None
             pump.close()

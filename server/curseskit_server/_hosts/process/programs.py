@@ -3,60 +3,80 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+import dataclasses
+import os
+from contextlib import AsyncExitStack, ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from curseskit._internal import SessionIO
+from curseskit._internal import ProgramOrder, SessionIO, load
 
 from ..._config.apps import app_name
 from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
-from .environment import find_command, installed_folders
-from .launcher import Launcher
-from .sandbox_rules import sandbox_rules
+from .environment import TERMINAL, find_command, installed_folders
+from .handed_files import folder_with
+
+if TYPE_CHECKING:
+    from .forkserver.messages import SandboxRules
+    from .launcher import Launcher
 
 
 class ProgramRunner:
-    """Runs commands for one app, with its limits. It starts nothing until the first command."""
+    """Runs commands for one app, with its limits. It starts nothing, and imports little, until the first command."""
 
     def __init__(self, app: App, files: ServerFiles) -> None:
         self._app = app
+        self._name = f"a program of {app_name(app)}"
         self._files = files
         #: The launchers that have been needed so far, by whether they confine.
         self._launchers: dict[bool, Launcher] = {}
         self._serving = ExitStack()
 
-    async def run(
-        self,
-        session_io: SessionIO,
-        arguments: Sequence[str],
-        *,
-        folder: str | None,
-        env: Mapping[str, str],
-        sandbox: bool,
-    ) -> int:
-        """Run a command in a folder, which is also the home of a sandbox, and return its exit status.
+    async def run(self, session_io: SessionIO, order: ProgramOrder) -> int:
+        """Run a command on the session's terminal, and return its exit status.
 
         Raises FileNotFoundError if there is no such command, and OSError if it cannot be started or confined.
         """
-        command = [find_command(arguments[0], env, folder), *arguments]
-        if sandbox not in self._launchers:
-            launcher = await asyncio.to_thread(self._new_launcher, sandbox)
-            if self._launchers.setdefault(sandbox, launcher) is launcher:
-                self._serving.enter_context(launcher.serving())
-        home = folder if sandbox else None
-        return await self._launchers[sandbox].run(session_io, command, folder=folder, home=home, env=env)
+        async with AsyncExitStack() as stack:
+            # The program speaks to the emulator's kind of terminal, so the user's keys are translated to that.
+            stack.callback(setattr, session_io, "terminfo", session_io.terminfo)
+            session_io.terminfo = load(TERMINAL)
+            if order.cwd is not None:
+                await self._check_folder(order.cwd, order.sandbox)
+            folder = order.cwd if order.files is None else await stack.enter_async_context(folder_with(order.files))
+            command = [find_command(order.arguments[0], order.env, folder), *order.arguments]
+            launcher, home = await self._launcher(order.sandbox), folder if order.sandbox else None
+            return await launcher.run(session_io, command, folder=folder, home=home, env=order.env)
 
     def close(self) -> None:
         """End the warm parents. The programs that are running end with their sessions."""
         self._launchers.clear()
         self._serving.close()
 
+    async def _check_folder(self, folder: str, sandbox: bool) -> None:
+        if not os.path.isdir(folder):
+            raise FileNotFoundError(f"cannot run a program in {folder}: there is no such folder")
+        if sandbox:  # A sandbox can change its folder, which is therefore held to the rules of --allow-write.
+            await asyncio.to_thread(self._rules, dataclasses.replace(self._app, allow_write=(Path(folder),)))
+
+    async def _launcher(self, sandbox: bool) -> Launcher:
+        if sandbox not in self._launchers:
+            launcher = await asyncio.to_thread(self._new_launcher, sandbox)
+            if self._launchers.setdefault(sandbox, launcher) is launcher:
+                self._serving.enter_context(launcher.serving())
+        return self._launchers[sandbox]
+
     def _new_launcher(self, sandbox: bool) -> Launcher:
-        name = f"a program of {app_name(self._app)}"
+        from .launcher import Launcher
+
+        return Launcher(self._app, self._name, self._rules(self._app) if sandbox else None, None)
+
+    def _rules(self, app: App) -> SandboxRules:
+        from .sandbox_rules import sandbox_rules
+
         try:
-            rules = sandbox_rules(self._app, name, (), installed_folders(), self._files) if sandbox else None
+            return sandbox_rules(app, self._name, (), installed_folders(), self._files)
         except SetupError as problem:
             raise OSError(str(problem)) from None
-        return Launcher(self._app, name, rules, None)

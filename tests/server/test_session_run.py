@@ -1,0 +1,187 @@
+"""A coroutine app lends its terminal to another program with Session.run."""
+
+import asyncio
+import os
+import runpy
+import sys
+
+import pytest
+
+from curseskit import Key
+from curseskit_server._hosts.process import handed_files
+from tests.clients.project import ROOT, write_examples
+from tests.server.sessions.looking import drop_and_linger, is_restored
+from tests.support import require, until
+
+
+class Host:
+    """An app that lists its events, and runs a program when the test says so."""
+
+    async def main(self, session):
+        self.session = session
+        session.title = "app"
+        session.report(focus=True, modified_keys=True)
+        session.stdscr.addstr("ready")
+        session.stdscr.noutrefresh()
+        async with asyncio.TaskGroup() as self.tasks:
+            async for event in session:
+                if event == Key("Q"):
+                    raise SystemExit
+                session.stdscr.addstr(f" {event}")
+                session.stdscr.noutrefresh()
+
+    def run(self, *command, **options):
+        """Returns a task of the session, whose result is the status or the error."""
+
+        async def run():
+            try:
+                return await self.session.run(command, **options)
+            except (OSError, RuntimeError) as problem:
+                return problem
+
+        return self.tasks.create_task(run())
+
+
+@pytest.fixture
+async def app(ssh_terminal):
+    app = Host()
+    app.terminal = await ssh_terminal(app.main, linger=60)
+    await app.terminal.expect("ready")
+    return app
+
+
+def is_alive(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    return True
+
+
+async def test_the_example_in_the_docs_edits_a_note_in_a_sandbox(ssh_terminal, tmp_path):
+    require("nano")
+    write_examples(tmp_path, ROOT / "docs" / "programs.md")
+    terminal = await ssh_terminal(runpy.run_path(tmp_path / "note.py")["main"])
+    await terminal.expect("Buy milk")
+    await terminal.type("e")
+    await terminal.expect("GNU nano")
+    await terminal.press("end")
+    await terminal.type(" 世界")
+    await terminal.press("ctrl+s", "ctrl+x")
+    await terminal.expect(lambda screen: screen.lines[:2] == ["e: edit  q: quit", "Buy milk 世界"])
+    await terminal.type("q")
+    assert await terminal.wait() == 0
+    assert terminal.screen.text.splitlines()[-1] == "Your note: Buy milk 世界"
+
+
+async def test_the_program_has_a_plain_terminal_and_the_app_gets_its_own_back(app, tmp_path):
+    terminal, before = app.terminal, app.terminal.screen
+    script = 'echo "$TERM $EXTRA $PWD $CURSESKIT_SESSION"; read line; stty size; exit $line'
+    running = app.run("sh", "-c", script, env={"EXTRA": "x"}, cwd=tmp_path)
+    screen = await terminal.expect(lambda screen: app.session.id in screen.text.replace("\n", ""))
+    assert screen.text.replace("\n", "") == f"xterm-256color x {tmp_path} {app.session.id}"
+    assert is_restored(terminal) and not (screen.title or screen.modes.focus or screen.modes.modified_keys)
+    app.session.print("held")
+    app.session.stdscr.addstr(" drawn")
+    app.session.stdscr.noutrefresh()
+    await terminal.resize(30, 100)
+    await terminal.send(b"7\rab")  # What the program does not read is the app's.
+    assert await running == 7
+    screen = await terminal.expect("ready drawn Resize(rows=30, cols=100) a b")
+    assert (screen.modes, screen.title) == (before.modes, "app")
+    await terminal.type("Q")
+    await terminal.wait()
+    assert terminal.screen.text.endswith("30 100\nheld")
+
+
+async def test_it_survives_a_reattach_from_another_kind_of_terminal(ssh_terminal):
+    app = Host()
+    first = await ssh_terminal(app.main, term="linux", linger=60)
+    await first.expect("ready")
+    running = app.run(require("less"), "lines", files={"lines": "".join(f"line {n}.\n" for n in range(99))})
+    await first.expect("line 22.")
+    await first.press("end")
+    await first.expect("line 98.")
+    await drop_and_linger(first)
+    second = await first.another(term="rxvt", rows=10)
+    await second.expect("line ")
+    await second.press("home")
+    await second.expect(lambda screen: screen.lines[0] == "line 0." and screen.lines[8] == "line 8.")
+    await second.type("q")
+    assert await running == 0
+    await second.expect("ready Resize")
+    await second.press("f1")
+    await second.expect("f1")
+
+
+@pytest.mark.parametrize("ending", ["the session ends", "the call is cancelled"])
+async def test_it_is_ended_with_all_that_it_started_and_what_it_saved_is_read(app, ending):
+    files = {"pids": ""}
+    running = app.run("sh", "-c", "sleep 300 & echo $$ $! $PWD > pids; echo saved; wait", files=files)
+    await app.terminal.expect("saved")
+    assert "already in use" in str(await app.run("true"))
+    if ending == "the session ends":
+        app.terminal.server._lobby.dismiss_all()
+    else:
+        running.cancel()
+        await app.terminal.expect("ready")
+    await asyncio.wait([running])
+    *pids, folder = files["pids"].split()
+    await until(lambda: not any(is_alive(int(pid)) for pid in pids))
+    assert len(pids) == 2 and not os.path.exists(folder)
+
+
+async def test_ctrl_c_interrupts_the_program_and_not_the_app(app):
+    running = app.run(sys.executable, "-c", "import os; print('waiting'); os.execvp('sleep', ['sleep', '300'])")
+    await app.terminal.expect("waiting")
+    await app.terminal.press("ctrl+c")
+    assert await running == 130
+    await app.terminal.type("a")
+    await app.terminal.expect("ready a")
+
+
+async def test_a_sandbox_reaches_only_its_files(app, tmp_path):
+    (secret := tmp_path / "secret").write_text("secret")
+    for sandbox, expected in ((False, b"\xffsecret"), (True, b"\xff")):
+        files = {"out": b"\xff"}
+        await app.run("sh", "-c", f"cat {secret} >> out", files=files, sandbox=sandbox)
+        assert files == {"out": expected}
+    assert await app.run("sh", "-c", "cat secret > copy", cwd=tmp_path, sandbox=True) == 0
+    assert (tmp_path / "copy").read_text() == "secret"
+    assert "keep the two in separate folders" in str(await app.run("true", cwd="/", sandbox=True))
+
+
+@pytest.mark.parametrize(
+    ("script", "reason"),
+    [
+        ("ln -sf /etc/passwd a", "no longer an ordinary file"),
+        ("rm a; mkfifo a", "no longer an ordinary file"),
+        ("rm a", "No such file"),
+        ("head -c 2000000 /dev/zero >> a", "grown by more than 1 MiB"),
+    ],
+)
+async def test_a_file_that_cannot_be_read_back_keeps_its_contents(app, monkeypatch, script, reason):
+    monkeypatch.setattr(handed_files, "MAX_GROWTH", 1 << 20)
+    files = {"a": "old", "b": "old"}
+    problem = await app.run("sh", "-c", f"{script}; printf 'new\\377' > b", files=files)
+    assert str(problem).startswith("cannot read back a: ") and reason in str(problem)
+    assert files == {"a": "old", "b": "new\ufffd"}
+
+
+async def test_mistakes_say_what_to_do_and_leave_the_app_its_screen(app):
+    for command, options, message in [
+        ("less notes", {}, "list of words"),
+        ([], {}, "empty"),
+        (["less", "a\0"], {}, "NUL"),
+        (["less"], {"env": {"A": 1}}, "must be str"),
+        (["less"], {"files": ["a"]}, "dict of names"),
+        (["less"], {"files": {"../a": ""}}, "plain name"),
+        (["less"], {"files": {"a": None}}, "str or bytes"),
+        (["less"], {"files": {}, "cwd": "."}, "not both"),
+        (["no-such-editor"], {}, "install it"),
+        (["true"], {"cwd": "no-such-folder"}, "no such folder"),
+    ]:
+        with pytest.raises((TypeError, ValueError, FileNotFoundError), match=message):
+            await app.session.run(command, **options)
+    await app.terminal.type("a")
+    await app.terminal.expect("ready a")
