@@ -12,7 +12,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Coroutine[Any, Any, Any]])
 
 
 class Calls:
-    """The coroutines that a test was given, for as long as they have not begun."""
+    """The coroutines that a test has been handed and has not yet awaited."""
 
     def __init__(self) -> None:
         self._waiting: list[tuple[Coroutine[Any, Any, Any], str]] = []

@@ -10,7 +10,7 @@ from typing import Any
 
 from curseskit_server._internal import asyncssh, cause_of
 
-#: The packet size is so large that a frame is one message. OpenSSH refuses packets over 256 KiB.
+#: The largest SSH packet that we accept, so that a frame is one message. OpenSSH refuses packets over 256 KiB.
 _MAX_PACKET = 250_000
 
 #: With only a fingerprint to go by, ask for the key that `ssh` would have shown.

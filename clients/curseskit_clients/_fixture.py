@@ -17,6 +17,8 @@ from ._terminal import Terminal
 
 
 class _Running(NamedTuple):
+    """A server that the fixture has launched, with all that decides whether another call may share it."""
+
     app: object
     args: tuple[object, ...]
     options: dict[str, Any]

@@ -17,12 +17,12 @@ class TerminalOptions(TypedDict, total=False):
 
     rows: int
     cols: int
-    #: None asks for no pty.
+    #: The terminal type, or None to ask for no pty.
     term: str | None
     user: str
     command: str | None
     env: Mapping[str, str] | None
-    #: None offers no key.
+    #: The key to log in with, or None to offer no key.
     key: Identity | str | os.PathLike[str] | None
     password: str | None
     #: Seconds for the login, and for every wait that is given no timeout of its own.

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 class RunningTest:
+    """What the plugin keeps for one test, from its setup to its teardown."""
+
     def __init__(self, item: pytest.Item) -> None:
         self.item = item
         self.unnamed_snapshots = 0

@@ -21,7 +21,7 @@ class Cell:
     char: str
     fg: int | str | None = None
     bg: int | str | None = None
-    #: curses' A_* bits.
+    #: The cell's attributes, as curses' A_* bits.
     attrs: int = 0
 
     @property

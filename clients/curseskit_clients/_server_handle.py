@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 class Crash:
     """An exception that the app let through."""
 
-    #: None for a task that belongs to no session.
+    #: The user whose session crashed, or None for a task that belongs to no session.
     user: str | None
     error: BaseException
 

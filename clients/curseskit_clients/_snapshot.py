@@ -44,7 +44,7 @@ def locate(name: str | os.PathLike[str] | None) -> Path:
     classes = [node.name for node in test.listchain() if isinstance(getattr(node, "obj", None), type)]
     wanted = ".".join([*classes, test.name, *filter(None, [name])])
     stem = re.sub(r"[^\w.\[\]-]", "_", wanted, flags=re.ASCII)[:120]
-    if stem != wanted:  # Two names must not fall together.
+    if stem != wanted:  # Two different names must not lead to one file.
         stem += "-" + hashlib.sha256(wanted.encode(errors="replace")).hexdigest()[:8]
     return test.path.parent / "__snapshots__" / test.path.stem / f"{stem}.txt"
 

@@ -1,4 +1,4 @@
-"""A frame as a picture."""
+"""Drawing a frame as an SVG picture."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from itertools import groupby
 from curseskit import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
 from curseskit._internal import DEFAULT_COLOR, STRIKE, Frame, Style, rgb_of
 
-_WIDTH, _HEIGHT, _BASELINE = 9, 18, 14  # of a cell
+#: The measures of one cell, in pixels.
+_WIDTH, _HEIGHT, _BASELINE = 9, 18, 14
 _MARGIN, _TITLE_BAR = 12, 34
 _FONT = "ui-monospace,Menlo,Consolas,'DejaVu Sans Mono','Liberation Mono',monospace"
 _INK, _PAPER = 0xD8DCE3, 0x16181D
@@ -21,7 +22,7 @@ _ANSI = (
 # Fonts leave gaps between lines and blocks in neighbouring cells, so those are drawn as shapes.
 _ARMS = dict(zip("─│┌┐└┘├┤┬┴┼", ["lr", "ud", "rd", "ld", "ru", "lu", "udr", "udl", "lrd", "lru", "lrud"], strict=True))
 _ARM_PATHS = {"l": f"h-{_WIDTH / 2:g}", "r": f"h{_WIDTH / 2:g}", "u": f"v-{_HEIGHT / 2:g}", "d": f"v{_HEIGHT / 2:g}"}
-#: (left, top, right, bottom) in eighths of a cell.
+#: The (left, top, right, bottom) of each block character, in eighths of a cell.
 _BLOCKS = {
     "▀": (0, 0, 8, 4),
     "▐": (4, 0, 8, 8),
@@ -97,7 +98,7 @@ def _characters(run: list[tuple[int, str]], top: int, ink: str, attrs: int) -> I
 
 
 def _joined(cells: list[tuple[int, str]]) -> Iterator[tuple[int, str, int]]:
-    """Neighbours that make one line or one bar, with how many they are."""
+    """Join neighbouring cells that make one line or bar. Yields each piece's left edge, character and length."""
     for char, group in groupby(cells, key=lambda cell: cell[1]):
         lefts = [left for left, _ in group]
         if char in ("─", "█"):
@@ -130,6 +131,6 @@ def _hex(rgb: int) -> str:
 
 
 def _xml(text: str) -> str:
-    """XML cannot hold some code points, even escaped."""
+    """Escape text for XML, and replace the code points that XML cannot hold even when escaped."""
     allowed = (char if " " <= char < "\ud800" or char > "\udfff" else "\ufffd" for char in text)
     return escape("".join(allowed).replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd"))

@@ -1,4 +1,4 @@
-"""How a load run is shown."""
+"""The report of a load run, as JSON or a table, and its progress bar."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from curseskit_server._internal import asyncssh
 from .._connection import ClientConnection, Target
 from .._identity import Identity
 
-#: How long the answers to the last keys are waited for.
+#: Seconds to wait, after the typing, for the answers to the last keys.
 _LAST_ANSWERS = 2.0
 _MAX_REASONS = 20
 
@@ -28,9 +28,9 @@ class LoadPlan:
 
     target: Target
     user: str
-    #: None tries the agent and ~/.ssh.
+    #: The keys to log in with, or None to try the agent and ~/.ssh.
     identities: Sequence[asyncssh.SSHKey] | None
-    #: Whether each session makes a key of its own instead.
+    #: Whether each session makes a key of its own, in place of `identities`.
     throwaway_keys: bool
     password: str | None
     command: str | None
@@ -71,6 +71,8 @@ def encode_keys(names: Sequence[str], term: str, *, keypad: bool) -> list[bytes]
 
 
 class _Typist(asyncssh.SSHClientSession[bytes]):
+    """One session of a load run. It sends keys, and times the frames that answer them."""
+
     channel: asyncssh.SSHClientChannel[bytes]
 
     def __init__(self, plan: LoadPlan, tally: Tally) -> None:
