@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ._command import CommandResult
     from ._connect import connect
     from ._fixture import SSHTerminal
     from ._identity import Identity
@@ -11,11 +12,12 @@ if TYPE_CHECKING:
     from ._screenshot import Cell, Screenshot
     from ._terminal import Terminal
 
-__all__ = ["Cell", "Identity", "SSHTerminal", "Screenshot", "Terminal", "Write", "connect", "launch"]
+__all__ = ["Cell", "CommandResult", "Identity", "SSHTerminal", "Screenshot", "Terminal", "Write", "connect", "launch"]
 
 # pytest imports this package in every run, for the plugin. So nothing is loaded until it is asked for.
 _HOMES = {
     "Cell": "_screenshot",
+    "CommandResult": "_command",
     "Identity": "_identity",
     "SSHTerminal": "_fixture",
     "Screenshot": "_screenshot",

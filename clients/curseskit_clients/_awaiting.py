@@ -17,11 +17,13 @@ class Calls:
     def __init__(self) -> None:
         self._waiting: list[tuple[Coroutine[Any, Any, Any], str]] = []
 
-    def add(self, call: Coroutine[Any, Any, Any], name: str) -> None:
-        """Note a coroutine, with the line of the test that asked for it. That line is two frames up."""
+    def add(self, call: Coroutine[Any, Any, Any], name: str) -> tuple[str, int]:
+        """Note a coroutine, and return the file and line of the test that asked for it, which is two frames up."""
         caller = sys._getframe(2)
+        file, line = caller.f_code.co_filename, caller.f_lineno
         self._forget_begun()
-        self._waiting.append((call, f"{caller.f_code.co_filename}:{caller.f_lineno}: {name}() was never awaited."))
+        self._waiting.append((call, f"{file}:{line}: {name}() was never awaited."))
+        return file, line
 
     def take_forgotten(self) -> str:
         """Close the coroutines that never began, and describe them. Returns "" if there are none."""
@@ -43,7 +45,7 @@ def must_be_awaited(method: _Method) -> _Method:
     def call(self: Any, /, *args: Any, **options: Any) -> Coroutine[Any, Any, Any]:
         __tracebackhide__ = True
         coroutine = method(self, *args, **options)
-        self._handle.calls.add(coroutine, method.__name__)
+        self._journal.where = self._handle.calls.add(coroutine, method.__name__)
         return coroutine
 
     return cast(_Method, call)

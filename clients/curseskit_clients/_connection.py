@@ -10,6 +10,8 @@ from typing import Any
 
 from curseskit_server._internal import asyncssh, cause_of
 
+from ._slow_link import SlowLink
+
 #: The largest SSH packet that we accept, so that a frame is one message. OpenSSH refuses packets over 256 KiB.
 _MAX_PACKET = 250_000
 
@@ -55,8 +57,9 @@ class ClientConnection(asyncssh.SSHClient):
     transport: asyncio.Transport
     _ssh: asyncssh.SSHClientConnection
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, link: SlowLink | None = None) -> None:
         self.banner = ""
+        self.link = link
         self._target = target
         self._offered_key: str | None = None
         self._password: str | None = None
@@ -102,6 +105,8 @@ class ClientConnection(asyncssh.SSHClient):
             raise ConnectionError(f"Cannot log in to {target}: {error.reason}") from None
         except OSError as error:
             raise ConnectionError(f"Cannot connect to {target}: {cause_of(error)}") from None
+        if self.link:
+            self.link.slow_down()
 
     async def open_session(
         self,
@@ -131,6 +136,8 @@ class ClientConnection(asyncssh.SSHClient):
             return
         if not abruptly:
             self._ssh.close()
+            if self.link:
+                self.link.flush()
         self.transport.abort()
         await self._ssh.wait_closed()
         await asyncio.sleep(0)  # The transport closes its socket on the loop's next turn.
@@ -138,7 +145,11 @@ class ClientConnection(asyncssh.SSHClient):
     # What asyncssh calls.
 
     async def create_connection(self, factory: Callable[[], asyncio.Protocol], host: str, port: int) -> object:
-        self.transport, protocol = await asyncio.get_running_loop().create_connection(factory, host, port)
+        if self.link:
+            self.transport, protocol = self.link, factory()
+            await self.link.connect(protocol, host, port)
+        else:
+            self.transport, protocol = await asyncio.get_running_loop().create_connection(factory, host, port)
         return self.transport, protocol
 
     def validate_host_public_key(self, host: str, addr: str, port: int, key: asyncssh.SSHKey) -> bool:

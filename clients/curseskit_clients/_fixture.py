@@ -8,8 +8,7 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from curseskit_server._internal import Servable
-
+from ._app import Launchable
 from ._awaiting import Calls
 from ._launch import LaunchedServer
 from ._options import LaunchOptions, split
@@ -39,18 +38,21 @@ class SSHTerminal:
         self._calls = Calls()
 
     def __call__(
-        self, app: Servable, *args: str | os.PathLike[str], **options: Unpack[LaunchOptions]
-    ) -> Coroutine[Any, Any, Terminal]:
+        self, app: Launchable, *arguments: str | os.PathLike[str], **options: Unpack[LaunchOptions]
+    ) -> Coroutine[None, None, Terminal]:
         """Serve an app, unless this test already does, and open a terminal on it. It takes what `launch` takes."""
-        call = self._open(app, args, options)
+        call = self._open(app, arguments, options)
         self._calls.add(call, "ssh_terminal")
         return call
 
-    async def _open(self, app: Servable, args: tuple[str | os.PathLike[str], ...], options: LaunchOptions) -> Terminal:
+    async def _open(
+        self, app: Launchable, args: tuple[str | os.PathLike[str], ...], options: LaunchOptions
+    ) -> Terminal:
         __tracebackhide__ = True
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
         app = os.fspath(app) if isinstance(app, os.PathLike) else app
+        app = tuple(app) if isinstance(app, list) else app  # The test may go on to change its list.
         running: _Running
         for running in reversed(self._running):
             same_app = (running.app, running.args, running.loop) == (app, args, loop)

@@ -9,8 +9,9 @@ from contextlib import asynccontextmanager
 from typing import Any, Unpack
 
 from curseskit_server import Check
-from curseskit_server._internal import Servable, run_server
+from curseskit_server._internal import run_server
 
+from ._app import Launchable, servable
 from ._connection import Target
 from ._identity import Identity
 from ._options import LaunchOptions, TerminalOptions, split
@@ -24,14 +25,14 @@ class LaunchedServer:
     The server lives in a task of its own, so any task may stop it, and the end of the event loop does too.
     """
 
-    def __init__(self, app: Servable, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> None:
+    def __init__(self, app: Launchable, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> None:
         self._handle = ServerHandle("throwaway")
         self._terminals: list[Terminal] = []
         self._listening, self._stopping = asyncio.Event(), asyncio.Event()
         self._task = asyncio.create_task(self._serve(app, tuple(map(str, args)), options), name="launched server")
         self._task.add_done_callback(lambda _: self._listening.set())
 
-    async def _serve(self, app: Servable, args: tuple[str, ...], options: dict[str, Any]) -> None:
+    async def _serve(self, app: Launchable, args: tuple[str, ...], options: dict[str, Any]) -> None:
         handle = self._handle
 
         async def is_ours(user: str, key: Any) -> bool:
@@ -39,6 +40,7 @@ class LaunchedServer:
 
         options = {"port": 0} | options
         auth = options.pop("auth", Check(key=is_ours))
+        app = servable(app, options.pop("cwd", None), options.pop("isolation", None))
         host_key = Identity()._key if options.get("host_key") is None else None
         async with run_server(app, args, auth, options, host_key=host_key, on_crash=handle.crashed) as server:
             handle.server = server
@@ -65,7 +67,7 @@ class LaunchedServer:
         return terminal
 
     async def settle(self) -> None:
-        await asyncio.gather(*(terminal._settle() for terminal in self._terminals))
+        await asyncio.gather(*(terminal._waiter.settle() for terminal in self._all_terminals()))
 
     async def stop(self) -> None:
         self._stopping.set()
@@ -77,26 +79,30 @@ class LaunchedServer:
         """Describe the crashes and forgotten awaits that the test did not notice, or return "" if all is well."""
         return "\n".join(filter(None, [self._handle.calls.take_forgotten(), self._crash_report()]))
 
+    def _all_terminals(self) -> list[Terminal]:
+        return [terminal for first in self._terminals for terminal in first._with_others()]
+
     def _crash_report(self) -> str:
         """Describe the crashes that nobody expected or has reported yet, with their users' screens."""
         users = {crash.user for crash in self._handle.crashes}
-        screens = [each._report() for first in self._terminals for each in first._family() if each._user in users]
+        screens = [terminal._waiter.report() for terminal in self._all_terminals() if terminal._user in users]
         return "\n".join(filter(None, [self._handle.take_crashes(), *screens]))
 
 
 @asynccontextmanager
 async def launch(
-    app: Servable, *args: str | os.PathLike[str], **options: Unpack[LaunchOptions]
+    app: Launchable, *arguments: str | os.PathLike[str], **options: Unpack[LaunchOptions]
 ) -> AsyncIterator[Terminal]:
     """Serve an app on a free loopback port with throwaway keys, and open a terminal on it.
 
-    `app` is whatever `curseskit_server.serve` takes, and `args` are its arguments. The terminal's options are rows,
-    cols, term, user, command, env, key, password and timeout; any other goes to the server. If the app crashes,
+    `app` is whatever `curseskit_server.serve` takes, or a command as a list, and `arguments` are passed to it. The
+    terminal's options are rows, cols, term, user, command, env, key, password, timeout, background, bytes_per_second
+    and delay. `cwd` and `isolation` are the app's, and any other goes to the server. If the app crashes,
     leaving the block raises AssertionError with its traceback.
     """
     __tracebackhide__ = True
     own, server_options = split(options)
-    launched = LaunchedServer(app, args, server_options)
+    launched = LaunchedServer(app, arguments, server_options)
     try:
         yield await launched.open(own)
         await launched.settle()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any, TypedDict, cast
+from typing import Any, Literal, TypedDict, cast
 
 from curseskit_server import SetupError
 from curseskit_server._internal import Auth, ServerOptions, check_keywords
@@ -27,12 +27,21 @@ class TerminalOptions(TypedDict, total=False):
     password: str | None
     #: Seconds for the login, and for every wait that is given no timeout of its own.
     timeout: float
+    #: What the terminal says of its colours when an app asks.
+    background: Literal["dark", "light"]
+    #: The most that the link carries in each direction once the user has logged in, or None for no limit.
+    bytes_per_second: float | None
+    #: Seconds that each byte takes to cross the link, in each direction.
+    delay: float
 
 
 class LaunchOptions(TerminalOptions, ServerOptions, total=False):
     """A terminal's options, and those of the server that is launched for it."""
 
     auth: Auth | None
+    #: The folder that a program starts in. A sandbox may read and write it.
+    cwd: str | os.PathLike[str] | None
+    isolation: Literal["thread", "process", "sandbox"] | None
 
 
 def split(options: LaunchOptions) -> tuple[TerminalOptions, dict[str, Any]]:

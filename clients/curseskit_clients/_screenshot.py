@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from curseskit import A_ALTCHARSET, A_BLINK, A_BOLD, A_DIM, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
-from curseskit._internal import DEFAULT_COLOR, RGB, Frame, Modes
+from curseskit._internal import DEFAULT_COLOR, RGB, Frame, Modes, cut
 
 from ._svg import draw
+
+#: A part of a screen, as (y, x, rows, cols). None for `rows` or `cols` reaches to the screen's edge.
+Region = tuple[int, int, int | None, int | None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +26,8 @@ class Cell:
     bg: int | str | None = None
     #: The cell's attributes, as curses' A_* bits.
     attrs: int = 0
+    #: The address that the cell links to, or None. Cells that look alike are equal whatever their links.
+    link: str | None = field(default=None, compare=False)
 
     @property
     def bold(self) -> bool:
@@ -61,11 +66,19 @@ def public_color(color: int) -> int | str | None:
     return f"#{color & 0xFFFFFF:06x}" if color & RGB else color
 
 
+def check_region(region: object) -> Region:
+    match region:
+        case (int(y), int(x), int() | None as rows, int() | None as cols):
+            return y, x, rows, cols
+    raise TypeError(f"A region is (y, x, rows, cols) in whole numbers, not {region!r}.")
+
+
 class Screenshot:
     """A terminal's screen. It does not change: read `terminal.screen` again for a newer one."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: Frame, light: bool = False) -> None:
         self._frame = frame
+        self._light = light
 
     @cached_property
     def _rows(self) -> list[str]:
@@ -124,7 +137,7 @@ class Screenshot:
         if not (-rows <= y < rows and -cols <= x < cols):
             raise IndexError(f"{place} is outside a screen of {rows} rows and {cols} columns")
         char, style = self._frame.cell(y, x)
-        return Cell(char, public_color(style.fg), public_color(style.bg), style.attrs)
+        return Cell(char, public_color(style.fg), public_color(style.bg), style.attrs, style.link or None)
 
     def __contains__(self, text: str) -> bool:
         return text in self.text or any(text in row for row in self._rows)
@@ -132,16 +145,63 @@ class Screenshot:
     def find(self, text: str) -> tuple[int, int] | None:
         """The (row, column) at which `text` first appears within one row."""
         for y, row in enumerate(self._rows):
-            if (before := row.find(text)) >= 0:
-                for x in range(self.size[1]):
-                    before -= len(self._frame.cell(y, x)[0])
-                    if before < 0:
-                        return y, x
+            if (index := row.find(text)) >= 0:
+                return y, self._columns(y)[index]
         return None
+
+    def region(self, y: int, x: int, rows: int | None = None, cols: int | None = None) -> Screenshot:
+        """A screenshot of a part of this one, in which rows and columns count from the part's own top left.
+
+        A negative `y` or `x` counts from the bottom or the right, and without `rows` or `cols` the part reaches to
+        the edge. Half of a double-width character reads as a blank. Raises IndexError if the part does not fit.
+        """
+        y, x, rows, cols = self._resolve(y, x, rows, cols)
+        frame = self._frame
+        cursor = self.cursor[0] - y, self.cursor[1] - x
+        inside = 0 <= cursor[0] < rows and 0 <= cursor[1] < cols
+        text = [cut(row, x, x + cols) for row in frame.text[y : y + rows]]
+        styles = [row[x : x + cols] for row in frame.styles[y : y + rows]]
+        return self._with_cells(text, styles, cursor if inside else None)
 
     def save_svg(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
         """Write a picture of the screen in a terminal window. It needs no other file."""
-        Path(path).write_text(draw(self._frame, self.title if title is None else title), encoding="utf-8")
+        Path(path).write_text(draw(self._frame, self.title if title is None else title, self._light), encoding="utf-8")
+
+    def _resolve(self, y: int, x: int, rows: int | None, cols: int | None) -> tuple[int, int, int, int]:
+        """Turn a region into its top, left, height and width on this screen."""
+        __tracebackhide__ = True
+        region = check_region((y, x, rows, cols))
+        height, width = self.size
+        y, x = y + height * (y < 0), x + width * (x < 0)
+        rows, cols = height - y if rows is None else rows, width - x if cols is None else cols
+        if not (0 <= y < y + rows <= height and 0 <= x < x + cols <= width):
+            raise IndexError(
+                f"The region {region}, as (y, x, rows, cols), is empty or does not fit "
+                f"a screen of {height} rows and {width} columns."
+            )
+        return y, x, rows, cols
+
+    def _columns(self, y: int) -> list[int]:
+        """The column of each code point in a row's text, followed by the column after the last."""
+        cols = self.size[1]
+        return [x for x in range(cols) for _ in self._frame.cell(y, x)[0]] + [cols]
+
+    def _with_cells(self, text: list[str], styles: list[str], cursor: tuple[int, int] | None) -> Screenshot:
+        """A screenshot like this one, with other rows of a Frame. A cursor of None is hidden."""
+        frame = self._frame
+        changed = Frame(
+            tuple(text),
+            tuple(styles),
+            frame.palette,
+            frame.clusters,
+            cursor,
+            frame.modes if cursor else frame.modes._replace(cursor=0),
+            bells=frame.bells,
+            colors=frame.colors,
+            title=frame.title,
+            alternate=frame.alternate,
+        )
+        return Screenshot(changed, self._light)
 
     def __str__(self) -> str:
         edge = "─" * self.size[1]

@@ -11,6 +11,7 @@ from curseskit_server._internal import app_traceback
 from ._awaiting import Calls
 from ._connection import Target, read_key
 from ._identity import Identity
+from ._journal import Step, record
 from ._options import TerminalOptions
 
 if TYPE_CHECKING:
@@ -18,13 +19,15 @@ if TYPE_CHECKING:
     from curseskit_server._internal import asyncssh
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, eq=False)
 class Crash:
     """An exception that the app let through."""
 
     #: The user whose session crashed, or None for a task that belongs to no session.
     user: str | None
     error: BaseException
+    #: False for the crash of a shared task or of a command, after which every terminal goes on.
+    ends_a_session: bool
 
     def __str__(self) -> str:
         where = "in a shared task" if self.user is None else f"for user {self.user!r}"
@@ -63,7 +66,8 @@ class ServerHandle:
         return [private]
 
     def crashed(self, user: str | None, error: BaseException) -> None:
-        self.crashes.append(Crash(user, error))
+        self.crashes.append(Crash(user, error, ends_a_session=user is not None))
+        record(Step("crash", "in a shared task" if user is None else f"for user {user!r}", error=error))
         for notify in self.on_crash:
             notify()
 

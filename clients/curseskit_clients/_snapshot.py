@@ -1,33 +1,42 @@
-"""Screens kept as text files."""
+"""Screens kept as text files: where the files are, and waiting for a screen to equal one."""
 
 from __future__ import annotations
 
 import difflib
-import hashlib
 import os
-import re
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 
-from curseskit import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_UNDERLINE
-from curseskit._internal import STRIKE
-
 from . import _running_test
-from ._screenshot import Cell, Screenshot
+from ._snapshot_text import SnapshotFormat
+from ._waiter import Waiter
 
-_ATTRIBUTES = {
-    "bold": A_BOLD,
-    "dim": A_DIM,
-    "italic": A_ITALIC,
-    "underline": A_UNDERLINE,
-    "reverse": A_REVERSE,
-    "blink": A_BLINK,
-    "invisible": A_INVIS,
-    "strike": STRIKE,
-}
-_COLORS = dict(enumerate(["black", "red", "green", "yellow", "blue", "magenta", "cyan", "white"]))
+
+async def expect(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: float | None) -> None:
+    """Wait until the screen equals a snapshot, or write the snapshot if it is to be updated or is new."""
+    __tracebackhide__ = True
+    with waiter.journal.waiting(f"the snapshot {path.name}") as step:
+        if updating() or not (path.exists() or in_ci()):
+            await _write(waiter, path, form, timeout)
+            return
+        if not path.exists():
+            raise waiter.failure(f"The snapshot {path} is missing. Run `pytest --update-screens`, and commit it.")
+        stored = read(path)
+        if not await waiter.first(lambda screen: form.matches(stored, screen), timeout):
+            step.mismatch = stored, form.describe(waiter.receiver.screen)
+            advice = f"{difference(*step.mismatch)}\nIf the screen is right, run `pytest --update-screens`."
+            raise waiter.gave_up(str(path), timeout, advice)
+
+
+async def _write(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: float | None) -> None:
+    __tracebackhide__ = True
+    screen = await waiter.stillness(lambda earlier, later: form.matches(form.describe(earlier), later), timeout)
+    if screen is None:
+        raise waiter.gave_up("the screen to stop changing", timeout, "Give what keeps changing as a `mask`.")
+    if waiter.own_crash():
+        raise waiter.failure(f"{path} was not written, because the app crashed.")
+    if not (path.exists() and form.matches(read(path), screen)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(form.describe(screen), encoding="utf-8")
 
 
 def locate(name: str | os.PathLike[str] | None) -> Path:
@@ -42,16 +51,13 @@ def locate(name: str | os.PathLike[str] | None) -> Path:
         name = str(running.unnamed_snapshots) if running.unnamed_snapshots > 1 else ""
     test = running.item
     classes = [node.name for node in test.listchain() if isinstance(getattr(node, "obj", None), type)]
-    wanted = ".".join([*classes, test.name, *filter(None, [name])])
-    stem = re.sub(r"[^\w.\[\]-]", "_", wanted, flags=re.ASCII)[:120]
-    if stem != wanted:  # Two different names must not lead to one file.
-        stem += "-" + hashlib.sha256(wanted.encode(errors="replace")).hexdigest()[:8]
+    stem = _running_test.file_stem(".".join([*classes, test.name, *filter(None, [name])]))
     return test.path.parent / "__snapshots__" / test.path.stem / f"{stem}.txt"
 
 
 def read(path: Path) -> str:
-    """Read a snapshot as `describe` wrote it, whatever an editor or git has since done to its line ends."""
-    return path.read_text(encoding="utf-8-sig").rstrip("\n") + "\n"
+    """Read a snapshot as it was written, whatever an editor or git has since done to its line ends."""
+    return path.read_text(encoding="utf-8-sig", errors="replace").rstrip("\n") + "\n"
 
 
 def updating() -> bool:
@@ -60,50 +66,6 @@ def updating() -> bool:
 
 def in_ci() -> bool:
     return os.environ.get("CI", "").lower() not in ("", "0", "false", "no")
-
-
-def describe(screen: Screenshot, styles: bool) -> str:
-    """The text of a snapshot. A frame around the screen keeps editors from trimming its blanks."""
-    return "\n".join([str(screen), *(_styles(screen) if styles else ())]) + "\n"
-
-
-def _styles(screen: Screenshot) -> Iterator[str]:
-    rows, cols = screen.size
-    yield "cursor {},{}".format(*screen.cursor) if screen.modes.cursor else "cursor hidden"
-    for y in range(rows):
-        x = 0
-        for look, group in groupby(_as_seen([screen[y, column] for column in range(cols)]), key=_look):
-            cells = list(group)
-            if look:
-                text = "".join(cell.char for cell in cells).strip()
-                yield f"{y},{x}-{x + len(cells) - 1} {look}" + (f": {text}" if text else "")
-            x += len(cells)
-
-
-def _as_seen(row: list[Cell]) -> Iterator[Cell]:
-    """Drop the styles that a blank does not show, since they depend on whether it was written or erased."""
-    runs = [(blank, list(cells)) for blank, cells in groupby(row, key=_shows_no_ink)]
-    for index, (blank, cells) in enumerate(runs):
-        if not blank:
-            yield from cells
-            continue
-        # Between two words of one style they take that style, so that a phrase is one run.
-        inside = 0 < index < len(runs) - 1 and _look(runs[index - 1][1][-1]) == _look(runs[index + 1][1][0])
-        like = replace(runs[index - 1][1][-1], char=" ")
-        for cell in cells:
-            yield like if inside and like.bg == cell.bg and _shows_no_ink(like) else Cell(" ", bg=cell.bg)
-
-
-def _shows_no_ink(cell: Cell) -> bool:
-    return cell.char == " " and not cell.attrs & (A_REVERSE | A_UNDERLINE | STRIKE)
-
-
-def _look(cell: Cell) -> str:
-    words = [word for word, bit in _ATTRIBUTES.items() if cell.attrs & bit]
-    for label, color in (("fg", cell.fg), ("bg", cell.bg)):
-        if color is not None:
-            words.append(f"{label}={_COLORS.get(color, color) if isinstance(color, int) else color}")
-    return " ".join(words)
 
 
 def difference(stored: str, seen: str) -> str:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from html import escape
 from itertools import groupby
 
-from curseskit import A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE
-from curseskit._internal import DEFAULT_COLOR, STRIKE, Frame, Style, rgb_of
+from curseskit import A_BOLD, A_INVIS, A_ITALIC, A_UNDERLINE
+from curseskit._internal import STRIKE, Frame
+
+from ._theme import Theme
 
 #: The measures of one cell, in pixels.
 _WIDTH, _HEIGHT, _BASELINE = 9, 18, 14
 _MARGIN, _TITLE_BAR = 12, 34
+_BUTTONS = "#e5646e", "#e6c068", "#8cc570"
 _FONT = "ui-monospace,Menlo,Consolas,'DejaVu Sans Mono','Liberation Mono',monospace"
-_INK, _PAPER = 0xD8DCE3, 0x16181D
-_ANSI = (
-    *(0x16181D, 0xE5646E, 0x8CC570, 0xE6C068, 0x4A86D8, 0xC07FDC, 0x55BCC9, 0xD8DCE3),
-    *(0x666D7A, 0xFF8790, 0xA9E28E, 0xFFDB8A, 0x7DB3FF, 0xDCA1F5, 0x7ADCE8, 0xFFFFFF),
-)
 
 # Fonts leave gaps between lines and blocks in neighbouring cells, so those are drawn as shapes.
 _ARMS = dict(zip("─│┌┐└┘├┤┬┴┼", ["lr", "ud", "rd", "ld", "ru", "lu", "udr", "udl", "lrd", "lru", "lrud"], strict=True))
@@ -31,19 +29,20 @@ _BLOCKS = {
 }
 
 
-def draw(frame: Frame, title: str) -> str:
+def draw(frame: Frame, title: str, light: bool) -> str:
+    theme = Theme(light, frame.colors)
     rows, cols = frame.size
     width, height = cols * _WIDTH + 2 * _MARGIN, rows * _HEIGHT + _TITLE_BAR + _MARGIN
-    shapes = [shape for y in range(rows) for shape in _row(frame, y)]
+    shapes = [shape for y in range(rows) for shape in _row(frame, y, theme)]
     if frame.cursor and frame.modes.cursor:
         y, x = frame.cursor
-        shapes.append(_box(x * _WIDTH, y * _HEIGHT, _WIDTH, _HEIGHT, _hex(_INK), ' opacity=".6"'))
+        shapes.append(_box(x * _WIDTH, y * _HEIGHT, _WIDTH, _HEIGHT, theme.ink, ' opacity=".6"'))
     lines = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
         f'font-family="{_FONT}" font-size="15" role="img">',
         f"<title>{_xml(title or 'A terminal')}</title>",
-        f'<rect width="{width}" height="{height}" rx="8" fill="{_hex(_PAPER)}"/>',
-        *(f'<circle cx="{18 + 18 * n}" cy="16" r="5.5" fill="{_hex(_ANSI[c])}"/>' for n, c in enumerate((1, 3, 2))),
+        f'<rect width="{width}" height="{height}" rx="8" fill="{theme.paper}"/>',
+        *(f'<circle cx="{18 + 18 * n}" cy="16" r="5.5" fill="{fill}"/>' for n, fill in enumerate(_BUTTONS)),
         f'<text x="{width / 2:g}" y="21" text-anchor="middle" font-size="13" fill="#9aa1ad">{_xml(title)}</text>',
         f'<g transform="translate({_MARGIN} {_TITLE_BAR})">',
         *shapes,
@@ -53,14 +52,14 @@ def draw(frame: Frame, title: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(frame: Frame, y: int) -> Iterator[str]:
+def _row(frame: Frame, y: int, theme: Theme) -> Iterator[str]:
     cells = [(x, *frame.cell(y, x)) for x in range(frame.size[1])]
     top = y * _HEIGHT
     for style, group in groupby(cells, key=lambda cell: cell[2]):
         run = [(x * _WIDTH, char) for x, char, _ in group]
         left, width = run[0][0], len(run) * _WIDTH
-        ink, paper = _colors(style, dict(frame.colors))
-        if paper != _hex(_PAPER):
+        ink, paper = theme.colors(style)
+        if paper != theme.paper:
             yield _box(left, top, width, _HEIGHT, paper)
         if style.attrs & A_INVIS:
             continue
@@ -110,24 +109,6 @@ def _joined(cells: list[tuple[int, str]]) -> Iterator[tuple[int, str, int]]:
 def _box(x: float, y: float, width: float, height: float, fill: str, more: str = "") -> str:
     place = f'x="{x:g}" y="{y:g}" width="{width:g}" height="{height:g}"'
     return f'<rect {place} fill="{fill}" shape-rendering="crispEdges"{more}/>'
-
-
-def _colors(style: Style, redefined: Mapping[int, int]) -> tuple[str, str]:
-    ink = _INK if style.fg == DEFAULT_COLOR else redefined.get(style.fg, _rgb(style.fg))
-    paper = _PAPER if style.bg == DEFAULT_COLOR else redefined.get(style.bg, _rgb(style.bg))
-    if style.attrs & (A_REVERSE | A_STANDOUT):
-        ink, paper = paper, ink
-    if style.attrs & A_DIM:
-        ink = sum((3 * (ink >> shift & 255) + 2 * (paper >> shift & 255)) // 5 << shift for shift in (0, 8, 16))
-    return _hex(ink), _hex(paper)
-
-
-def _rgb(color: int) -> int:
-    return _ANSI[color] if color < 16 else rgb_of(color)
-
-
-def _hex(rgb: int) -> str:
-    return f"#{rgb:06x}"
 
 
 def _xml(text: str) -> str:

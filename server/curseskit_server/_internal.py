@@ -1,6 +1,7 @@
 """What `curseskit_clients` uses of the server beyond its public names. It is no promise to users."""
 
 from ._auth.policies import Auth
+from ._config.apps import AppInFolder, to_app
 from ._config.keywords import Servable, ServerOptions, check_keywords
 from ._errors import cause_of
 from ._server import run_server
@@ -9,6 +10,7 @@ from ._telemetry.tracebacks import app_traceback
 from ._transports.ssh.library import asyncssh
 
 __all__ = [
+    "AppInFolder",
     "Auth",
     "Servable",
     "ServerOptions",
@@ -18,4 +20,5 @@ __all__ = [
     "check_keywords",
     "printable",
     "run_server",
+    "to_app",
 ]

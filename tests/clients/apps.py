@@ -4,6 +4,7 @@ import asyncio
 
 import curseskit as ck
 from curseskit import Key, Mouse, Resize
+from curseskit_server import App
 
 
 async def echo(session):
@@ -57,3 +58,20 @@ async def ticking(session):
             await session.drain()
             await asyncio.sleep(0.02)
             raise LookupError("too late")
+
+
+def showing(text):
+    """A program that prints text with its escape sequences, turns the mouse on, and echoes what it is then sent."""
+    return App(exec="sh", args=["-c", 'printf "$0"; exec cat >/dev/null', r"\033[?1002h\033[?1006h" + text])
+
+
+async def clock(session):
+    """Shows a time that never stands still, and the keys that it is sent."""
+    window = session.stdscr
+    window.addstr(2, 0, "keys:")
+    for tick in range(10**9):
+        window.addstr(0, 0, f" up {7 ** (tick % 5)} s, fine".ljust(16) + "end", ck.A_REVERSE)
+        window.addstr(1, 0, "-\\|/"[tick % 4], ck.A_BOLD * (tick % 2))
+        window.noutrefresh()
+        if key := await session.read(timeout=0.02):
+            window.addstr(2, 6, key.name)

@@ -8,11 +8,12 @@ import pytest
 
 import curseskit_clients
 from curseskit._frame import Modes
-from curseskit_clients import Cell, Identity, Screenshot, Terminal, Write, launch
+from curseskit_clients import Cell, CommandResult, Identity, Screenshot, Terminal, Write, launch
 from curseskit_clients._load import cli, report
 from curseskit_clients._load.run import Tally
 from curseskit_clients._options import TerminalOptions
 from tests.clients.project import PAGE, run, run_pytest, write_examples
+from tests.support import require
 
 
 @pytest.fixture
@@ -22,7 +23,8 @@ def examples(tmp_path):
 
 
 def test_its_tests_pass(examples):
-    assert " 6 passed in " in run_pytest(cwd=examples)
+    require("less")
+    assert " 8 passed in " in run_pytest(cwd=examples)
 
 
 def test_its_picture_can_be_made(examples):
@@ -43,7 +45,7 @@ def test_it_has_every_public_name():
     parser = cli._parser()
     names = {*curseskit_clients.__all__, *TerminalOptions.__annotations__, *Modes._fields}
     names |= {name for kind in (Cell, Identity, Screenshot, Terminal, Write) for name in dir(kind)}
-    names |= {field.name for kind in (Cell, Write) for field in dataclasses.fields(kind)}
+    names |= {field.name for kind in (Cell, CommandResult, Write) for field in dataclasses.fields(kind)}
     names |= {flag for action in parser._actions[1:] for flag in action.option_strings}
     names |= set(report.summary(cli._plan(parser.parse_args(["host"])), Tally()))
     words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", PAGE.read_text("utf-8")))))

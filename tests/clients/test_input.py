@@ -97,7 +97,7 @@ async def test_clicks_that_cannot_be_made(ssh_terminal):
         await terminal.click(0, 0, button="top")
     with pytest.raises(TypeError, match="a row and a column"):
         await terminal.click(0)
-    terminal._timeout = 0.05
+    terminal._waiter.timeout = 0.05
     with pytest.raises(AssertionError, match="the app to turn the mouse on"):
         await terminal.click(0, 0)
 
@@ -154,3 +154,25 @@ async def test_nothing_arrives_while_reading_is_paused(ssh_terminal):
         await terminal.expect("key a", timeout=0.1)
     terminal.resume_reading()
     await terminal.expect("key a")
+
+
+@pytest.mark.parametrize(("mode", "moves"), [(1000, b""), (1002, b"\x1b[<48;2;2M\x1b[<48;3;2M\x1b[<48;4;3M")])
+async def test_a_drag_reports_its_moves_to_an_app_that_asks_for_them(ssh_terminal, mode, moves):
+    terminal = await ssh_terminal(raw(f"\x1b[?{mode}h\x1b[?1006h"), cols=200)
+    await terminal.drag("ready", (2, 3), modifiers=["ctrl"])
+    await terminal.expect((b"\x1b[<16;1;1M" + moves + b"\x1b[<16;4;3m").hex())
+    with pytest.raises(ValueError, match="outside a screen"):
+        await terminal.drag((0, 0), (24, 0))
+    with pytest.raises(TypeError, match=r"The mouse goes to \(row, column\)"):
+        await terminal.drag(0, 0)
+
+
+async def test_the_focus(ssh_terminal):
+    terminal = await ssh_terminal(raw("\x1b[?1004h"))
+    await terminal.blur()
+    await terminal.focus()
+    await terminal.expect(b"\x1b[O\x1b[I".hex())
+    deaf = await ssh_terminal(echo)
+    deaf._waiter.timeout = 0.05
+    with pytest.raises(AssertionError, match="the app to ask for focus events"):
+        await deaf.focus()

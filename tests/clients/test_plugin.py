@@ -45,7 +45,7 @@ async def terminal(ssh_terminal):
 
 MARK
 async def test_from_a_fixture(terminal):
-    assert terminal._timeout == 33
+    assert terminal._waiter.timeout == 33
     await terminal.expect("hello")
 
 MARK

@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -87,3 +88,16 @@ async def test_a_picture(screen, tmp_path):
     assert int(words["end"]["x"]) == int(words["<&>"]["x"]) == 5 * int(words["red"]["x"])
     assert words["end"]["fill"] == root.find(f"{SVG}rect").get("fill")  # Reversed, so in the colour of the paper.
     assert len(list(root.iter(f"{SVG}path"))) >= 4  # The box, which is lines and not letters.
+
+
+async def test_what_was_copied(ssh_terminal):
+    script = r'echo ready; read text; printf "\033]52;c;%s\a" "$(printf %s "$text" | base64)"; read text'
+    terminal = await ssh_terminal(App(exec="sh", args=["-c", script]))
+    assert terminal.clipboard is None
+    with pytest.raises(AssertionError, match="The app has copied nothing"):
+        await terminal.expect_copied("", timeout=0)
+    await terminal.type("card 7 é\n")
+    assert await terminal.expect_copied(re.compile(r"\d")) == terminal.clipboard == "card 7 é"
+    await terminal.expect_copied("card 7 é")
+    with pytest.raises(AssertionError, match=r"(?s)Expected 'card' to be copied.*The clipboard has 'card 7 é'"):
+        await terminal.expect_copied("card", timeout=0)

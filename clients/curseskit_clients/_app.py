@@ -1,0 +1,39 @@
+"""From what a test names, such as a command in a list, to what the server takes."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from curseskit_server import App, SetupError
+from curseskit_server._internal import AppInFolder, Servable, to_app
+
+#: Whatever `serve` takes, or a command with its arguments.
+Launchable = Servable | Sequence[str | os.PathLike[str]]
+
+
+def servable(app: Launchable, cwd: str | os.PathLike[str] | None, isolation: str | None) -> Servable:
+    """Make an App of a command, and give the app a working directory and an isolation if the test asks for them."""
+    if isinstance(app, Sequence) and not isinstance(app, str):
+        if not app or isinstance(app, bytes):
+            raise SetupError(f'cannot run {app!r}: a command is a list of words, such as ["less", "notes.txt"]')
+        app = App(exec=str(app[0]), args=tuple(map(str, app[1:])))
+    if cwd is None and isolation is None:
+        return app
+    if app is None or isinstance(app, Mapping):
+        raise SetupError("cwd and isolation are for one app; give each of several its own App(isolation=...)")
+    app = to_app(app)
+    fields: dict[str, Any] = {field.name: getattr(app, field.name) for field in dataclasses.fields(app)}
+    fields["isolation"] = isolation or app.isolation
+    if cwd is not None:
+        fields["folder"] = folder = Path(cwd).absolute()
+        if not folder.is_dir():
+            raise SetupError(f"cwd: there is no folder {cwd}")
+        if fields["isolation"] == "sandbox":
+            fields["allow_write"] = (*app.allow_write, folder)
+        elif app.exec is None and fields["isolation"] != "process":
+            raise SetupError('cwd needs a process of its own: add isolation="process", or use monkeypatch.chdir')
+    return AppInFolder(**fields)
