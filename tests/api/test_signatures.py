@@ -2,17 +2,19 @@
 
 import inspect
 import re
+from functools import cached_property
 from importlib import import_module
 from unittest import mock
 
 import pytest
 
 from curseskit import Panel, Screen, Session, Window
+from curseskit_clients import Screenshot, SSHTerminal, Terminal
 
 #: To cover another package, add it here.
-PACKAGES = ["curseskit", "curseskit.text"]
+PACKAGES = ["curseskit", "curseskit.text", "curseskit_clients"]
 #: Users are given these, and never call the class.
-NOT_CONSTRUCTED = {Panel, Session, Window}
+NOT_CONSTRUCTED = {Panel, Screenshot, Session, SSHTerminal, Terminal, Window}
 #: The short names that mean something in curses.
 SHORT_NAMES = {"y", "x", "z", "n", "r", "g", "b", "ch", "fg", "bg", "fd", "ms", "id"}
 VAGUE_NAMES = {"args", "kwargs", "kwds", "arg", "first", "second", "value"}
@@ -20,7 +22,7 @@ VAGUE_NAMES = {"args", "kwargs", "kwds", "arg", "first", "second", "value"}
 
 def public_objects():
     for package in PACKAGES:
-        for name, value in vars(import_module(package)).items():
+        for name, value in inspect.getmembers(import_module(package)):
             if name.startswith("_") or not (inspect.isclass(value) or inspect.isroutine(value)):
                 continue
             yield f"{package}.{name}", value
@@ -29,13 +31,15 @@ def public_objects():
                     if not member_name.startswith("_") and (inspect.isroutine(member) or isinstance(member, property)):
                         yield f"{package}.{name}.{member_name}", member
     yield "a screen's own color_pair", Screen().color_pair
+    yield "the fixture ssh_terminal", SSHTerminal.__call__
 
 
 OBJECTS = dict(public_objects())
 
 
 def signature_faults(value):
-    signature = inspect.signature(value.fget if isinstance(value, property) else value)
+    value = value.func if isinstance(value, cached_property) else value.fget if isinstance(value, property) else value
+    signature = inspect.signature(value)
     # A compiled method's signature has no room for types. An editor and mypy read those from the source beside it.
     has_types = not (inspect.ismethoddescriptor(value) or inspect.isbuiltin(value))
     annotations = {"the result": signature.return_annotation}
@@ -51,6 +55,7 @@ def signature_faults(value):
 
 def test_the_sweep_reaches_methods_and_properties():
     assert {"curseskit.Window.addch", "curseskit.Screen.LINES", "curseskit.Session.read"} <= set(OBJECTS)
+    assert {"curseskit_clients.launch", "curseskit_clients.Terminal.expect"} <= set(OBJECTS)
 
 
 def test_each_has_a_docstring():
