@@ -27,6 +27,7 @@ from .console_stream import (
     TOKEN,
     Stream,
     enters_alternate_screen,
+    is_plain_text,
     needs_emulator,
     needs_whole_screen,
     place_of,
@@ -100,6 +101,19 @@ class Console:
                     at = self._to_main_screen(text, at)
             if self._showing is _Showing.STREAM:
                 self._publish()
+
+    def feed_if_plain(self, data: bytes) -> bool:
+        """Take bytes that only add text to the stream, which is quick however many they are. False for any others."""
+        with self._lock:
+            if self._closed or self._showing is not _Showing.STREAM or self._sieve.in_sequence:
+                return False
+            if not is_plain_text(data):
+                return False
+            self._fit()
+            if text := self._sieve.feed(data):
+                self._stream.add(text, self._size)
+            self._publish()
+            return True
 
     def publish(self) -> None:
         with self._lock:

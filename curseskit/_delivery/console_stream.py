@@ -15,12 +15,19 @@ SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-GIKL
 #: The one sequence or control character at which SAFE stops, in text that a Sieve has let through.
 TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
 
+#: The bytes that SAFE does not take as text.
+_CONTROLS: Final = bytes([*range(0x07), *range(0x0E, 0x20), 0x7F])
 _PLACES: Final = re.compile(r"\x1b(?:c|\[[0-9;]*[HfdrST]|\[\??0*[12]J)")
 _POSITION: Final = re.compile(r"\x1b\[([0-9]{0,5})(?:(?:;([0-9]{0,5}))?[Hf]|(d))")
 _SEQUENCES: Final = re.compile(f"({SEQUENCE})")
 _STYLES: Final = re.compile(r"\x1b\[[0-9;:]*m")
 _LINES: Final = str.maketrans({**LINE_DRAWING, "_": " "})
 _REMEMBERED_STYLES: Final = 32
+
+
+def is_plain_text(data: bytes) -> bool:
+    """Whether output is SAFE without any sequence. This is many times faster than the regular expression."""
+    return len(data.translate(None, _CONTROLS)) == len(data)
 
 
 def enters_alternate_screen(token: str) -> bool:

@@ -15,6 +15,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
+from itertools import repeat
 from typing import Any, Final
 
 import bittty
@@ -224,6 +225,7 @@ class Board:
         handlers: dict[str, Handler] = {
             "SGR": lambda op: apply_sgr(_sgr_without_zeros(op.raw)),  # it reads 04 and 07 as nothing
             "C0_BEL": self._ring,
+            "C0_CRLF": self._new_line,
             "CUU": lambda op: self._move_rows(-op.args[0]),
             "CUD": lambda op: self._move_rows(op.args[0]),
             "CHT": lambda op: cursor.forward_tab(min(op.args[0], _MAX_TABS)),
@@ -301,7 +303,7 @@ class Board:
     def _print(self, text: str) -> None:
         text, pen = self._board.charset.translate(text), self._board.style.current
         if text.isascii():
-            self._put([(pen, char) for char in text])
+            self._put(list(zip(repeat(pen), text)))
             return
         cells: list[tuple[Any, str]] = []
         for char in text:
@@ -410,6 +412,18 @@ class Board:
         top = screen.scroll_top if y >= screen.scroll_top else 0
         bottom = screen.scroll_bottom if y <= screen.scroll_bottom else screen.height - 1
         self._cursor.set_position(None, max(top, min(y + count, bottom)))
+
+    def _new_line(self, _operation: Any) -> None:
+        """CR LF, with a short way for scrolling the whole alternate screen, as a pager does for each line."""
+        screen, cursor = self._screen, self._cursor
+        cursor.carriage_return()
+        if screen.in_alt_screen and cursor.y == screen.height - 1 and not self.has_margins:
+            page, background = screen.current_page, self._board.style.current.bg
+            del page.grid[0], page.wrapped_lines[0]
+            page.grid.append([(_PLAIN if background is None else _eraser(background), " ")] * screen.width)
+            page.wrapped_lines.append(False)
+        else:
+            cursor.line_feed()
 
     def _scroll(self, lines: int) -> None:
         screen = self._screen

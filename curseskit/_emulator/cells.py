@@ -31,6 +31,7 @@ _BITS: Final = [(Pen(**dict[str, Any]({name: True}))._val, bit) for name, bit in
 
 #: The tables start afresh once they have this many entries more than twice those that a whole screen last needed.
 TABLE_SLACK: Final = 1024
+_MAX_REMEMBERED_PENS: Final = 64
 
 
 @lru_cache(maxsize=1024)
@@ -74,6 +75,9 @@ class RowReader:
         #: A style with a link counts as several entries, so that addresses which have gone are soon forgotten.
         self._link_entries = 0
         self._cluster_codes: dict[str, str] = {}
+        # Pens are slow to hash, so their codes are found by identity. The list keeps each identity from being reused.
+        self._pen_codes: dict[int, str] = {}
+        self._pens: list[Any] = []
         #: By the identity of a row: a copy of its cells, and what they gave.
         self._rows: dict[int, tuple[Row, str, str]] = {}
 
@@ -113,14 +117,23 @@ class RowReader:
     def _convert(self, row: Row) -> tuple[str, str]:
         if row[0] is row[-1] and row[0][1] == " " and row.count(row[0]) == len(row):  # as erasing leaves it
             return " " * len(row), self._style_code(row[0][0]) * len(row)
-        pens, chars = [cell[0] for cell in row], [cell[1] for cell in row]
+        pens, chars = zip(*row, strict=False)
         text = "".join(chars)
         if not text.isascii():
             text = "".join([char if len(char) == 1 else self._cluster_code(char) for char in chars])
-        # Pens are slow to hash, and a run of cells shares one object.
-        identities = list(map(id, pens))
-        codes = {key: self._style_code(pen) for key, pen in dict(zip(identities, pens, strict=True)).items()}
-        return text, "".join(map(codes.__getitem__, identities))
+        try:
+            return text, "".join(map(self._pen_codes.__getitem__, map(id, pens)))
+        except KeyError:
+            self._learn(pens)
+            return text, "".join(map(self._pen_codes.__getitem__, map(id, pens)))
+
+    def _learn(self, pens: tuple[Any, ...]) -> None:
+        if len(self._pens) > _MAX_REMEMBERED_PENS:
+            self._pens, self._pen_codes = [], {}
+        for key, pen in dict(zip(map(id, pens), pens, strict=True)).items():
+            if key not in self._pen_codes:
+                self._pens.append(pen)
+                self._pen_codes[key] = self._style_code(pen)
 
     def _style_code(self, pen: Any) -> str:
         style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg), pen.hyperlink or "")

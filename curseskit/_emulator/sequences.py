@@ -61,8 +61,15 @@ class Sieve:
         self._held = ""
         self._stop = _ESCAPE_STOP
 
+    @property
+    def in_sequence(self) -> bool:
+        """Whether the output so far ends inside an escape sequence."""
+        return bool(self._held)
+
     def feed(self, data: bytes) -> str:
         text = self._decoder.decode(data)
+        if not self._held and text.isascii() and "\x1b" not in text:
+            return text
         kept: list[str] = []
         at = 0
         while at < len(text):

@@ -86,6 +86,15 @@ def _part_of_a_row(text: tuple[str, ...], frame: Frame, changed: list[int]) -> l
             break
         probe = frame.text[y][x : x + _PROBE]
         distances = [source - y for source in changed if text[source].startswith(probe, x)]
-        if len(distances) == 1 and not probe.isspace():
+        if len(distances) == 1 and not probe.isspace() and _neighbour_moved(text, frame, y, x, distances[0]):
             return [Block(y, y, distances[0])]
     return []
+
+
+def _neighbour_moved(text: tuple[str, ...], frame: Frame, y: int, x: int, distance: int) -> bool:
+    """Whether the row above or below came the same distance. On a page of new text, one row may match by chance."""
+    for near in (y - 1, y + 1):
+        inside = 0 <= near < len(text) and 0 <= near + distance < len(text)
+        if inside and text[near + distance].startswith(frame.text[near][x : x + _PROBE], x):
+            return True
+    return False
