@@ -309,3 +309,21 @@ def test_noise_between_frames_and_resizes_is_harmless(seed):
                 check_promises(item, item.size)
         rig.hang_up()
         assert (rig.frame().modes, rig.frame().alternate) == (SHELL_MODES, False)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_short_way_for_plain_text_shows_what_the_long_way_does(seed):
+    chance = random.Random(seed)
+    words = ["word ", "\r\n", "日本", "\t", "\x1b[3", "1m", "\x9b", "\x0e", "\x0f", "\x1b[?1049h", "\x1b[?1049l"]
+    data = ("plain\r\n" + "".join(chance.choices(words, [20, 9, 4, 2, 2, 2, 1, 1, 1, 0.3, 1], k=150))).encode()
+    short, long, taken = Rig(), Rig(), 0
+    for at in range(0, len(data), 5):
+        piece = data[at : at + 5]
+        long.console.write(piece)
+        if short.console.feed_if_plain(piece):
+            taken += 1
+        else:
+            short.console.write(piece)
+        assert short.screen() == long.screen()
+    assert taken
+    assert short.terminal.scrollback == long.terminal.scrollback

@@ -16,7 +16,7 @@ from tests.bench import workloads
 from tests.core.render import programs
 from tests.core.render.pictures import Wire
 
-WORKLOADS = {name: draw for name, draw in workloads.WORKLOADS.items() if name != "flood"}
+WORKLOADS = {name: draw for name, draw in workloads.WORKLOADS.items() if name not in workloads.TIMEOUTS}
 EVERYTHING = WORKLOADS | programs.PROGRAMS
 MARK = b"\xff"
 

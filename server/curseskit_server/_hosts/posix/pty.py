@@ -6,6 +6,7 @@ import asyncio
 import fcntl
 import os
 import re
+import select
 import struct
 import termios
 import threading
@@ -21,8 +22,10 @@ from .termios_modes import apply_pty_modes
 _READ: Final = 4096
 #: How long a pump works before it lets the event loop go on.
 _TURN: Final = 0.002
-#: Output is taken for a whole frame after this long without more.
+#: Output is taken for a whole frame after this long without more, or as soon as the program is seen to sleep.
 _SETTLE: Final = 0.001
+#: Seconds of work that flooded pumps may do without a rest, after as long without a flood.
+BURST: Final = 0.25
 #: How long a frame is held back for the end of synchronized output.
 _LONGEST_FRAME: Final = 0.25
 #: Answers to queries that a program has not read. Later ones are dropped.
@@ -60,12 +63,26 @@ class Pty:
         except OSError:
             return b""
 
+    def has_output(self) -> bool:
+        poll = select.poll()
+        poll.register(self.master, select.POLLIN)
+        return bool(poll.poll(0))
+
     def write(self, data: bytes) -> int:
         """Type as much as there is room for, and return how much that was."""
         try:
             return os.write(self.master, data)
         except OSError:
             return 0
+
+    def program_sleeps(self) -> bool:
+        """Whether the foreground program is one thread with no child, and is asleep. False if Linux cannot tell."""
+        with suppress(OSError):
+            leader = os.tcgetpgrp(self.master)
+            fields = _proc_file(f"/proc/{leader}/stat").rpartition(b")")[2].split()
+            state, threads = fields[0], fields[17]
+            return (state, threads) == (b"S", b"1") and not _proc_file(f"/proc/{leader}/task/{leader}/children")
+        return False
 
     def unread(self) -> bytes:
         """Take what was typed and the program has not read, such as the keys after the one that ended it."""
@@ -89,8 +106,16 @@ class Pty:
                 os.close(end)
 
 
+def _proc_file(path: str) -> bytes:
+    file = os.open(path, os.O_RDONLY)
+    try:
+        return os.read(file, _READ)
+    finally:
+        os.close(file)
+
+
 class Turns:
-    """Pumps that are flooded queue here, so that together they take at most half of the event loop's time."""
+    """Flooded pumps queue here, so that after a BURST they together take at most half of the event loop's time."""
 
     __slots__ = ("_free",)
 
@@ -100,8 +125,8 @@ class Turns:
     def rest(self, worked: float) -> float:
         """The seconds that a pump must wait after it has worked for `worked` seconds."""
         now = monotonic()
-        self._free = max(self._free, now - worked) + 2 * worked
-        return self._free - now
+        self._free = max(self._free, now - worked - BURST) + 2 * worked
+        return max(0.0, self._free - now)
 
 
 class Pump:
@@ -185,7 +210,7 @@ class Pump:
         started = monotonic()
         fed, more = self._work()
         if fed:
-            self._fed(started)
+            self._fed(started, more)
         if self._session_io.scheduler.congested:
             self._stop_reading()
             self._pause = self._loop.create_task(self._resume_with_room())
@@ -216,6 +241,8 @@ class Pump:
         data = self._unfed or self._pty.read()
         if not data:
             return 0
+        if not self._unfed and self._console.feed_if_plain(data):
+            return len(data)
         rows, cols = self._session_io.size
         end = max(_SHORTEST_PIECE, min(_PIECE_TIMES_CELLS // (rows * cols), _LONGEST_PIECE))
         for count, costly in enumerate(_COSTLY.finditer(data, 0, end), 1):
@@ -226,7 +253,7 @@ class Pump:
         self._console.feed(piece)
         return len(piece)
 
-    def _fed(self, now: float) -> None:
+    def _fed(self, now: float, more: bool) -> None:
         """Publish once the program pauses, or once a frame interval if it never does."""
         if self._settling:
             self._settling.cancel()
@@ -234,10 +261,14 @@ class Pump:
             self._unpublished_since = now
         mid_frame = self._console.mid_frame
         left = self._unpublished_since + (_LONGEST_FRAME if mid_frame else self._session_io.scheduler.interval) - now
-        if left <= 0:
+        if left <= 0 or (not more and not mid_frame and self._has_paused()):
             self._publish()
         else:
             self._settling = self._loop.call_later(left if mid_frame or self._unfed else _SETTLE, self._publish)
+
+    def _has_paused(self) -> bool:
+        """Whether the program has gone to sleep, and all that it wrote before that has been read."""
+        return self._pty.program_sleeps() and not self._pty.has_output()
 
     def _publish(self) -> None:
         self._settling = self._unpublished_since = None

@@ -233,6 +233,7 @@ while True:
 
 def test_flooded_pumps_queue_for_half_of_the_time(monkeypatch):
     monkeypatch.setattr(pty, "monotonic", lambda: 100.0)
+    monkeypatch.setattr(pty, "BURST", 0)
     turns = pty.Turns()
     assert [turns.rest(1) for _ in range(3)] == [1, 3, 5]
 
