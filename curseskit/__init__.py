@@ -3,7 +3,7 @@
 from ._constants import *  # noqa: F403
 from ._draw import Window as Window
 from ._error import error as error
-from ._keys import Event as Event
+from ._events import Event as Event
 from ._keys import Focus as Focus
 from ._keys import Key as Key
 from ._keys import Mouse as Mouse
@@ -12,3 +12,7 @@ from ._keys import Resize as Resize
 from ._panel import Panel as Panel
 from ._screen import Screen as Screen
 from ._session import Session as Session
+from ._topics import Member as Member
+from ._topics import Message as Message
+from ._topics import Presence as Presence
+from ._topics import Topic as Topic

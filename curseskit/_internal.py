@@ -19,6 +19,7 @@ from ._render.colors import rgb_of
 from ._stdlib import MODULE_NAMES, CursesModules, spec_for
 from ._stdlib.library import run as run_stdlib_module
 from ._terminfo import Terminfo, load
+from ._topics import TopicQueue
 from ._tty import LineModes, Tty
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ __all__ = [
     "Style",
     "Terminfo",
     "Text",
+    "TopicQueue",
     "Translator",
     "Tty",
     "Viewer",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, MutableMapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from os import PathLike
 from time import monotonic
 from typing import AnyStr, Final
@@ -15,9 +15,11 @@ from ._delivery.loop_tty import LoopTty
 from ._delivery.session_io import SessionIO
 from ._delivery.side_output import SideOutput
 from ._draw import Window
-from ._keys import Event, Key, Resize
+from ._events import Event
+from ._keys import Key, Resize
 from ._program import ProgramOrder, RunProgram
 from ._screen import Screen
+from ._topics import Member, Memberships, Topic
 
 _ESCAPE_DELAY_MS: Final = 100
 # How many seconds an app may spend on waiting input before other sessions get a turn.
@@ -34,6 +36,7 @@ class Session:
     __slots__ = (
         "__weakref__",
         "_last_poll",
+        "_memberships",
         "_reader",
         "_reads",
         "_run_program",
@@ -50,6 +53,7 @@ class Session:
         self._tty = LoopTty(session_io)
         self._reader = EventReader(session_io)
         self._side_output = SideOutput(session_io.scheduler, self._tty)
+        self._memberships: Memberships | None = None
         self._reads = False
         self._turn_ends = 0.0
         self._last_poll = 0.0
@@ -205,6 +209,19 @@ class Session:
         if modified_keys is not None:
             self._screen._stage.set_modes(modified_keys=bool(modified_keys))
 
+    def join(self, name: str) -> AbstractAsyncContextManager[Topic]:
+        """Be a member of a topic for as long as an `async with` block lasts, which is given the `Topic`.
+
+        Meanwhile each `Message` and each change of `Presence` comes among this session's events. A name of 1 to 200
+        printable characters means the same topic to every app and every process of the server.
+        """
+        if self._memberships is None:
+            if self._session_io.topics is None:
+                raise RuntimeError("only a session that a server has started can join a topic")
+            member = Member(self.id, self.user, self.fingerprint)
+            self._memberships = Memberships(self._session_io.topics, member, self._reader.wake)
+        return self._memberships.join(name)
+
     def _polls_without_pause(self) -> bool:
         """Whether the app has come straight back from a call that had nothing to wait for, and so would spin."""
         return monotonic() - self._last_poll < _TURN
@@ -214,7 +231,9 @@ class Session:
             return None
         if self._fit_screen():
             return Resize(*self._session_io.size)
-        return self._reader.next(self._screen.get_escdelay() / 1000)
+        # Keys come first, so that a busy topic cannot keep a user from typing.
+        event = self._reader.next(self._screen.get_escdelay() / 1000)
+        return event or (self._memberships.next_event() if self._memberships else None)
 
     def _fit_screen(self) -> bool:
         size = self._session_io.size
@@ -251,5 +270,7 @@ class Session:
             self._resized()  # That also wakes a task that is reading.
 
     def _close(self) -> None:
+        if self._memberships:
+            self._memberships.close()
         self._tty.close()
         self._session_io.on_input = self._session_io.on_resize = None

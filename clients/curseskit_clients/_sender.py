@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from time import monotonic
 from typing import Any
 
-from curseskit import Event, Focus, Key, Mouse
+from curseskit import Focus, Key, Mouse, Paste
 from curseskit._internal import Modes, Terminfo, encode
 
 from ._waiter import Waiter
@@ -59,7 +59,7 @@ class Sender:
         for name in names:
             await self.event(Key(name), name)
 
-    async def event(self, event: Event, label: str) -> None:
+    async def event(self, event: Key | Mouse | Paste | Focus, label: str) -> None:
         """Send a key or a paste."""
         __tracebackhide__ = True
         waiter, receiver = self._waiter, self._receiver

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from .._pty_modes import DEFAULT_PTY_MODES, PtyModes
 from .._terminfo import Terminfo
+from .._topics import TopicBroker
 from .inbox import Inbox
 from .scheduler import FrameScheduler
 
@@ -32,6 +33,8 @@ class SessionIO:
     #: The pty modes of the terminal that started the session.
     pty_modes: PtyModes = DEFAULT_PTY_MODES
     max_pad_cells: int = 50_000_000
+    #: The server's topics, or None for a menu.
+    topics: TopicBroker | None = None
     #: Set by the host. Called on the event loop with bytes that have just been put in the inbox.
     on_input: Callable[[bytes], None] | None = None
     #: Set by a host that has a terminal driver. It takes all input, and puts in the inbox what its rules leave.

@@ -8,7 +8,8 @@ from typing import Final
 
 from .._draw import Window
 from .._error import error
-from .._keys import Event, Key, Paste
+from .._events import Event
+from .._keys import Key, Paste
 from ._cells import cells_of, clean, clip, width
 
 #: A motion gives the index in the text that it leads to from the cursor.

@@ -10,6 +10,7 @@ from math import inf
 from time import monotonic
 from typing import Final
 
+from .._cluster.topics import Topics
 from .._collector import collector
 from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
@@ -44,6 +45,7 @@ class Registry:
     def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
         self.sessions: dict[str, RunningApp] = {}
         self.on_crash: Callable[[str, BaseException], None] | None = None
+        self.topics: Topics | None = None
         #: Set while no terminal but a watcher's is connected.
         self.empty = asyncio.Event()
         self.empty.set()
@@ -141,6 +143,7 @@ class Registry:
         session = self._stays[attachment].owns = RunningApp(
             session_id, app, host, attachment, self._archive, self._ended
         )
+        session.session_io.topics = self.topics
         self.sessions[session.id] = session
         collector().session_started()
         if fingerprint := attachment.request.fingerprint:

@@ -42,6 +42,9 @@ class Metrics:
     skipped: int = 0
     size: int = 0
     crashes: int = 0
+    #: 1 while Valkey cannot be reached, and how often it has been lost.
+    cluster_down: int = 0
+    cluster_outages: int = 0
     refusals: Counter[str] = field(default_factory=Counter)
     latency: _Histogram = field(default_factory=_Histogram)
     lag: _Histogram = field(default_factory=_Histogram)
@@ -74,6 +77,8 @@ class Metrics:
         yield CounterMetricFamily("curseskit_frames_skipped", "Frames replaced before they were sent.", self.skipped)
         yield CounterMetricFamily("curseskit_sent_bytes", "Bytes of frames and text, before encryption.", self.size)
         yield CounterMetricFamily("curseskit_crashes", "Sessions ended by an exception in the app.", self.crashes)
+        yield GaugeMetricFamily("curseskit_cluster_down", "1 while Valkey cannot be reached.", self.cluster_down)
+        yield CounterMetricFamily("curseskit_cluster_outages", "Times that Valkey was lost.", self.cluster_outages)
         refusals = CounterMetricFamily("curseskit_refusals", "Clients turned away.", labels=["reason"])
         for reason, count in sorted(self.refusals.items()):
             refusals.add_metric([reason], count)

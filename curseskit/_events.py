@@ -1,0 +1,8 @@
+"""Everything that a session can read."""
+
+from typing import TypeAlias
+
+from ._keys import Event as TerminalEvent
+from ._topics import Message, Presence
+
+Event: TypeAlias = TerminalEvent | Message | Presence
