@@ -3,6 +3,7 @@
 from ._auth.policies import AuthorizedKeys, Check, Guests, NoAuth
 from ._config.settings import App
 from ._errors import SetupError
-from ._server import Server, serve
+from ._server import serve
+from ._sessions.server import Server
 
 __all__ = ["App", "AuthorizedKeys", "Check", "Guests", "NoAuth", "Server", "SetupError", "serve"]

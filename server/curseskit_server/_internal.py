@@ -4,6 +4,7 @@ from ._auth.policies import Auth
 from ._config.apps import AppInFolder, to_app
 from ._config.keywords import Servable, ServerOptions, check_keywords
 from ._errors import cause_of
+from ._hosts.app_modules import fresh_modules
 from ._server import run_server
 from ._telemetry.log import printable
 from ._telemetry.tracebacks import app_traceback
@@ -18,6 +19,7 @@ __all__ = [
     "asyncssh",
     "cause_of",
     "check_keywords",
+    "fresh_modules",
     "printable",
     "run_server",
     "to_app",

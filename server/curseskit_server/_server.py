@@ -7,51 +7,28 @@ import logging
 import os
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, closing, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, Unpack
 
 from ._auth.policies import Auth, AuthorizedKeys, rules_for
-from ._config.keywords import Argument, Servable, ServerOptions, check_keywords
+from ._config.keywords import Servable, ServerOptions, check_keywords
 from ._config.server_files import ServerFiles
-from ._config.settings import App, Settings
+from ._config.settings import App, Settings, StrPath
 from ._errors import SetupError
 from ._network.limits import raise_open_file_limit
+from ._sessions.server import Server
 from ._telemetry.log import event
 
 if TYPE_CHECKING:
     from ._sessions.lobby import Lobby
     from ._transports.ssh.library import asyncssh
-    from ._transports.ssh.listener import SSHListener
 
 #: How long clients have, when the server stops, to take the output that restores their terminals.
 RESTORE_TIME: Final = 2.0
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Server:
-    """A running server, as `serve` gives it."""
-
-    #: The address that it listens on.
-    host: str
-    #: The port that it listens on, which is a free one if 0 was asked for.
-    port: int
-    #: The host key's fingerprint, as "SHA256:...".
-    fingerprint: str
-    #: The port of /healthz and /metrics, or None if they are not served.
-    metrics_port: int | None
-    _lobby: Lobby = field(repr=False)
-    _listener: SSHListener = field(repr=False)
-
-    @property
-    def ssh_command(self) -> str:
-        """The command that connects to this server from the same machine."""
-        host = "localhost" if self.host in ("127.0.0.1", "0.0.0.0", "::", "") else self.host
-        return f"ssh {host}" if self.port == 22 else f"ssh -p {self.port} {host}"
-
-
 def serve(
-    app: Servable = None, *, args: Sequence[Argument] = (), auth: Auth | None = None, **options: Unpack[ServerOptions]
+    app: Servable = None, *, args: Sequence[StrPath] = (), auth: Auth | None = None, **options: Unpack[ServerOptions]
 ) -> AbstractAsyncContextManager[Server]:
     """Serve an app over SSH for as long as an `async with` block lasts. Raises SetupError if it cannot start.
 
@@ -69,7 +46,7 @@ def serve(
 @asynccontextmanager
 async def run_server(
     app: Servable,
-    args: Sequence[Argument],
+    args: Sequence[StrPath],
     auth: Auth | None,
     options: Mapping[str, Any],
     *,
@@ -103,7 +80,7 @@ async def run_server(
             async with Lobby(apps, settings, metrics, on_crash, files) as lobby:
                 rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)
                 if rules.open and not port.is_local:
-                    _warn_of_unconfined_commands(apps)
+                    _warn_of_unconfined_commands(lobby.apps)
                 host_key = host_key or load_host_key(settings.host_key)
                 metrics_port = None
                 if settings.metrics_port is not None:
@@ -123,6 +100,8 @@ async def run_server(
                         _lobby=lobby,
                         _listener=listener,
                     )
+                    await lobby.open(server)
+                    listener.start_accepting()
                     event("listening", host=server.host, port=server.port, admits=rules.name, metrics_port=metrics_port)
                     yield server
                     listener.stop_accepting()
@@ -161,7 +140,7 @@ async def _drain(lobby: Lobby, seconds: float, sessions: int) -> None:
                 await lobby.emptied()
 
 
-def _apps(app: Servable, args: Sequence[Argument]) -> Mapping[str, App]:
+def _apps(app: Servable, args: Sequence[StrPath]) -> Mapping[str, App]:
     from ._config.apps import app_name, to_app
 
     if isinstance(args, str | bytes):

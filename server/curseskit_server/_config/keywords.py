@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from ipaddress import IPv4Network, IPv6Network
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from .._errors import SetupError
 from .kinds import suggestion
-from .settings import App
+from .settings import App, AppFunction, StrPath
 
-Argument = str | os.PathLike[str]
 #: An App, a script's path, "MODULE:FUNCTION", or a function that takes a Session or `stdscr`.
-OneApp = App | str | os.PathLike[str] | Callable[[Any], object]
+OneApp = App | StrPath | AppFunction
 #: One app, several by name, or None for the demos.
 Servable = OneApp | Mapping[str, OneApp] | None
 

@@ -6,10 +6,26 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from .._errors import SetupError
 from .kinds import Kind, WrongValue
+
+_Given = TypeVar("_Given", contravariant=True)
+_Stored = TypeVar("_Stored", covariant=True)
+
+
+class Parsed(Generic[_Given, _Stored]):
+    """The annotation of a field that takes more types than it stores, such as a size that may be given as "200M".
+
+    Type checkers read it as a descriptor. None is ever made: `normalise` does the conversion.
+    """
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type | None = None) -> _Stored: ...
+
+        def __set__(self, instance: object, value: _Given) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +68,9 @@ def group(title: str) -> Callable[[object, Kind, str], Any]:
 
 @cache
 def options_of(cls: type) -> dict[str, Option]:
-    return {field.name: Option(field.name, *field.metadata["option"]) for field in dataclasses.fields(cls)}
+    """The options among a dataclass's fields. A field that only code can give is none."""
+    fields = [field for field in dataclasses.fields(cls) if field.metadata]
+    return {field.name: Option(field.name, *field.metadata["option"]) for field in fields}
 
 
 def normalise(instance: object) -> None:

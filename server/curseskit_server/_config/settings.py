@@ -4,15 +4,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from .._errors import SetupError
 from . import kinds
 from .kinds import COUNT, FILE, FOLDER, HOST, PORT, SECONDS, SIZE
-from .option import group, normalise
+from .option import Parsed, group, normalise
+
+StrPath = str | os.PathLike[str]
+#: A function that takes a Session or `stdscr`.
+AppFunction = Callable[[Any], object]
+#: A function that takes the Server, whose class lies on a higher floor than this module may import.
+Lifespan = Callable[[Any], AbstractAsyncContextManager[object]]
 
 #: The fields of App that say what to run.
 APP_KINDS = ("script", "module", "function", "exec")
@@ -122,42 +130,67 @@ class Settings:
 
 @dataclass(frozen=True, kw_only=True)
 class App:
-    """An app and how to start it. Exactly one of `script`, `module`, `function` and `exec` is given."""
+    """An app and how to start it. Exactly one of `script`, `module`, `function` and `exec` is given.
 
-    script: str | None = _what(None, kinds.name("SCRIPT.py"), "A curses script, or an installed console script.")
+    The fields are the keys of an app's table in the config file, and `curseskit run --help` explains each. A size may
+    be text such as "200M". A wrong value raises SetupError.
+
+    `lifespan` is a function under `@asynccontextmanager` that is given the Server. It is entered before the first user
+    and left after the last, and what it yields is `session.state`.
+    """
+
+    script: Parsed[StrPath | None, str | None] = _what(
+        None, kinds.name("SCRIPT.py"), "A curses script, or an installed console script."
+    )
     module: str | None = _what(None, kinds.name("MODULE"), "A module, run as by python -m.")
-    #: The function itself, or "MODULE:FUNCTION".
-    function: object = _what(None, kinds.FUNCTION, "An async def main(session), or a def main(stdscr).")
-    exec: str | None = _what(None, kinds.name("COMMAND"), "Any program, on a pty of its own.")
-    args: tuple[str, ...] = _what((), kinds.ARGUMENTS, "The app's arguments.")
+    #: The function itself, or "MODULE:NAME" for a function or another App.
+    function: AppFunction | str | None = _what(
+        None, kinds.FUNCTION, "An async def main(session), a def main(stdscr), or an App."
+    )
+    exec: Parsed[StrPath | None, str | None] = _what(None, kinds.name("COMMAND"), "Any program, on a pty of its own.")
+    args: Parsed[Sequence[StrPath | float], tuple[str, ...]] = _what((), kinds.ARGUMENTS, "The app's arguments.")
 
     description: str = _app("", kinds.TEXT, "A line about it for the menu.")
-    env: Mapping[str, str] = _app({}, kinds.VARIABLES, "Set a variable in its environment.")
-    home: Path | None = _app(None, FOLDER, "Give each key a HOME of its own under this folder.")
-    shared_modules: tuple[str, ...] = _app((), kinds.MODULES, "Packages that a script's sessions share, not copy.")
+    env: Parsed[Mapping[str, StrPath | float], Mapping[str, str]] = _app(
+        {}, kinds.VARIABLES, "Set a variable in its environment."
+    )
+    home: Parsed[StrPath | None, Path | None] = _app(None, FOLDER, "Give each key a HOME of its own under this folder.")
+    shared_modules: Parsed[Collection[str], tuple[str, ...]] = _app(
+        (), kinds.MODULES, "Packages that a script's sessions share, not copy."
+    )
     isolation: Literal["thread", "process", "sandbox"] | None = _app(
         None,
         kinds.choice("thread", "process", "sandbox"),
         "What each user gets. By default a thread for Python, and a process for --exec. Give strangers a sandbox.",
     )
 
-    run_as: str | None = _program(None, kinds.USER, "Run it as this user, by name or id. The server must be root.")
-    max_memory: int | None = _program(None, SIZE, "Memory for each of its processes.")
+    run_as: Parsed[str | int | None, str | None] = _program(
+        None, kinds.USER, "Run it as this user, by name or id. The server must be root."
+    )
+    max_memory: Parsed[int | str | None, int | None] = _program(None, SIZE, "Memory for each of its processes.")
     max_cpu_seconds: int | None = _program(None, COUNT, "Seconds of processor time for each of its processes.")
     max_processes: int | None = _program(None, COUNT, "Processes of the user that it runs as, or of one sandbox.")
-    max_file_size: int | None = _program(None, SIZE, "The size of each file that it writes.")
+    max_file_size: Parsed[int | str | None, int | None] = _program(None, SIZE, "The size of each file that it writes.")
     preload: Sequence[str] = _program((), kinds.MODULES, "Import this once for all users, whatever it reads.")
     no_preload: Sequence[str] = _program((), kinds.MODULES, "Leave this for each user's process to import.")
 
-    allow_read: Sequence[str | Path] = _sandbox((), kinds.PATHS, "Let it read and run this file or folder.")
-    allow_write: Sequence[str | Path] = _sandbox((), kinds.PATHS, "Let it read and change this file or folder.")
+    allow_read: Parsed[Sequence[StrPath], tuple[Path, ...]] = _sandbox(
+        (), kinds.PATHS, "Let it read and run this file or folder."
+    )
+    allow_write: Parsed[Sequence[StrPath], tuple[Path, ...]] = _sandbox(
+        (), kinds.PATHS, "Let it read and change this file or folder."
+    )
     allow_connect: Sequence[int] = _sandbox((), kinds.PORTS, "Let it connect to this TCP port, on any host.")
     accept_gap: Sequence[str] = _sandbox(
         (), kinds.several(kinds.choice("ports", "signals")), "Start even if this kernel cannot confine that."
     )
 
+    lifespan: Lifespan | None = None
+
     def __post_init__(self) -> None:
         normalise(self)
+        if self.lifespan is not None and not callable(self.lifespan):
+            raise SetupError("lifespan must be a function that takes the server: give it, and do not call it")
         given = [kind for kind in APP_KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             has = " and ".join(given) or "none"

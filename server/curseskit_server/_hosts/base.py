@@ -18,6 +18,8 @@ class Host:
     takes_commands = False
     #: The server sets this, and the host calls it with an exception of the app that belongs to no one session.
     on_shared_crash: Callable[[BaseException], None] | None = None
+    #: Set by the server to what the app's lifespan has yielded.
+    state: object = None
 
     def serving(self) -> AbstractContextManager[object]:
         """The context that a server stays in for as long as it offers the app."""

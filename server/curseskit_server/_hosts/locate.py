@@ -23,6 +23,7 @@ from typing import Any, cast
 
 from curseskit import Session
 
+from .._config.settings import App
 from .._errors import SetupError
 
 CoroutineApp = Callable[[Session], Coroutine[Any, Any, object]]
@@ -34,17 +35,17 @@ def find_coroutine(function: object) -> CoroutineApp | None:
     """The coroutine function that an object, "MODULE:FUNCTION" or "FILE.py:FUNCTION" stands for, if it is one."""
     if isinstance(function, str):
         where, _, name = function.rpartition(":")
-        source = Path(where) if where.endswith(".py") else _source_of(where)
+        source = Path(where) if where.endswith(".py") else source_of(where)
         tree = parse_source(source) if source else None
         if tree and isinstance(_undecorated_definition(tree, name), ast.FunctionDef):
             return None
-        function = _attribute(_import(where), where, name)
+        function = import_name(function)
     if not callable(function):
         raise SetupError(f"cannot serve {function!r}: it is not a function")
     name = getattr(function, "__name__", "the app")
     if inspect.isasyncgenfunction(function) or inspect.isgeneratorfunction(function):
         raise SetupError(f"{name} has a `yield`, so calling it runs nothing: serve a function without one")
-    if not _gives_a_coroutine(function):
+    if not gives_a_coroutine(function):
         return None
     try:
         # A decorator may supply the other arguments.
@@ -57,14 +58,14 @@ def find_coroutine(function: object) -> CoroutineApp | None:
 def is_plainly_coroutine(function: object) -> bool:
     """Whether an object or a function's name stands for a coroutine app, as far as shows without importing it."""
     if not isinstance(function, str):
-        return _gives_a_coroutine(function)
+        return gives_a_coroutine(function)
     where, _, name = function.rpartition(":")
-    source = Path(where) if where.endswith(".py") else _source_of(where, quietly=True)
+    source = Path(where) if where.endswith(".py") else source_of(where, quietly=True)
     tree = parse_source(source) if source else None
     return isinstance(tree and _undecorated_definition(tree, name), ast.AsyncFunctionDef)
 
 
-def _gives_a_coroutine(function: object) -> bool:
+def gives_a_coroutine(function: object) -> bool:
     """Whether a call gives a coroutine. Partials and decorators are seen through, unless one runs its own loop."""
     for _ in range(_MAX_WRAPPERS):
         if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__):
@@ -78,7 +79,7 @@ def _gives_a_coroutine(function: object) -> bool:
 def unstarted_function(script: str | None, module: str | None) -> str | None:
     """The app of a script or module that never calls it, and so would do nothing if it were run, as "WHERE:main"."""
     where = script or module or ""
-    source = Path(script) if script else _source_of(where, quietly=True)
+    source = Path(script) if script else source_of(where, quietly=True)
     tree = parse_source(source) if source and source.suffix == ".py" else None
     if tree is None:
         return None
@@ -134,7 +135,7 @@ def _undecorated_definition(tree: ast.Module, name: str) -> ast.FunctionDef | as
     return None
 
 
-def _source_of(module: str, *, quietly: bool = False) -> Path | None:
+def source_of(module: str, *, quietly: bool = False) -> Path | None:
     """The source file of a module. Its packages are imported only as a last resort, and never if `quietly`."""
     top = module.partition(".")[0]
     local = os.path.isfile(f"{top}.py") or os.path.isdir(top)
@@ -178,6 +179,14 @@ def _search_first(folder: Path) -> None:
     importlib.invalidate_caches()
 
 
+def import_name(target: str) -> object:
+    """Import what "MODULE:NAME" or "FILE.py:NAME" stands for, or raise SetupError."""
+    where, _, name = target.rpartition(":")
+    if not where.endswith(".py"):
+        source_of(where)  # This puts the working directory on the path if the module is there.
+    return _attribute(_import(where), where, name)
+
+
 def _import(where: str) -> ModuleType:
     if where.endswith(".py"):
         return _import_file(Path(where))
@@ -215,7 +224,11 @@ def _attribute(module: ModuleType, where: str, name: str) -> object:
     try:
         return attrgetter(name)(module)
     except AttributeError:
-        own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
+        own = [
+            key
+            for key, value in vars(module).items()
+            if isinstance(value, App) or getattr(value, "__module__", None) == module.__name__
+        ]
         raise SetupError(f"{where} has no function {name!r}; it defines {', '.join(own) or 'nothing'}") from None
 
 

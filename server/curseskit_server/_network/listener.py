@@ -34,11 +34,10 @@ class TCPListener:
         self.balancers = Balancers(settings.proxy_from)
         #: Every socket is read into this one buffer, and what was read is copied out at once.
         self.buffer = memoryview(bytearray(_READ_SIZE))
-        self.accepting = True
+        self.accepting = False
         self.connections: set[TCPConnection] = set()
         self._arriving: set[asyncio.Task[object]] = set()
         self._half_closed: dict[TCPConnection, None] = {}  # oldest first
-        port.open(self._accepted)
 
     # What a subclass supplies.
 
@@ -80,6 +79,10 @@ class TCPListener:
     def idle(self) -> bool:
         """Whether no connection is open or on its way."""
         return not (self.connections or self._arriving)
+
+    def start_accepting(self) -> None:
+        self.accepting = True
+        self.port.open(self._accepted)
 
     def stop_accepting(self) -> None:
         self.accepting = False

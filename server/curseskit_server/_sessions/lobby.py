@@ -16,8 +16,8 @@ from curseskit._internal import Decoder
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings
 from .._errors import CLOSING, Refusal, SetupError
-from .._hosts.base import Host
-from .._hosts.choosing import make_host
+from .._hosts.app_objects import find_app
+from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
 from . import listing
@@ -68,7 +68,7 @@ class Lobby:
         self._apps = apps
         self._settings = settings
         self._metrics = metrics
-        self._hosts: dict[str, Host] = {}
+        self._hosted: dict[str, HostedApp] = {}
         self._closing = False
 
     async def __aenter__(self) -> Lobby:
@@ -77,8 +77,10 @@ class Lobby:
         for name in self._apps if len(self._apps) > 1 else ():
             if name in _COMMANDS or name.split() != [name]:
                 raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
-        files = self._files.with_those_of(self._settings, self._apps.values())
-        self._hosts = {name: make_host(app, files) for name, app in self._apps.items()}
+        apps = {name: find_app(app) for name, app in self._apps.items()}
+        files = self._files.with_those_of(self._settings, apps.values())
+        for name, app in apps.items():
+            self._hosted[name] = HostedApp(name, app, files, partial(self._shared_task_crashed, name))
         if len(self._apps) > 1 or self._settings.watchers:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:
@@ -86,18 +88,26 @@ class Lobby:
             if self._settings.record:
                 archive = Archive(self._settings.record, self._settings.record_max_bytes)
                 stack.push_async_callback(archive.close)
-            for name, host in self._hosts.items():
-                host.on_shared_crash = partial(self._shared_task_crashed, name)
-                stack.enter_context(host.serving())
+            self._serving = await stack.enter_async_context(AsyncExitStack())
             self._registry = Registry(self._settings, self._metrics, self.refusals, archive)
             self._registry.on_crash = self._crashed
             stack.push_async_callback(self._registry.close)
             self._stack = stack.pop_all()
         return self
 
+    async def open(self, server: object) -> None:
+        """Start the hosts and enter the lifespans, before anybody is admitted. They last until every app has ended."""
+        for hosted in self._hosted.values():
+            await self._serving.enter_async_context(hosted.serving(server))
+
     async def __aexit__(self, *_exception: object) -> None:
         self._closing = True
         await self._stack.aclose()
+
+    @property
+    def apps(self) -> dict[str, App]:
+        """The apps by name, with each "MODULE:NAME" that stands for an App replaced by that App."""
+        return {name: hosted.app for name, hosted in self._hosted.items()}
 
     @property
     def banner(self) -> str | None:
@@ -150,21 +160,21 @@ class Lobby:
         elif name := self._app_for(word):
             self._open(attachment, name)
         else:
-            entries = [(name, [name, app.description]) for name, app in self._apps.items()]
+            entries = [(name, [name, app.description]) for name, app in self.apps.items()]
             self._ask(attachment, "Choose an app", lambda: entries, (), self._open)
 
     def _app_for(self, word: str) -> str | None:
         """The app that a command's first word leads to, or None for the menu."""
-        if word in self._hosts:
+        if word in self._hosted:
             return word
-        if len(self._hosts) == 1:
-            ((name, host),) = self._hosts.items()
-            if not word or host.takes_commands:
+        if len(self._hosted) == 1:
+            ((name, hosted),) = self._hosted.items()
+            if not word or hosted.host.takes_commands:
                 return name
         elif not word:
             return None
         message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
-        raise _Refused(Refusal("unknown_app", message + ", ".join(self._hosts)))
+        raise _Refused(Refusal("unknown_app", message + ", ".join(self._hosted)))
 
     def _open(self, attachment: Attachment, name: str) -> None:
         for session in self._registry.lingering(attachment.request.fingerprint):
@@ -172,7 +182,7 @@ class Lobby:
                 self._resume(attachment, session)
                 return
         _refuse_if(self._registry.room_to_start(attachment))
-        self._registry.start(attachment, name, self._hosts[name])
+        self._registry.start(attachment, name, self._hosted[name].host)
 
     def _attach(self, attachment: Attachment, arguments: list[str]) -> None:
         own = self._registry.of_key(attachment.request.fingerprint) if self._settings.linger else []

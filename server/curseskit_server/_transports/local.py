@@ -20,6 +20,7 @@ from .._config.settings import App, Settings
 from .._errors import SetupError
 from .._hosts.posix.termios_modes import read_pty_modes
 from .._sessions.lobby import Lobby
+from .._sessions.server import Server
 from .._sessions.transport import ChannelHandler, Request
 from .._telemetry.metrics import Metrics
 from .._telemetry.tracebacks import app_traceback
@@ -58,6 +59,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
     )
     with ExitStack() as outlasting_the_session:
         async with Lobby({"app": app}, Settings(), Metrics(), lambda _, error: crashes.append(error)) as lobby:
+            await lobby.open(Server(host="", port=0, fingerprint="", metrics_port=None, _lobby=lobby, _listener=None))
             outlasting_the_session.enter_context(_raw_mode())
             outlasting_the_session.enter_context(_signals(terminal, crashes))
             terminal.start(lobby.admit(request, terminal))

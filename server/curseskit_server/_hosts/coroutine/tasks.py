@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import asyncio
+import inspect
 import sys
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from functools import partial
 from types import FrameType
 from typing import Any, Final
 from weakref import WeakSet
@@ -22,12 +24,13 @@ _TIME_TO_LOOK: Final = 0.1
 class AppTasks:
     """What the tasks of all of one app's sessions have in common, and the tasks that belong to no session."""
 
-    def __init__(self, package: str, on_crash: Callable[[BaseException], object]) -> None:
+    def __init__(self, function: Callable[..., object], on_crash: Callable[[BaseException], object]) -> None:
+        inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
         #: The app's top-level package, which is no library even if it is installed as one.
-        self.package = package
+        self.package = str(getattr(inner, "__module__", "")).partition(".")[0]
         self.watchdog = Watchdog()
-        self._on_crash = on_crash
-        self._failed: dict[_Member, asyncio.TimerHandle] = {}
+        self.on_crash = on_crash
+        self._failed: dict[AppTask, asyncio.TimerHandle] = {}
 
     @contextmanager
     def tracked(self) -> Iterator[None]:
@@ -39,15 +42,15 @@ class AppTasks:
             for task in list(self._failed):
                 self._report(task)
 
-    def shared_task_ended(self, task: _Member) -> None:
+    def shared_task_ended(self, task: AppTask) -> None:
         """Report a shared task's failure after a moment, since there is no session at whose end it would show."""
         if task._log_traceback:
             self._failed[task] = task.get_loop().call_later(_TIME_TO_LOOK, self._report, task)
 
-    def _report(self, task: _Member) -> None:
+    def _report(self, task: AppTask) -> None:
         self._failed.pop(task).cancel()
         if problem := task.unseen_failure():
-            self._on_crash(problem)
+            self.on_crash(problem)
 
 
 class TaskScope:
@@ -58,19 +61,19 @@ class TaskScope:
     def __init__(self, main: Coroutine[Any, Any, object], app: AppTasks) -> None:
         loop = asyncio.get_running_loop()
         self.app = app
-        self.others: set[_Member] = set()
+        self.others: set[AppTask] = set()
         #: A future that is done when the main task is, or when another task has ended the session.
         self.over: asyncio.Future[None] = loop.create_future()
         self.closed = False
         self._problem: BaseException | None = None
-        self._failed: WeakSet[_Member] | None = None
+        self._failed: WeakSet[AppTask] | None = None
         context = copy_context()
         context.run(_current.set, self)
-        self.main = _Member(main, loop=loop, context=context)
+        self.main = AppTask(main, loop=loop, context=context)
         self.main.app, self.main.watchdog = app, app.watchdog
         self.main.add_done_callback(self._wake)
 
-    def adopt(self, task: _Member) -> None:
+    def adopt(self, task: AppTask) -> None:
         task.scope = self
         self.others.add(task)
         task.add_done_callback(self._ended)
@@ -94,7 +97,7 @@ class TaskScope:
             raise next((each for each in problems if not isinstance(each, SystemExit | KeyboardInterrupt)), problems[0])
         return main.result() if finished else None
 
-    def _ended(self, task: _Member) -> None:
+    def _ended(self, task: AppTask) -> None:
         self.others.discard(task)
         if task._log_traceback:
             # The failure is not a crash yet: an app may keep a task, and look at its result much later.
@@ -107,7 +110,7 @@ class TaskScope:
             self.over.set_result(None)
 
 
-class _Member(WatchedTask):
+class AppTask(WatchedTask):
     """A task of a coroutine app. Its `scope` is None unless a session has adopted it."""
 
     scope: TaskScope | None = None
@@ -151,7 +154,7 @@ class _Factory:
 
     def __call__(self, loop: asyncio.AbstractEventLoop, work: Any, /, **options: Any) -> asyncio.Task[Any]:
         scope, parent = _current.get(), asyncio.current_task(loop)
-        app = scope.app if scope else parent.app if isinstance(parent, _Member) else None
+        app = scope.app if scope else parent.app if isinstance(parent, AppTask) else None
         starter = _starter(sys._getframe(1)) if app else None
         if app is None or not asyncio.iscoroutine(work) or (starter and is_ours(starter.f_code.co_filename)):
             return self.previous(loop, work, **options) if self.previous else asyncio.Task(work, loop=loop, **options)
@@ -159,7 +162,7 @@ class _Factory:
             scope = options["context"].get(_current)
         guarded = _guarded(work, scope)
         guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
-        task = _Member(guarded, loop=loop, **options)
+        task = AppTask(guarded, loop=loop, **options)
         task.app, task.watchdog = app, app.watchdog
         task.add_done_callback(lambda _: work.close())  # A task that is cancelled early never awaits `work`.
         # A library's own task, such as a pool's worker, may well serve other sessions too.

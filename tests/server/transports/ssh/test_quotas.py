@@ -44,7 +44,7 @@ async def close(output):
 @pytest.mark.parametrize(("limit", "words"), [("max_sessions", "full"), ("max_sessions_per_ip", "your address")])
 async def test_apps_cannot_be_started_faster_than_they_end(start, monkeypatch, limit, words):
     monkeypatch.setattr(registry, "SPARE_ENDING", 2)
-    monkeypatch.setattr("curseskit_server._hosts.coroutine.host._TIME_TO_TIDY", (60,))
+    monkeypatch.setattr("curseskit_server._hosts.coroutine.calling._TIME_TO_TIDY", (60,))
     tidied = asyncio.Event()
 
     async def slow_to_end(session):

@@ -1,0 +1,35 @@
+"""The handle on a running server that `serve` and an app's lifespan are given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .._network.listener import TCPListener
+    from .lobby import Lobby
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Server:
+    """A running server, as `serve` gives it and as an app's lifespan is given it.
+
+    Under `curseskit run` nothing listens, so `host` and `fingerprint` are empty and `port` is 0.
+    """
+
+    #: The address that it listens on.
+    host: str
+    #: The port that it listens on, which is a free one if 0 was asked for.
+    port: int
+    #: The host key's fingerprint, as "SHA256:...".
+    fingerprint: str
+    #: The port of /healthz and /metrics, or None if they are not served.
+    metrics_port: int | None
+    _lobby: Lobby = field(repr=False)
+    _listener: TCPListener | None = field(repr=False)
+
+    @property
+    def ssh_command(self) -> str:
+        """The command that connects to this server from the same machine."""
+        host = "localhost" if self.host in ("127.0.0.1", "0.0.0.0", "::", "") else self.host
+        return f"ssh {host}" if self.port == 22 else f"ssh -p {self.port} {host}"
