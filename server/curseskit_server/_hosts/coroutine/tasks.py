@@ -14,7 +14,7 @@ from typing import Any, Final
 from weakref import WeakSet
 
 from ..._own_code import is_ours
-from .watchdog import HeldTheLoop, Watchdog, WatchedTask
+from .watchdog import HeldTheLoop, WatchedTask, watching
 
 _current: ContextVar[TaskScope | None] = ContextVar("curseskit_task_scope", default=None)
 #: How long an app has to look at the failure of a task that serves all its sessions, in seconds.
@@ -28,7 +28,6 @@ class AppTasks:
         inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
         #: The app's top-level package, which is no library even if it is installed as one.
         self.package = str(getattr(inner, "__module__", "")).partition(".")[0]
-        self.watchdog = Watchdog()
         self.on_crash = on_crash
         self._failed: dict[AppTask, asyncio.TimerHandle] = {}
 
@@ -36,7 +35,7 @@ class AppTasks:
     def tracked(self) -> Iterator[None]:
         """Track the app's tasks inside the block, which is entered on the event loop while the app is served."""
         try:
-            with self.watchdog, _factory_installed():
+            with watching(), _factory_installed():
                 yield
         finally:
             for task in list(self._failed):
@@ -70,7 +69,7 @@ class TaskScope:
         context = copy_context()
         context.run(_current.set, self)
         self.main = AppTask(main, loop=loop, context=context)
-        self.main.app, self.main.watchdog = app, app.watchdog
+        self.main.app = app
         self.main.add_done_callback(self._wake)
 
     def adopt(self, task: AppTask) -> None:
@@ -163,7 +162,7 @@ class _Factory:
         guarded = _guarded(work, scope)
         guarded.__qualname__ = getattr(work, "__qualname__", "task")  # type: ignore[attr-defined]
         task = AppTask(guarded, loop=loop, **options)
-        task.app, task.watchdog = app, app.watchdog
+        task.app = app
         task.add_done_callback(lambda _: work.close())  # A task that is cancelled early never awaits `work`.
         # A library's own task, such as a pool's worker, may well serve other sessions too.
         if _is_a_library(starter, app.package):

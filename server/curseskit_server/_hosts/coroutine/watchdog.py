@@ -6,11 +6,15 @@ import asyncio
 import ctypes
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Final
 
 #: How long an app may run without an await, in seconds.
 MAX_TURN: Final = 5.0
 _LOOK_EVERY: Final = 1.0
+
+_watchdogs: Final[dict[asyncio.AbstractEventLoop, Watchdog]] = {}
 
 
 class HeldTheLoop(BaseException):
@@ -21,35 +25,42 @@ class HeldTheLoop(BaseException):
 
 
 class WatchedTask(asyncio.Task[Any]):
-    """A task that its `watchdog` interrupts if it holds the event loop."""
+    """A task that is interrupted if it holds the event loop inside a `watching` block."""
 
-    watchdog: Watchdog | None = None
+
+@contextmanager
+def watching() -> Iterator[None]:
+    """Have a watchdog on the running loop inside the block. All of the loop's apps and servers share one."""
+    loop = asyncio.get_running_loop()
+    watchdog = _watchdogs[loop] = _watchdogs.get(loop) or Watchdog(loop)
+    watchdog.users += 1
+    try:
+        yield
+    finally:
+        watchdog.users -= 1
+        if not watchdog.users:
+            _watchdogs.pop(loop).stop()
 
 
 class Watchdog:
     """A thread that looks at which task is running. It costs the loop nothing, and never wakes an idle one."""
 
-    def __init__(self) -> None:
+    def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
+        self.users = 0
         self._stopped = threading.Event()
-
-    def __enter__(self) -> None:
-        self._stopped.clear()
         self._thread = threading.Thread(
-            target=self._watch,
-            args=(asyncio.get_running_loop(), threading.get_ident()),
-            name="curseskit-watchdog",
-            daemon=True,
+            target=self._watch, args=(loop, threading.get_ident()), name="curseskit-watchdog", daemon=True
         )
         self._thread.start()
 
-    def __exit__(self, *_exception: object) -> None:
+    def stop(self) -> None:
         self._stopped.set()
         self._thread.join()
 
     def _watch(self, loop: asyncio.AbstractEventLoop, loop_thread: int) -> None:
         while not self._stopped.wait(_LOOK_EVERY):
             task = asyncio.current_task(loop)
-            watched = isinstance(task, WatchedTask) and task.watchdog is self
+            watched = isinstance(task, WatchedTask)
             if watched and self._stays_stuck(loop, task) and not _being_debugged(loop_thread):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(loop_thread), ctypes.py_object(HeldTheLoop))
             del task
