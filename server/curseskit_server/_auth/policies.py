@@ -78,6 +78,12 @@ class Rules:
     def takes_passwords(self) -> bool:
         return bool(self.check and self.check.password)
 
+    async def refresh(self) -> None:
+        """Read each key file that has changed."""
+        for file in (*self.files, self.watchers, self.admins):
+            if file is not None:
+                await file.refresh()
+
     def terms_to_run(self, offer: Offer) -> Terms | None:
         """The terms on which a key may run apps, or None. Once the key has signed, `confirms` must agree too."""
         if self.open or (self.check and self.check.key):

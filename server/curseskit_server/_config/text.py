@@ -38,8 +38,13 @@ def read_text(path: str | os.PathLike[str], what: str) -> str:
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise SetupError(f"cannot read {what} {path}: it is not text, or mixes encodings; save it as UTF-8")
+    # Each replacement is tried only if it is needed, since one takes tens of milliseconds for a long key file.
+    if "\r" in text:
+        text = text.replace("\r\n", "\n") if text.count("\r") == text.count("\r\n") else _LINE_END.sub("\n", text)
+    if "\ufeff" in text:
+        text = _LEADING_MARKS.sub("", text)
     # Ctrl-Z is the end-of-file mark that `copy` appends on Windows.
-    return _LEADING_MARKS.sub("", _LINE_END.sub("\n", text)).removesuffix("\x1a")
+    return text.removesuffix("\x1a")
 
 
 def _encoding(data: bytes) -> str:

@@ -101,6 +101,7 @@ class SSHConnection(BaseConnection):
         else:
             self._last_try = f"offered {key.public.fingerprint}"
             offer = Offer(login.user, self.tcp.address, key.public, key.certificate)
+            await self.listener.rules.refresh()
             if await login.is_banned(offer):
                 answer = Answer.NO
             elif msg:

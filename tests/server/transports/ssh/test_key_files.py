@@ -1,9 +1,11 @@
 """authorized_keys: its options, its certificates, and the ways in which people save it."""
 
+import asyncio
 import base64
 import logging
 import os
 import subprocess
+import threading
 import time
 
 import pytest
@@ -17,7 +19,7 @@ from curseskit_server._auth.key_file import KeyFile
 from curseskit_server._auth.keys import Offer, PublicKey
 from curseskit_server._transports.ssh.library import asyncssh
 from tests.server.transports.ssh.rig import line, new_key, proxy_line
-from tests.support import require
+from tests.support import require, until
 
 ANN, BOB, AUTHORITY = new_key(), new_key(), new_key()
 String = asyncssh.packet.String
@@ -171,23 +173,49 @@ async def test_changes_apply_at_the_next_login(start, tmp_path, caplog):
     assert await rig.login(BOB)
 
 
-def test_a_settled_file_is_read_again_only_when_it_changes(read, tmp_path, monkeypatch):
+async def test_a_settled_file_is_read_again_only_when_it_changes(read, tmp_path, monkeypatch):
     monkeypatch.setattr(key_file, "_SETTLING_TIME", 0)
     keys = read(line(ANN))
     with monkeypatch.context() as patch:
         patch.delattr(key_file, "read_text")
+        await keys.refresh()
         assert keys.terms(offer(ANN))
     (tmp_path / "new").write_text(line(BOB))
     os.replace(tmp_path / "new", tmp_path / "keys")
+    await keys.refresh()
     assert (keys.terms(offer(ANN)), bool(keys.terms(offer(BOB)))) == (None, True)
 
 
-def test_keys_from_a_pipe_are_read_once(tmp_path):
+async def test_a_long_file_holds_up_only_logins_and_only_for_its_new_lines(start, tmp_path, monkeypatch):
+    path, padding, carl = tmp_path / "keys", "#" * key_file.MAX_READ_ON_THE_LOOP + "\n", new_key()
+    path.write_text(padding + line(ANN) + line(carl))
+    rig = await start(auth=AuthorizedKeys(path))
+    output, probe = await rig.session(await rig.connect(ANN))
+    parsed, go_on = [], threading.Event()
+
+    def parse_slowly(text):
+        parsed.append(text)
+        assert go_on.wait(30)
+        return parse_entry(text)
+
+    monkeypatch.setattr(key_file, "parse_entry", parse_slowly)
+    path.write_text(padding + line(BOB) + line(carl))
+    logins = asyncio.gather(rig.login(ANN), rig.login(BOB))
+    await until(lambda: parsed)
+    output.channel.write(b"k")
+    await until(lambda: probe.input == b"k")
+    go_on.set()
+    assert [bool(request) for request in await logins] == [False, True]
+    assert parsed == [line(BOB).strip()]
+
+
+async def test_keys_from_a_pipe_are_read_once(tmp_path):
     reading, writing = os.pipe()
     os.write(writing, line(ANN).encode())
     os.close(writing)
     keys = KeyFile(tmp_path / f"/dev/fd/{reading}", "the keys")
     os.close(reading)
+    await keys.refresh()
     assert keys.terms(offer(ANN))
 
 
