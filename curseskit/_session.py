@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Mapping, MutableMapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from os import PathLike
 from time import monotonic
-from typing import AnyStr, Final
+from typing import Any, AnyStr, Final
 
 from ._delivery import background
 from ._delivery.events import EventReader
@@ -43,11 +43,13 @@ class Session:
         "_screen",
         "_session_io",
         "_side_output",
+        "_state",
         "_tty",
         "_turn_ends",
     )
 
-    def __init__(self, session_io: SessionIO, run_program: RunProgram) -> None:
+    def __init__(self, session_io: SessionIO, run_program: RunProgram, state: object) -> None:
+        self._state = state
         self._session_io = session_io
         self._run_program = run_program
         self._tty = LoopTty(session_io)
@@ -120,6 +122,11 @@ class Session:
         if not isinstance(title, str | None):
             raise TypeError(f"a title is a str or None, not {type(title).__name__}")
         self._screen._stage.set_title(title)
+
+    @property
+    def state(self) -> Any:
+        """What the app's `lifespan` has yielded, which all of its sessions share, or None if it has none."""
+        return self._state
 
     def __aiter__(self) -> Session:
         return self

@@ -10,14 +10,22 @@ import pytest
 
 from curseskit import Panel, Screen, Session, Window
 from curseskit_clients import Screenshot, SSHTerminal, Terminal
+from curseskit_server import Server
 
 #: To cover another package, add it here.
-PACKAGES = ["curseskit", "curseskit.text", "curseskit_clients"]
+PACKAGES = ["curseskit", "curseskit.text", "curseskit_clients", "curseskit_server"]
 #: Users are given these, and never call the class.
-NOT_CONSTRUCTED = {Panel, Screenshot, Session, SSHTerminal, Terminal, Window}
+NOT_CONSTRUCTED = {Panel, Screenshot, Server, Session, SSHTerminal, Terminal, Window}
 #: The short names that mean something in curses.
 SHORT_NAMES = {"y", "x", "z", "n", "r", "g", "b", "ch", "fg", "bg", "fd", "ms", "id"}
 VAGUE_NAMES = {"args", "kwargs", "kwds", "arg", "first", "second", "value"}
+#: An app's arguments are called `args`, and only the app knows the types of its state and its messages.
+ACCEPTED_FAULTS = {
+    "curseskit.Message: data has no type",
+    "curseskit.Session.state: the result has no type",
+    "curseskit_server.App: the name args says nothing",
+    "curseskit_server.serve: the name args says nothing",
+}
 
 
 def public_objects():
@@ -56,6 +64,7 @@ def signature_faults(value):
 def test_the_sweep_reaches_methods_and_properties():
     assert {"curseskit.Window.addch", "curseskit.Screen.LINES", "curseskit.Session.read"} <= set(OBJECTS)
     assert {"curseskit_clients.launch", "curseskit_clients.Terminal.expect"} <= set(OBJECTS)
+    assert {"curseskit_server.App", "curseskit_server.serve", "curseskit_server.Server.ssh_command"} <= set(OBJECTS)
 
 
 def test_each_has_a_docstring():
@@ -70,7 +79,7 @@ def test_each_has_real_parameter_names_and_types():
         if not (inspect.isclass(value) and (value in NOT_CONSTRUCTED or issubclass(value, BaseException)))
         for fault in signature_faults(value)
     ]
-    assert faults == []
+    assert set(faults) == ACCEPTED_FAULTS
 
 
 def test_the_sweep_can_fail():

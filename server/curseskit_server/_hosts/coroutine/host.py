@@ -40,7 +40,7 @@ class CoroutineHost(Host):
 
     async def _call(self, session_io: SessionIO) -> object:
         # The Session is made in the app's own task, or a blank frame would go out before the app had drawn.
-        session = Session(session_io, self._programs.run)
+        session = Session(session_io, self._programs.run, self.state)
         try:
             return await self._function(session)
         finally:
