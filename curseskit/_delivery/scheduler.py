@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import asyncio
 import threading
-from _thread import allocate_lock
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
@@ -26,11 +25,6 @@ MAX_UNSENT_TEXT: Final = 64 * 1024
 #: Text kept for a terminal that attaches outside full-screen mode.
 MAX_RECENT_TEXT: Final = 32 * 1024
 
-# Seconds for which the event loop waits for an app's thread to answer input.
-_HAND_OVER_TIME: Final = 0.002
-# After a wait that was in vain, the event loop does not wait for this many inputs.
-_PASSES_AFTER_A_MISS: Final = 16
-
 
 class FrameScheduler:
     """One session's output, from the app to its owner's terminal and its watchers, at most `fps` writes a second."""
@@ -39,7 +33,6 @@ class FrameScheduler:
         "_audience",
         "_closed",
         "_deadline",
-        "_hand_back",
         "_lock",
         "_loop",
         "_next_send",
@@ -47,7 +40,6 @@ class FrameScheduler:
         "_opened_at",
         "_owner",
         "_pace",
-        "_passes",
         "_ready",
         "_recent",
         "_since",
@@ -78,7 +70,6 @@ class FrameScheduler:
         self._pace: asyncio.TimerHandle | None = None
         self._next_send = 0.0
         self._since = 0.0
-        self._passes = 0
         # The attributes below are shared with the app's threads.
         self._lock = threading.Lock()
         self._open = Outbox()
@@ -86,7 +77,6 @@ class FrameScheduler:
         self._ready = Outbox()
         self._timed = False  # a deadline is set, or about to be
         self._woken = False  # a delivery is scheduled
-        self._hand_back: Callable[[], None] | None = None  # the event loop is waiting in hand_over
         self._closed = False
         self._waiters: list[Callable[[], object]] = []
 
@@ -108,16 +98,17 @@ class FrameScheduler:
 
     def flush(self) -> None:
         """Mark the batch of published output as complete. The app calls this when it is about to wait."""
-        if not self._open.items and not self._hand_back:
+        if not self._open.items:
             return
         with self._lock:
             self._open.move_to(self._ready)
-            hand_back, self._hand_back = self._hand_back, None
             wake, self._woken = not self._woken, True
-        if hand_back:
-            hand_back()
-        elif wake:
+        if wake:
             self._call_soon(self._deliver)
+
+    def hold(self) -> None:
+        """Promise that the event loop will soon call `deliver`, so that output until then need not wake it."""
+        self._timed = self._woken = True
 
     @property
     def pending(self) -> bool:
@@ -162,22 +153,8 @@ class FrameScheduler:
             self._timed = True
             self._set_deadline()
 
-    def hand_over(self, wake: Callable[[], None]) -> None:
-        """Wake an app's thread, wait a moment for its answer, and send that.
-
-        The thread would take the interpreter from the loop anyway. This way there is no timer, and no second turn.
-        """
-        if self._passes:
-            self._passes -= 1
-            self.expect_output()
-            wake()
-            return
-        gate = allocate_lock()
-        gate.acquire()
-        self._hand_back, self._timed = gate.release, True
-        wake()
-        if not gate.acquire(timeout=_HAND_OVER_TIME):
-            self._hand_back, self._passes = None, _PASSES_AFTER_A_MISS
+    def deliver(self) -> None:
+        """Send what is complete, and end a `hold`."""
         self._deliver()
 
     async def room(self) -> None:

@@ -52,27 +52,32 @@ class Collector:
         self._ended += 1
         # Few blocks can hold many bytes, so ended sessions are never left to outnumber the running ones.
         frozen_garbage = self._freezer and self._freezer.holds_sessions and self._ended > self._sessions
-        if frozen_garbage or (self._after and self._sessions <= FEW_SESSIONS):
+        if frozen_garbage or ((self._before or self._after) and self._sessions <= FEW_SESSIONS):
             self._plan(SOON)
 
     def after_full_collection(
-        self, callback: Callable[[], object], *, before: Callable[[], object] | None = None, blocks: int = 0
+        self, callback: Callable[[], object] | None, *, before: Callable[[], object] | None = None, blocks: int = 0
     ) -> None:
         """Ask for a collection that sees every object, with `before` just ahead of it and `callback` after it.
 
         A callable that is given twice is called once. `blocks` is about how many objects the collection will free.
+        Without a callback nothing is waiting, so the collection comes only once it is short or worth its pause.
         """
-        self._after[callback] = None
+        if callback:
+            self._after[callback] = None
         if before:
             self._before[before] = None
         self._garbage += blocks
         is_short = self._freezer is not None and not self._freezer.holds_sessions
         is_worthwhile = 4 * self._garbage >= getallocatedblocks()
-        self._plan(SOON if is_short or is_worthwhile or self._sessions <= FEW_SESSIONS else AT_THE_LATEST)
+        if is_short or is_worthwhile or self._sessions <= FEW_SESSIONS:
+            self._plan(SOON)
+        elif callback:
+            self._plan(AT_THE_LATEST)
 
     def settle(self) -> None:
         """Do now any collection that was asked for."""
-        if self._after:
+        if self._before or self._after:
             self._collect()
 
     @contextmanager

@@ -176,27 +176,26 @@ def test_a_terminal_that_joins_later_does_not_ring_for_old_bells(shown, loop):
     assert [write.count(b"\a") for write in watcher.link.writes] == [0, 1]
 
 
-def test_an_answer_during_a_hand_over_is_sent_with_no_turn_of_the_loop(shown, loop):
+def test_output_during_a_hold_is_sent_with_no_turn_of_the_loop(shown, loop):
     owner = attach(shown)
-
-    def answer():
-        shown.show(frame("answer"))
-        shown.flush()
-
-    shown.hand_over(answer)
+    shown.hold()
+    shown.show(frame("answer"))
+    shown.flush()
+    assert loop.idle
+    shown.deliver()
     assert b"answer" in owner.link.writes[0]
     assert loop.idle
 
 
-@pytest.mark.parametrize("drawn", ["before the loop gives up", "afterwards"])
-def test_an_app_that_is_slow_to_answer_is_not_waited_for_again_and_is_still_sent(shown, loop, drawn):
+@pytest.mark.parametrize("drawn", ["during the hold", "afterwards"])
+def test_a_batch_that_is_not_complete_when_a_hold_ends_is_still_sent(shown, loop, drawn):
     owner = attach(shown)
-    shown.hand_over(lambda: drawn == "afterwards" or shown.show(frame("late")))
+    shown.hold()
+    if drawn == "during the hold":
+        shown.show(frame("late"))
+    shown.deliver()
     if drawn == "afterwards":
         shown.show(frame("late"))
     assert not owner.link.writes
     loop.advance(0.11)
     assert b"late" in owner.link.writes[0]
-    waited_for = []
-    shown.hand_over(lambda: waited_for.append(shown._hand_back is not None))
-    assert waited_for == [False]

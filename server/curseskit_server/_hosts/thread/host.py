@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import asyncio
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Final
 
 from curseskit._internal import SessionIO
 
+from ..._collector import collector
 from ..._config.settings import App
 from ..base import Host
 from .virtual.base.program import Program
@@ -17,10 +15,6 @@ from .virtual.imports import caches
 from .virtual.install import installed
 from .virtual.process import VirtualProcess
 from .virtual.settings.environ import Inherited
-from .virtual.terminal.held_descriptors import Descriptors
-
-_SOON: Final = 0.5
-_AT_THE_LATEST: Final = 300.0
 
 
 class ThreadHost(Host):
@@ -36,9 +30,6 @@ class ThreadHost(Host):
             from ..posix.homes import Homes
 
             self._homes = Homes(app.home)
-        self._running = self._ended = 0
-        self._left_open: list[Descriptors] = []
-        self._collection: asyncio.TimerHandle | None = None
 
     @contextmanager
     def serving(self) -> Iterator[None]:
@@ -46,11 +37,7 @@ class ThreadHost(Host):
             with installed(self._program.namespace):
                 yield
         finally:
-            if self._left_open:
-                self._collect()
-            elif self._collection:
-                self._collection.cancel()
-                self._collection = None
+            collector().settle()
 
     async def run(self, session_io: SessionIO) -> int:
         variables = {"TERM": session_io.terminfo.name, **session_io.environ}
@@ -61,33 +48,11 @@ class ThreadHost(Host):
 
     async def _run(self, session_io: SessionIO, variables: dict[str, str]) -> int:
         process = VirtualProcess(self._program, session_io, self._inherited.with_own(variables | self._variables))
-        self._running += 1
         try:
             return await process.run()
         finally:
-            self._running -= 1
-            self._ended += 1
-            if process.descriptors and not process.threads.session_threads:
-                self._left_open.append(process.descriptors)
-            self._plan_collection()
-
-    def _plan_collection(self) -> None:
-        """Modules are full of cycles, and a quiet server would never collect them.
-
-        A collection pauses everybody for a time that grows with their number, so the more there are, the rarer it is.
-        """
-        loop = asyncio.get_running_loop()
-        delay = _SOON if self._ended * 4 >= self._running else _AT_THE_LATEST
-        if self._collection is None or self._collection.when() > loop.time() + delay:
-            if self._collection:
-                self._collection.cancel()
-            self._collection = loop.call_later(delay, self._collect)
-
-    def _collect(self) -> None:
-        if self._collection:
-            self._collection.cancel()
-        self._collection, self._ended = None, 0
-        caches.forget_sessions()
-        gc.collect()
-        while self._left_open:
-            self._left_open.pop().close()
+            # Modules are full of cycles. The bare descriptors have to wait, since a finalizer may still close one.
+            left_open = process.descriptors if not process.threads.session_threads else None
+            collector().after_full_collection(
+                left_open.close if left_open else None, before=caches.forget_sessions, blocks=process.modules.weight
+            )

@@ -16,6 +16,7 @@ from typing import Any, Final
 from curseskit._internal import CursesModules, SessionIO
 
 from ...._telemetry.log import event
+from ..run_queue import run_queue
 from . import ending
 from .base import force
 from .base.current import here
@@ -58,6 +59,7 @@ class VirtualProcess:
         self.program = program
         self.session_io = session_io
         self.loop = asyncio.get_running_loop()
+        self.run_queue = run_queue()
         self.environ = environ
         self.modules = Modules(program.sharing)
         self.attributes: dict[str, Any] = {}
@@ -209,8 +211,9 @@ class VirtualProcess:
         while self.cleanups:
             self.cleanups.pop()()
         if not stuck:
-            for held in (self.modules.own, self.attributes, self.children.started):
-                held.clear()
+            self.modules.forget()
+            self.attributes.clear()
+            self.children.started.clear()
             del self.curses
 
     def _insist_after(self, seconds: float) -> None:

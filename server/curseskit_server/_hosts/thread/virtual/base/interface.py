@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from curseskit._internal import CursesModules, SessionIO
 
+from ...run_queue import RunQueue
 from .modules import Modules
 from .program import Program
 
@@ -20,6 +21,7 @@ class ProcessView(Protocol):
     program: Program
     session_io: SessionIO
     loop: asyncio.AbstractEventLoop
+    run_queue: RunQueue
     environ: MutableMapping[str, str]
     modules: Modules
     curses: CursesModules

@@ -14,6 +14,8 @@ from .sharing import Sharing
 SERVERS: Final[dict[str, Any]] = sys.modules
 
 _REMOVED: Final = object()
+#: Rough counts of objects, by which to tell when ended sessions have left enough to be worth a collection.
+_BARE_SESSION, _OBJECTS_A_GLOBAL = 300, 10
 #: What finalizers may need while the rest is let go.
 _KEPT_TO_THE_END: Final = (ModuleType, type, FunctionType, BuiltinFunctionType, str, bytes, int, float, type(None))
 
@@ -28,11 +30,13 @@ class _Keys(KeysView[str]):
 class Modules(MutableMapping[str, Any]):
     """A session's `sys.modules`, which acts as a dict."""
 
-    __slots__ = ("_sharing", "own")
+    __slots__ = ("_sharing", "own", "weight")
 
     def __init__(self, sharing: Sharing) -> None:
         self._sharing = sharing
         self.own: dict[str, Any] = {}
+        #: Set by `forget`: about how many objects the session's modules leave to the garbage collector.
+        self.weight = _BARE_SESSION
 
     def __getitem__(self, name: str) -> Any:
         module = self.own.get(name, self)
@@ -119,4 +123,10 @@ class Modules(MutableMapping[str, Any]):
                     if not name.startswith("__") and not isinstance(held.get(name), _KEPT_TO_THE_END):
                         with suppress(KeyError):
                             held[name] = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Let go of the session's modules, without running any of their code."""
+        copies = [each for each in tuple(self.own.values()) if type(each) is ModuleType]
+        self.weight += _OBJECTS_A_GLOBAL * sum(len(vars(each)) for each in copies)
         self.own.clear()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import _thread
-import math
 import os
 import select
 import threading
@@ -12,6 +11,7 @@ from contextlib import suppress
 from time import monotonic, sleep
 from typing import Final
 
+from ...run_queue import Runner
 from . import force
 from .force import Stopped
 from .interface import ProcessView
@@ -52,6 +52,8 @@ class SessionThread:
         self.guard = _thread.RLock()  # A finalizer may run while this is held, and wake the same thread.
         self._wake_pipe: tuple[int, int] | None = None
         self._polling = False
+        self._queue = process.run_queue
+        self._runner = Runner(self.wake, process.session_io.scheduler)
 
     # From any thread.
 
@@ -66,11 +68,15 @@ class SessionThread:
         except RuntimeError:
             pass
 
+    def wake_in_turn(self, *, for_input: bool = False) -> None:
+        """Wake the thread for something that may be happening to many sessions at once."""
+        self._queue.wake(self._runner, for_input=for_input)
+
     def interrupt(self, error: BaseException) -> None:
         """Raise `error` in the thread: at once if it is waiting, and otherwise soon."""
         if not self.errors or isinstance(error, Stopped):
             self.errors[:] = [error]
-        self.wake()
+        self.wake_in_turn()
         self.process.insist()
 
     def throw(self) -> None:
@@ -114,6 +120,7 @@ class SessionThread:
         force.disarm()
         for fd in pipe or ():
             _close(fd)
+        self._queue.step_aside(self._runner)
         self.finished = True
         self.errors.clear()
 
@@ -166,7 +173,7 @@ class SessionThread:
                 if left is not None and left <= 0:
                     return False
                 self._rest(restful)
-                self._gate.acquire(True, left or -1)  # a time limit costs a kernel timer
+                self._queue.sleep(self._runner, left, self._block)
                 self.waiting = False
         finally:
             self.waiting = False
@@ -183,6 +190,7 @@ class SessionThread:
             poller.register(fd, events)
         self.check()
         if (found := poller.poll(0)) or timeout == 0:
+            self.give_way()
             return found
         end = None if timeout is None else monotonic() + timeout
         bell = self._bell()
@@ -191,13 +199,13 @@ class SessionThread:
             while True:
                 self._polling = True
                 self.check()
-                left = _LONGEST_WAIT if end is None else min(end - monotonic(), _LONGEST_WAIT)
-                if left <= 0 or (give_up and give_up()):
+                left = None if end is None else min(end - monotonic(), _LONGEST_WAIT)
+                if (left is not None and left <= 0) or (give_up and give_up()):
                     return []
                 if not self._polling:
                     continue  # a signal handler waited too
                 self._rest(restful)
-                events_found = poller.poll(math.ceil(left * 1000))
+                events_found = self._queue.sleep(self._runner, left, lambda limit: poller.poll(limit and limit * 1000))
                 self.waiting = self._polling = False
                 if found := [event for event in events_found if event[0] != bell]:
                     self.check()
@@ -219,6 +227,13 @@ class SessionThread:
             self.wait(bool, pause, handlers=handlers)
         else:
             self.check(handlers)
+
+    def give_way(self) -> None:
+        """A checkpoint, where a thread that has been computing for a while lets others that compute have a turn."""
+        self._queue.give_way(self._runner, self._block)
+
+    def _block(self, timeout: float | None) -> bool:
+        return self._gate.acquire(True, timeout or -1)  # a time limit costs a kernel timer
 
     def _rest(self, restful: bool) -> None:
         self.process.session_io.scheduler.flush()

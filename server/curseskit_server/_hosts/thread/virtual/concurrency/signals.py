@@ -92,7 +92,7 @@ class Signals:
             if self.wakeup_fd >= 0:
                 with suppress(OSError):
                     _write(self.wakeup_fd, bytes([number]))
-            process.part(Threads).main.wake()
+            process.part(Threads).main.wake_in_turn()
             process.insist()
         elif handler == signal.SIG_IGN or number in _IGNORED:
             pass

@@ -153,6 +153,7 @@ def _copy(process: ProcessView, name: str, import_: Callable[[str], Any]) -> Any
         raise ModuleNotFoundError(f"No module named {name!r}", name=name)
     if process.program.sharing.by_spec(spec):
         return _shared(process, name)
+    this_session_thread().give_way()
     module = _bootstrap._load_unlocked(spec)
     if package:
         setattr(package, child, module)

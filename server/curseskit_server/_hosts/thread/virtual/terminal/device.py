@@ -82,8 +82,8 @@ class VirtualTerminal(Tty):
         for number in due:
             self._children.signal(number, from_terminal=True)
         readers = self._readers[:]
-        if len(readers) == 1 and readers[0].waiting and self._inbox and not self.pty:
-            self._session_io.scheduler.hand_over(readers[0].wake)
+        if len(readers) == 1 and self._inbox and not self.pty:
+            readers[0].wake_in_turn(for_input=True)
         else:
             self._session_io.scheduler.expect_output()
             wake_all(readers)
