@@ -9,13 +9,14 @@ from __future__ import annotations
 import asyncio
 import functools
 import importlib
+import io
 import sys
 import threading
 from abc import ABCMeta
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from prompt_toolkit.application import Application, AppSession, application
 from prompt_toolkit.application import current as sessions
@@ -29,14 +30,11 @@ from prompt_toolkit.shortcuts.progress_bar import base as progress_bar
 
 from ._devices import Devices
 
-if TYPE_CHECKING:
-    from ._printing import PrintStream
-
-#: Its cache of cells is shared by all, and would hold a million.
+#: prompt_toolkit's cache of cells is shared by all, and would hold a million.
 MAX_CACHED_CELLS: Final = 50_000
 
-#: Set inside `app_session`.
-entered: Final[ContextVar[tuple[Devices, PrintStream] | None]] = ContextVar("curseskit.toolkit", default=None)
+#: Inside `app_session`, the user's devices and the stream that `print` writes to.
+entered: Final[ContextVar[tuple[Devices, io.TextIOBase] | None]] = ContextVar("curseskit.toolkit", default=None)
 
 _lock: Final = threading.Lock()
 _users: Final[set[object]] = set()
