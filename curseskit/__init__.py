@@ -1,5 +1,6 @@
 """A curses in which the screen is an object, so that one process can have one for each user."""
 
+from ._command import Command as Command
 from ._constants import *  # noqa: F403
 from ._draw import Window as Window
 from ._error import error as error

@@ -8,14 +8,14 @@ from unittest import mock
 
 import pytest
 
-from curseskit import Panel, Screen, Session, Window
+from curseskit import Command, Panel, Screen, Session, Window
 from curseskit_clients import Screenshot, SSHTerminal, Terminal
 from curseskit_server import Server
 
 #: To cover another package, add it here.
 PACKAGES = ["curseskit", "curseskit.text", "curseskit_clients", "curseskit_server"]
 #: Users are given these, and never call the class.
-NOT_CONSTRUCTED = {Panel, Screenshot, Server, Session, SSHTerminal, Terminal, Window}
+NOT_CONSTRUCTED = {Command, Panel, Screenshot, Server, Session, SSHTerminal, Terminal, Window}
 #: The short names that mean something in curses.
 SHORT_NAMES = {"y", "x", "z", "n", "r", "g", "b", "ch", "fg", "bg", "fd", "ms", "id"}
 VAGUE_NAMES = {"args", "kwargs", "kwds", "arg", "first", "second", "value"}

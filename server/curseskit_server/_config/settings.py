@@ -5,11 +5,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
+
+from curseskit import Command
 
 from .._errors import SetupError
 from . import kinds
@@ -21,6 +24,7 @@ StrPath = str | os.PathLike[str]
 AppFunction = Callable[[Any], object]
 #: A function that takes the Server, whose class lies on a higher floor than this module may import.
 Lifespan = Callable[[Any], AbstractAsyncContextManager[object]]
+CommandFunction = Callable[[Command], Awaitable[int | None]]
 
 #: The fields of App that say what to run.
 APP_KINDS = ("script", "module", "function", "exec")
@@ -136,7 +140,8 @@ class App:
     be text such as "200M". A wrong value raises SetupError.
 
     `lifespan` is a function under `@asynccontextmanager` that is given the Server. It is entered before the first user
-    and left after the last, and what it yields is `session.state`.
+    and left after the last, and what it yields is `session.state`. `commands` maps a name to an
+    `async def run(command)`, which `ssh HOST NAME` runs with no terminal.
     """
 
     script: Parsed[StrPath | None, str | None] = _what(
@@ -186,11 +191,17 @@ class App:
     )
 
     lifespan: Lifespan | None = None
+    commands: Mapping[str, CommandFunction] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         normalise(self)
         if self.lifespan is not None and not callable(self.lifespan):
             raise SetupError("lifespan must be a function that takes the server: give it, and do not call it")
+        if not isinstance(self.commands, Mapping):
+            raise SetupError('commands must map names to functions, as in commands={"export": export}')
+        for name in self.commands:
+            if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
+                raise SetupError(f"users type a command's name after ssh, so {name!r} must be one word")
         given = [kind for kind in APP_KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             has = " and ".join(given) or "none"

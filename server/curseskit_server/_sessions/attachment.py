@@ -63,6 +63,8 @@ class Attachment:
         "environ",
         "gone",
         "last_input",
+        "on_caught_up",
+        "on_input_end",
         "on_keys",
         "on_leave",
         "request",
@@ -89,6 +91,9 @@ class Attachment:
         self.on_leave: Callable[[Attachment], None] | None = None
         #: Takes what is typed while this terminal owns no session.
         self.on_keys: Callable[[bytes], None] | None = None
+        #: Set for a command. Called when the client's input ends, and when the client may take more output.
+        self.on_input_end: Callable[[], None] | None = None
+        self.on_caught_up: Callable[[], None] | None = None
         self._scheduler: FrameScheduler | None = None
         self._translator: Translator | None = None
         self._escape_timer: asyncio.TimerHandle | None = None
@@ -143,6 +148,7 @@ class Attachment:
         if self._escape_timer:
             self._escape_timer.cancel()
         self.session_io = self._scheduler = self._translator = self._escape_timer = self.on_keys = None
+        self.on_input_end = self.on_caught_up = None
         self.viewer.outbox.take()
         self.viewer.restore()
         self._regulate_input()
@@ -183,6 +189,10 @@ class Attachment:
         elif self.on_keys:
             self.on_keys(data)
 
+    def input_ended(self) -> None:
+        if self.on_input_end:
+            self.on_input_end()
+
     def resized(self, rows: int, cols: int) -> None:
         self._wanted_size = self._clamp((rows, cols), self._wanted_size)
         if self._resize_timer is None:
@@ -191,6 +201,8 @@ class Attachment:
     def caught_up(self) -> None:
         if self._scheduler:
             self._scheduler.caught_up(self.viewer)
+        elif self.on_caught_up:
+            self.on_caught_up()
 
     def lost(self) -> None:
         if self.gone:

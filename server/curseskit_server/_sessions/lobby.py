@@ -22,6 +22,7 @@ from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
 from . import listing
 from .attachment import Attachment
+from .command_line import CommandCall, find_command
 from .recording import Archive
 from .refusal import INTERNAL_ERROR, RefusalLog
 from .registry import Registry
@@ -74,10 +75,11 @@ class Lobby:
     async def __aenter__(self) -> Lobby:
         if not self._apps:
             raise SetupError("there is no app to serve")
-        for name in self._apps if len(self._apps) > 1 else ():
-            if name in _COMMANDS or name.split() != [name]:
-                raise SetupError(f"an app cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         apps = {name: find_app(app) for name, app in self._apps.items()}
+        what, first_words = ("an app", apps) if len(apps) > 1 else ("a command", next(iter(apps.values())).commands)
+        for name in first_words:
+            if name in _COMMANDS or name.split() != [name]:
+                raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         files = self._files.with_those_of(self._settings, apps.values())
         for name, app in apps.items():
             self._hosted[name] = HostedApp(name, app, files, partial(self._shared_task_crashed, name))
@@ -149,6 +151,8 @@ class Lobby:
             raise _Refused(_NOT_A_WATCHER)
         if word == "sessions":
             self._list_sessions(attachment, arguments)
+        elif word not in _COMMANDS and (call := find_command(request, self._hosted)):
+            self._run_command(attachment, call)
         elif request.term is None:
             raise _Refused(_NO_TERMINAL)
         elif word == "watch":
@@ -183,6 +187,14 @@ class Lobby:
                 return
         _refuse_if(self._registry.room_to_start(attachment))
         self._registry.start(attachment, name, self._hosted[name].host)
+
+    def _run_command(self, attachment: Attachment, call: CommandCall | Refusal) -> None:
+        if not attachment.request.may_run:
+            raise _Refused(_ONLY_A_WATCHER)
+        if isinstance(call, Refusal):
+            raise _Refused(call)
+        _refuse_if(self._registry.room_to_start(attachment))
+        self._registry.start_command(attachment, call)
 
     def _attach(self, attachment: Attachment, arguments: list[str]) -> None:
         own = self._registry.of_key(attachment.request.fingerprint) if self._settings.linger else []

@@ -18,10 +18,13 @@ from .._hosts.base import Host
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .attachment import Attachment
+from .command_line import CommandCall
+from .command_streams import CommandStreams
 from .quota import Quota
 from .recording import Archive
 from .refusal import RefusalLog
 from .running_app import RunningApp
+from .running_command import run_command
 
 #: Apps that are slow to stop may exceed each limit on sessions by this many, so that a low limit shuts nobody out.
 SPARE_ENDING: Final = 8
@@ -35,8 +38,10 @@ class _Stay:
     timer: asyncio.TimerHandle | None = None
     owns: RunningApp | None = None
     watches: RunningApp | None = None
-    #: The task that shows the terminal a menu.
+    #: The task that shows it a menu, or runs its command.
     task: asyncio.Task[None] | None = None
+    #: The id of the command that it runs.
+    command: str | None = None
 
 
 class Registry:
@@ -44,6 +49,8 @@ class Registry:
 
     def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
         self.sessions: dict[str, RunningApp] = {}
+        #: The clients that run a command, by the id of the run. Dismissing one ends its command.
+        self.commands: dict[str, Attachment] = {}
         self.on_crash: Callable[[str, BaseException], None] | None = None
         self.topics: Topics | None = None
         #: Set while no terminal but a watcher's is connected.
@@ -138,8 +145,7 @@ class Registry:
         return None
 
     def start(self, attachment: Attachment, app: str, host: Host) -> RunningApp:
-        while (session_id := secrets.token_hex(4)) in self.sessions:
-            pass
+        session_id = self._new_id()
         session = self._stays[attachment].owns = RunningApp(
             session_id, app, host, attachment, self._archive, self._ended
         )
@@ -150,6 +156,20 @@ class Registry:
             self._by_key.setdefault(fingerprint, []).append(session)
         self._log("session_started", session, attachment)
         return session
+
+    def start_command(self, attachment: Attachment, call: CommandCall) -> None:
+        run_id = self._stays[attachment].command = self._new_id()
+        self.commands[run_id] = attachment
+        streams = CommandStreams(attachment, self._settings.max_unread_input)
+        task = asyncio.create_task(run_command(run_id, call, attachment, streams, self._crashed))
+        task.add_done_callback(lambda _: streams.close())
+        task.add_done_callback(self._ending.free)
+        self.run_for(attachment, task)
+
+    def _new_id(self) -> str:
+        while (new_id := secrets.token_hex(4)) in self.sessions or new_id in self.commands:
+            pass
+        return new_id
 
     def resume(self, attachment: Attachment, session: RunningApp) -> None:
         if previous := session.owner:
@@ -190,8 +210,10 @@ class Registry:
         self._watchers.discard(attachment)
         if stay.timer:
             stay.timer.cancel()
-        if stay.task:
-            stay.task.cancel()
+        if stay.command:
+            del self.commands[stay.command]
+        if stay.task and stay.task.cancel() and stay.command:
+            self._ending.take(stay.task, attachment.request.address)
         if session := stay.watches:
             session.watchers = tuple(watcher for watcher in session.watchers if watcher is not attachment)
             event("watch_ended", session=session.id, user=attachment.request.user)
@@ -232,9 +254,12 @@ class Registry:
             if not self._by_key[fingerprint]:
                 del self._by_key[fingerprint]
         if session.crash:
-            self._metrics.crashed()
-            if self.on_crash:
-                self.on_crash(session.request.user, session.crash)
+            self._crashed(session.request.user, session.crash)
+
+    def _crashed(self, user: str, problem: BaseException) -> None:
+        self._metrics.crashed()
+        if self.on_crash:
+            self.on_crash(user, problem)
 
     def _check_time(self, attachment: Attachment) -> None:
         """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""

@@ -50,11 +50,17 @@ class Channel(Link, Protocol):
     def exit(self, status: int) -> None:
         """Send the status, and close once queued output has gone or a bounded time has passed."""
 
+    def finish(self, status: int) -> None:
+        """Send the status, and stay open for as long as the client takes to read all output. `exit` cuts that short."""
+
 
 class ChannelHandler(Protocol):
     """What a transport calls, on the event loop, when something happens on a channel."""
 
     def received(self, data: bytes) -> None: ...
+
+    def input_ended(self) -> None:
+        """The client has sent all that it will, and `received` has been given it."""
 
     def resized(self, rows: int, cols: int) -> None: ...
 

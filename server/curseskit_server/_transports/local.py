@@ -111,6 +111,8 @@ class _Terminal:
             self.status.set_result(status)
         self._handler = None
 
+    finish = exit
+
     def stop(self, signum: int) -> None:
         """End the run as a disconnect does, which puts the terminal back."""
         handler = self._handler

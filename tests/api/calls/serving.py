@@ -5,13 +5,20 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import assert_type
 
-from curseskit import Session, Window
+from curseskit import Command, Session, Window
 from curseskit_server import App, AuthorizedKeys, Guests, Server, serve
 
 
 async def main(session: Session) -> None:
     assert_type((session.id, session.address), tuple[str, str])
     session.state.append(session.user)
+
+
+async def export(command: Command) -> int:
+    assert_type(command.args, list[str])
+    command.stdout.write(await command.stdin.readline())
+    command.stdout.write("text")  # wrong: arg-type
+    return 0
 
 
 def blocking(stdscr: Window) -> int:
@@ -28,7 +35,7 @@ async def undecorated(server: Server) -> AsyncIterator[None]:
 
 
 async def right(paths: list[Path], words: list[str], variables: dict[str, str]) -> None:
-    App(function=main, lifespan=lifespan, description="A board")
+    App(function=main, lifespan=lifespan, commands={"export": export}, description="A board")
     App(function=blocking, home=Path("homes"), shared_modules=["rich"])
     App(function="board:app", env=variables)
     App(script=Path("app.py"), args=["--size", 3, Path("notes.txt")], env={"N": 3, "DATA": Path("data")})
@@ -58,6 +65,7 @@ async def wrong(app: App) -> None:
     App(function=3)  # wrong: arg-type
     App(function=right)  # wrong: arg-type
     App(function=main, lifespan=undecorated)  # wrong: arg-type
+    App(function=main, commands={"export": main})  # wrong: dict-item
     app.description = "other"  # wrong: misc
     serve(app, prot=2222)  # wrong: call-arg
     serve(app, port="2222")  # wrong: arg-type

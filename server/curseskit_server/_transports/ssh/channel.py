@@ -54,7 +54,7 @@ class SSHChannel(SessionCallbacks):
         self._command: str | None = None
         self._environ: dict[str, str] = {}
         self._held = bytearray()
-        self._paused = self._started = self._counted = self._exited = False
+        self._paused = self._started = self._counted = self._exited = self._input_ends = False
         self._timer: asyncio.TimerHandle | None = None
         self._full_window = 0
         #: The client is behind while its window is below this.
@@ -88,6 +88,11 @@ class SSHChannel(SessionCallbacks):
             self._guarded(self._handler.received, piece)
         if not held and not self._paused:
             self.ssh.reopen_window()
+            self._pass_on_end_of_input()
+
+    def finish(self, status: int) -> None:
+        self.ssh.exit(status)
+        self._tcp.flush()
 
     def exit(self, status: int) -> None:
         if self._exited:
@@ -185,7 +190,7 @@ class SSHChannel(SessionCallbacks):
         if not self._exited:  # Being refused again and again does not keep a connection open.
             self._counted = True
             connection.session_began()
-            if self._held and not self._paused:
+            if (self._held or self._input_ends) and not self._paused:
                 self.resume_reading()
 
     def _refuse(self, refusal: Refusal) -> None:
@@ -208,7 +213,14 @@ class SSHChannel(SessionCallbacks):
             self.ssh.reopen_window()
 
     def eof_received(self) -> bool:
+        self._input_ends = True
+        self._pass_on_end_of_input()
         return True  # Otherwise asyncssh would close our direction too.
+
+    def _pass_on_end_of_input(self) -> None:
+        if self._input_ends and self._handler and not self._held:
+            self._input_ends = False
+            self._guarded(self._handler.input_ended)
 
     def terminal_size_changed(self, width: int, height: int, pixwidth: int, pixheight: int) -> None:
         if self._handler:
@@ -221,7 +233,7 @@ class SSHChannel(SessionCallbacks):
         window = self.ssh.send_window
         if window > self._full_window:
             self._full_window, self._low_window = window, 0
-        elif size and self._full_window - (window - size) < MAX_UNACKNOWLEDGED:
+        elif size and self._term is not None and self._full_window - (window - size) < MAX_UNACKNOWLEDGED:
             self._low_window = self._full_window - MAX_UNACKNOWLEDGED
         self.resume_writing()
 

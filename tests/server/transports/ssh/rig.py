@@ -54,6 +54,9 @@ class Probe:
     def resized(self, rows, cols):
         self.sizes.append((rows, cols))
 
+    def input_ended(self):
+        pass
+
     def caught_up(self):
         self.wakes += 1
 

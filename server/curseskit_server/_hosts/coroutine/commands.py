@@ -1,0 +1,51 @@
+"""The runner of an app's commands, `async def export(command)`."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+from curseskit import Command
+
+from ..._config.settings import CommandFunction
+from ..._errors import SetupError
+from ..locate import gives_a_coroutine
+from .calling import call_app
+from .tasks import AppTasks
+
+
+class CommandRunner:
+    """Calls the function of a command once for each use, under the rules for a coroutine app's tasks."""
+
+    def __init__(self, functions: Mapping[str, CommandFunction], on_crash: Callable[[BaseException], object]) -> None:
+        for name, function in functions.items():
+            if not (gives_a_coroutine(function) and _takes_one_argument(function)):
+                raise SetupError(f"the command {name} must be a function such as `async def run(command)`")
+        #: What the app's lifespan has yielded.
+        self.state: object = None
+        self._functions = functions
+        self._tasks = AppTasks(next(iter(functions.values())), on_crash) if functions else None
+
+    @contextmanager
+    def serving(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            if self._tasks:
+                stack.enter_context(self._tasks.tracked())
+            yield
+
+    async def run(self, name: str, command: Command) -> tuple[int, str | None]:
+        """Return the command's status and any message to `sys.exit`, or raise what it raised."""
+        assert self._tasks
+        call = partial(self._functions[name], dataclasses.replace(command, state=self.state))
+        return await call_app(call, self._tasks, command.user)
+
+
+def _takes_one_argument(function: CommandFunction) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None)
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,52 @@
+"""Reading an ssh command line as a call of one of the apps' commands."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping
+from typing import Final, NamedTuple
+
+from .._errors import Refusal
+from .._hosts.hosted_app import HostedApp
+from .._telemetry.log import printable
+from .transport import Request
+
+_BAD_QUOTES: Final = Refusal("bad_command", "The command has a quote that is not closed, or ends in a backslash.")
+
+
+class CommandCall(NamedTuple):
+    """A command of an app, with its arguments."""
+
+    hosted: HostedApp
+    name: str
+    args: list[str]
+
+
+def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall | Refusal | None:
+    """The command that a client asks for, a refusal that lists the commands, or None if it is no matter of theirs.
+
+    With several apps, a command follows its app's name. With one, the name may be left out.
+    """
+    if not any(hosted.app.commands for hosted in apps.values()):
+        return None
+    try:
+        words, well_quoted = shlex.split(request.command or ""), True
+    except ValueError:
+        words, well_quoted = (request.command or "").split(), False
+    only = hosted = next(iter(apps.values())) if len(apps) == 1 else None
+    if words and words[0] in apps and not (only and words[0] in only.app.commands):
+        hosted = apps[words.pop(0)]
+    if hosted and words and words[0] in hosted.app.commands:
+        return CommandCall(hosted, words[0], words[1:]) if well_quoted else _BAD_QUOTES
+    offered = [
+        name if only else f"{each.name} {name}"
+        for each in ([hosted] if hosted else apps.values())
+        for name in each.app.commands
+    ]
+    # On a terminal, other words are left to the choice of an app, or to the app as `session.command`.
+    if not offered or (request.term is not None and (not words or not hosted or hosted.host.takes_commands)):
+        return None
+    advice = f"Connect with `ssh -t`, or give one of these commands: {', '.join(offered)}"
+    if not words:
+        return Refusal("no_terminal", f"This app needs a terminal. {advice}")
+    return Refusal("unknown_command", f"There is no command '{printable(words[0], 40)}'. {advice}")
