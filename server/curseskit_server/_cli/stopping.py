@@ -10,6 +10,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from types import FrameType
 
 from .._telemetry.log import event
@@ -75,7 +77,7 @@ class StopSignals:
         self.cut_short = False
         self._deadline = deadline
         self._drain_timeout = drain_timeout
-        self._heard = False
+        self._heard = 0
 
     def listen(self) -> None:
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
@@ -86,11 +88,15 @@ class StopSignals:
                 continue  # The server was started with nohup.
             loop.add_signal_handler(number, self._on_the_loop, number, task)
             # The loop still hears of the signal, through its wakeup pipe. This runs even if an app blocks the loop.
-            signal.signal(number, self._at_once)
+            signal.signal(number, partial(self._at_once, task))
+        # Threads that wake the loop can fill that pipe, so `_at_once` tells the loop too, and a full one is no fault.
+        signal.set_wakeup_fd(signal.set_wakeup_fd(-1), warn_on_full_buffer=False)
 
-    def _at_once(self, number: int, frame: FrameType | None) -> None:
-        self._deadline.set((0 if self._heard else self._drain_timeout) + ENDING_TIME, 1)
-        self._heard = True
+    def _at_once(self, task: asyncio.Task[object], number: int, frame: FrameType | None) -> None:
+        self._heard += 1
+        self._deadline.set((0 if self._heard > 1 else self._drain_timeout) + ENDING_TIME, 1)
+        with suppress(RuntimeError):  # The loop has closed.
+            task.get_loop().call_soon_threadsafe(self._on_the_loop, signal.Signals(number), task)
 
     def _on_the_loop(self, number: signal.Signals, task: asyncio.Task[object]) -> None:
         if not self.stop.is_set():
@@ -98,7 +104,7 @@ class StopSignals:
             self.stop.set()
             # An exception meant for a blocking app may have struck in _at_once.
             self._deadline.set(self._drain_timeout + ENDING_TIME, 1)
-        elif self._drain_timeout and not self.cut_short:
+        elif self._heard > 1 and self._drain_timeout and not self.cut_short:
             event("signal", name=number.name, action="stop_now")
             self.cut_short = True
             task.cancel()

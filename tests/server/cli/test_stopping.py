@@ -34,6 +34,19 @@ dismiss = Attachment.dismiss
 Attachment.dismiss = lambda *arguments: (time.sleep(0.3), dismiss(*arguments))
 """
 
+FILLING = """\
+import asyncio, signal
+
+async def main(session):
+    session.screen.curs_set(0)
+    session.stdscr.addstr("ready")
+    session.stdscr.refresh()
+    async for key in session:
+        for _ in range(20_000):
+            asyncio.get_running_loop().call_soon_threadsafe(int)
+        signal.raise_signal(signal.SIGTERM)
+"""
+
 SCRIPT = """\
 import curses
 
@@ -83,6 +96,16 @@ async def test_sigterm_restores_the_terminals_of_every_kind_of_app(site):
             await assert_dismissed(terminal)
     assert [entry["reason"] for entry in server.events("session_ended")] == ["shutdown"] * 3
     assert not server.events("exit_forced")
+
+
+async def test_a_signal_is_heard_while_the_loops_wakeup_pipe_is_full(site):
+    (site / "filling.py").write_text(FILLING)
+    async with serving("--no-auth", "filling:main", cwd=site) as server, server.connect() as terminal:
+        await terminal.expect("ready")
+        await terminal.press("x")
+        await assert_dismissed(terminal)
+        assert await server.wait() == 0
+    assert len(server.events("signal")) == 1
 
 
 async def test_draining_admits_nobody_and_ends_with_the_last_user(site):
