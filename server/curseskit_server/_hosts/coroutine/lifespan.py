@@ -52,7 +52,7 @@ class _LifespanScope(TaskScope):
         self._leaving = asyncio.Event()
         self._last_failed: AppTask | None = None
         super().__init__(self._run(lifespan, server), tasks)
-        self.main.watchdog = None  # A lifespan may block for long, since it runs while there are no users.
+        self.main.watched = False  # A lifespan may block for long, since it runs while there are no users.
 
     async def leave(self) -> None:
         """Run the rest of the lifespan, and then cancel the tasks that it has left."""

@@ -27,6 +27,8 @@ class HeldTheLoop(BaseException):
 class WatchedTask(asyncio.Task[Any]):
     """A task that is interrupted if it holds the event loop inside a `watching` block."""
 
+    watched = True
+
 
 @contextmanager
 def watching() -> Iterator[None]:
@@ -60,7 +62,7 @@ class Watchdog:
     def _watch(self, loop: asyncio.AbstractEventLoop, loop_thread: int) -> None:
         while not self._stopped.wait(_LOOK_EVERY):
             task = asyncio.current_task(loop)
-            watched = isinstance(task, WatchedTask)
+            watched = isinstance(task, WatchedTask) and task.watched
             if watched and self._stays_stuck(loop, task) and not _being_debugged(loop_thread):
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(loop_thread), ctypes.py_object(HeldTheLoop))
             del task
