@@ -79,9 +79,8 @@ def interpreter_variables() -> dict[str, str]:
     variables = {name: os.environ[name] for name in names if name in os.environ}
     if path := os.environ.get("PYTHONPATH"):
         variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, path.split(os.pathsep)))
-    if site.ENABLE_USER_SITE:  # The user's packages are found through HOME, which the app may not share.
-        variables["PYTHONUSERBASE"] = site.getuserbase()
-    return variables
+    # Without this, the user's packages would be looked for under HOME, which the app may not share with the server.
+    return variables | {"PYTHONUSERBASE": site.getuserbase()}
 
 
 def installed_folders() -> list[str]:

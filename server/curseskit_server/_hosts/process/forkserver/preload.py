@@ -7,9 +7,8 @@ The server then starts another parent without it.
 from __future__ import annotations
 
 import _random
-import ast
 import os
-import random
+import random  # noqa: F401 (its own import draws a seed, and it draws another after each fork)
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,6 +17,7 @@ from types import FrameType
 from typing import Any, Final
 
 from .messages import PythonApp
+from .repeating import repeatable_assignment
 
 _USES_TERMINAL: Final = "it uses the terminal"
 _DRAWS_RANDOM: Final = "it draws random numbers"
@@ -39,6 +39,8 @@ _USER_CALLS: Final = {
 }
 _GENERATOR_METHODS: Final = frozenset({"seed", "random", "getrandbits"})
 _WATCHED_NAMES: Final = _GENERATOR_METHODS | {name for _, name in _USER_CALLS}
+#: The modules that only pass such an answer on to their caller.
+_GO_BETWEENS: Final = frozenset({"collections.abc", "os", "posixpath", "random"})
 _READ_VARIABLE: Final = type(os.environ).__getitem__.__code__
 _LIST_VARIABLES: Final = type(os.environ).__iter__.__code__
 
@@ -53,34 +55,38 @@ class Preloaded:
     def __init__(self, app: PythonApp) -> None:
         #: The modules that are unfit, each with the reason.
         self.unfit: dict[str, str] = {}
-        #: What a child runs to draw its own random numbers, where a library drew them when it was imported.
-        self.redraws: list[Callable[[], None]] = []
+        #: The statements that each child runs again, to get its own value of what they read.
+        self.repeats: list[Callable[[], None]] = []
         self._app = app
         self._screen = _open_terminal()
         before = dict(os.environ)
-        for name, attributes in app["imports"].items():
-            if reason := self._import(name, attributes):
-                self.unfit[name] = reason
+        reads = {name: self._import(name, attributes) for name, attributes in app["imports"].items()}
+        # This comes after all imports, since a later one may have copied a value.
+        for name, lines in reads.items():
+            for (module, line), reason in lines.items():
+                if repeat := repeatable_assignment(module, line):
+                    self.repeats.append(repeat)
+                elif name not in app["forced"]:
+                    self.unfit.setdefault(name, reason)
         #: The variables that libraries have set.
         self.variables = dict(os.environ.items() - before.items())
         os.close(self._screen)
 
-    def _import(self, name: str, attributes: list[str]) -> str | None:
+    def _import(self, name: str, attributes: list[str]) -> dict[tuple[str, int], str]:
+        """Import one module, and return the lines that have read something which differs between users."""
         watch = _ImportWatch(self._app)
         descriptors, threads = _descriptors(), _threads()
         watch.run(partial(__import__, name, fromlist=attributes))
         printed = self._has_printed()
-        redraws = [_repeatable_assignment(*draw) for draw in watch.draws]
-        self.redraws += filter(None, redraws)
         if watch.failure:
-            return watch.failure
-        if _threads() > threads:
-            return "it starts a thread"
-        if _descriptors() - descriptors:
-            return "it leaves a file open"
-        if name in self._app["forced"]:
-            return None
-        return watch.reason or (_USES_TERMINAL if printed else None if all(redraws) else _DRAWS_RANDOM)
+            self.unfit[name] = watch.failure
+        elif _threads() > threads:
+            self.unfit[name] = "it starts a thread"
+        elif _descriptors() - descriptors:
+            self.unfit[name] = "it leaves a file open"
+        elif printed and name not in self._app["forced"]:
+            self.unfit[name] = _USES_TERMINAL
+        return watch.reads
 
     def _has_printed(self) -> bool:
         with suppress(OSError, ValueError):
@@ -98,12 +104,10 @@ class _ImportWatch:
     def __init__(self, app: PythonApp) -> None:
         self._excluded = frozenset(app["excluded"])
         self._variables = frozenset(app["user_variables"])
-        #: The first thing that it read which differs between users.
-        self.reason: str | None = None
-        #: Why the import did not finish.
+        #: Why the import did not finish, if it did not.
         self.failure: str | None = None
-        #: The lines that drew from `random` at a module's top level, each with that module's name.
-        self.draws: set[tuple[str, int]] = set()
+        #: Why each line differs between users, by its module and number. The module is "" for a line in a function.
+        self.reads: dict[tuple[str, int], str] = {}
 
     def run(self, load: Callable[[], object]) -> None:
         sys.meta_path.insert(0, self)
@@ -126,51 +130,20 @@ class _ImportWatch:
             if frame.f_code is _READ_VARIABLE:
                 name = os.fsdecode(key) if isinstance(key := frame.f_locals["key"], bytes) else str(key)
                 if name in self._variables or name.startswith("LC_"):
-                    self._note(f"it reads the variable {name}")
+                    self._note(frame, f"it reads the variable {name}")
             elif frame.f_code is _LIST_VARIABLES:
-                self._note("it reads all variables")
+                self._note(frame, "it reads all variables")
         elif event == "c_call" and function.__name__ in _WATCHED_NAMES:
             if isinstance(function.__self__, _random.Random):
-                self._on_draw(frame)
+                self._note(frame, _DRAWS_RANDOM)
             elif reason := _USER_CALLS.get((function.__module__, function.__name__)):
-                self._note(reason)
+                self._note(frame, reason)
 
-    def _note(self, reason: str) -> None:
-        self.reason = self.reason or reason
-
-    def _on_draw(self, frame: FrameType) -> None:
-        while frame.f_globals is vars(random) and frame.f_back:
+    def _note(self, frame: FrameType, reason: str) -> None:
+        while frame.f_globals.get("__name__") in _GO_BETWEENS and frame.f_back:
             frame = frame.f_back
-        if frame.f_code.co_name == "<module>":
-            self.draws.add((frame.f_globals["__name__"], frame.f_lineno))
-        else:
-            self._note(_DRAWS_RANDOM)
-
-
-def _repeatable_assignment(module: str, line: int) -> Callable[[], None] | None:
-    """What repeats a line such as `_ids = count(getrandbits(24))`, if only the module's functions use that name."""
-    try:
-        namespace = vars(sys.modules[module])
-        with open(namespace["__file__"], "rb") as source:
-            tree = ast.parse(source.read())
-    except (KeyError, OSError, SyntaxError, TypeError, ValueError):
-        return None
-    for statement in tree.body:
-        match statement:
-            case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
-                if statement.lineno <= line <= (statement.end_lineno or 0) and name.startswith("_"):
-                    if _uses_outside_functions(tree, name) > 1:
-                        return None
-                    code = compile(ast.Module([statement], []), namespace["__file__"], "exec", dont_inherit=True)
-                    return partial(exec, code, namespace)
-    return None
-
-
-def _uses_outside_functions(node: ast.AST, name: str) -> int:
-    if isinstance(node, ast.Name):
-        return node.id == name
-    body = node.body if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) else ()
-    return sum(_uses_outside_functions(child, name) for child in ast.iter_child_nodes(node) if child not in body)
+        at_top_level = frame.f_code.co_name == "<module>"
+        self.reads.setdefault((frame.f_globals.get("__name__", "") if at_top_level else "", frame.f_lineno), reason)
 
 
 def _open_terminal() -> int:

@@ -42,8 +42,8 @@ class PythonRunner:
         os.environ.update({**environ, **self.preloaded.variables})
         with suppress(locale.Error):
             locale.setlocale(locale.LC_CTYPE, "")
-        for redraw in self.preloaded.redraws:
-            redraw()
+        for repeat in self.preloaded.repeats:
+            repeat()
         sys.path[:0] = self._app["folders"]
         importlib.invalidate_caches()
         self._unload_hidden_modules()

@@ -1,0 +1,49 @@
+"""A small Textual app in a new process, in a fork of the warm parent, and in a sandbox."""
+
+from contextlib import AsyncExitStack
+from statistics import median
+from time import perf_counter
+
+from crowd import crowd_on
+from measuring import at_rest, rows_of
+from peers import READY, programs
+from user import user_of
+
+FIRST = 4
+TIME, MEMORY = "to the first frame, ms", "memory (PSS) for one more user, MiB"
+
+
+async def measure(setup):
+    peers = setup.ours("exec", "process", "sandbox", programs=programs("textual"))
+    times = {peer.name: [] for peer in peers}
+    async with AsyncExitStack() as stack:
+        for peer in peers:
+            await stack.enter_async_context(peer)
+        for _ in range(setup.scaled(5)):  # The peers take turns, so that noise hits all alike.
+            for peer in peers:
+                times[peer.name].append(await first_frame(peer))
+    columns = {}
+    for peer in peers:
+        columns[peer.name] = {TIME: median(times[peer.name]), MEMORY: await one_more_user(peer, setup.scaled(6))}
+    if new := columns.get("exec"):
+        for each in columns.values():
+            each |= {"time, times that of exec": each[TIME] / new[TIME]}
+            each |= {"memory, times that of exec": each[MEMORY] / new[MEMORY]}
+    return {"A form in Textual, with a process for each user": rows_of(columns)}
+
+
+async def first_frame(peer):
+    await at_rest(peer)
+    start = perf_counter()
+    async with user_of(peer, "textual", wait=False) as user:
+        await user.seen(READY["textual"])
+        return 1000 * (perf_counter() - start)
+
+
+async def one_more_user(peer, count):
+    async with peer, crowd_on(peer, "textual", FIRST) as crowd:
+        await at_rest(peer)
+        before = peer.pss_kib()
+        await crowd.grow_to(FIRST + count)
+        await at_rest(peer)
+        return (peer.pss_kib() - before) / count / 1024
