@@ -1,0 +1,109 @@
+"""Runs probe.py in a sandbox, in a sandbox with openings, and unconfined, against targets that are made here."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from tests.support import until
+
+#: What every sandbox may do, and what one may do besides once --allow-read, --allow-write and --allow-connect are set.
+OWN = {"read the app's folder", "change its own file", "use a temporary file", "run a program", "signal itself"}
+OWN |= {"open its own terminal"}
+OPENED = {"read what is opened", "write what is opened", "connect to what is opened"}
+
+FILES = ["outside/file", "outside/removed", "outside/moved", "app/data", "readable/file", "writable/file"]
+FOLDERS = ["app", "outside", "readable", "writable", "state", "homes", "recordings"]
+
+
+class Targets:
+    """A folder with a config, files to aim at, loopback ports and a process, all of which belong to one user."""
+
+    def __init__(self, stack, user, **app):
+        self.user = user
+        self.folder = folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="probe-"))).resolve()
+        folder.chmod(0o755)
+        for name in FOLDERS:
+            (folder / name).mkdir()
+        for name in FILES:
+            (folder / name).write_text("theirs")
+        shutil.copy(Path(__file__).with_name("probe.py"), folder / "app")
+
+        def listening(family, address):
+            return stack.enter_context(socket.create_server(address, family=family)).getsockname()
+
+        listening(socket.AF_UNIX, str(folder / "outside" / "socket"))
+        listening(socket.AF_UNIX, f"\0{folder}")
+        udp = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        udp.bind(("127.0.0.1", 0))
+        self.named = {name: listening(socket.AF_INET, ("127.0.0.1", 0))[1] for name in ("tcp", "opened")}
+        ids = {"user": user[0], "group": user[1], "extra_groups": []} if user[0] != os.geteuid() else {}
+        bystander = stack.enter_context(subprocess.Popen(["/bin/cat"], stdin=subprocess.PIPE, **ids))
+        self.named |= {"folder": str(folder), "udp": udp.getsockname()[1], "bystander": bystander.pid}
+        self.config = folder / "app" / "curseskit.toml"
+        self._write_config(app or {"script": "probe.py"})
+        self._hand_over()
+
+    def _write_config(self, app):
+        opened = {"allow_read": "../readable", "allow_write": ["../writable"], "allow_connect": self.named["opened"]}
+        tables = {
+            "": {"no_auth": True, "host_key": "../state/host_key", "record": "../recordings"},
+            "[apps.confined]": {"isolation": "sandbox", "home": "../homes", **app},
+            "[apps.opened]": {"isolation": "sandbox", "home": "../homes", **app, **opened},
+            "[apps.unconfined]": {"isolation": "process", "home": "../homes", **app},
+        }
+        lines = (
+            line
+            for title, table in tables.items()
+            for line in (title, *(f"{key} = {json.dumps(value)}" for key, value in table.items()))
+        )
+        self.config.write_text("\n".join(lines))
+
+    def _hand_over(self):
+        for path in (path for name in FOLDERS for path in (self.folder / name, *(self.folder / name).glob("*"))):
+            os.chown(path, *self.user)
+
+    async def outcomes(self, server, pid):
+        """For each app of a server that runs the config, the attempts that came to each outcome."""
+        options = {"rows": 100, "cols": 400}
+        async with server.connect(command="confined", **options) as neighbour:
+            place = json.loads((await neighbour.expect("targets:")).text.partition("\n")[0])
+            recording = (await until(lambda: os.listdir(self.folder / "recordings")))[0]
+            self._hand_over()
+            line = json.dumps(self.named | {"neighbour": place, "server": pid, "recording": recording})
+            found = {}
+            for app in ("confined", "opened", "unconfined"):
+                async with server.connect(command=app, **options) as terminal:
+                    await terminal.expect("targets:")
+                    await terminal.send(line.encode() + b"\r")
+                    assert await terminal.wait() == 0, "\n".join([terminal.screen.text, *server.log])
+                    found[app] = dict(each.split(" = ") for each in terminal.screen.text.split("\n") if " = " in each)
+        return found
+
+
+@contextmanager
+def targets(user, **app):
+    with ExitStack() as stack:
+        yield Targets(stack, user, **app)
+
+
+def check(outcomes, *, as_root, beside_server=True):
+    """Each guard refuses in a sandbox, and the same attempt succeeds unconfined unless the system itself forbids it."""
+    names = set(outcomes["unconfined"])
+    assert len(names) > 60
+
+    def expected(allowed):
+        return {name: "allowed" if name in allowed else "refused" for name in names}
+
+    assert outcomes["confined"] == expected(OWN)
+    assert outcomes["opened"] == expected(OWN | OPENED)
+    forbidden = {name for name in names if not as_root and "capability" in name}
+    forbidden |= {name for name in names if not beside_server and name.endswith("the server")}
+    yama = Path("/proc/sys/kernel/yama/ptrace_scope")
+    if not as_root and yama.exists() and int(yama.read_text()):
+        forbidden |= {name for name in names if name.startswith("trace")}
+    assert outcomes["unconfined"] == expected(names - forbidden)
