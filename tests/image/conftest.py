@@ -1,5 +1,6 @@
 """Builds the real Dockerfile with no engine and no image registry: buildah, on a base that debootstrap makes."""
 
+import copy
 import json
 import os
 import shlex
@@ -21,6 +22,7 @@ ROOT = Path(__file__).parents[2]
 BASE = ROOT / "build" / "debian-base.tar"
 #: What the image's Python is, whichever runs the tests.
 SUITE, PYTHON = "bookworm", "3.11"
+BUILD = ("build", "--isolation", "chroot", "--pull-never", "--format", "docker")
 
 
 def output(*command, **options):
@@ -69,12 +71,23 @@ class Image:
         self.buildah("commit", "--rm", empty, "localhost/base")
         arguments = ["BASE=localhost/base", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels", "MYPYC_OPT_LEVEL=0"]
         self.buildah(
-            *("build", "--isolation", "chroot", "--pull-never", "--format", "docker", "--tag", "localhost/curseskit"),
+            *(*BUILD, "--tag", "localhost/curseskit"),
             *(f"--build-arg={each}" for each in arguments),
             *("--volume", f"{folder / 'wheels'}:/wheels:ro", "--file", ROOT / "server/deploy/Dockerfile", ROOT),
         )
-        self.config = json.loads(self.buildah("inspect", "--type", "image", "localhost/curseskit"))["Docker"]["config"]
-        self._container = self.buildah("from", "--pull-never", "localhost/curseskit")
+        self._use("localhost/curseskit")
+
+    def _use(self, tag):
+        self.config = json.loads(self.buildah("inspect", "--type", "image", tag))["Docker"]["config"]
+        self._container = self.buildah("from", "--pull-never", tag)
+
+    def derived(self, dockerfile, folder):
+        """The image that a user's Dockerfile makes of this one."""
+        (folder / "Dockerfile").write_text(dockerfile)
+        self.buildah(*BUILD, "--tag", "localhost/derived", folder)
+        other = copy.copy(self)
+        other._use("localhost/derived")
+        return other
 
     def buildah(self, *arguments):
         return output(*self._buildah, *arguments, env=self._environment)

@@ -11,6 +11,8 @@ import pytest
 
 from curseskit_clients import Identity
 from tests.server.cli.running import Server, started
+from tests.server.hosts.process.probing import check, targets
+from tests.server.hosts.process.test_sandboxed_programs import editor_for_strangers, use_the_editor
 
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
 
@@ -95,6 +97,18 @@ async def test_it_serves_a_mounted_script_to_listed_keys_only(image, tmp_path):
         with pytest.raises(PermissionError):
             async with server.connect(key=Identity()):
                 pass
+
+
+async def test_each_guard_of_the_sandbox_holds_in_it(image):
+    with targets((10001, 10001)) as made:
+        options = {"volumes": [f"{made.folder}:{made.folder}"], "CURSESKIT_HOST_KEY": made.folder / "state/host_key"}
+        async with container(image, "serve", "--config", made.config, **options) as server:
+            check(await made.outcomes(server, server.pid), as_root=False)
+
+
+async def test_the_editor_for_strangers_in_the_docs(image, tmp_path):
+    async with container(image.derived(editor_for_strangers("dockerfile"), tmp_path)) as server:
+        await use_the_editor(server, "/data/host_key")
 
 
 def test_the_build_tools_stay_behind(image):

@@ -55,7 +55,7 @@ async def test_a_library_that_reads_something_of_the_users_is_imported_by_each(s
         "everything": "import os\nvalue = dict(os.environ).get('CURSESKIT_USER')",
         "home": "import pathlib\nvalue = str(pathlib.Path.home())",
         "width": "import shutil\nvalue = shutil.get_terminal_size().columns",
-        "token": "import secrets\nvalue = secrets.token_hex(8)",
+        "nonce": "import secrets\nvalue = secrets.token_hex(8)",
         "dice": "import random\nvalue = random.random()",
         "generator": "import random\ngenerator = random.Random()\ndef get(): return generator.random()",
         "pid": "import os\nvalue = os.getpid()",

@@ -1,12 +1,8 @@
 """Two users at once each see, cell for cell, what the same program shows on a pty with no server in between."""
 
 import asyncio
-import os
-import pwd
 import re
 import subprocess
-import tempfile
-import tomllib
 from contextlib import asynccontextmanager
 from pathlib import Path
 
@@ -129,19 +125,3 @@ async def test_the_first_example_in_the_docs(ssh_terminal, monkeypatch):
     await terminal.expect("curseskit")
     await terminal.press("q")
     assert await terminal.wait() == 0
-
-
-async def test_the_confined_example_in_the_docs(ssh_terminal):
-    require("nano")
-    options = tomllib.loads(re.search(r"```toml\n(.*?)```", DOCS.read_text(), re.S)[1])["apps"]["notes"]
-    if os.geteuid():
-        del options["run_as"], options["max_processes"]
-    with tempfile.TemporaryDirectory() as folder:
-        os.chmod(folder, 0o755)
-        terminal = await ssh_terminal(App(**options | {"home": Path(folder, options["home"])}))
-        await terminal.expect("notes.txt")
-        await terminal.type("milk\x18y\n")
-        assert await terminal.wait() == 0
-        (notes,) = Path(folder).glob("*/*/notes.txt")
-        assert notes.read_text() == "milk\n"
-        assert notes.stat().st_uid == (os.geteuid() or pwd.getpwnam("nobody").pw_uid)

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.usefixtures("sandboxes")
 ROOT = Path(__file__).parents[4]
 
 
-def editor_for_strangers():
-    """The arguments of `curseskit` in the example of that name."""
+def editor_for_strangers(language):
+    """The example of that name, as a command or as a Dockerfile."""
     page = (ROOT / "docs" / "isolation.md").read_text().partition("## An editor for strangers")[2]
-    return shlex.split(re.search(r"```sh\ncurseskit (.*?)```", page, re.S)[1].replace("\\\n", ""))
+    return re.search(rf"```{language}\n(.*?)```", page, re.S)[1]
 
 
 async def use_the_editor(server, host_key):
@@ -28,21 +28,23 @@ async def use_the_editor(server, host_key):
     async with server.connect(key=key, cols=200) as terminal:
         await terminal.expect("notes.txt")
         await terminal.type(f"milk\x12{host_key}\r")
-        await terminal.expect("Permission denied")
+        await terminal.expect(f"{host_key}: Permission denied")
         await terminal.type("\x18y\r")
         assert await terminal.wait() == 0
     async with server.connect(key=key) as terminal:
         await terminal.expect("milk")
     async with server.connect(key=Identity()) as terminal:
-        assert "milk" not in await terminal.expect("New File")
+        await terminal.expect("notes.txt")
+        await terminal.type("tea")
+        assert "milk" not in await terminal.expect("tea")
 
 
 async def test_the_editor_for_strangers_in_the_docs(tmp_path):
     require("nano")
-    words = [word.replace("/data", str(tmp_path)) for word in editor_for_strangers()[1:]]
+    words = shlex.split(editor_for_strangers("sh"))[2:]
     words[words.index("0.0.0.0")] = "127.0.0.1"
     async with serving(*words, cwd=tmp_path) as server:
-        await use_the_editor(server, tmp_path / "host_key")
+        await use_the_editor(server, tmp_path / ".local/state/curseskit/host_key")
 
 
 async def test_vim_saves_a_file_with_its_mode_and_runs_a_filter(ssh_terminal, tmp_path):
@@ -70,15 +72,15 @@ async def test_less_shows_what_is_allowed_and_its_shell_gets_no_further(ssh_term
 async def test_ranger_makes_a_folder_and_cannot_list_the_others(ssh_terminal, tmp_path, how):
     if not (ranger := Path(sys.executable).with_name("ranger")).exists():
         missing("ranger-fm")
-    app = App(**{how: str(ranger) if how == "exec" else "ranger"}, isolation="sandbox", home=tmp_path / "homes")
+    options = {how: str(ranger) if how == "exec" else "ranger", "args": ["--cmd=set flushinput false"]}
+    app = App(**options, isolation="sandbox", home=tmp_path / "homes")
     (tmp_path / "homes" / "somebody-else").mkdir(parents=True)
-    terminal = await ssh_terminal(app, key=Identity(), auth=Guests())
+    terminal = await ssh_terminal(app, key=Identity(), auth=Guests(), cols=200)
     await terminal.expect("empty")
     await terminal.type(":mkdir letters\r")
-    await terminal.expect_gone(":mkdir")
-    await terminal.expect("letters")
+    await terminal.expect("/letters")
     await terminal.type("h")
-    await terminal.expect_gone("letters")
+    await terminal.expect_gone("/letters")
     await terminal.type("q")
     assert await terminal.wait() == 0
     assert b"somebody" not in terminal.received

@@ -52,10 +52,13 @@ class PythonRunner:
 
     def _unload_hidden_modules(self) -> None:
         """A file of the app's comes before a module of the same name that we have imported, such as `select`."""
-        for name in {*self._app["excluded"]} & sys.modules.keys():
-            spec = PathFinder.find_spec(name, self._app["folders"])
+        files: list[str] = []
+        with suppress(OSError, IndexError):
+            files = os.listdir(self._app["folders"][0])
+        for name in {file.partition(".")[0] for file in files} & sys.modules.keys() - {"__main__"}:
+            spec = PathFinder.find_spec(name, self._app["folders"][:1])
             origin = getattr(sys.modules[name].__spec__, "origin", None)
-            if spec and spec.has_location and origin not in ("built-in", "frozen"):
+            if spec and spec.has_location and origin not in ("built-in", "frozen", spec.origin):
                 for loaded in [each for each in sys.modules if each.partition(".")[0] == name]:
                     del sys.modules[loaded]
 

@@ -11,13 +11,16 @@ import termios
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from . import linux
 from .messages import AppOrders, SessionOrders
 
 if TYPE_CHECKING:
     from .sandbox.tracer import Tracer
+
+#: The server goes before a sandbox when the processors are busy.
+_SANDBOX_NICENESS: Final = 5
 
 
 class CannotStart(Exception):
@@ -55,6 +58,7 @@ class Starter:
         if self._confinement:
             self._change_user()
             with step("give up privileges"):
+                os.nice(_SANDBOX_NICENESS)
                 linux.drop_privileges()
 
     def trace(self, leader: int, session: SessionOrders) -> Tracer | None:

@@ -15,8 +15,6 @@ from .tracer import Tracer
 
 #: /dev/tty is whichever terminal controls the caller, and a sandbox can open no other terminal to make it so.
 _DEVICES: Final = ("/dev/null", "/dev/zero", "/dev/full", "/dev/tty")
-#: The server goes first when the processors are busy.
-_NICENESS: Final = 5
 
 
 class Confinement:
@@ -35,7 +33,6 @@ class Confinement:
     def enter(self, own_folders: Sequence[str]) -> None:
         """Confine this process, which has one thread, no privileges and its terminal on descriptor 0."""
         rules = self._rules
-        os.nice(_NICENESS)
         # When memory runs out, the kernel then kills a confined program before the server.
         with open("/proc/self/oom_score_adj", "wb", buffering=0) as score:
             score.write(b"1000")
