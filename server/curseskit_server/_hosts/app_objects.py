@@ -53,7 +53,7 @@ def _may_be_an_app(name: str, app: App) -> bool:
 def _sole_app_of(script: str | None, module: str | None) -> str | None:
     """The name of the App that a script or module assigns, as "WHERE:NAME", or None if it assigns none."""
     where = script or module or ""
-    tree = _tree(where, quietly=True) if module or where.endswith(".py") else None
+    tree = _tree(where, quietly=True, mentioning=b"curseskit_server") if module or where.endswith(".py") else None
     if tree is None or not _imports_app(tree):
         return None
     names = [
@@ -67,9 +67,9 @@ def _sole_app_of(script: str | None, module: str | None) -> str | None:
     return f"{where}:{names[0]}" if names else None
 
 
-def _tree(where: str, *, quietly: bool) -> ast.Module | None:
+def _tree(where: str, *, quietly: bool, mentioning: bytes = b"") -> ast.Module | None:
     source = Path(where) if where.endswith(".py") else source_of(where, quietly=quietly)
-    return parse_source(source) if source else None
+    return parse_source(source, mentioning=mentioning) if source else None
 
 
 def _imports_app(tree: ast.Module) -> bool:

@@ -2,34 +2,89 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+import os
+from collections import Counter
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from typing import Final
 
 from curseskit import Command
 
 from .._config.server_files import ServerFiles
 from .._config.settings import App
+from .base import Host
 from .choosing import make_host
 from .coroutine.commands import CommandRunner
 from .coroutine.lifespan import run_lifespan
+from .locate import source_of
+
+#: Checking a Python app means compiling it, so a server does that at its start for only so many of each isolation.
+CHECKED_AT_START: Final = 20
+
+
+def deferrable(apps: Mapping[str, App]) -> set[str]:
+    """The apps that may be checked when they are first used: further scripts and modules whose source is there.
+
+    An app that has a lifespan or a sandbox is never among them, since either may have to keep the server from starting.
+    """
+    counts, names = Counter[str | None](), set()
+    for name, app in apps.items():
+        if (app.script or app.module) and not app.lifespan and app.isolation != "sandbox":
+            counts[app.isolation] += 1
+            if counts[app.isolation] > CHECKED_AT_START and _has_source(app):
+                names.add(name)
+    return names
+
+
+def _has_source(app: App) -> bool:
+    return os.path.isfile(app.script) if app.script else bool(source_of(app.module or "", quietly=True))
 
 
 class HostedApp:
     """An app's host, its commands and its lifespan. The constructor checks the app, and raises SetupError."""
 
-    def __init__(self, name: str, app: App, files: ServerFiles, on_crash: Callable[[BaseException], None]) -> None:
-        """`on_crash` is told of each exception in the app that belongs to no one session."""
+    def __init__(
+        self,
+        name: str,
+        app: App,
+        files: ServerFiles,
+        on_crash: Callable[[BaseException], None],
+        *,
+        deferred: bool = False,
+    ) -> None:
+        """`on_crash` is told of each exception in the app that belongs to no one session.
+
+        A `deferred` app is checked only when its host is first asked for.
+        """
         self.name = name
         self.app = app
-        self.host = make_host(app, files)
-        self.host.on_shared_crash = self._on_crash = on_crash
+        self._files = files
+        self._on_crash = on_crash
+        self._host = None if deferred else self._make_host()
+        self._host_serving = ExitStack()
         self._commands = CommandRunner(app.commands, on_crash)
+
+    @property
+    def host(self) -> Host:
+        """The app's host. For a deferred app, this is only for use inside `serving`, and may raise SetupError."""
+        if self._host is None:
+            host = self._make_host()
+            self._host_serving.enter_context(host.serving())
+            self._host = host
+        return self._host
+
+    def _make_host(self) -> Host:
+        host = make_host(self.app, self._files)
+        host.on_shared_crash = self._on_crash
+        return host
 
     @asynccontextmanager
     async def serving(self, server: object) -> AsyncIterator[None]:
         """Users may be given to the host inside the block. `server` is for the lifespan."""
         async with AsyncExitStack() as stack:
-            stack.enter_context(self.host.serving())
+            stack.enter_context(self._host_serving)
+            if self._host:
+                self._host_serving.enter_context(self._host.serving())
             stack.enter_context(self._commands.serving())
             if self.app.lifespan:
                 lifespan = run_lifespan(self.name, self.app.lifespan, server, self._on_crash)

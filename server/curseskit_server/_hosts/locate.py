@@ -120,10 +120,11 @@ def probably_meant(script: str) -> str | None:
     return f"{parent}:{last}" if os.path.isfile(parent.replace(".", os.sep) + ".py") else None
 
 
-def parse_source(source: str | Path) -> ast.Module | None:
-    """The syntax tree of a file, or None if it cannot be read or is not Python."""
+def parse_source(source: str | Path, *, mentioning: bytes = b"") -> ast.Module | None:
+    """The syntax tree of a file, or None if it cannot be read, is not Python, or does not contain `mentioning`."""
     try:
-        return ast.parse(Path(source).read_bytes())
+        code = Path(source).read_bytes()
+        return ast.parse(code) if mentioning in code else None
     except (OSError, SyntaxError, ValueError):
         return None  # The host that goes on to load the file reports why it cannot.
 

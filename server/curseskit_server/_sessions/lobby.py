@@ -17,7 +17,7 @@ from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings
 from .._errors import CLOSING, Refusal, SetupError
 from .._hosts.app_objects import find_app
-from .._hosts.hosted_app import HostedApp
+from .._hosts.hosted_app import HostedApp, deferrable
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
 from . import listing
@@ -81,8 +81,10 @@ class Lobby:
             if name in _COMMANDS or name.split() != [name]:
                 raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         files = self._files.with_those_of(self._settings, apps.values())
+        deferred = deferrable(apps)
         for name, app in apps.items():
-            self._hosted[name] = HostedApp(name, app, files, partial(self._shared_task_crashed, name))
+            on_crash = partial(self._shared_task_crashed, name)
+            self._hosted[name] = HostedApp(name, app, files, on_crash, deferred=name in deferred)
         if len(self._apps) > 1 or self._settings.watchers:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:

@@ -9,6 +9,7 @@ import pwd
 import resource
 from collections.abc import Iterator, Mapping
 from contextlib import AsyncExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Final
@@ -32,6 +33,12 @@ _OPEN_FILES: Final = 1024
 _QUEUED_SIGNALS: Final = 1024
 #: glibc would reserve 64 MiB for each thread, and a dozen threads would use up a sandbox's address space.
 _SANDBOX_VARIABLES: Final = {"MALLOC_ARENA_MAX": "2"}
+
+
+@cache
+def _load_emulator() -> None:
+    """Do the emulator's slow import now, and not while sessions wait."""
+    Emulator(1, 1)
 
 
 class Launcher:
@@ -59,7 +66,7 @@ class Launcher:
                 "limit_has_no_effect", level=logging.WARNING, limit="max_processes", advice="root is exempt: set run_as"
             )
         self._turns = Turns()
-        Emulator(1, 1)  # Its slow import happens now, and not while sessions wait.
+        _load_emulator()
 
     @contextmanager
     def serving(self) -> Iterator[None]:
