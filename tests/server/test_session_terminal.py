@@ -2,12 +2,14 @@
 
 import asyncio
 import re
+import runpy
 
 import pytest
 
 from curseskit import Key
 from curseskit._delivery import background, side_output
 from curseskit_clients import Identity
+from tests.clients.project import ROOT, write_examples
 from tests.server.sessions.looking import drop_and_linger, is_restored, sessions
 from tests.support import until
 
@@ -198,3 +200,14 @@ async def test_lines_for_a_stalled_terminal_are_bounded_and_hold_one_frame(start
     kinds = [type(item).__name__ for item in owner.viewer.outbox.items]
     assert kinds.count("Frame") == 1
     assert 1 < kinds.count("Text") < 1500
+
+
+@pytest.mark.parametrize(("background", "color"), [("dark", 214), ("light", 94)])
+async def test_the_example_in_the_docs(ssh_terminal, tmp_path, background, color):
+    write_examples(tmp_path, ROOT / "docs" / "terminals.md")
+    terminal = await ssh_terminal(runpy.run_path(tmp_path / "welcome.py")["main"], background=background)
+    screen = await terminal.expect("Our site")
+    assert (screen.title, screen[0, 0].fg, screen[0, 0].link) == ("Welcome", color, "https://example.org")
+    await terminal.type("y")
+    assert await terminal.wait() == 0
+    assert terminal.clipboard == "https://example.org"
