@@ -157,6 +157,18 @@ class FrameScheduler:
         """Send what is complete, and end a `hold`."""
         self._deliver()
 
+    def make_room(self) -> None:
+        """Send what is published without waiting for the pace, so that text is limited only by the owner's link.
+
+        This is for a caller that bounds its own share of the processor.
+        """
+        if self._pace:
+            self._pace.cancel()
+        self._pace, self._next_send = None, 0.0
+        with self._lock:
+            self._open.move_to(self._ready)
+        self._deliver()
+
     async def room(self) -> None:
         await self._wait(lambda: self.congested)
 

@@ -199,3 +199,16 @@ def test_a_batch_that_is_not_complete_when_a_hold_ends_is_still_sent(shown, loop
     assert not owner.link.writes
     loop.advance(0.11)
     assert b"late" in owner.link.writes[0]
+
+
+def test_making_room_sends_text_ahead_of_the_pace_but_not_to_a_client_that_is_behind(shown, loop):
+    owner, text = attach(shown), Text(b"x" * scheduler.MAX_UNSENT_TEXT)
+    for sent in (1, 2, 3):
+        shown.write(text)
+        assert shown.congested
+        shown.make_room()
+        assert (len(owner.link.writes), shown.congested) == (sent, False)
+    owner.link.behind = True
+    shown.write(text)
+    shown.make_room()
+    assert (len(owner.link.writes), shown.congested) == (3, True)

@@ -211,7 +211,10 @@ class Pump:
         fed, more = self._work()
         if fed:
             self._fed(started, more)
-        if self._session_io.scheduler.congested:
+        scheduler = self._session_io.scheduler
+        if scheduler.congested:
+            scheduler.make_room()
+        if scheduler.congested:
             self._stop_reading()
             self._pause = self._loop.create_task(self._resume_with_room())
         elif more:
