@@ -38,7 +38,7 @@ async def wrong(session: Session) -> None:
     session.fingerprint.lower()  # wrong: union-attr
     await session.run(["nano"], files={"a": 1})  # wrong: type-var
     session.copy(b"text")  # wrong: arg-type
-    session.screen.style("#ff8800")  # wrong: misc
+    session.screen.style("#ff8800")  # wrong: call-arg
     Key(27)  # wrong: arg-type
     Mouse(0, 0, "left", "click")  # wrong: arg-type
     async for event in session:
