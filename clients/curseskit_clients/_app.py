@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from curseskit_server import App, SetupError
-from curseskit_server._internal import AppInFolder, Servable, to_app
+from curseskit_server._internal import AppInFolder, Servable, fresh_modules, to_app
 
 #: Whatever `serve` takes, or a command with its arguments.
 Launchable = Servable | Sequence[str | os.PathLike[str]]
@@ -37,3 +38,15 @@ def servable(app: Launchable, cwd: str | os.PathLike[str] | None, isolation: str
         elif app.exec is None and fields["isolation"] != "process":
             raise SetupError('cwd needs a process of its own: add isolation="process", or use monkeypatch.chdir')
     return AppInFolder(**fields)
+
+
+@contextmanager
+def imported_afresh(served: Servable) -> Iterator[None]:
+    """Inside the block, the apps' own modules are new copies. A command has none, and needs none."""
+    apps = [to_app(each) for each in served.values()] if isinstance(served, Mapping) else [served and to_app(served)]
+    with ExitStack() as stack:
+        for app in apps:
+            if not app or callable(app.function):
+                raise SetupError('fresh=True imports the app again, so give it by name, as in "board:app"')
+            stack.enter_context(fresh_modules(app))
+        yield

@@ -5,13 +5,13 @@ from __future__ import annotations
 import asyncio
 import os
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, nullcontext
 from typing import Any, Unpack
 
 from curseskit_server import Check
-from curseskit_server._internal import run_server
+from curseskit_server._internal import Servable, run_server
 
-from ._app import Launchable, servable
+from ._app import Launchable, imported_afresh, servable
 from ._connection import Target
 from ._identity import Identity
 from ._options import LaunchOptions, TerminalOptions, split
@@ -29,18 +29,22 @@ class LaunchedServer:
         self._handle = ServerHandle("throwaway")
         self._terminals: list[Terminal] = []
         self._listening, self._stopping = asyncio.Event(), asyncio.Event()
-        self._task = asyncio.create_task(self._serve(app, tuple(map(str, args)), options), name="launched server")
+        running = self._run(app, tuple(map(str, args)), {"port": 0} | options)
+        self._task = asyncio.create_task(running, name="launched server")
         self._task.add_done_callback(lambda _: self._listening.set())
 
-    async def _serve(self, app: Launchable, args: tuple[str, ...], options: dict[str, Any]) -> None:
+    async def _run(self, app: Launchable, args: tuple[str, ...], options: dict[str, Any]) -> None:
+        served = servable(app, options.pop("cwd", None), options.pop("isolation", None))
+        with imported_afresh(served) if options.pop("fresh", False) else nullcontext():
+            await self._serve(served, args, options)
+
+    async def _serve(self, app: Servable, args: tuple[str, ...], options: dict[str, Any]) -> None:
         handle = self._handle
 
         async def is_ours(user: str, key: Any) -> bool:
             return key.fingerprint in handle.fingerprints
 
-        options = {"port": 0} | options
         auth = options.pop("auth", Check(key=is_ours))
-        app = servable(app, options.pop("cwd", None), options.pop("isolation", None))
         host_key = Identity()._key if options.get("host_key") is None else None
         async with run_server(app, args, auth, options, host_key=host_key, on_crash=handle.crashed) as server:
             handle.server = server
@@ -95,10 +99,11 @@ async def launch(
 ) -> AsyncIterator[Terminal]:
     """Serve an app on a free loopback port with throwaway keys, and open a terminal on it.
 
-    `app` is whatever `curseskit_server.serve` takes, or a command as a list, and `arguments` are passed to it. The
-    terminal's options are rows, cols, term, user, command, env, key, password, timeout, background, bytes_per_second
-    and delay. `cwd` and `isolation` are the app's, and any other goes to the server. If the app crashes,
-    leaving the block raises AssertionError with its traceback.
+    `app` is whatever `curseskit_server.serve` takes, or a command as a list, and `arguments` are passed to it.
+    The terminal's options are rows, cols, term, user, command, env, key, password, timeout, background,
+    bytes_per_second and delay. The app's are fresh, cwd and isolation. Any other goes to the server.
+
+    If the app crashes, leaving the block raises AssertionError with its traceback.
     """
     __tracebackhide__ = True
     own, server_options = split(options)

@@ -39,6 +39,8 @@ class LaunchOptions(TerminalOptions, ServerOptions, total=False):
     """A terminal's options, and those of the server that is launched for it."""
 
     auth: Auth | None
+    #: Whether the server gets its own copy of the app's modules, and so none of the state that other tests left.
+    fresh: bool
     #: The folder that a program starts in. A sandbox may read and write it.
     cwd: str | os.PathLike[str] | None
     isolation: Literal["thread", "process", "sandbox"] | None

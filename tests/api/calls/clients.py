@@ -12,7 +12,7 @@ async def app(session: Session) -> None: ...
 
 
 async def right(ssh_terminal: SSHTerminal, tmp_path: Path) -> None:
-    terminal = await ssh_terminal("board:app", rows=10, linger=60, background="light", delay=0.1)
+    terminal = await ssh_terminal("board:app", fresh=True, rows=10, linger=60, background="light", delay=0.1)
     assert_type(terminal, Terminal)
     await ssh_terminal(["less", tmp_path / "notes.txt"], cwd=tmp_path, isolation="sandbox")
     words = ["less", "notes.txt"]
