@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     from ._screenshot import Screenshot
 
-Kind = Literal["connection", "input", "wait", "frame", "command", "crash"]
+Kind = Literal["connection", "closed", "input", "wait", "frame", "command", "crash"]
 
 
 @dataclass(slots=True, eq=False)
@@ -62,7 +62,7 @@ class Journal:
         self.where: tuple[str, int] | None = None
 
     def add(self, kind: Kind, text: str, data: bytes = b"") -> Step:
-        """Record something that the test did."""
+        """Record what the test's latest call did."""
         return record(Step(kind, text, self, screen=self.screen, where=self.where, data=data))
 
     def add_frame(self, data: bytes, screen: Screenshot) -> None:
@@ -70,8 +70,9 @@ class Journal:
             record(Step("frame", "", self, screen=screen, before=self.screen, data=data))
         self.screen = screen
 
-    def add_ending(self, text: str) -> None:
-        record(Step("connection", text, self, screen=self.screen))
+    def note(self, kind: Kind, text: str) -> None:
+        """Record something that belongs to no awaited call."""
+        record(Step(kind, text, self, screen=self.screen))
 
     def waiting(self, text: str, kind: Kind = "wait") -> Wait:
         return Wait(self, self.add(kind, text))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +15,20 @@ if TYPE_CHECKING:
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
-    parser.getgroup("curseskit").addoption(
-        "--update-screens", action="store_true", help="write terminal snapshots instead of comparing with them"
-    )
+    add = parser.getgroup("curseskit").addoption
+    add("--update-screens", action="store_true", help="write terminal snapshots instead of comparing with them")
+    add("--screen-traces", metavar="DIR", help="write an HTML trace of the terminals of each failed test into DIR")
     parser.addini("ssh_terminal_timeout", "seconds that a terminal waits before it fails a test (default: 10)")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if (given := config.getoption("screen_traces")) is not None:
+        from ._trace.hooks import TraceHooks
+
+        folder = config.invocation_params.dir / os.path.expanduser(given)  # A test may change the working directory.
+        if folder.exists() and not folder.is_dir():
+            raise pytest.UsageError(f"--screen-traces takes the folder to write into, and {given} is a file")
+        config.pluginmanager.register(TraceHooks(folder))
 
 
 @pytest.fixture

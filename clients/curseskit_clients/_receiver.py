@@ -167,7 +167,7 @@ class Receiver(ChannelEnd):
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
-        self._journal.add_ending(self.ending)
+        self._journal.note("closed", self.ending)
 
     def _screenshot(self) -> Screenshot:
         return Screenshot(self.emulator.frame(), self._light)

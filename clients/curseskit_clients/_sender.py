@@ -57,9 +57,9 @@ class Sender:
         for name in names:
             encode(Key(name), _EVERY_MODE, self._terminfo)  # A misspelt name fails before anything is sent.
         for name in names:
-            await self.event(Key(name), name)
+            await self.event(Key(name), f"press {name}")
 
-    async def event(self, event: Key | Mouse | Paste | Focus, label: str) -> None:
+    async def event(self, event: Key | Paste, label: str) -> None:
         """Send a key or a paste."""
         __tracebackhide__ = True
         waiter, receiver = self._waiter, self._receiver

@@ -24,7 +24,7 @@ async def expect(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: floa
         if not await waiter.first(lambda screen: form.matches(stored, screen), timeout):
             step.mismatch = stored, form.describe(waiter.receiver.screen)
             advice = f"{difference(*step.mismatch)}\nIf the screen is right, run `pytest --update-screens`."
-            raise waiter.gave_up(str(path), timeout, advice)
+            raise waiter.gave_up(f"the snapshot {path}", timeout, advice)
 
 
 async def _write(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: float | None) -> None:

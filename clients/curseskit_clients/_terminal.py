@@ -313,12 +313,12 @@ class Terminal:
 
     def pause_reading(self) -> None:
         """Stop reading the socket, as a suspended client does. Input can still be sent."""
-        self._journal.add("connection", "pause reading")
+        self._journal.note("connection", "pause reading")
         self._connection.transport.pause_reading()
 
     def resume_reading(self) -> None:
         """Read the socket again after `pause_reading`."""
-        self._journal.add("connection", "resume reading")
+        self._journal.note("connection", "resume reading")
         self._connection.transport.resume_reading()
 
     @must_be_awaited

@@ -39,7 +39,7 @@ class Waiter:
 
     def note_input(self, label: str, data: bytes = b"") -> None:
         self.journal.add("input", label, data)
-        self._last_input.append(label)
+        self._last_input.append(label.removeprefix("press "))
         self._unchecked_input = True
         self._writes_at_last_input = len(self.receiver.writes)
 

@@ -1,0 +1,83 @@
+"""Headless Chromium, driven through its DevTools protocol on a pair of pipes."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+from itertools import count
+
+from tests.support import require
+
+FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
+    --disable-component-update --disable-sync --remote-debugging-pipe --window-size=1500,1000""".split()
+
+
+class Page:
+    def __init__(self, process):
+        #: What the browser has announced, such as requests and errors.
+        self.events = []
+        self._process, self._ids, self._unread, self._session = process, count(), b"", {}
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", flatten=True, **target)
+        for domain in ("Page", "Network", "Runtime", "Log"):
+            self.call(f"{domain}.enable")
+
+    def call(self, method, **params):
+        message = {"id": next(self._ids), "method": method, "params": params, **self._session}
+        self._process.stdin.write(json.dumps(message).encode() + b"\0")
+        self._process.stdin.flush()
+        while (answer := self._receive()).get("id") != message["id"]:
+            pass
+        assert "result" in answer, answer
+        return answer["result"]
+
+    def open(self, path):
+        self.events.clear()
+        self.call("Page.navigate", url=path.as_uri())
+        while not self.announced("Page.loadEventFired"):
+            self._receive()
+
+    def announced(self, method):
+        return [event["params"] for event in self.events if event["method"] == method]
+
+    def evaluate(self, expression):
+        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
+        assert "exceptionDetails" not in answer, answer
+        return answer["result"].get("value")
+
+    def texts(self, selector):
+        return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})].map(each => each.textContent)")
+
+    def press(self, key, shift=False):
+        self.call("Input.dispatchKeyEvent", type="keyDown", key=key, modifiers=8 * shift)
+
+    def click(self, selector):
+        box = self.evaluate(f"document.querySelector({json.dumps(selector)}).getBoundingClientRect().toJSON()")
+        for action, buttons in (("mousePressed", 1), ("mouseReleased", 0)):
+            place = {"x": box["x"] + 2, "y": box["y"] + box["height"] / 2}
+            self.call("Input.dispatchMouseEvent", type=action, button="left", buttons=buttons, clickCount=1, **place)
+
+    def _receive(self):
+        while b"\0" not in self._unread:
+            more = self._process.stdout.read1()
+            assert more, "Chromium has ended"
+            self._unread += more
+        text, _, self._unread = self._unread.partition(b"\0")
+        message = json.loads(text)
+        if "method" in message:
+            self.events.append(message)
+        return message
+
+
+@contextmanager
+def chromium(profile):
+    flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+    # Chromium reads descriptor 3 and writes 4.
+    command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", require("chromium"), *flags]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            yield Page(process)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
