@@ -129,10 +129,15 @@ class Viewer:
                 meter.text_sent(len(data))
         return bool(data)
 
+    @property
+    def restoring(self) -> bytes:
+        """The bytes that would put the terminal back now."""
+        return self._renderer.restore(self.curscr)
+
     def restore(self) -> None:
         """Put the terminal back as a shell expects it."""
         self.end_flash()
-        data = self._uncover() + self._renderer.restore(self.curscr)
+        data = self._uncover() + self.restoring
         self.curscr = Curscr()
         self._origin = (0, 0)
         if data:

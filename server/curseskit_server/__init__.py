@@ -5,5 +5,6 @@ from ._config.settings import App
 from ._errors import SetupError
 from ._server import serve
 from ._sessions.server import Server
+from ._sessions.session_info import SessionInfo
 
-__all__ = ["App", "AuthorizedKeys", "Check", "Guests", "NoAuth", "Server", "SetupError", "serve"]
+__all__ = ["App", "AuthorizedKeys", "Check", "Guests", "NoAuth", "Server", "SessionInfo", "SetupError", "serve"]

@@ -44,6 +44,7 @@ class ServerOptions(TypedDict, total=False):
     proxy_from: Sequence[str | IPv4Network | IPv6Network]
     metrics_host: str
     metrics_port: int | None
+    cluster: str | None
     drain_timeout: float | str
     linger: float | str
     watchers: str | os.PathLike[str] | None

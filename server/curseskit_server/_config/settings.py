@@ -16,6 +16,7 @@ from curseskit import Command
 
 from .._errors import SetupError
 from . import kinds
+from .cluster_url import CLUSTER_URL, ClusterURL
 from .kinds import COUNT, FILE, FOLDER, HOST, PORT, SECONDS, SIZE
 from .option import Parsed, group, normalise
 
@@ -116,6 +117,9 @@ class Settings:
     proxy_from: tuple[str, ...] = _operating((), kinds.NETWORKS, "Take PROXY v1 and v2 headers from these balancers.")
     metrics_host: str = _operating("127.0.0.1", HOST, "The address for --metrics-port, which asks for no login.")
     metrics_port: int | None = _operating(None, PORT, "Serve /healthz and /metrics over HTTP on this port.")
+    cluster: ClusterURL | None = _operating(
+        None, CLUSTER_URL, "Be one server with the others that use this valkey://HOST:PORT/NAME."
+    )
     drain_timeout: float = _operating(0, SECONDS, "When stopping, give users this long to finish.")
 
     linger: float = _lasting(0, SECONDS, "Keep an app this long after its connection drops, for the same key.")

@@ -26,7 +26,7 @@ from curseskit._internal import (
 from .._config.settings import Settings
 from .._telemetry.metrics import Metrics
 from .refusal import say
-from .transport import Channel, Request
+from .transport import Channel, Forwarder, Request
 
 _DEFAULT_SIZE: Final = (24, 80)
 _ESCAPE_DELAY: Final = 0.05
@@ -49,6 +49,7 @@ class Attachment:
 
     __slots__ = (
         "_escape_timer",
+        "_held",
         "_loop",
         "_notice_timer",
         "_paused",
@@ -57,7 +58,6 @@ class Attachment:
         "_scheduler",
         "_settings",
         "_translator",
-        "_wanted_size",
         "channel",
         "direct_color",
         "environ",
@@ -67,10 +67,12 @@ class Attachment:
         "on_input_end",
         "on_keys",
         "on_leave",
+        "relay",
         "request",
         "session_io",
         "terminfo",
         "viewer",
+        "wanted_size",
     )
 
     def __init__(self, request: Request, channel: Channel, settings: Settings, metrics: Metrics) -> None:
@@ -81,8 +83,8 @@ class Attachment:
         self.terminfo = load(request.term)
         self.environ = allowed_variables(request.environ)
         self.direct_color = self.environ.get("COLORTERM") in ("truecolor", "24bit")
-        self._wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
-        self.viewer = Viewer(channel, self.terminfo, self._wanted_size, direct_color=self.direct_color, meter=metrics)
+        self.wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
+        self.viewer = Viewer(channel, self.terminfo, self.wanted_size, direct_color=self.direct_color, meter=metrics)
         self.session_io: SessionIO | None = None
         self.last_input = monotonic()
         #: True once the terminal has been lost or dismissed.
@@ -94,6 +96,9 @@ class Attachment:
         #: Set for a command. Called when the client's input ends, and when the client may take more output.
         self.on_input_end: Callable[[], None] | None = None
         self.on_caught_up: Callable[[], None] | None = None
+        #: Takes everything that happens on the channel, once this terminal shows a session of another process.
+        self.relay: Forwarder | None = None
+        self._held: bytearray | None = None
         self._scheduler: FrameScheduler | None = None
         self._translator: Translator | None = None
         self._escape_timer: asyncio.TimerHandle | None = None
@@ -133,7 +138,7 @@ class Attachment:
         if recorder := session_io.scheduler.recorder:
             recorder.restore()  # it is about to be sent, from the start, what this terminal is
         session_io.scheduler.attach(self.viewer)
-        self._regulate_input()
+        self.regulate_input()
 
     def watch(self, scheduler: FrameScheduler) -> None:
         self._scheduler = scheduler
@@ -151,7 +156,7 @@ class Attachment:
         self.on_input_end = self.on_caught_up = None
         self.viewer.outbox.take()
         self.viewer.restore()
-        self._regulate_input()
+        self.regulate_input()
 
     def show_notice(self, notice: Notice, seconds: float) -> None:
         """Show a notice over the screen for a while, or outside full-screen mode add it to the text."""
@@ -169,6 +174,18 @@ class Attachment:
         if self._scheduler:
             self._scheduler.repaint(self.viewer)
 
+    def hold_input(self) -> None:
+        """Keep what is typed from now on, until it is known where it should go."""
+        if self._held is None:
+            self._held = bytearray()
+        self.regulate_input()
+
+    def release_input(self) -> None:
+        held, self._held = self._held, None
+        if held and not self.gone:
+            self.received(bytes(held))
+        self.regulate_input()
+
     def dismiss(self, status: int, message: str | None = None) -> None:
         """Restore the terminal, show `message`, and close the channel with an exit status."""
         if self.gone:
@@ -182,9 +199,14 @@ class Attachment:
 
     def received(self, data: bytes) -> None:
         self.last_input = monotonic()
-        if self._wanted_size != self.viewer.size and self._resize_debt <= 0:
+        if self.wanted_size != self.viewer.size and self._resize_debt <= 0:
             self._apply_size()  # these keys were typed at the new size
-        if self.session_io:
+        if self._held is not None:
+            self._held += data
+        elif self.relay:
+            self.relay.received(data)
+            self.regulate_input()
+        elif self.session_io:
             self._translate(self.session_io, self._translator_to(self.session_io), data)
         elif self.on_keys:
             self.on_keys(data)
@@ -194,13 +216,17 @@ class Attachment:
             self.on_input_end()
 
     def resized(self, rows: int, cols: int) -> None:
-        self._wanted_size = self._clamp((rows, cols), self._wanted_size)
-        if self._resize_timer is None:
+        self.wanted_size = self._clamp((rows, cols), self.wanted_size)
+        if self.relay:
+            self.relay.resized(*self.wanted_size)
+        elif self._resize_timer is None:
             self._merge_resizes()
 
     def caught_up(self) -> None:
         if self._scheduler:
             self._scheduler.caught_up(self.viewer)
+        elif self.relay:
+            self.relay.caught_up()
         elif self.on_caught_up:
             self.on_caught_up()
 
@@ -210,6 +236,8 @@ class Attachment:
         self.gone = True
         for timer in filter(None, (self._resize_timer, self._notice_timer)):
             timer.cancel()
+        if self.relay:
+            self.relay.lost()
         self.detach()
         on_leave, self.on_leave = self.on_leave, None
         if on_leave:
@@ -244,14 +272,16 @@ class Attachment:
         if data:
             session_io.feed(data)
             if session_io.inbox.full:
-                self._regulate_input()
+                self.regulate_input()
 
     def _inbox_has_room(self) -> None:
         with suppress(RuntimeError):  # a thread that outlived the loop
-            self._loop.call_soon_threadsafe(self._regulate_input)
+            self._loop.call_soon_threadsafe(self.regulate_input)
 
-    def _regulate_input(self) -> None:
-        full = self.session_io is not None and self.session_io.inbox.full
+    def regulate_input(self) -> None:
+        """Read from the channel only while there is somewhere for the input to go."""
+        full = self.relay.behind if self.relay else self.session_io is not None and self.session_io.inbox.full
+        full = full or self._held is not None
         if full != self._paused:
             self._paused = full
             if full:
@@ -273,7 +303,7 @@ class Attachment:
     def _merge_resizes(self) -> None:
         """Apply the newest size, at most once a frame."""
         self._resize_timer = None
-        if self._wanted_size != self.viewer.size and not self.gone:
+        if self.wanted_size != self.viewer.size and not self.gone:
             self._apply_size()
             pause = max(1 / self._settings.fps, self._resize_debt)
             self._resize_timer = self._loop.call_later(pause, self._merge_resizes)
@@ -284,9 +314,9 @@ class Attachment:
 
     def _apply_size(self) -> None:
         paid_at, began = max(self._resizes_paid_at, monotonic()), thread_time()
-        self.viewer.resize(self._wanted_size)
+        self.viewer.resize(self.wanted_size)
         if self._scheduler:
             self._scheduler.repaint(self.viewer)
         if self.session_io:
-            self.session_io.resize(self._wanted_size)
+            self.session_io.resize(self.wanted_size)
         self._resizes_paid_at = paid_at + (thread_time() - began) / _RESIZE_SHARE

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from time import monotonic
 from typing import Final
 
 from wcwidth import wcswidth
 
+from .._cluster.shapes import as_object
 from .._telemetry.log import printable
-from .running_app import RunningApp
+from .session_info import SessionInfo
 
 HEADINGS: Final = ("ID", "USER", "APP", "SIZE", "AGE", "IDLE", "STATE")
 
 
-def columns(session: RunningApp) -> list[str]:
-    rows, cols = session.session_io.size
-    return [
+def columns(session: SessionInfo) -> list[str]:
+    cells = [
         session.id,
-        printable(session.request.user, 32),
+        printable(session.user, 32),
         session.app,
-        f"{cols}x{rows}",
-        _duration(monotonic() - session.started),
-        _duration(monotonic() - session.last_input),
-        _state(session),
+        f"{session.cols}x{session.rows}",
+        _duration(session.age),
+        _duration(session.idle),
+        session.state,
     ]
+    return [printable(cell) for cell in cells]  # Any of them may come from another process.
 
 
-def as_text(sessions: Iterable[RunningApp]) -> str:
+def as_text(sessions: Iterable[SessionInfo]) -> str:
     table = [list(HEADINGS), *map(columns, sessions)]
     widths = [max(map(wcswidth, column)) for column in zip(*table, strict=True)]
     lines = (
@@ -38,28 +38,9 @@ def as_text(sessions: Iterable[RunningApp]) -> str:
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
-def as_json(sessions: Iterable[RunningApp]) -> str:
-    now = monotonic()
-    entries = [
-        {
-            "id": session.id,
-            "user": session.request.user,
-            "fingerprint": session.request.fingerprint,
-            "app": session.app,
-            "rows": session.session_io.size[0],
-            "cols": session.session_io.size[1],
-            "age": round(now - session.started, 1),
-            "idle": round(now - session.last_input, 1),
-            "state": _state(session),
-            "watchers": len(session.watchers),
-        }
-        for session in sessions
-    ]
+def as_json(sessions: Iterable[SessionInfo]) -> str:
+    entries = [as_object(each) | {"age": round(each.age, 1), "idle": round(each.idle, 1)} for each in sessions]
     return json.dumps(entries) + "\n"
-
-
-def _state(session: RunningApp) -> str:
-    return "attached" if session.owner else "lingering"
 
 
 def _duration(seconds: float) -> str:

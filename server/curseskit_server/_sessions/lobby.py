@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AsyncExitStack
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from typing import Final
 
-from curseskit import Key
-from curseskit._internal import Decoder
-
+from .._cluster.bus import Bus
+from .._cluster.node import Node
+from .._cluster.roster import Rosters
+from .._cluster.topics import Topics
+from .._cluster.valkey_bus import ValkeyBus
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings
 from .._errors import CLOSING, Refusal, SetupError
@@ -20,13 +22,13 @@ from .._hosts.app_objects import find_app
 from .._hosts.hosted_app import HostedApp, deferrable
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
-from . import listing
 from .attachment import Attachment
 from .command_line import CommandCall, find_command
+from .directory import Directory
 from .recording import Archive
-from .refusal import INTERNAL_ERROR, RefusalLog
+from .refusal import INTERNAL_ERROR, RefusalLog, Refused, refuse_if
 from .registry import Registry
-from .running_app import RunningApp
+from .session_routes import SessionRoutes
 from .transport import Channel, ChannelHandler, Request
 
 _COMMANDS: Final = ("attach", "sessions", "watch")
@@ -39,18 +41,6 @@ _ONLY_A_WATCHER: Final = Refusal("only_a_watcher", "Your key may only watch. Use
 _Entries = Callable[[], Sequence[tuple[str, Sequence[str]]]]
 
 
-class _Refused(Exception):
-    """Ends a route, so that the user is told why and dismissed."""
-
-    def __init__(self, refusal: Refusal) -> None:
-        self.refusal = refusal
-
-
-def _refuse_if(refusal: Refusal | None) -> None:
-    if refusal:
-        raise _Refused(refusal)
-
-
 class Lobby:
     """Routes each new channel by its command. While it is entered, it holds the apps' hosts and the registry."""
 
@@ -61,8 +51,12 @@ class Lobby:
         metrics: Metrics,
         on_crash: Callable[[str | None, BaseException], None] | None = None,
         files: ServerFiles = ServerFiles(),  # noqa: B008 (it is frozen)
+        bus: Bus | None = None,
     ) -> None:
-        """`on_crash` is told of each crash with its user, or with None if it belongs to no one session."""
+        """`on_crash` is told of each crash with its user, or with None if it belongs to no one session.
+
+        `bus` joins this process to others, in place of the connection to Valkey that `settings` may ask for.
+        """
         self._on_crash = on_crash
         self._files = files
         self.refusals = RefusalLog(metrics)
@@ -71,6 +65,9 @@ class Lobby:
         self._metrics = metrics
         self._hosted: dict[str, HostedApp] = {}
         self._closing = False
+        self.node = Node(bus or (ValkeyBus(settings.cluster, metrics) if settings.cluster else None))
+        self._rosters = Rosters(self.node)
+        self.topics = Topics(self.node, self._rosters)
 
     async def __aenter__(self) -> Lobby:
         if not self._apps:
@@ -88,6 +85,7 @@ class Lobby:
         if len(self._apps) > 1 or self._settings.watchers:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:
+            await stack.enter_async_context(self.node)
             archive = None
             if self._settings.record:
                 archive = Archive(self._settings.record, self._settings.record_max_bytes)
@@ -95,7 +93,13 @@ class Lobby:
             self._serving = await stack.enter_async_context(AsyncExitStack())
             self._registry = Registry(self._settings, self._metrics, self.refusals, archive)
             self._registry.on_crash = self._crashed
+            self._registry.topics = self.topics
+            if not self.node.alone:
+                self._registry.id_bytes = 6
             stack.push_async_callback(self._registry.close)
+            self.directory = Directory(self.node, self._rosters, self._registry)
+            stack.callback(self.directory.close)
+            self._sessions = SessionRoutes(self, self.node, self._registry, self.directory, self._settings)
             self._stack = stack.pop_all()
         return self
 
@@ -138,9 +142,12 @@ class Lobby:
         self._registry.dismiss_all()
 
     def admit(self, request: Request, channel: Channel) -> ChannelHandler:
-        attachment = Attachment(request, channel, self._settings, self._metrics)
-        self._try(attachment, self._route)
+        attachment = self.attachment_for(request, channel)
+        self.follow(attachment, self._route)
         return attachment
+
+    def attachment_for(self, request: Request, channel: Channel) -> Attachment:
+        return Attachment(request, channel, self._settings, self._metrics)
 
     # Routes.
 
@@ -148,26 +155,26 @@ class Lobby:
         request = attachment.request
         word, *arguments = (request.command or "").split() or [""]
         if self._closing:
-            raise _Refused(CLOSING)
+            raise Refused(CLOSING)
         if word in ("sessions", "watch") and not request.may_watch:
-            raise _Refused(_NOT_A_WATCHER)
+            raise Refused(_NOT_A_WATCHER)
         if word == "sessions":
-            self._list_sessions(attachment, arguments)
+            self._sessions.list_sessions(attachment, arguments)
         elif word not in _COMMANDS and (call := find_command(request, self._hosted)):
             self._run_command(attachment, call)
         elif request.term is None:
-            raise _Refused(_NO_TERMINAL)
+            raise Refused(_NO_TERMINAL)
         elif word == "watch":
-            self._watch_command(attachment, arguments)
+            self._sessions.watch(attachment, arguments)
         elif not request.may_run:
-            raise _Refused(_ONLY_A_WATCHER)
+            raise Refused(_ONLY_A_WATCHER)
         elif word == "attach":
-            self._attach(attachment, arguments)
+            self._sessions.attach(attachment, arguments)
         elif name := self._app_for(word):
             self._open(attachment, name)
         else:
             entries = [(name, [name, app.description]) for name, app in self.apps.items()]
-            self._ask(attachment, "Choose an app", lambda: entries, (), self._open)
+            self.ask(attachment, "Choose an app", lambda: entries, (), self._open)
 
     def _app_for(self, word: str) -> str | None:
         """The app that a command's first word leads to, or None for the menu."""
@@ -180,78 +187,26 @@ class Lobby:
         elif not word:
             return None
         message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
-        raise _Refused(Refusal("unknown_app", message + ", ".join(self._hosted)))
+        raise Refused(Refusal("unknown_app", message + ", ".join(self._hosted)))
 
     def _open(self, attachment: Attachment, name: str) -> None:
-        for session in self._registry.lingering(attachment.request.fingerprint):
-            if session.app == name:
-                self._resume(attachment, session)
-                return
-        _refuse_if(self._registry.room_to_start(attachment))
+        self._sessions.resume_or(attachment, name, partial(self._start, attachment, name))
+
+    def _start(self, attachment: Attachment, name: str) -> None:
+        refuse_if(self._registry.room_to_start(attachment))
         self._registry.start(attachment, name, self._hosted[name].host)
 
     def _run_command(self, attachment: Attachment, call: CommandCall | Refusal) -> None:
         if not attachment.request.may_run:
-            raise _Refused(_ONLY_A_WATCHER)
+            raise Refused(_ONLY_A_WATCHER)
         if isinstance(call, Refusal):
-            raise _Refused(call)
-        _refuse_if(self._registry.room_to_start(attachment))
+            raise Refused(call)
+        refuse_if(self._registry.room_to_start(attachment))
         self._registry.start_command(attachment, call)
-
-    def _attach(self, attachment: Attachment, arguments: list[str]) -> None:
-        own = self._registry.of_key(attachment.request.fingerprint) if self._settings.linger else []
-        for session in own:
-            if not arguments or arguments[0] in (session.id, session.app):
-                self._resume(attachment, session)
-                return
-        if not self._settings.linger:
-            message = "There is no session to attach to: this server does not keep sessions."
-        elif not attachment.request.fingerprint:
-            message = "There is no session to attach to: sessions are kept only for those who log in with a key."
-        else:
-            message = "There is no session to attach to for your key."
-        raise _Refused(Refusal("no_such_session", message))
-
-    def _list_sessions(self, attachment: Attachment, arguments: list[str]) -> None:
-        if arguments not in ([], ["--json"], ["json"]):
-            raise _Refused(Refusal("bad_command", "Usage: ssh HOST sessions [--json]"))
-        text = (listing.as_json if arguments else listing.as_text)(self._running())
-        attachment.channel.write((text if attachment.request.term is None else text.replace("\n", "\r\n")).encode())
-        event("sessions_listed", user=attachment.request.user, key=attachment.request.fingerprint)
-        attachment.dismiss(0)
-
-    def _watch_command(self, attachment: Attachment, arguments: list[str]) -> None:
-        self._registry.count_as_watcher(attachment)
-        running = self._running()
-        if arguments:
-            self._watch(attachment, arguments[0])
-        elif len(running) == 1:
-            self._watch(attachment, running[0].id)
-        else:
-            self._ask(attachment, "Choose a session to watch", self._session_entries, listing.HEADINGS, self._watch)
-
-    def _watch(self, attachment: Attachment, session_id: str) -> None:
-        session = self._registry.sessions.get(session_id)
-        if session is None or not session.running:
-            message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
-            raise _Refused(Refusal("no_such_session", message))
-        _refuse_if(self._registry.room_to_watch(attachment, session))
-        self._registry.watch(attachment, session)
-        attachment.on_keys = partial(_leave_on_q, attachment, Decoder(attachment.terminfo))
 
     # What several routes share.
 
-    def _running(self) -> list[RunningApp]:
-        return [session for session in self._registry.sessions.values() if session.running]
-
-    def _session_entries(self) -> list[tuple[str, list[str]]]:
-        return [(session.id, listing.columns(session)) for session in self._running()]
-
-    def _resume(self, attachment: Attachment, session: RunningApp) -> None:
-        _refuse_if(self._registry.room_to_resume(attachment, session))
-        self._registry.resume(attachment, session)
-
-    def _ask(
+    def ask(
         self,
         attachment: Attachment,
         title: str,
@@ -262,11 +217,11 @@ class Lobby:
         """Show a menu, and go on with what was chosen."""
         from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
 
-        _refuse_if(self._registry.refusal(attachment))
+        refuse_if(self._registry.refusal(attachment))
         session_io = attachment.new_session_io()
         attachment.own(session_io)
 
-        async def ask() -> None:
+        async def show() -> None:
             try:
                 choice = await choose(session_io, title, entries, headings)
             except Exception as problem:
@@ -278,18 +233,36 @@ class Lobby:
             if choice is None:
                 attachment.dismiss(0)
             elif not attachment.gone:
-                self._try(attachment, lambda attachment: then(attachment, choice))
+                self.follow(attachment, lambda attachment: then(attachment, choice))
                 if typed_ahead := session_io.inbox.take():
                     attachment.received(typed_ahead)
 
-        self._registry.run_for(attachment, asyncio.create_task(ask()))
+        self._registry.run_for(attachment, asyncio.create_task(show()))
 
-    def _try(self, attachment: Attachment, route: Callable[[Attachment], None]) -> None:
-        request = attachment.request
-        try:
+    def follow(self, attachment: Attachment, route: Callable[[Attachment], None]) -> None:
+        """Count a terminal, and take it where a route leads."""
+        with self._routing(attachment):
             self._registry.enter(attachment)
             route(attachment)
-        except _Refused as refused:
+
+    def follow_later(self, attachment: Attachment, route: Callable[[], Coroutine[None, None, None]]) -> None:
+        """Follow a route that waits for other processes. What is typed meanwhile goes to wherever it leads."""
+
+        async def follow() -> None:
+            with self._routing(attachment):
+                await route()
+                attachment.release_input()
+
+        attachment.hold_input()
+        self._registry.run_for(attachment, asyncio.create_task(follow()))
+
+    @contextmanager
+    def _routing(self, attachment: Attachment) -> Iterator[None]:
+        """Dismiss a terminal whose route is refused or fails."""
+        request = attachment.request
+        try:
+            yield
+        except Refused as refused:
             self.refusals.add(refused.refusal, user=request.user, address=request.address, command=request.command)
             attachment.dismiss(1, refused.refusal.message)
         except Exception as problem:
@@ -308,9 +281,3 @@ class Lobby:
     def _crashed(self, user: str | None, problem: BaseException) -> None:
         if self._on_crash:
             self._on_crash(user, problem)
-
-
-def _leave_on_q(attachment: Attachment, decoder: Decoder, data: bytes) -> None:
-    """Dismiss a watcher who presses a key that quits. A watcher's keys have no other effect."""
-    if any(isinstance(key, Key) and key.name in ("q", "alt+q", "ctrl+c") for key in decoder.feed(data)):
-        attachment.dismiss(0)

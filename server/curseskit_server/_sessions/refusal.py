@@ -17,6 +17,18 @@ MAX_LOGGED: Final = 20
 INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
 
 
+class Refused(Exception):
+    """Ends a route, so that the user is told why and dismissed."""
+
+    def __init__(self, refusal: Refusal) -> None:
+        self.refusal = refusal
+
+
+def refuse_if(refusal: Refusal | None) -> None:
+    if refusal:
+        raise Refused(refusal)
+
+
 def say(channel: Channel, message: str, term: str | None) -> None:
     """Show the user one line: on their terminal, or on their standard error if they have no terminal."""
     if term is None:

@@ -52,7 +52,11 @@ class Registry:
         #: The clients that run a command, by the id of the run. Dismissing one ends its command.
         self.commands: dict[str, Attachment] = {}
         self.on_crash: Callable[[str, BaseException], None] | None = None
+        #: Called when a session begins to linger, with True, and when it does so no more.
+        self.on_lingering: Callable[[RunningApp, bool], None] = lambda _session, _lingers: None
         self.topics: Topics | None = None
+        #: The random bytes in a session's id. Processes do not compare their ids, so among several they are longer.
+        self.id_bytes = 4
         #: Set while no terminal but a watcher's is connected.
         self.empty = asyncio.Event()
         self.empty.set()
@@ -69,6 +73,7 @@ class Registry:
         self._lingering: set[RunningApp] = set()
         self._tasks: set[asyncio.Task[None]] = set()
         self._watchers: set[Attachment] = set()
+        self._relayed: set[Attachment] = set()
 
     # Finding.
 
@@ -111,6 +116,17 @@ class Registry:
 
     def count_as_watcher(self, attachment: Attachment) -> None:
         self._watchers.add(attachment)
+        self._count()
+
+    def count_elsewhere(self, attachment: Attachment, elsewhere: bool) -> None:
+        """Leave a terminal's limits and metrics to the process that it is relayed to, or take them back."""
+        if elsewhere:
+            self._relayed.add(attachment)
+            self._quota.free(attachment)
+        else:
+            self._relayed.discard(attachment)
+            self._quota.take(attachment, attachment.request.address)
+        self._check_time(attachment)
         self._count()
 
     def room_to_start(self, attachment: Attachment) -> Refusal | None:
@@ -167,7 +183,7 @@ class Registry:
         self.run_for(attachment, task)
 
     def _new_id(self) -> str:
-        while (new_id := secrets.token_hex(4)) in self.sessions or new_id in self.commands:
+        while (new_id := secrets.token_hex(self.id_bytes)) in self.sessions or new_id in self.commands:
             pass
         return new_id
 
@@ -175,8 +191,7 @@ class Registry:
         if previous := session.owner:
             self._stays[previous].owns = None
             previous.dismiss(1, "This session was taken over from another terminal.")
-        self._lingering.discard(session)
-        self._quota.free(session)
+        self._stop_lingering(session)
         stay = self._stays[attachment]
         stay.owns, stay.started = session, session.started
         session.take_over(attachment)
@@ -208,6 +223,7 @@ class Registry:
         stay = self._stays.pop(attachment)
         self._quota.free(attachment)
         self._watchers.discard(attachment)
+        self._relayed.discard(attachment)
         if stay.timer:
             stay.timer.cancel()
         if stay.command:
@@ -227,6 +243,7 @@ class Registry:
 
     def _linger(self, session: RunningApp) -> None:
         self._lingering.add(session)
+        self.on_lingering(session, True)
         self._quota.take(session, session.request.address)
         time_left = session.started + (self._settings.session_timeout or inf) - monotonic()
         seconds = min(self._settings.linger, time_left)
@@ -241,6 +258,7 @@ class Registry:
 
     def _stop_lingering(self, session: RunningApp) -> None:
         self._lingering.discard(session)
+        self.on_lingering(session, False)
         self._quota.free(session)
         self._count()
 
@@ -266,6 +284,8 @@ class Registry:
         stay, settings, now = self._stays[attachment], self._settings, monotonic()
         if stay.timer:
             stay.timer.cancel()
+        if attachment in self._relayed:
+            return
         idle_end = inf if stay.watches else attachment.last_input + (settings.idle_timeout or inf)
         total_end = stay.started + (settings.session_timeout or inf)
         if (end := min(idle_end, total_end)) > now:
@@ -283,9 +303,9 @@ class Registry:
 
     def _count(self) -> None:
         metrics, watchers = self._metrics, len(self._watchers)
-        metrics.sessions = len(self._quota) - watchers
+        metrics.watchers = watchers - len(self._watchers & self._relayed)
+        metrics.sessions = len(self._quota) - metrics.watchers
         metrics.lingering = len(self._lingering)
-        metrics.watchers = watchers
         if len(self._stays) == watchers:
             self.empty.set()
         else:

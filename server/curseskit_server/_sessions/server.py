@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from .session_info import SessionInfo
+
 if TYPE_CHECKING:
     from .._network.listener import TCPListener
     from .lobby import Lobby
@@ -33,3 +35,14 @@ class Server:
         """The command that connects to this server from the same machine."""
         host = "localhost" if self.host in ("127.0.0.1", "0.0.0.0", "::", "") else self.host
         return f"ssh {host}" if self.port == 22 else f"ssh -p {self.port} {host}"
+
+    async def publish(self, topic: str, data: object) -> None:
+        """Send a value to the members of a topic in every process, as a `Message` whose `sender` is None.
+
+        Raises TypeError if the value is not JSON, and ValueError if it is larger than 64 KiB as JSON.
+        """
+        await self._lobby.topics.publish(topic, data)
+
+    async def sessions(self) -> list[SessionInfo]:
+        """The running sessions of every process, the oldest first. A process has two seconds to answer."""
+        return [each.session for each in await self._lobby.directory.find()]

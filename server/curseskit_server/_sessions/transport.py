@@ -69,3 +69,19 @@ class ChannelHandler(Protocol):
 
     def lost(self) -> None:
         """The channel is closed, by either side."""
+
+
+class Forwarder(Protocol):
+    """Passes on to another process what a `ChannelHandler` is told about a terminal."""
+
+    def received(self, data: bytes) -> None: ...
+
+    def resized(self, rows: int, cols: int) -> None: ...
+
+    def caught_up(self) -> None: ...
+
+    def lost(self) -> None: ...
+
+    @property
+    def behind(self) -> bool:
+        """Whether the other process has yet to take much of the input."""

@@ -1,0 +1,196 @@
+"""A terminal that is connected to one process, while its session lives in another.
+
+The process with the connection has authenticated the user, and passes bytes both ways through a `Relay`. To the
+process with the session, the terminal is an ordinary attachment whose channel is a `RelayedChannel`. So frames are
+rendered and skipped there, for that terminal and at its pace, and that process alone decides who owns the session.
+"""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Final
+
+from curseskit._internal import PtyModes
+
+from .._cluster.shapes import as_object, checked
+from .._cluster.streams import Stream
+from .._telemetry.log import event
+from .attachment import Attachment
+from .transport import Request
+
+#: Seconds for the process with the session to answer.
+OPEN_TIME: Final = 3.0
+
+_LOST: Final = "The server that runs this session cannot be reached. If it is still running, `attach` finds it again."
+# The status with which ssh exits when its connection fails.
+_CONNECTION_FAILED: Final = 255
+_PIECE: Final = 16 * 1024
+
+
+class Relay:
+    """The end of a relay that has the user's connection. It is the attachment's `Forwarder` once it is open."""
+
+    def __init__(self, stream: Stream, attachment: Attachment) -> None:
+        stream.handler = self
+        self._stream = stream
+        self._attachment = attachment
+        self._answered = asyncio.Event()
+        self._accepted = False
+        #: The bytes that would put the terminal back, for when the other process can no longer send them.
+        self._restoring = b""
+        self._size = self._sent_size = attachment.wanted_size
+
+    async def open(self, purpose: str, session_id: str) -> bool:
+        """Ask for a session, and return whether the terminal has it now. Raises TimeoutError if there is no answer."""
+        request = self._attachment.request
+        fields = as_object(request) | {"size": self._size, "environ": dict(request.environ)}
+        del fields["pty_modes"]
+        self._stream.send("open", [purpose, session_id, fields, dict(request.pty_modes.given)])
+        try:
+            async with asyncio.timeout(OPEN_TIME):
+                await self._answered.wait()
+        except TimeoutError:
+            if not self._answered.is_set():
+                raise
+        finally:
+            if not self._accepted:
+                self._stream.close()
+        return self._accepted
+
+    # The attachment calls these.
+
+    @property
+    def behind(self) -> bool:
+        return self._stream.behind
+
+    def received(self, data: bytes) -> None:
+        self._send_size()
+        self._stream.send("keys", None, data)
+
+    def resized(self, rows: int, cols: int) -> None:
+        self._size = rows, cols
+        if not self._stream.behind:
+            self._send_size()
+
+    def caught_up(self) -> None:
+        self._stream.hold(self._attachment.channel.behind)
+
+    def lost(self) -> None:
+        self._stream.close()
+        if self._restoring:
+            self._attachment.channel.write(self._restoring)
+
+    # The stream calls these.
+
+    def item_arrived(self, kind: str, data: Any, body: bytes) -> None:
+        attachment = self._attachment
+        if not self._accepted:
+            self._accepted = True
+            self._answered.set()
+            attachment.relay = self
+            self.resized(*attachment.wanted_size)
+            if attachment.gone:  # It left a moment ago, and the task that awaits `open` has yet to be cancelled.
+                self._stream.close()
+        elif kind == "output":
+            if data is not None:
+                self._restoring = bytes.fromhex(data)
+            attachment.channel.write(body)
+            self.caught_up()
+        elif kind == "exit":
+            attachment.dismiss(checked(int, data))
+
+    def room_made(self) -> None:
+        self._send_size()
+        self._attachment.regulate_input()
+
+    def broken(self) -> None:
+        self._answered.set()
+        if self._accepted:
+            request = self._attachment.request
+            event("relay_lost", user=request.user, address=request.address, key=request.fingerprint)
+            self._attachment.dismiss(_CONNECTION_FAILED, _LOST)
+
+    def _send_size(self) -> None:
+        if self._size != self._sent_size:
+            self._sent_size = self._size
+            self._stream.send("size", self._size)
+
+
+class RelayedChannel:
+    """The end of a relay that has the session. It implements the `Channel` protocol.
+
+    `admit` is given the purpose, the session's id and the request that the other end opened with, and this channel.
+    It calls `accept` if the session is to be had.
+    """
+
+    def __init__(self, stream: Stream, admit: Callable[[str, str, Request, RelayedChannel], None]) -> None:
+        self._stream = stream
+        self._admit = admit
+        self._attachment: Attachment | None = None
+        self._restoring = b""
+        self._paused = False
+        self._held = bytearray()
+
+    def accept(self, attachment: Attachment) -> None:
+        self._attachment = attachment
+        self._stream.send("accepted")
+
+    # The attachment calls these.
+
+    @property
+    def behind(self) -> bool:
+        return self._stream.behind
+
+    def write(self, data: bytes) -> None:
+        restoring = self._attachment.viewer.restoring if self._attachment else b""
+        self._stream.send("output", None if restoring == self._restoring else restoring.hex(), data)
+        self._restoring = restoring
+
+    write_error = write
+
+    def pause_reading(self) -> None:
+        self._paused = True
+        self._stream.hold(True)
+
+    def resume_reading(self) -> None:
+        self._paused = False
+        while self._held and self._attachment and not self._paused:
+            piece = bytes(self._held[:_PIECE])
+            del self._held[:_PIECE]
+            self._attachment.received(piece)
+        self._stream.hold(self._paused)
+
+    def exit(self, status: int) -> None:
+        self._attachment = None
+        self._stream.send("exit", status & 0xFF)
+        self._stream.close()
+
+    finish = exit
+
+    # The stream calls these.
+
+    def item_arrived(self, kind: str, data: Any, body: bytes) -> None:
+        if self._attachment is None:
+            purpose, session_id, request, pty_modes = checked(tuple[str, str, Request, dict[str, int]], data)
+            if request.term is None or any(name[0] == "V" and value > 0xFF for name, value in pty_modes.items()):
+                raise ValueError("this is no terminal")
+            self._admit(purpose, session_id, replace(request, pty_modes=PtyModes(pty_modes)), self)
+            if self._attachment is None:
+                self._stream.close()
+        elif kind == "keys":
+            self._held += body
+            if not self._paused:
+                self.resume_reading()
+        elif kind == "size":
+            self._attachment.resized(*checked(tuple[int, int], data))
+
+    def room_made(self) -> None:
+        if self._attachment:
+            self._attachment.caught_up()
+
+    def broken(self) -> None:
+        attachment, self._attachment = self._attachment, None
+        if attachment:
+            attachment.lost()
