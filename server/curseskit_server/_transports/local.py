@@ -13,17 +13,19 @@ import sys
 import tempfile
 import termios
 import tty
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from .._config.settings import App, Settings
 from .._errors import SetupError
 from .._hosts.posix.termios_modes import read_pty_modes
+from .._sessions.attachment import Attachment
 from .._sessions.lobby import Lobby
 from .._sessions.server import Server
 from .._sessions.transport import ChannelHandler, Request
 from .._telemetry.metrics import Metrics
 from .._telemetry.tracebacks import app_traceback
+from .debugger import debugger_given
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2
 #: How many seconds the event loop has to act on a signal. After that, the app is taken to be holding the loop.
@@ -57,7 +59,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
         environ=dict(os.environ),
         shows_crashes=True,
     )
-    with ExitStack() as outlasting_the_session:
+    with debugger_given(terminal.given_back), ExitStack() as outlasting_the_session:
         async with Lobby({"app": app}, Settings(), Metrics(), lambda _, error: crashes.append(error)) as lobby:
             await lobby.open(Server(host="", port=0, fingerprint="", metrics_port=None, _lobby=lobby, _listener=None))
             outlasting_the_session.enter_context(_raw_mode())
@@ -73,6 +75,7 @@ class _Terminal:
 
     def __init__(self, screen: int) -> None:
         self._screen = screen
+        self._shells_modes = termios.tcgetattr(_STDIN)
         self._loop = asyncio.get_running_loop()
         self._handler: ChannelHandler | None = None
         self.status: asyncio.Future[int] = self._loop.create_future()
@@ -119,6 +122,21 @@ class _Terminal:
         self.exit(128 + signum)
         if handler:
             handler.lost()
+
+    @contextmanager
+    def given_back(self) -> Iterator[None]:
+        """Inside the block the terminal is as the shell left it, with standard input and output on it."""
+        with ExitStack() as undo:
+            if isinstance(attachment := self._handler, Attachment) and (session_io := attachment.session_io):
+                attachment.detach()
+                undo.callback(lambda: attachment.gone or attachment.own(session_io))
+                self.pause_reading()
+                undo.callback(self.resume_reading)
+            undo.callback(termios.tcsetattr, _STDIN, termios.TCSADRAIN, termios.tcgetattr(_STDIN))
+            termios.tcsetattr(_STDIN, termios.TCSADRAIN, self._shells_modes)
+            undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+            undo.enter_context(_output_sent_to(self._screen, [_STDOUT, _STDERR]))
+            yield
 
     def _read(self) -> None:
         try:
@@ -189,21 +207,30 @@ def _signals(terminal: _Terminal, crashes: list[BaseException]) -> Iterator[None
 @contextmanager
 def _stray_output_held() -> Iterator[int]:
     """Keep a coroutine app's prints and warnings off its screen, and show them afterwards. Gives the screen's fd."""
-    real = {fd: os.dup(fd) for fd in (_STDOUT, _STDERR) if os.isatty(fd)}
     with tempfile.TemporaryFile() as held:
-        _flush()
-        for fd in real:
-            os.dup2(held.fileno(), fd)
         try:
-            yield real[_STDOUT]
+            with _output_sent_to(held.fileno(), filter(os.isatty, (_STDOUT, _STDERR))) as real:
+                yield real[_STDOUT]
         finally:
-            _flush()
-            for fd, copy in real.items():
-                os.dup2(copy, fd)
-                os.close(copy)
             held.seek(0)
             with suppress(OSError), open(_STDOUT, "wb", closefd=False) as screen:
                 shutil.copyfileobj(held, screen)
+
+
+@contextmanager
+def _output_sent_to(target: int, descriptors: Iterable[int]) -> Iterator[dict[int, int]]:
+    """Point descriptors at `target` inside the block. Gives a copy of each, as it was before."""
+    real = {fd: os.dup(fd) for fd in descriptors}
+    _flush()
+    for fd in real:
+        os.dup2(target, fd)
+    try:
+        yield real
+    finally:
+        _flush()
+        for fd, copy in real.items():
+            os.dup2(copy, fd)
+            os.close(copy)
 
 
 def _flush() -> None:

@@ -96,3 +96,47 @@ def test_it_needs_a_terminal():
     result = subprocess.run([*RUN, NOTEPAD], stdin=subprocess.DEVNULL, capture_output=True, text=True)
     assert (result.returncode, result.stdout) == (1, "")
     assert "needs a terminal" in result.stderr
+
+
+DEBUGGED = """
+import asyncio
+from contextlib import asynccontextmanager
+from curseskit_server import App
+
+def look(secret):
+    breakpoint()
+    return secret
+
+@asynccontextmanager
+async def lifespan(server):
+    yield look(1111 * 2)
+    print("closed", server.port)
+
+async def main(session):
+    session.stdscr.addstr(f"state {session.state}")
+    session.stdscr.noutrefresh()
+    async for key in session:
+        if key.name == "q":
+            break
+        found = look(1111 * 3) if key.name == "l" else await asyncio.to_thread(look, 1111 * 4)
+        session.stdscr.addstr(f", {key} {found}")
+        session.stdscr.noutrefresh()
+
+app = App(function=main, lifespan=lifespan)
+"""
+
+
+async def test_breakpoint_gets_the_terminal_in_a_lifespan_a_session_and_a_thread(tmp_path):
+    (tmp_path / "debugged.py").write_text(DEBUGGED)
+    async with running(*RUN, "debugged:app", cwd=tmp_path, rows=50) as pane:
+        for key, secret, then in [(None, 2222, "state 2222"), ("l", 3333, "2222, l 3333"), ("t", 4444, "3333, t 4444")]:
+            if key:
+                await pane.press(key)
+            await pane.expect("(Pdb)")
+            assert "alternate_on" not in await pane.modes()
+            await pane.press("p secret", "Enter")
+            await pane.expect(f"(Pdb) p secret\n{secret}\n(Pdb)")
+            await pane.press("c", "Enter")
+            assert "(Pdb)" not in await pane.expect(then)
+        await pane.press("q")
+        assert "closed 0" in await pane.expect_put_back(status=0)
