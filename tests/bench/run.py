@@ -45,6 +45,7 @@ class Setup:
     sizes: list
     workloads: list
     only: list | None
+    against: Path | None
 
     def scaled(self, count):
         return max(3, round(count * self.scale))
@@ -52,7 +53,11 @@ class Setup:
     def ours(self, *columns, **options):
         """Our servers for these keys of OURS, not yet started. `options` are those of Curseskit."""
         wanted = [name for name in columns or IN_THE_SERVER if name != "compiled" or COMPILED.exists()]
-        return self._chosen([Curseskit(name, self.folder, **OURS[name] | options) for name in wanted])
+        peers = self._chosen([Curseskit(name, self.folder, **OURS[name] | options) for name in wanted])
+        for name in [peer.name for peer in peers if self.against and peer.name != "compiled"]:
+            peers.append(Curseskit(f"{name}, other", self.folder, **OURS[name] | options))
+            peers[-1].env["PYTHONPATH"] = f"{self.against}:{self.against / 'server'}"
+        return peers
 
     def others(self, programs=None):
         """The servers that give each user a process on a pty: the baseline, and sshd if it is installed."""
@@ -76,6 +81,7 @@ def arguments():
     parser.add_argument("--workload", action="append", choices=STEPPED, help="for `frames`; repeatable")
     parser.add_argument("--small", action="store_true", help="80x24 alone")
     parser.add_argument("--peer", action="append", help="measure only this column; repeatable")
+    parser.add_argument("--against", type=Path, help="another checkout, to measure beside this one")
     parser.add_argument("--json", type=Path, help="also write the figures here")
     parser.add_argument("--docs", action="store_true", help=f"also put the tables into {PAGE.name}, and draw its chart")
     options = parser.parse_args()
@@ -89,7 +95,8 @@ async def run_case(name, options):
     gc.freeze()
     with tempfile.TemporaryDirectory() as folder:
         sizes = SIZES[: 1 if options.small else None]
-        setup = Setup(Path(folder), options.scale, sizes, options.workload or STEPPED, options.peer)
+        against = options.against and options.against.absolute()
+        setup = Setup(Path(folder), options.scale, sizes, options.workload or STEPPED, options.peer, against)
         return await CASES[name].measure(setup)
 
 

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from statistics import median
 from time import perf_counter
 
-from measuring import KEY_GAP, rows_of
+from measuring import KEY_GAP
 from user import User, user_of
 from workloads import sentence
 
@@ -30,19 +30,20 @@ async def measure(setup):
         for peer in peers:
             await stack.enter_async_context(peer)
             opening[peer.name] = lambda name, peer=peer: user_of(peer, name, wait=False)
-        columns = {}
-        for name, session in opening.items():
-            async with session("cat") as printer, session("less") as reader:
-                await printer.seen("ready")
-                await reader.seen("line 000000")
-                columns[name] = {
-                    f"`cat` of {path.stat().st_size / 1e6:.1g} MB": median([await cat(printer) for _ in range(3)]),
-                    "a page in less": median([await page(reader, n) for n in range(1, pages)]),
-                }
-    return {"From a key to the last byte, ms": rows_of(columns)}
+        rows = []
+        for program, label, first, step, rounds in (
+            ("cat", f"`cat` of {path.stat().st_size / 1e6:.1g} MB", "ready", cat, 5),
+            ("less", "a page in less", "line 000000", page, pages),
+        ):
+            users = {name: await stack.enter_async_context(session(program)) for name, session in opening.items()}
+            for user in users.values():
+                await user.seen(first)
+            times = [[await step(user, number) for user in users.values()] for number in range(1, rounds + 1)]
+            rows.append((label, dict(zip(users, map(median, zip(*times, strict=True)), strict=True))))
+    return {"From a key to the last byte, ms": rows}
 
 
-async def cat(user):
+async def cat(user, _number):
     start = perf_counter()
     user.channel.write(b"\n")
     async with asyncio.timeout(60):
@@ -54,7 +55,7 @@ async def cat(user):
 
 
 async def page(user, number):
-    await asyncio.sleep(KEY_GAP)
+    await asyncio.sleep(KEY_GAP / 2)
     start = perf_counter()
     user.channel.write(b" ")
     return 1000 * (await user.seen(f"line {PAGE * number + PAGE - 1:06}") - start)

@@ -52,9 +52,9 @@ async def on_slow_link(peer, seconds):
 async def bytes_a_second(peer, round_trip):
     """The frames of `animation` are all of one size, so this is in proportion to their rate."""
     async with openssh(peer, delay=round_trip / 2) as ssh:
-        await ssh.stdout.readexactly(20_000)
+        await ssh.stdout.readexactly(500_000)  # The first second is not counted, since the link is still being timed.
         total, start = 0, time.monotonic()
-        while (seconds := time.monotonic() - start) < 5:
+        while (seconds := time.monotonic() - start) < 3:
             total += len(await ssh.stdout.read(1 << 20))
         return total / seconds
 
