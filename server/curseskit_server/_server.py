@@ -76,6 +76,11 @@ async def run_server(
         port = outer.enter_context(closing(BoundPort(settings)))
         listener: SSHListener | None = None
         stopped_at = loop.time()
+        if settings.reload and (auth is not None or settings.watched) and (settings.proxy_from or not port.is_local):
+            raise SetupError(
+                "--reload shows tracebacks to users, so it is refused on a server that others can reach; "
+                "listen on 127.0.0.1, or leave out the options that admit more than your own keys"
+            )
         try:
             async with Lobby(apps, settings, metrics, on_crash, files) as lobby:
                 rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)

@@ -70,7 +70,7 @@ def _say(text: str, stream: TextIO | None) -> None:
 def _run(arguments: Sequence[str]) -> int:
     from .._transports.local import run_locally
 
-    return run_locally(plan_local_app(arguments))
+    return run_locally(*plan_local_app(arguments))
 
 
 def _serve(plan: Plan) -> int:

@@ -6,9 +6,8 @@ import shutil
 import textwrap
 from collections.abc import Iterable
 
-from .._config.option import Option, options_of
-from .._config.schema import OPTIONS
-from .._config.settings import App
+from .._config.option import Option
+from .._config.schema import LOCAL_OPTIONS, OPTIONS
 
 _COLUMN = 30
 _GROUPS = (
@@ -37,7 +36,8 @@ _APPS = """\
 APP is one of these. Options come first: all that follows the app is the app's.
   SCRIPT.py [ARGS...]         A curses script, or an installed console script.
   -m MODULE [ARGS...]         A module, run as by python -m.
-  MODULE:FUNCTION             An async def main(session), or a def main(stdscr).
+  MODULE:NAME                 An async def main(session), a def main(stdscr),
+                              or an App.
   --exec COMMAND [ARGS...]    Any program, on a pty of its own.
 """
 
@@ -73,7 +73,7 @@ def help_for(command: str | None) -> str:
     if command == "serve":
         return _SERVE + _APPS + _listed(OPTIONS.values()) + _SERVE_NOTES
     if command == "run":
-        return _RUN + _APPS + _listed(options_of(App).values())
+        return _RUN + _APPS + _listed(LOCAL_OPTIONS.values())
     return _OVERVIEW
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._config.file import read_file
 from .._config.option import options_of
-from .._config.schema import ACCESS, OPTIONS, CommandOptions, Layer
+from .._config.schema import ACCESS, LOCAL_OPTIONS, OPTIONS, CommandOptions, Layer
 from .._config.settings import APP_KINDS, REQUIREMENTS, App, Settings
 from .._config.variables import read_variables
 from .._errors import SetupError
@@ -43,11 +43,11 @@ def plan_server(arguments: Sequence[str], environ: Mapping[str, str]) -> Plan:
     )
 
 
-def plan_local_app(arguments: Sequence[str]) -> App:
-    flags = read_flags(arguments, options_of(App), "run")
+def plan_local_app(arguments: Sequence[str]) -> tuple[App, Settings]:
+    flags = read_flags(arguments, LOCAL_OPTIONS, "run")
     if not flags.chosen(APP_KINDS):
         raise SetupError("name the app to run, as in: curseskit run app.py")
-    return App(**flags.values)
+    return App(**_fields(App, flags.values)), Settings(**_fields(Settings, flags.values))
 
 
 def _first_own_flag(arguments: Sequence[str]) -> str | None:

@@ -26,6 +26,7 @@ class ServerOptions(TypedDict, total=False):
     host_key: str | os.PathLike[str] | None
     fps: float
     workers: int | None
+    reload: bool
     admins: str | os.PathLike[str] | None
     banned_keys: str | os.PathLike[str] | None
     max_sessions: int

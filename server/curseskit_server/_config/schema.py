@@ -33,6 +33,8 @@ class CommandOptions:
 
 
 OPTIONS: dict[str, Option] = options_of(CommandOptions) | options_of(Settings) | options_of(App)
+#: The options of `curseskit run`.
+LOCAL_OPTIONS = options_of(App) | {"reload": OPTIONS["reload"]}
 
 
 @dataclass

@@ -92,6 +92,7 @@ class Settings:
     workers: int | None = _serving(
         None, kinds.whole(1, 256), "Serve from this many processes. SIGUSR2 replaces them with ones on new code."
     )
+    reload: bool = _serving(False, kinds.SWITCH, "Restart a coroutine app in the open terminals when its files change.")
 
     admins: Path | None = _access(None, FILE, "Keys that may watch, `admin kick ID` and `admin wall TEXT`.")
     banned_keys: Path | None = _access(None, FILE, "Keys that are refused, and whose sessions are ended.")

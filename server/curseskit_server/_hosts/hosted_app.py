@@ -73,6 +73,10 @@ class HostedApp:
             self._host = host
         return self._host
 
+    def another(self, app: App) -> HostedApp:
+        """A new version of this app, for the same server."""
+        return HostedApp(self.name, app, self._files, self._on_crash)
+
     def _make_host(self) -> Host:
         host = make_host(self.app, self._files)
         host.on_shared_crash = self._on_crash

@@ -20,6 +20,7 @@ from .._config.settings import App, Settings
 from .._errors import CLOSING, Refusal, SetupError
 from .._hosts.app_objects import find_app
 from .._hosts.hosted_app import HostedApp, deferrable
+from .._hosts.reloading import Reloader
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
 from .attachment import Attachment
@@ -78,10 +79,13 @@ class Lobby:
             if name in _COMMANDS or name.split() != [name]:
                 raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
         files = self._files.with_those_of(self._settings, apps.values())
-        deferred = deferrable(apps)
+        deferred = () if self._settings.reload else deferrable(apps)
         for name, app in apps.items():
             on_crash = partial(self._shared_task_crashed, name)
             self._hosted[name] = HostedApp(name, app, files, on_crash, deferred=name in deferred)
+        if self._settings.reload:
+            self._reloader = Reloader(self._apps, self._hosted)
+            self._hosted |= self._reloader.apps
         if len(self._apps) > 1 or self._settings.watchers:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:
@@ -107,6 +111,8 @@ class Lobby:
         """Start the hosts and enter the lifespans, before anybody is admitted. They last until every app has ended."""
         for hosted in self._hosted.values():
             await self._serving.enter_async_context(hosted.serving(server))
+        if self._settings.reload:
+            await self._serving.enter_async_context(self._reloader.watching())
 
     async def __aexit__(self, *_exception: object) -> None:
         self._closing = True

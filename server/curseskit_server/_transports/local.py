@@ -32,14 +32,14 @@ _STDIN, _STDOUT, _STDERR = 0, 1, 2
 _TIME_TO_ANSWER = 1.0
 
 
-def run_locally(app: App) -> int:
+def run_locally(app: App, settings: Settings) -> int:
     """Run an app of any kind to its end, and return its status. Ctrl-\\ stops one that will not end."""
     if not (os.isatty(_STDIN) and os.isatty(_STDOUT)):
         raise SetupError("`curseskit run` needs a terminal, but its input or output is redirected.")
     crashes: list[BaseException] = []
     with _unlogged(), _stray_output_held() as screen:
         try:
-            status = asyncio.run(_run(app, screen, crashes))
+            status = asyncio.run(_run(app, settings, screen, crashes))
         except KeyboardInterrupt:
             status = 128 + signal.SIGINT
     for crash in crashes:
@@ -47,7 +47,7 @@ def run_locally(app: App) -> int:
     return status
 
 
-async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
+async def _run(app: App, settings: Settings, screen: int, crashes: list[BaseException]) -> int:
     terminal = _Terminal(screen)
     rows, cols = terminal.size()
     request = Request(
@@ -60,7 +60,7 @@ async def _run(app: App, screen: int, crashes: list[BaseException]) -> int:
         shows_crashes=True,
     )
     with debugger_given(terminal.given_back), ExitStack() as outlasting_the_session:
-        async with Lobby({"app": app}, Settings(), Metrics(), lambda _, error: crashes.append(error)) as lobby:
+        async with Lobby({"app": app}, settings, Metrics(), lambda _, error: crashes.append(error)) as lobby:
             await lobby.open(Server(host="", port=0, fingerprint="", metrics_port=None, _lobby=lobby, _listener=None))
             outlasting_the_session.enter_context(_raw_mode())
             outlasting_the_session.enter_context(_signals(terminal, crashes))
@@ -129,7 +129,7 @@ class _Terminal:
         with ExitStack() as undo:
             if isinstance(attachment := self._handler, Attachment) and (session_io := attachment.session_io):
                 attachment.detach()
-                undo.callback(lambda: attachment.gone or attachment.own(session_io))
+                undo.callback(lambda: None if attachment.gone else attachment.own(session_io))
                 self.pause_reading()
                 undo.callback(self.resume_reading)
             undo.callback(termios.tcsetattr, _STDIN, termios.TCSADRAIN, termios.tcgetattr(_STDIN))

@@ -90,7 +90,7 @@ def test_every_option_is_a_flag_a_variable_and_a_key(plan, name):
 def test_all_that_follows_the_app_is_the_apps(plan, flags, app):
     made = plan(flags)
     assert (made.apps, made.settings, made.process.guests) == (app, Settings(), False)
-    assert plan_local_app(flags.split()) == app
+    assert plan_local_app(flags.split())[0] == app
 
 
 def test_help_is_ours_only_before_the_app(plan):

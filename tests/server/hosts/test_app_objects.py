@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import sys
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 import pytest
 
@@ -126,7 +127,7 @@ async def test_the_lifespan_encloses_every_session():
 @asynccontextmanager
 async def cannot_open(server):
     async with asyncio.TaskGroup():
-        yield open("/nonexistent/board.db")
+        yield Path("/nonexistent/board.db").read_text()
 
 
 @asynccontextmanager
@@ -180,7 +181,7 @@ async def test_a_background_task_that_dies_is_logged_and_the_state_stays_open(ca
             state[0] = "closed"
 
     with pytest.raises(AssertionError, match="no more ticks"):
-        async with launch(App(function=shows_state, lifespan=lifespan)) as terminal:
+        async with launch(App(function=shows_state, lifespan=lifespan)):
             await until(lambda: "crash" in caplog.text and "no more ticks" in caplog.text)
             assert state == ["open"]
             state.append("checked")
