@@ -22,6 +22,7 @@ from ._telemetry.log import event
 if TYPE_CHECKING:
     from ._sessions.lobby import Lobby
     from ._transports.ssh.library import asyncssh
+    from ._workers.worker import Worker
 
 #: How long clients have, when the server stops, to take the output that restores their terminals.
 RESTORE_TIME: Final = 2.0
@@ -35,7 +36,7 @@ def serve(
     `app` is a function, a script's path, "MODULE:FUNCTION", an App, or a mapping of names to those; None is the demos.
     Without `auth` only your own keys in ~/.ssh get in, except that the demos on loopback are open. `options` are the
     server's options of `curseskit serve`, as in `port=0` or `max_sessions=100`. An app's own, such as `env` and `home`,
-    are given to App.
+    are given to App. The server runs in the calling process, so `workers` may be no more than 1.
 
     Leaving the block stops accepting, waits up to `drain_timeout` for users to finish unless it is left by an
     exception or is cancelled, and then restores every terminal and closes.
@@ -53,27 +54,38 @@ async def run_server(
     host_key: asyncssh.SSHKey | None = None,
     on_crash: Callable[[str | None, BaseException], None] | None = None,
     config_file: Path | None = None,
+    worker: Worker | None = None,
 ) -> AsyncIterator[Server]:
     """`serve`, with what the command and the test client need too.
 
     `host_key` is a key that is in no file, `on_crash` is called for each crash with its user, and `config_file` is
-    kept from sandboxes.
+    kept from sandboxes. A `worker` has its port, its host key and /metrics from its supervisor.
     """
     # Imported here, since they take most of the time that importing the package would.
+    from ._cluster.hub import HubBus
     from ._network.metrics_endpoint import serve_metrics
     from ._network.port import BoundPort
     from ._sessions.lobby import Lobby
     from ._telemetry.metrics import Metrics
     from ._transports.ssh.host_key import default_host_key_path, load_host_key
+    from ._transports.ssh.library import asyncssh
     from ._transports.ssh.listener import SSHListener
 
     check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
-    settings, apps, metrics = Settings(**options), _apps(app, args), Metrics()
+    settings, apps, metrics = Settings(**options), _apps(app, args), worker.metrics if worker else Metrics()
+    if (settings.workers or 1) > 1 and not worker:
+        raise SetupError(
+            "serve() runs in the calling process and cannot copy it to others; use the command `curseskit serve "
+            f"--workers {settings.workers} MODULE:APP`, or run this program several times with cluster=URL"
+        )
+    # The supervisor logs the start and the stop of a server with workers.
+    level = logging.DEBUG if worker else logging.INFO
     files = _server_files(None if host_key or settings.host_key else default_host_key_path(), auth, config_file)
     loop = asyncio.get_running_loop()
     raise_open_file_limit()
     async with AsyncExitStack() as outer:
-        port = outer.enter_context(closing(BoundPort(settings)))
+        port = outer.enter_context(closing(worker.port if worker else BoundPort(settings)))
+        bus, other_workers = (HubBus(worker.sockets.bus), worker.other_workers) if worker else (None, None)
         listener: SSHListener | None = None
         stopped_at = loop.time()
         if settings.reload and (auth is not None or settings.watched) and (settings.proxy_from or not port.is_local):
@@ -82,13 +94,18 @@ async def run_server(
                 "listen on 127.0.0.1, or leave out the options that admit more than your own keys"
             )
         try:
-            async with Lobby(apps, settings, metrics, on_crash, files) as lobby:
+            async with Lobby(apps, settings, metrics, on_crash, files, bus, other_workers) as lobby:
                 rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)
                 if rules.open and not port.is_local:
                     _warn_of_unconfined_commands(lobby.apps)
-                host_key = host_key or load_host_key(settings.host_key)
+                if rules.banned:
+                    await outer.enter_async_context(rules.banned.followed(lobby.operators.ban))
                 metrics_port = None
-                if settings.metrics_port is not None:
+                if worker:
+                    worker.admits, metrics_port = rules.name, worker.briefing.metrics_port
+                    host_key = asyncssh.import_private_key(worker.briefing.host_key)
+                host_key = host_key or load_host_key(settings.host_key)
+                if settings.metrics_port is not None and not worker:
                     address = settings.metrics_host, settings.metrics_port
                     metrics_port = await outer.enter_async_context(
                         serve_metrics(
@@ -107,10 +124,17 @@ async def run_server(
                     )
                     await lobby.open(server)
                     listener.start_accepting()
-                    event("listening", host=server.host, port=server.port, admits=rules.name, metrics_port=metrics_port)
+                    event(
+                        "listening",
+                        level=level,
+                        host=server.host,
+                        port=server.port,
+                        admits=rules.name,
+                        metrics_port=metrics_port,
+                    )
                     yield server
                     listener.stop_accepting()
-                    await _drain(lobby, settings.drain_timeout, metrics.sessions)
+                    await _drain(lobby, settings.drain_timeout, metrics.sessions, level)
                 finally:
                     listener.stop_accepting()
                     listener.closing = True
@@ -119,7 +143,7 @@ async def run_server(
         finally:
             if listener:
                 await listener.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
-                event("stopped")
+                event("stopped", level=level)
 
 
 def _server_files(default_host_key: Path | None, auth: Auth | None, config_file: Path | None) -> ServerFiles:
@@ -137,9 +161,9 @@ def _warn_of_unconfined_commands(apps: Mapping[str, App]) -> None:
             event("unconfined", level=logging.WARNING, app=name, reason=reason, advice="add --isolation sandbox")
 
 
-async def _drain(lobby: Lobby, seconds: float, sessions: int) -> None:
+async def _drain(lobby: Lobby, seconds: float, sessions: int, level: int) -> None:
     if seconds:
-        event("draining", sessions=sessions, seconds=seconds)
+        event("draining", level=level, sessions=sessions, seconds=seconds)
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await lobby.emptied()

@@ -11,11 +11,13 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from types import FrameType
 
 from .._telemetry.log import event
+from .._workers.control import HURRY
 
+#: Makes a supervisor replace its workers with ones on the present code.
+REPLACE = signal.SIGUSR2
 #: Seconds for ending every session once draining is over. The count restarts while terminals are still being restored.
 ENDING_TIME = 9.0
 #: Seconds for atexit callbacks and leftover threads, once the server has closed.
@@ -69,42 +71,68 @@ def keep_ctrl_c_immediate() -> None:
         signal.signal(signal.SIGINT, lambda number, frame: signal.default_int_handler(number, frame))
 
 
-class StopSignals:
-    """The first signal sets `stop`. A later one cancels the listening task, to cut the wait for users short."""
+def stop_signals() -> list[signal.Signals]:
+    """The signals that stop a server. SIGHUP is not among them if the server was started with nohup."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGTERM, signal.SIGINT, *hangup]
 
-    def __init__(self, deadline: Deadline, drain_timeout: float) -> None:
+
+class StopSignals:
+    """The first signal sets `stop`. A later one cancels the listening task, to cut the wait for users short.
+
+    In a worker only HURRY cuts the wait short, and the supervisor does the logging.
+    """
+
+    def __init__(self, deadline: Deadline, drain_timeout: float, *, in_worker: bool) -> None:
         self.stop = asyncio.Event()
         self.cut_short = False
         self._deadline = deadline
         self._drain_timeout = drain_timeout
+        self._in_worker = in_worker
+        self._level = logging.DEBUG if in_worker else logging.INFO
+        self._loop, self._task = asyncio.get_running_loop(), asyncio.current_task()
         self._heard = 0
 
     def listen(self) -> None:
-        loop, task = asyncio.get_running_loop(), asyncio.current_task()
-        assert task is not None
+        loop = self._loop
         signal.signal(_NUDGE, lambda number, frame: None)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
-                continue  # The server was started with nohup.
-            loop.add_signal_handler(number, self._on_the_loop, number, task)
+        if signal.getsignal(REPLACE) == signal.SIG_DFL:  # By default it would kill the process.
+            loop.add_signal_handler(REPLACE, self._cannot_replace)
+        for number in stop_signals() + [HURRY] * self._in_worker:
+            loop.add_signal_handler(number, self._on_the_loop, number)
             # The loop still hears of the signal, through its wakeup pipe. This runs even if an app blocks the loop.
-            signal.signal(number, partial(self._at_once, task))
+            signal.signal(number, self._at_once)
         # Threads that wake the loop can fill that pipe, so `_at_once` tells the loop too, and a full one is no fault.
         signal.set_wakeup_fd(signal.set_wakeup_fd(-1), warn_on_full_buffer=False)
 
-    def _at_once(self, task: asyncio.Task[object], number: int, frame: FrameType | None) -> None:
-        self._heard += 1
-        self._deadline.set((0 if self._heard > 1 else self._drain_timeout) + ENDING_TIME, 1)
-        with suppress(RuntimeError):  # The loop has closed.
-            task.get_loop().call_soon_threadsafe(self._on_the_loop, signal.Signals(number), task)
+    def stop_now(self) -> None:
+        """Stop, and wait for no user."""
+        self.stop.set()
+        self._deadline.set(ENDING_TIME, 1)
+        if self._task and self._drain_timeout and not self.cut_short:
+            self.cut_short = True
+            self._task.cancel()
 
-    def _on_the_loop(self, number: signal.Signals, task: asyncio.Task[object]) -> None:
-        if not self.stop.is_set():
-            event("signal", name=number.name, action="stop")
+    def _hurries(self, number: int) -> bool:
+        return number == HURRY if self._in_worker else self._heard > 1
+
+    def _at_once(self, number: int, frame: FrameType | None) -> None:
+        self._heard += 1
+        self._deadline.set((0 if self._hurries(number) else self._drain_timeout) + ENDING_TIME, 1)
+        with suppress(RuntimeError):  # The loop has closed.
+            self._loop.call_soon_threadsafe(self._on_the_loop, signal.Signals(number))
+
+    def _on_the_loop(self, number: signal.Signals) -> None:
+        if self._hurries(number):
+            if self._drain_timeout and not self.cut_short:
+                event("signal", level=self._level, name=number.name, action="stop_now")
+            self.stop_now()
+        elif not self.stop.is_set():
+            event("signal", level=self._level, name=number.name, action="stop")
             self.stop.set()
             # An exception meant for a blocking app may have struck in _at_once.
             self._deadline.set(self._drain_timeout + ENDING_TIME, 1)
-        elif self._heard > 1 and self._drain_timeout and not self.cut_short:
-            event("signal", name=number.name, action="stop_now")
-            self.cut_short = True
-            task.cancel()
+
+    def _cannot_replace(self) -> None:
+        reason = "only the supervisor of --workers can replace the code"
+        event("signal", level=self._level, name=REPLACE.name, action="ignore", reason=reason)

@@ -158,16 +158,20 @@ class Attachment:
         self.viewer.restore()
         self.regulate_input()
 
-    def show_notice(self, notice: Notice, seconds: float) -> None:
-        """Show a notice over the screen for a while, or outside full-screen mode add it to the text."""
+    def show_notice(self, notice: Notice, seconds: float) -> bool:
+        """Show a notice over the screen for a while, or outside full-screen mode add it to the text.
+
+        Returns False if this process draws nothing for the client, as for a command or a terminal that it relays.
+        """
         if self._scheduler is None:
-            return
+            return False
         if self._notice_timer:
             self._notice_timer.cancel()
         self._notice_timer = self._loop.call_later(seconds, self._set_notice, None)
         self._set_notice(notice)
         can_insert = "il" in self.terminfo.strings
         self._scheduler.interject(self.viewer, lambda printed: notice.among(printed, self.viewer.size, can_insert))
+        return True
 
     def _set_notice(self, notice: Notice | None) -> None:
         self.viewer.notice = notice

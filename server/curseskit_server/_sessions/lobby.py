@@ -17,15 +17,18 @@ from .._cluster.topics import Topics
 from .._cluster.valkey_bus import ValkeyBus
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings
-from .._errors import CLOSING, Refusal, SetupError
+from .._errors import BANNED, CLOSING, Refusal, SetupError
 from .._hosts.app_objects import find_app
 from .._hosts.hosted_app import HostedApp, deferrable
 from .._hosts.reloading import Reloader
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
+from .admin import NOT_AN_ADMIN, run_admin_command
 from .attachment import Attachment
 from .command_line import CommandCall, find_command
 from .directory import Directory
+from .operators import Operators
+from .quota import OtherWorkers
 from .recording import Archive
 from .refusal import INTERNAL_ERROR, RefusalLog, Refused, refuse_if
 from .registry import Registry
@@ -53,10 +56,12 @@ class Lobby:
         on_crash: Callable[[str | None, BaseException], None] | None = None,
         files: ServerFiles = ServerFiles(),  # noqa: B008 (it is frozen)
         bus: Bus | None = None,
+        other_workers: OtherWorkers | None = None,
     ) -> None:
         """`on_crash` is told of each crash with its user, or with None if it belongs to no one session.
 
         `bus` joins this process to others, in place of the connection to Valkey that `settings` may ask for.
+        `other_workers` have sessions that count toward the same limits.
         """
         self._on_crash = on_crash
         self._files = files
@@ -66,6 +71,9 @@ class Lobby:
         self._metrics = metrics
         self._hosted: dict[str, HostedApp] = {}
         self._closing = False
+        self._other_workers = other_workers
+        #: The first words of the server's own commands.
+        self._reserved = ("admin", *_COMMANDS) if settings.admins else _COMMANDS
         self.node = Node(bus or (ValkeyBus(settings.cluster, metrics) if settings.cluster else None))
         self._rosters = Rosters(self.node)
         self.topics = Topics(self.node, self._rosters)
@@ -76,8 +84,9 @@ class Lobby:
         apps = {name: find_app(app) for name, app in self._apps.items()}
         what, first_words = ("an app", apps) if len(apps) > 1 else ("a command", next(iter(apps.values())).commands)
         for name in first_words:
-            if name in _COMMANDS or name.split() != [name]:
-                raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(_COMMANDS)}")
+            if name in self._reserved or name.split() != [name]:
+                taken = ", ".join(self._reserved)
+                raise SetupError(f"{what} cannot be named {name!r}: use one word other than {taken}")
         files = self._files.with_those_of(self._settings, apps.values())
         deferred = () if self._settings.reload else deferrable(apps)
         for name, app in apps.items():
@@ -86,7 +95,7 @@ class Lobby:
         if self._settings.reload:
             self._reloader = Reloader(self._apps, self._hosted)
             self._hosted |= self._reloader.apps
-        if len(self._apps) > 1 or self._settings.watchers:
+        if len(self._apps) > 1 or self._settings.watched:
             import_module(".menu", __package__)  # imported later, it would stall every session at the first menu
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(self.node)
@@ -95,7 +104,7 @@ class Lobby:
                 archive = Archive(self._settings.record, self._settings.record_max_bytes)
                 stack.push_async_callback(archive.close)
             self._serving = await stack.enter_async_context(AsyncExitStack())
-            self._registry = Registry(self._settings, self._metrics, self.refusals, archive)
+            self._registry = Registry(self._settings, self._metrics, self.refusals, archive, self._other_workers)
             self._registry.on_crash = self._crashed
             self._registry.topics = self.topics
             if not self.node.alone:
@@ -104,6 +113,7 @@ class Lobby:
             self.directory = Directory(self.node, self._rosters, self._registry)
             stack.callback(self.directory.close)
             self._sessions = SessionRoutes(self, self.node, self._registry, self.directory, self._settings)
+            self.operators = Operators(self._registry, self.node)
             self._stack = stack.pop_all()
         return self
 
@@ -127,7 +137,7 @@ class Lobby:
     def banner(self) -> str | None:
         """What users are told before they log in."""
         notices = []
-        if self._settings.watchers:
+        if self._settings.watched:
             notices.append("Sessions on this server may be watched by its operators.\n")
         if self._settings.record:
             notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
@@ -166,6 +176,8 @@ class Lobby:
             raise Refused(_NOT_A_WATCHER)
         if word == "sessions":
             self._sessions.list_sessions(attachment, arguments)
+        elif word == "admin" and word in self._reserved:
+            self._administer(attachment)
         elif word not in _COMMANDS and (call := find_command(request, self._hosted)):
             self._run_command(attachment, call)
         elif request.term is None:
@@ -210,6 +222,12 @@ class Lobby:
         refuse_if(self._registry.room_to_start(attachment))
         self._registry.start_command(attachment, call)
 
+    def _administer(self, attachment: Attachment) -> None:
+        if not attachment.request.admin_key:
+            raise Refused(NOT_AN_ADMIN)
+        self._registry.count_as_watcher(attachment)
+        self.follow_later(attachment, partial(run_admin_command, self.operators, attachment))
+
     # What several routes share.
 
     def ask(
@@ -249,6 +267,8 @@ class Lobby:
         """Count a terminal, and take it where a route leads."""
         with self._routing(attachment):
             self._registry.enter(attachment)
+            if self.operators.is_banned(attachment.request):
+                raise Refused(BANNED)
             route(attachment)
 
     def follow_later(self, attachment: Attachment, route: Callable[[], Coroutine[None, None, None]]) -> None:

@@ -20,7 +20,7 @@ from .._telemetry.metrics import Metrics
 from .attachment import Attachment
 from .command_line import CommandCall
 from .command_streams import CommandStreams
-from .quota import Quota
+from .quota import OtherWorkers, Quota
 from .recording import Archive
 from .refusal import RefusalLog
 from .running_app import RunningApp
@@ -47,13 +47,22 @@ class _Stay:
 class Registry:
     """Knows which terminal owns or watches which running app, and applies the limits on their number and time."""
 
-    def __init__(self, settings: Settings, metrics: Metrics, refusals: RefusalLog, archive: Archive | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        metrics: Metrics,
+        refusals: RefusalLog,
+        archive: Archive | None,
+        others: OtherWorkers | None,
+    ) -> None:
         self.sessions: dict[str, RunningApp] = {}
         #: The clients that run a command, by the id of the run. Dismissing one ends its command.
         self.commands: dict[str, Attachment] = {}
         self.on_crash: Callable[[str, BaseException], None] | None = None
         #: Called when a session begins to linger, with True, and when it does so no more.
         self.on_lingering: Callable[[RunningApp, bool], None] = lambda _session, _lingers: None
+        #: Called with each terminal that begins to own or watch a session.
+        self.on_join: Callable[[Attachment], object] | None = None
         self.topics: Topics | None = None
         #: The random bytes in a session's id. Processes do not compare their ids, so among several they are longer.
         self.id_bytes = 4
@@ -65,7 +74,7 @@ class Registry:
         self._refusals = refusals
         self._archive = archive
         self._loop = asyncio.get_running_loop()
-        self._quota = Quota(settings)
+        self._quota = Quota(settings, others=others)
         #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
         self._ending = Quota(settings, spare=SPARE_ENDING)
         self._stays: dict[Attachment, _Stay] = {}
@@ -80,6 +89,9 @@ class Registry:
     @property
     def terminals(self) -> int:
         return len(self._stays)
+
+    def attachments(self) -> list[Attachment]:
+        return list(self._stays)
 
     def of_key(self, fingerprint: str | None) -> list[RunningApp]:
         """A key's running sessions: those that linger come first, and then those typed in most recently."""
@@ -170,7 +182,7 @@ class Registry:
         collector().session_started()
         if fingerprint := attachment.request.fingerprint:
             self._by_key.setdefault(fingerprint, []).append(session)
-        self._log("session_started", session, attachment)
+        self._joined("session_started", session, attachment)
         return session
 
     def start_command(self, attachment: Attachment, call: CommandCall) -> None:
@@ -197,15 +209,21 @@ class Registry:
         session.take_over(attachment)
         self._check_time(attachment)
         self._count()
-        self._log("session_reattached", session, attachment)
+        self._joined("session_reattached", session, attachment)
 
     def watch(self, attachment: Attachment, session: RunningApp) -> None:
         self._stays[attachment].watches = session
         session.watchers += (attachment,)
         attachment.watch(session.session_io.scheduler)
-        self._log("watch_started", session, attachment)
+        self._joined("watch_started", session, attachment)
 
     # Leaving.
+
+    def end(self, session: RunningApp, reason: str, message: str) -> None:
+        """Stop an app without letting it linger, and dismiss its owner. `reason` is for the log."""
+        self._stop(session, reason)
+        if session.owner:
+            session.owner.dismiss(1, message)
 
     def dismiss_all(self) -> None:
         for session in self.sessions.values():
@@ -311,7 +329,9 @@ class Registry:
         else:
             self.empty.clear()
 
-    def _log(self, name: str, session: RunningApp, attachment: Attachment) -> None:
+    def _joined(self, name: str, session: RunningApp, attachment: Attachment) -> None:
+        if self.on_join:
+            self.on_join(attachment)
         request, (rows, cols) = attachment.request, attachment.viewer.size
         event(
             name,

@@ -33,8 +33,7 @@ class Server:
     @property
     def ssh_command(self) -> str:
         """The command that connects to this server from the same machine."""
-        host = "localhost" if self.host in ("127.0.0.1", "0.0.0.0", "::", "") else self.host
-        return f"ssh {host}" if self.port == 22 else f"ssh -p {self.port} {host}"
+        return ssh_command(self.host, self.port)
 
     async def publish(self, topic: str, data: object) -> None:
         """Send a value to the members of a topic in every process, as a `Message` whose `sender` is None.
@@ -46,3 +45,23 @@ class Server:
     async def sessions(self) -> list[SessionInfo]:
         """The running sessions of every process, the oldest first. A process has two seconds to answer."""
         return [each.session for each in await self._lobby.directory.find()]
+
+    async def kick(self, session_id: str) -> bool:
+        """End the session or command with this id, in whichever process it runs. Returns whether there was one.
+
+        Its user is told that an operator has ended it, and it does not linger.
+        """
+        return await self._lobby.operators.kick(session_id)
+
+    async def broadcast(self, text: str) -> int:
+        """Show a notice for a few seconds on every terminal of every process. Returns the number of terminals.
+
+        Control characters are shown as text. Raises ValueError unless there are 1 to 500 characters.
+        """
+        return await self._lobby.operators.broadcast(text)
+
+
+def ssh_command(host: str, port: int) -> str:
+    """The command that connects from the same machine to a server that listens at this address."""
+    host = "localhost" if host in ("127.0.0.1", "0.0.0.0", "::", "") else host
+    return f"ssh {host}" if port == 22 else f"ssh -p {port} {host}"

@@ -1,0 +1,108 @@
+"""What operators do to sessions: kick one, show everybody a notice, and end those of a banned key."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from curseskit._internal import Notice
+
+from .._cluster.node import Node
+from .._errors import BANNED
+from .._telemetry.log import event, printable
+from .registry import Registry
+from .transport import Request
+
+MAX_NOTICE_LENGTH: Final = 500
+#: A notice stays on a screen for this many seconds, and one more for each _CHARACTERS_A_SECOND of its text.
+NOTICE_TIME: Final = 5.0
+_CHARACTERS_A_SECOND: Final = 25
+
+_KICKED: Final = "An operator has ended this session."
+
+
+class Operators:
+    """Carries out operators' acts in this process, and asks every other process of the server to do so too."""
+
+    def __init__(self, registry: Registry, node: Node) -> None:
+        self._registry = registry
+        self._node = node
+        self._banned: frozenset[str] = frozenset()
+        node.answer("kick", self._kick_here)
+        node.answer("broadcast", self._broadcast_here)
+
+    async def kick(self, session_id: str, admin: Request | None = None) -> bool:
+        """End a session wherever it runs, and return whether there was one. `admin` is None for a call from code."""
+        if not isinstance(session_id, str):
+            raise TypeError(f"kick() takes a session's id, which is a str, not {type(session_id).__name__}")
+        found = None
+        try:
+            found = True in await self._node.ask("kick", session_id[:100])
+        finally:  # An admin who disconnects at once is logged all the same.
+            _log_act("kick", admin, session=session_id, found=found)
+        return found
+
+    async def broadcast(self, text: str, admin: Request | None = None) -> int:
+        """Show a notice on every terminal, and return their number. Raises ValueError if it is empty or too long."""
+        if not isinstance(text, str):
+            raise TypeError(f"a notice is a str, not {type(text).__name__}")
+        text = " ".join(text.split())
+        if not 0 < len(text) <= MAX_NOTICE_LENGTH:
+            raise ValueError(f"a notice needs 1 to {MAX_NOTICE_LENGTH} characters, and this has {len(text)}")
+        terminals = None
+        try:
+            terminals = sum(each for each in await self._node.ask("broadcast", text) if isinstance(each, int))
+        finally:
+            _log_act("broadcast", admin, text=text, terminals=terminals)
+        return terminals
+
+    def tell_everyone_who_comes(self, text: str) -> None:
+        """Show a notice to this process's terminals, and to each one that joins a session here later."""
+        self._broadcast_here(text)
+        notice, seconds = _notice(text)
+        self._registry.on_join = lambda attachment: attachment.show_notice(notice, seconds)
+
+    def is_banned(self, request: Request) -> bool:
+        return not self._banned.isdisjoint(request.signers.split())
+
+    def ban(self, fingerprints: frozenset[str]) -> None:
+        """Replace the banned keys, and end all that they have in this process."""
+        self._banned = fingerprints
+        for session in self._registry.sessions.values():
+            if session.running and self.is_banned(request := session.request):
+                event("ban", session=session.id, user=request.user, key=request.fingerprint, by="banned_keys")
+                self._registry.end(session, BANNED.reason, BANNED.message)
+        for attachment in self._registry.attachments():
+            if self.is_banned(request := attachment.request):
+                event("ban", user=request.user, key=request.fingerprint, by="banned_keys")
+                attachment.dismiss(1, BANNED.message)
+
+    def _kick_here(self, session_id: str) -> bool:
+        if command := self._registry.commands.get(session_id):
+            command.dismiss(1, _KICKED)
+            return True
+        session = self._registry.sessions.get(session_id)
+        if session is None or not session.running:
+            return False
+        self._registry.end(session, "kicked", _KICKED)
+        return True
+
+    def _broadcast_here(self, text: str) -> int:
+        notice, seconds = _notice(text)
+        return sum(attachment.show_notice(notice, seconds) for attachment in self._registry.attachments())
+
+
+def _notice(text: str) -> tuple[Notice, float]:
+    """A notice with its controls spelt out, and the seconds for which it is shown."""
+    if not isinstance(text, str):  # It may come from another process.
+        raise TypeError
+    text = printable(text, MAX_NOTICE_LENGTH)
+    return Notice(text), NOTICE_TIME + min(len(text), MAX_NOTICE_LENGTH) / _CHARACTERS_A_SECOND
+
+
+def _log_act(name: str, admin: Request | None, **fields: str | int | None) -> None:
+    who = (
+        {"by": "admin", "user": admin.user, "key": admin.admin_key, "address": admin.address}
+        if admin
+        else {"by": "code"}
+    )
+    event(name, **fields, **who)  # type: ignore[arg-type]

@@ -1,0 +1,83 @@
+"""The process that holds the port, the log and /metrics for its workers. It imports no app."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .._cluster.hub import Hub
+from .._config.settings import Settings
+from .._network.limits import raise_open_file_limit
+from .._network.metrics_endpoint import serve_metrics
+from .._network.port import BoundPort
+from .._telemetry.log import event
+from .._telemetry.metrics import Metrics
+from .._transports.ssh.host_key import load_host_key
+from .control import Briefing
+from .figures import add_up, for_prometheus, snapshot
+from .limits import Ledger
+from .pool import Pool
+from .process import Recipe
+
+if TYPE_CHECKING:
+    from prometheus_client import Metric
+
+
+@dataclass(kw_only=True)
+class Supervisor:
+    """A server whose workers have all started."""
+
+    port: int
+    fingerprint: str
+    pool: Pool
+
+
+@asynccontextmanager
+async def supervise(
+    command: Sequence[str], settings: Settings, write_log: Callable[[bytes], None]
+) -> AsyncIterator[Supervisor]:
+    """Serve with workers that each run `command`, and drain them when the block is left. Raises SetupError."""
+    raise_open_file_limit()
+    metrics = Metrics()
+    pool: Pool | None = None
+
+    async def gather() -> Iterable[Metric]:
+        workers = await pool.figures() if pool else []
+        return for_prometheus(add_up([snapshot(metrics), workers]))
+
+    async with AsyncExitStack() as stack:
+        port = stack.enter_context(closing(BoundPort(settings)))
+        host_key = load_host_key(settings.host_key)
+        hub = await stack.enter_async_context(Hub(settings.cluster, metrics))
+        metrics_port = None
+        if settings.metrics_port is not None:
+            address = settings.metrics_host, settings.metrics_port
+            metrics_port = await stack.enter_async_context(
+                serve_metrics(metrics, *address, lambda: bool(pool and pool.healthy), settings.proxy_from, gather)
+            )
+        briefing = Briefing(
+            os.getpid(), port.number, port.is_local, metrics_port, host_key.export_private_key().decode()
+        )
+        ledger = Ledger(port.admission)
+        pool = Pool(
+            Recipe(command=command, briefing=briefing, ledger=ledger, hub=hub, write_log=write_log), settings, port
+        )
+        try:
+            admits = await pool.start()
+            event(
+                "listening",
+                host=settings.host,
+                port=port.number,
+                admits=admits,
+                metrics_port=metrics_port,
+                workers=settings.workers,
+            )
+            yield Supervisor(port=port.number, fingerprint=host_key.get_fingerprint(), pool=pool)
+            if settings.drain_timeout:
+                event("draining", sessions=ledger.sessions, seconds=settings.drain_timeout)
+        finally:
+            await pool.stop()
+        event("stopped")
