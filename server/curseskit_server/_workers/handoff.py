@@ -53,7 +53,7 @@ class Handoff:
 
     def take_back(self) -> list[socket.socket]:
         """Empty the queue."""
-        connections = []
+        connections: list[socket.socket] = []
         while True:
             try:
                 connection = _receive(self.workers_end)

@@ -165,8 +165,7 @@ class Pool:
         ready = [task for worker, task in self._running.items() if worker.ready.done()]
         for worker in self._running:
             self._dismiss(worker, self._drain_timeout)
-        if tasks := [*tasks, *self._running.values()]:
-            await asyncio.wait(tasks)
+        await asyncio.gather(*tasks, *self._running.values(), return_exceptions=True)
         self._checking.cancel()
         self.stopped_cleanly = not any(task.result() for task in ready)
 

@@ -26,6 +26,6 @@ _TOO_MANY_CONNECTIONS, _NO_MORE_AUTH_METHODS, _CONNECTION_LOST, _BY_APPLICATION 
 def disconnect_code(refusal: Refusal) -> int:
     if refusal in (BUSY, NO_FILES, TOO_OFTEN):
         return _TOO_MANY_CONNECTIONS
-    if refusal in (TOO_MANY_ATTEMPTS, NO_USER, BANNED):
+    if refusal in (TOO_MANY_ATTEMPTS, NO_USER):
         return _NO_MORE_AUTH_METHODS
-    return _BY_APPLICATION if refusal is CLOSING else _CONNECTION_LOST
+    return _BY_APPLICATION if refusal in (CLOSING, BANNED) else _CONNECTION_LOST
