@@ -12,16 +12,23 @@ from typing import Any
 from curseskit_server import App, SetupError
 from curseskit_server._internal import AppInFolder, Servable, fresh_modules, to_app
 
+__tracebackhide__ = True
+
 #: Whatever `serve` takes, or a command with its arguments.
 Launchable = Servable | Sequence[str | os.PathLike[str]]
 
 
-def servable(app: Launchable, cwd: str | os.PathLike[str] | None, isolation: str | None) -> Servable:
-    """Make an App of a command, and give the app a working directory and an isolation if the test asks for them."""
-    if isinstance(app, Sequence) and not isinstance(app, str):
-        if not app or isinstance(app, bytes):
-            raise SetupError(f'cannot run {app!r}: a command is a list of words, such as ["less", "notes.txt"]')
-        app = App(exec=str(app[0]), args=tuple(map(str, app[1:])))
+def servable(app: Launchable, env: Mapping[str, str] | None) -> Servable:
+    """Make an App of a command. It gets the terminal's variables, of which the server would let only a few through."""
+    if isinstance(app, str) or not isinstance(app, Sequence):
+        return os.fspath(app) if isinstance(app, os.PathLike) else app
+    if not app or isinstance(app, bytes):
+        raise SetupError(f'cannot run {app!r}: a command is a list of words, such as ["less", "notes.txt"]')
+    return App(exec=str(app[0]), args=tuple(map(str, app[1:])), env=env or {})
+
+
+def placed(app: Servable, cwd: str | os.PathLike[str] | None, isolation: str | None) -> Servable:
+    """Give an app the working directory and the isolation that the test asks for, if it asks for any."""
     if cwd is None and isolation is None:
         return app
     if app is None or isinstance(app, Mapping):

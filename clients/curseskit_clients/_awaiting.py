@@ -8,6 +8,8 @@ from collections.abc import Callable, Coroutine
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+__tracebackhide__ = True
+
 _Method = TypeVar("_Method", bound=Callable[..., Coroutine[Any, Any, Any]])
 
 
@@ -43,7 +45,6 @@ def must_be_awaited(method: _Method) -> _Method:
 
     @wraps(method)
     def call(self: Any, /, *args: Any, **options: Any) -> Coroutine[Any, Any, Any]:
-        __tracebackhide__ = True
         coroutine = method(self, *args, **options)
         self._journal.where = self._handle.calls.add(coroutine, method.__name__)
         return coroutine

@@ -10,6 +10,8 @@ from ._dialer import Dialer
 from ._receiver import ChannelEnd
 from ._waiter import Waiter
 
+__tracebackhide__ = True
+
 
 @dataclass(frozen=True, slots=True)
 class CommandResult:
@@ -33,7 +35,6 @@ class _Output(ChannelEnd):
 
 
 async def run(dialer: Dialer, waiter: Waiter, command: str, stdin: bytes, timeout: float | None) -> CommandResult:
-    __tracebackhide__ = True
     output, crashes, seconds = _Output(), set(dialer.handle.crashes), waiter.seconds(timeout)
     with waiter.journal.waiting(f"run {command}", "command") as step:
         connection = await dialer.open(output, command)

@@ -11,6 +11,8 @@ from ._running_test import default_timeout
 from ._server_handle import ServerHandle
 from ._slow_link import SlowLink
 
+__tracebackhide__ = True
+
 
 class Dialer:
     """Logs in for a terminal, and again for each command that the terminal runs."""
@@ -31,7 +33,6 @@ class Dialer:
         self, end: ChannelEnd, command: str | None, term: str | None = None, size: tuple[int, int] = (0, 0)
     ) -> ClientConnection:
         """Log in on a new connection, and open a session whose output goes to `end`. With no `term` it has no pty."""
-        __tracebackhide__ = True
         options, target = self._options, self.handle.target
         rate, delay = options.get("bytes_per_second"), options.get("delay", 0)
         connection = ClientConnection(target, SlowLink(rate, delay) if rate is not None or delay else None)

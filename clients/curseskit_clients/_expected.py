@@ -10,6 +10,8 @@ from collections.abc import Callable
 from ._screenshot import Region, Screenshot, check_region
 from ._styles import CellStyle, cell_test, shows_no_ink, words_for
 
+__tracebackhide__ = True
+
 Text = str | re.Pattern[str]
 Expected = Text | Callable[[Screenshot], object]
 

@@ -8,11 +8,13 @@ from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from ._app import Launchable
+from ._app import Launchable, servable
 from ._awaiting import Calls
 from ._launch import LaunchedServer
 from ._options import LaunchOptions, split
 from ._terminal import Terminal
+
+__tracebackhide__ = True
 
 
 class _Running(NamedTuple):
@@ -48,11 +50,9 @@ class SSHTerminal:
     async def _open(
         self, app: Launchable, args: tuple[str | os.PathLike[str], ...], options: LaunchOptions
     ) -> Terminal:
-        __tracebackhide__ = True
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
-        app = os.fspath(app) if isinstance(app, os.PathLike) else app
-        app = tuple(app) if isinstance(app, list) else app  # The test may go on to change its list.
+        app = servable(app, own.get("env"))
         running: _Running
         for running in reversed(self._running):
             same_app = (running.app, running.args, running.loop) == (app, args, loop)
@@ -74,7 +74,6 @@ class SSHTerminal:
 
 
 def _stop(running: _Running) -> None:
-    __tracebackhide__ = True
     _run(running.loop, running.launched.stop)
     if report := running.launched.report():
         raise AssertionError(report)

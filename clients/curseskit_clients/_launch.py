@@ -11,12 +11,14 @@ from typing import Any, Unpack
 from curseskit_server import Check
 from curseskit_server._internal import Servable, run_server
 
-from ._app import Launchable, imported_afresh, servable
+from ._app import Launchable, imported_afresh, placed, servable
 from ._connection import Target
 from ._identity import Identity
 from ._options import LaunchOptions, TerminalOptions, split
 from ._server_handle import ServerHandle
 from ._terminal import Terminal
+
+__tracebackhide__ = True
 
 
 class LaunchedServer:
@@ -25,7 +27,7 @@ class LaunchedServer:
     The server lives in a task of its own, so any task may stop it, and the end of the event loop does too.
     """
 
-    def __init__(self, app: Launchable, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> None:
+    def __init__(self, app: Servable, args: tuple[str | os.PathLike[str], ...], options: dict[str, Any]) -> None:
         self._handle = ServerHandle("throwaway")
         self._terminals: list[Terminal] = []
         self._listening, self._stopping = asyncio.Event(), asyncio.Event()
@@ -33,8 +35,8 @@ class LaunchedServer:
         self._task = asyncio.create_task(running, name="launched server")
         self._task.add_done_callback(lambda _: self._listening.set())
 
-    async def _run(self, app: Launchable, args: tuple[str, ...], options: dict[str, Any]) -> None:
-        served = servable(app, options.pop("cwd", None), options.pop("isolation", None))
+    async def _run(self, app: Servable, args: tuple[str, ...], options: dict[str, Any]) -> None:
+        served = placed(app, options.pop("cwd", None), options.pop("isolation", None))
         with imported_afresh(served) if options.pop("fresh", False) else nullcontext():
             await self._serve(served, args, options)
 
@@ -105,9 +107,8 @@ async def launch(
 
     If the app crashes, leaving the block raises AssertionError with its traceback.
     """
-    __tracebackhide__ = True
     own, server_options = split(options)
-    launched = LaunchedServer(app, arguments, server_options)
+    launched = LaunchedServer(servable(app, own.get("env")), arguments, server_options)
     try:
         yield await launched.open(own)
         await launched.settle()

@@ -13,6 +13,8 @@ from curseskit_server._internal import asyncssh
 from ._journal import Journal
 from ._screenshot import Screenshot
 
+__tracebackhide__ = True
+
 SCROLLBACK_LINES = 100_000
 #: A terminal keeps all that it receives. It hangs up rather than keep more than this.
 MAX_RECORDED_BYTES = 256 << 20
@@ -128,11 +130,9 @@ class Receiver(ChannelEnd):
 
     async def until(self, condition: Callable[[], object], timeout: float) -> Screenshot | None:
         """The first screen at which `condition` holds, or None when the time is up. No write is missed."""
-        __tracebackhide__ = True
         outcome: asyncio.Future[Screenshot | BaseException] = asyncio.get_running_loop().create_future()
 
         def look() -> None:
-            __tracebackhide__ = True
             try:
                 if not outcome.done() and condition():
                     outcome.set_result(self.screen)

@@ -12,6 +12,8 @@ from curseskit._internal import DEFAULT_COLOR, RGB, Frame, Modes, cut
 
 from ._svg import draw
 
+__tracebackhide__ = True
+
 #: A part of a screen, as (y, x, rows, cols). None for `rows` or `cols` reaches to the screen's edge.
 Region = tuple[int, int, int | None, int | None]
 
@@ -169,7 +171,6 @@ class Screenshot:
 
     def _resolve(self, y: int, x: int, rows: int | None, cols: int | None) -> tuple[int, int, int, int]:
         """Turn a region into its top, left, height and width on this screen."""
-        __tracebackhide__ = True
         region = check_region((y, x, rows, cols))
         height, width = self.size
         y, x = y + height * (y < 0), x + width * (x < 0)

@@ -11,6 +11,8 @@ from curseskit._internal import Modes, Terminfo, encode
 
 from ._waiter import Waiter
 
+__tracebackhide__ = True
+
 #: Input that an app takes for the start of a sequence until its escape delay has passed.
 _UNFINISHED = (b"\x1b", b"\x1b[", b"\x1bO")
 #: Seconds that are longer than the escape delay of ncurses, and than that of curseskit.
@@ -33,7 +35,6 @@ class Sender:
 
     async def ready(self) -> None:
         """Wait until input would be taken as a person's is: after the app has started, and apart from an Escape."""
-        __tracebackhide__ = True
         await self._waiter.start()
         if self._unfinished_since is not None:
             # Only time tells Escape from the start of a sequence. An answer shows that the app has got that far,
@@ -46,14 +47,12 @@ class Sender:
 
     def send(self, data: bytes, label: str, *, raw: bool = False) -> None:
         """Send bytes now. Unless they are `raw`, an Escape at their end holds the next input back."""
-        __tracebackhide__ = True
         self._require_open()
         self._waiter.note_input(label, data)
         self._receiver.send(data)
         self._unfinished_since = monotonic() if data.endswith(_UNFINISHED) and not raw else None
 
     async def press(self, names: Sequence[str]) -> None:
-        __tracebackhide__ = True
         for name in names:
             encode(Key(name), _EVERY_MODE, self._terminfo)  # A misspelt name fails before anything is sent.
         for name in names:
@@ -61,7 +60,6 @@ class Sender:
 
     async def event(self, event: Key | Paste, label: str) -> None:
         """Send a key or a paste."""
-        __tracebackhide__ = True
         waiter, receiver = self._waiter, self._receiver
         await self.ready()
 
@@ -77,17 +75,14 @@ class Sender:
         self.send(now(), label)
 
     async def mouse(self, events: Sequence[Mouse], label: str) -> None:
-        __tracebackhide__ = True
         modes = await self._modes_with("mouse", "the app to turn the mouse on")
         self.send(b"".join(encode(event, modes, self._terminfo) for event in events), label)
 
     async def focus(self, focused: bool) -> None:
-        __tracebackhide__ = True
         modes = await self._modes_with("focus", "the app to ask for focus events")
         self.send(encode(Focus(focused), modes, self._terminfo), "focus" if focused else "blur")
 
     async def _modes_with(self, mode: str, name: str) -> Modes:
-        __tracebackhide__ = True
         await self.ready()
         screen = self._receiver.screen
         if not getattr(screen.modes, mode):
@@ -95,7 +90,6 @@ class Sender:
         return screen.modes
 
     def _require_open(self) -> None:
-        __tracebackhide__ = True
         if self._receiver.closed:
             raise self._waiter.failure(f"Cannot send input: {self._receiver.ending}.")
 

@@ -11,6 +11,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, cast
 
+__tracebackhide__ = True
+
 #: The socket is read this many seconds of the link's time ahead, so that late timers do not lower the rate.
 _READ_AHEAD = 0.05
 _LARGEST_READ = 64 * 1024

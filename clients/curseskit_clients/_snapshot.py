@@ -10,10 +10,11 @@ from . import _running_test
 from ._snapshot_text import SnapshotFormat
 from ._waiter import Waiter
 
+__tracebackhide__ = True
+
 
 async def expect(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: float | None) -> None:
     """Wait until the screen equals a snapshot, or write the snapshot if it is to be updated or is new."""
-    __tracebackhide__ = True
     with waiter.journal.waiting(f"the snapshot {path.name}") as step:
         if updating() or not (path.exists() or in_ci()):
             await _write(waiter, path, form, timeout)
@@ -28,7 +29,6 @@ async def expect(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: floa
 
 
 async def _write(waiter: Waiter, path: Path, form: SnapshotFormat, timeout: float | None) -> None:
-    __tracebackhide__ = True
     screen = await waiter.stillness(lambda earlier, later: form.matches(form.describe(earlier), later), timeout)
     if screen is None:
         raise waiter.gave_up("the screen to stop changing", timeout, "Give what keeps changing as a `mask`.")

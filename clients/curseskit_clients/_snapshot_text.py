@@ -12,6 +12,8 @@ from curseskit._internal import WIDE_TAIL, cut
 from ._screenshot import Cell, Region, Screenshot, check_region
 from ._styles import shows_no_ink, words_for
 
+__tracebackhide__ = True
+
 Mask = re.Pattern[str] | Region
 
 #: Stands in each masked cell. Apps draw shades and blocks, but hardly ever this.
@@ -49,7 +51,6 @@ class SnapshotFormat:
 
     def _kept(self, screen: Screenshot) -> tuple[Screenshot, set[int]]:
         """The screen as the snapshot has it, and the rows of that screen in which a pattern matched."""
-        __tracebackhide__ = True
         text, styles = list(screen._frame.text), list(screen._frame.styles)
         cursor: tuple[int, int] | None = screen.cursor
         matched = set()

@@ -10,6 +10,8 @@ from curseskit._internal import STRIKE
 
 from ._screenshot import Cell
 
+__tracebackhide__ = True
+
 #: Words such as "bold fg=red", or a function that says whether a cell has the style.
 CellStyle = str | Callable[[Cell], object]
 

@@ -31,6 +31,8 @@ from ._waiter import Waiter
 if TYPE_CHECKING:
     from curseskit_server import Server
 
+__tracebackhide__ = True  # pytest then points at the test's line, and not into this module.
+
 
 class Terminal:
     """One user's terminal, from `launch`, `connect` or the `ssh_terminal` fixture.
@@ -113,7 +115,6 @@ class Terminal:
     @must_be_awaited
     async def type(self, text: str) -> None:
         """Type text. A newline is the Enter key."""
-        __tracebackhide__ = True
         _require(str, text, "type() takes text; send() takes bytes")
         if text:
             await self._sender.ready()
@@ -122,7 +123,6 @@ class Terminal:
     @must_be_awaited
     async def press(self, *keys: str) -> None:
         """Press keys by name, one after the other: "a", "enter", "down", "f5", "ctrl+c", "ctrl+shift+up"."""
-        __tracebackhide__ = True
         for key in keys:
             _require(str, key, 'press() takes names, as in press("down", "enter")')
         await self._sender.press(keys)
@@ -130,7 +130,6 @@ class Terminal:
     @must_be_awaited
     async def paste(self, text: str) -> None:
         """Paste text, in brackets if the app has asked for them."""
-        __tracebackhide__ = True
         _require(str, text, "paste() takes text; send() takes bytes")
         await self._sender.event(Paste(text), f"paste {_short(text)}")
 
@@ -165,7 +164,6 @@ class Terminal:
 
         `region` and `style` choose among several places that have the text, as they do for `expect`.
         """
-        __tracebackhide__ = True
         held = HeldButton(button, modifiers)
         if not isinstance(where, int):
             point = await self._locate(where, " to click on", region, style)
@@ -180,7 +178,6 @@ class Terminal:
         self, start: Point | Text, end: Point | Text, *, button: str = "left", modifiers: Iterable[str] = ()
     ) -> None:
         """Press a mouse button, move in a straight line, and release it. Each end is (row, column), or some text."""
-        __tracebackhide__ = True
         held = HeldButton(button, modifiers)
         first, last = await self._locate(start, " to drag"), await self._locate(end, " to drag to")
         await self._sender.mouse(held.stroke(first, last), "drag {},{} to {},{}".format(*first, *last))
@@ -188,26 +185,22 @@ class Terminal:
     @must_be_awaited
     async def scroll(self, y: int, x: int, lines: int = 1) -> None:
         """Turn the wheel with the pointer at (row, column): down, or up if `lines` is negative."""
-        __tracebackhide__ = True
         notch = Mouse(*await self._locate((y, x)), "wheel_down" if lines > 0 else "wheel_up", "press")
         await self._sender.mouse([notch] * abs(lines), f"scroll {lines:+} at {y},{x}")
 
     @must_be_awaited
     async def focus(self) -> None:
         """Report that the window has gained the focus, once the app has asked to be told."""
-        __tracebackhide__ = True
         await self._sender.focus(True)
 
     @must_be_awaited
     async def blur(self) -> None:
         """Report that the window has lost the focus, once the app has asked to be told."""
-        __tracebackhide__ = True
         await self._sender.focus(False)
 
     @must_be_awaited
     async def resize(self, rows: int, cols: int) -> None:
         """Change the size of the window, and tell the server."""
-        __tracebackhide__ = True
         await self._sender.ready()
         self._receiver.resize(rows, cols)
         self._resized = {"rows": self.screen.size[0], "cols": self.screen.size[1]}
@@ -216,7 +209,6 @@ class Terminal:
     @must_be_awaited
     async def send(self, data: bytes) -> None:
         """Send bytes as they are, and at once."""
-        __tracebackhide__ = True
         _require(bytes | bytearray, data, "send() takes bytes; type() takes text")
         self._sender.send(bytes(data), f"send {_short(data)}", raw=True)
 
@@ -236,7 +228,6 @@ class Terminal:
         With a `region`, which is (y, x, rows, cols), only that part is looked at. With a `style`, such as "reverse" or
         "bold fg=red", only text in that style counts. The whole screen is returned either way.
         """
-        __tracebackhide__ = True
         wanted = Expectation(expected, region, style)
         return await self._waiter.until(wanted.holds, str(wanted), timeout, wanted.near_miss)
 
@@ -250,7 +241,6 @@ class Terminal:
         timeout: float | None = None,
     ) -> Screenshot:
         """Wait until what `expect` would wait for no longer holds, and return that screen."""
-        __tracebackhide__ = True
         unwanted = Expectation(expected, region, style)
         await self._waiter.first_text()  # Nothing is on a screen that the app has not drawn yet.
         return await self._waiter.until(lambda screen: not unwanted.holds(screen), f"{unwanted} to go", timeout)
@@ -270,14 +260,12 @@ class Terminal:
         `styles` adds colours, attributes and the cursor. `mask` hides what changes from run to run, such as a clock:
         each of its items is a compiled pattern, or a region as (y, x, rows, cols).
         """
-        __tracebackhide__ = True
         form = SnapshotFormat(styles, mask, region)
         await _snapshot.expect(self._waiter, _snapshot.locate(name), form, timeout)
 
     @must_be_awaited
     async def expect_copied(self, expected: Text, *, timeout: float | None = None) -> str:
         """Wait until the clipboard is exactly some text, or has a match for a pattern, and return what it holds."""
-        __tracebackhide__ = True
         if not isinstance(expected, str | re.Pattern):
             raise TypeError(f"expect_copied() takes text or a compiled pattern, not {expected!r}.")
         copied = ""
@@ -298,7 +286,6 @@ class Terminal:
     @must_be_awaited
     async def expect_crash(self, *, timeout: float | None = None) -> BaseException:
         """Wait for the app to crash, and return what it raised. That crash then does not fail the test."""
-        __tracebackhide__ = True
         if self._handle.server is None:
             raise TypeError("Only a launched app's crash can be seen. After connect(), check the status from wait().")
         return await self._waiter.crash(timeout)
@@ -306,7 +293,6 @@ class Terminal:
     @must_be_awaited
     async def wait(self, *, timeout: float | None = None) -> int:
         """Wait for the session to end and return its status. As in a shell, a signal gives 128 and its number."""
-        __tracebackhide__ = True
         return await self._waiter.status(timeout)
 
     # Connections.
@@ -334,7 +320,6 @@ class Terminal:
 
         The terminal starts blank. If the server has `linger`, the user is back in the app that they left.
         """
-        __tracebackhide__ = True
         if not self.closed:
             raise RuntimeError("This terminal is still connected: `await terminal.drop()` first.")
         if options.get("user", self._user) != self._user:
@@ -346,7 +331,6 @@ class Terminal:
     @must_be_awaited
     async def another(self, **options: Unpack[TerminalOptions]) -> Terminal:
         """Open a terminal on the same server, like this one but for the options given. It is closed with this one."""
-        __tracebackhide__ = True
         terminal = Terminal(self._handle, {**self._options, **options})
         await terminal._open()
         self._others.append(terminal)
@@ -360,7 +344,6 @@ class Terminal:
 
         It logs in as this terminal's user, on a connection of its own. The words of a list are quoted as for a shell.
         """
-        __tracebackhide__ = True
         _require(bytes | bytearray, stdin, "run() takes bytes as stdin, as in text.encode()")
         line = command if isinstance(command, str) else shlex.join(command)
         return await _command.run(self._dialer, self._waiter, line, stdin, timeout)
@@ -369,7 +352,6 @@ class Terminal:
 
     async def _open(self, options: TerminalOptions | None = None) -> None:
         """Connect. If that fails, the terminal stays as it was."""
-        __tracebackhide__ = True
         options = options or self._options
         dialer = Dialer(self._handle, self._user, options)
         term, size = options.get("term", "xterm-256color"), (options.get("rows", 24), options.get("cols", 80))
@@ -395,7 +377,6 @@ class Terminal:
         self, where: Point | Text, purpose: str = "", region: Region | None = None, style: CellStyle | None = None
     ) -> Point:
         """Check that a place for the pointer is on the screen, or wait for some text and return where it is."""
-        __tracebackhide__ = True
         rows, cols = self.screen.size
         match where:
             case str() | re.Pattern():
@@ -410,7 +391,6 @@ class Terminal:
 
 
 def _require(kind: Any, value: object, advice: str) -> None:
-    __tracebackhide__ = True
     if not isinstance(value, kind):
         raise TypeError(f"Cannot send {value!r:.60}: {advice}.")
 

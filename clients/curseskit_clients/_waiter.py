@@ -12,6 +12,8 @@ from ._screenshot import Screenshot
 from ._server_handle import Crash, ServerHandle
 from ._slow_link import SlowLink
 
+__tracebackhide__ = True
+
 #: How long to wait for an app that shows nothing, or that has not set the mode which a key depends on.
 _START_GRACE = 3.0
 #: How long output must have stopped for the app to count as done with its input.
@@ -65,7 +67,6 @@ class Waiter:
         advice: Callable[[Screenshot], str] | None = None,
     ) -> Screenshot:
         """Return the first screen of which `holds` is true. A failure gives its `name`, and `advice` on the last."""
-        __tracebackhide__ = True
         with self.journal.waiting(name):
             if screen := await self.first(holds, timeout):
                 return screen
@@ -73,12 +74,10 @@ class Waiter:
 
     async def first(self, holds: Callable[[Screenshot], object], timeout: float | None) -> Screenshot | None:
         """The first screen of which `holds` is true, or None if the time or the session ends before there is one."""
-        __tracebackhide__ = True
         receiver, met = self.receiver, False
 
         def over() -> bool:
             nonlocal met
-            __tracebackhide__ = True
             met = bool(holds(receiver.screen))
             return met or receiver.closed
 
@@ -92,7 +91,6 @@ class Waiter:
         return screen
 
     async def status(self, timeout: float | None) -> int:
-        __tracebackhide__ = True
         receiver, name = self.receiver, "an exit status"
         with self.journal.waiting(name):
             await receiver.until(lambda: receiver.closed, self.seconds(timeout))
@@ -101,7 +99,6 @@ class Waiter:
         return receiver.status
 
     async def crash(self, timeout: float | None) -> BaseException:
-        __tracebackhide__ = True
         receiver, name = self.receiver, "the app to crash"
 
         def over() -> bool:

@@ -40,6 +40,18 @@ async def test_a_script_takes_an_isolation_and_then_a_working_directory(ssh_term
     await (await ssh_terminal("app.py", cwd="work", isolation="process")).expect("in work")
 
 
+async def test_a_command_gets_the_variables_that_the_test_gives(ssh_terminal):
+    for value in ("one", "two"):
+        terminal = await ssh_terminal(["printenv", "MINE"], env={"MINE": value})
+        await terminal.expect(value)
+
+
+async def test_the_crash_of_a_script_in_a_process_is_seen(ssh_terminal, tmp_path):
+    (tmp_path / "app.py").write_text("raise LookupError('far away')")
+    terminal = await ssh_terminal(tmp_path / "app.py", isolation="process")
+    assert "far away" in str(await terminal.expect_crash())
+
+
 async def test_terminals_on_the_same_command_share_a_server(ssh_terminal, tmp_path):
     command = [sys.executable, "-V"]
     first = await ssh_terminal(command)
