@@ -63,7 +63,11 @@ class Outbox:
 
     def move_to(self, other: Outbox) -> None:
         other.skipped += self.skipped
-        other.extend(self.take())
+        if other.items:
+            other.extend(self.take())
+        else:
+            other.items, other.weight = self.items, self.weight
+            self.take()
 
     def take(self) -> list[Output]:
         items, self.items = self.items, []

@@ -141,10 +141,11 @@ class FrameScheduler:
             if self._closed:
                 return
             self.modes = frame.modes
-            if not self._open:
+            if self._open.items:
+                self._open.move_to(self._ready)
+            else:
                 self._opened_at = monotonic()
-            self._open.add(frame)
-            self._open.move_to(self._ready)
+            self._ready.add(frame)
         self._deliver()
 
     def expect_output(self) -> None:
@@ -282,17 +283,21 @@ class FrameScheduler:
         owner = self._owner
         with self._lock:
             self._woken = False
-            self._timed = bool(self._open)
+            self._timed = bool(self._open.items)
             items, since = self._ready.items, self._opened_at
             if owner and items:
-                if not owner.outbox:
+                if not owner.outbox.items:
                     self._since = since
                 self._ready.move_to(owner.outbox)
             else:
                 self._ready.take()
+        items = items.copy()  # The owner's outbox may have taken over the list.
         self._send_to_owner()
-        items = for_everyone(items) if owner else decline_requests(items)
-        self._remember(items)
+        if len(items) == 1 and isinstance(items[0], Frame):  # This is by far the most common batch.
+            self._recent.items, self._recent.weight = items, 0
+        else:
+            items = for_everyone(items) if owner else decline_requests(items)
+            self._remember(items)
         if self._audience and items:
             self._audience.offer(items, since)
         if self._timed:
@@ -304,7 +309,7 @@ class FrameScheduler:
 
     def _send_to_owner(self) -> None:
         owner = self._owner
-        if not owner or not owner.outbox or self._pace or owner.link.behind:
+        if not owner or not owner.outbox.items or self._pace or owner.link.behind:
             return
         early = self._next_send - monotonic()
         if early > 0:

@@ -31,7 +31,7 @@ _BITS: Final = [(Pen(**dict[str, Any]({name: True}))._val, bit) for name, bit in
 
 #: The tables start afresh once they have this many entries more than twice those that a whole screen last needed.
 TABLE_SLACK: Final = 1024
-_MAX_REMEMBERED_PENS: Final = 64
+_MAX_REMEMBERED_PENS: Final = 128
 
 
 @lru_cache(maxsize=1024)
@@ -75,9 +75,8 @@ class RowReader:
         #: A style with a link counts as several entries, so that addresses which have gone are soon forgotten.
         self._link_entries = 0
         self._cluster_codes: dict[str, str] = {}
-        # Pens are slow to hash, so their codes are found by identity. The list keeps each identity from being reused.
-        self._pen_codes: dict[int, str] = {}
-        self._pens: list[Any] = []
+        # Pens are slow to hash, so their codes are found by identity. Each pen is kept, so that its identity is too.
+        self._pens: dict[int, tuple[str, Any]] = {}
         #: By the identity of a row: a copy of its cells, and what they gave.
         self._rows: dict[int, tuple[Row, str, str]] = {}
 
@@ -116,24 +115,26 @@ class RowReader:
 
     def _convert(self, row: Row) -> tuple[str, str]:
         if row[0] is row[-1] and row[0][1] == " " and row.count(row[0]) == len(row):  # as erasing leaves it
-            return " " * len(row), self._style_code(row[0][0]) * len(row)
-        pens, chars = zip(*row, strict=False)
-        text = "".join(chars)
+            return " " * len(row), self._code_of(row[0][0]) * len(row)
+        text = "".join([char for _, char in row])
         if not text.isascii():
-            text = "".join([char if len(char) == 1 else self._cluster_code(char) for char in chars])
-        try:
-            return text, "".join(map(self._pen_codes.__getitem__, map(id, pens)))
-        except KeyError:
-            self._learn(pens)
-            return text, "".join(map(self._pen_codes.__getitem__, map(id, pens)))
+            text = "".join([char if len(char) == 1 else self._cluster_code(char) for _, char in row])
+        styles, last, count = "", row[0][0], 0
+        for pen, _ in row:
+            if pen is last:
+                count += 1
+            else:
+                styles += self._code_of(last) * count
+                last, count = pen, 1
+        return text, styles + self._code_of(last) * count
 
-    def _learn(self, pens: tuple[Any, ...]) -> None:
-        if len(self._pens) > _MAX_REMEMBERED_PENS:
-            self._pens, self._pen_codes = [], {}
-        for key, pen in dict(zip(map(id, pens), pens, strict=True)).items():
-            if key not in self._pen_codes:
-                self._pens.append(pen)
-                self._pen_codes[key] = self._style_code(pen)
+    def _code_of(self, pen: Any) -> str:
+        known = self._pens.get(id(pen))
+        if known is None:
+            if len(self._pens) >= _MAX_REMEMBERED_PENS:
+                self._pens.clear()
+            known = self._pens[id(pen)] = (self._style_code(pen), pen)
+        return known[0]
 
     def _style_code(self, pen: Any) -> str:
         style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg), pen.hyperlink or "")

@@ -7,6 +7,7 @@ from .blocks import moved_blocks
 from .lines import update_row
 from .rows import changed_rows
 from .scrolling import Scroller
+from .sharing import MOST_SHARED_CELLS, WORTH_SHARING, Change
 from .writer import Writer
 
 
@@ -26,6 +27,18 @@ def repaint(writer: Writer, frame: Frame) -> None:
 def update(writer: Writer, text: tuple[str, ...], styles: tuple[str, ...], frame: Frame) -> None:
     """Draw the frame on a terminal that shows these rows."""
     changed = changed_rows(text, styles, frame.text, frame.styles)
+    if len(changed) < WORTH_SHARING or writer.rows * writer.cols > MOST_SHARED_CELLS:
+        _update_rows(writer, text, styles, frame, changed)
+        return
+    change = Change(writer, text, styles, frame)
+    if not change.replay():
+        _update_rows(writer, text, styles, frame, changed)
+        change.remember()
+
+
+def _update_rows(
+    writer: Writer, text: tuple[str, ...], styles: tuple[str, ...], frame: Frame, changed: list[int]
+) -> None:
     blank_from = writer.rows
     if len(changed) > 2 and (blocks := moved_blocks(text, styles, frame, changed)):
         text, styles = Scroller(writer, text, styles, frame).scroll(blocks)

@@ -12,6 +12,8 @@ from .writer import Writer
 WORTH_SHIFTING: Final = 6
 
 _PROBE: Final = 6
+# After this many rows in which nothing had moved, the frame is taken to be a new page, and few rows are searched.
+_PATIENCE: Final = 4
 # A second insert or delete, and the way to it and back.
 _SECOND_EDIT: Final = 12
 
@@ -54,6 +56,9 @@ def shift(writer: Writer, y: int, old_text: str, old_styles: str, text: str, sty
     can, cols = writer.can, writer.cols
     if old_text == text or old_text.isspace() or not (can.insert.exists or can.delete.exists):
         return mask
+    writer.unshifted += 1
+    if writer.unshifted > _PATIENCE and writer.unshifted % _PATIENCE and y < writer.rows - 2:
+        return mask
     first, last = mask.find(1), mask.rfind(1)
     distances = _distances(old_text, text, first, last + 1)
     if not distances:
@@ -81,6 +86,8 @@ def shift(writer: Writer, y: int, old_text: str, old_styles: str, text: str, sty
                 least, best_distance, best_end, mask = total, distance, end, after
 
     count = abs(best_distance)
+    if count:
+        writer.unshifted = 0
     if best_distance > 0:
         pen = writer.pen.without_link()
         if best_end < cols:

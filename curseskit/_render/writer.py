@@ -25,7 +25,20 @@ _LINE_DRAWING: Final = {ord(letter): char for letter, char in CURSES_LINE_DRAWIN
 class Writer:
     """Collects the output for one frame."""
 
-    __slots__ = ("_known", "can", "clusters", "cols", "out", "palette", "pen", "rows", "terminal", "x", "y")
+    __slots__ = (
+        "_known",
+        "can",
+        "clusters",
+        "cols",
+        "out",
+        "palette",
+        "pen",
+        "rows",
+        "terminal",
+        "unshifted",
+        "x",
+        "y",
+    )
 
     def __init__(
         self, terminal: TerminalType, frame: Frame, palette: tuple[Style, ...], out: list[str], y: int, x: int
@@ -41,6 +54,8 @@ class Writer:
         self.pen: Pen = terminal.pens.plain
         self.y = y
         self.x = x
+        #: How many rows in a row have been searched in vain for text that moved along them.
+        self.unshifted = 0
 
     def pen_of(self, style: str) -> Pen:
         pen = self._known.get(style)

@@ -83,7 +83,7 @@ class Peer:
                 stderr=log,
                 env=self.env,
                 cwd=HERE,
-                start_new_session=True,
+                process_group=0,
             )
         for _ in range(3000):
             with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
