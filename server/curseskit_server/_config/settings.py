@@ -161,6 +161,7 @@ class App:
     args: Parsed[Sequence[StrPath | float], tuple[str, ...]] = _what((), kinds.ARGUMENTS, "The app's arguments.")
 
     description: str = _app("", kinds.TEXT, "A line about it for the menu.")
+    return_to_menu: bool = _app(False, kinds.SWITCH, "Take a user who chose it in the menu back there when they quit.")
     env: Parsed[Mapping[str, StrPath | float], Mapping[str, str]] = _app(
         {}, kinds.VARIABLES, "Set a variable in its environment."
     )

@@ -30,6 +30,8 @@ from .transport import Channel, Forwarder, Request
 
 _DEFAULT_SIZE: Final = (24, 80)
 _ESCAPE_DELAY: Final = 0.05
+#: The exit statuses of an app that its user has quit: success, and Ctrl-C.
+_QUIT_STATUSES: Final = (0, 130)
 # Resizing a large screen is slow. A terminal may use this share of the loop's time for it, after a first free allowance
 # in seconds.
 _RESIZE_SHARE: Final = 0.2
@@ -67,6 +69,7 @@ class Attachment:
         "on_input_end",
         "on_keys",
         "on_leave",
+        "on_quit",
         "relay",
         "request",
         "session_io",
@@ -91,6 +94,8 @@ class Attachment:
         self.gone = False
         #: Called once, when the terminal is lost or dismissed.
         self.on_leave: Callable[[Attachment], None] | None = None
+        #: If set, it is called in place of dismissing this terminal when its user quits the app.
+        self.on_quit: Callable[[], None] | None = None
         #: Takes what is typed while this terminal owns no session.
         self.on_keys: Callable[[bytes], None] | None = None
         #: Set for a command. Called when the client's input ends, and when the client may take more output.
@@ -190,6 +195,20 @@ class Attachment:
             self.received(bytes(held))
         self.regulate_input()
 
+    def app_exited(self, status: int) -> None:
+        """The app has ended by itself. After a failure the terminal is always dismissed, so that the user sees why."""
+        on_quit, self.on_quit = self.on_quit, None
+        if on_quit is None or status not in _QUIT_STATUSES:
+            self.dismiss(status)
+            return
+        relay, self.relay = self.relay, None
+        if relay:
+            relay.lost()
+        self.detach()
+        if self.wanted_size != self.viewer.size:
+            self._apply_size()
+        on_quit()
+
     def dismiss(self, status: int, message: str | None = None) -> None:
         """Restore the terminal, show `message`, and close the channel with an exit status."""
         if self.gone:
@@ -237,7 +256,7 @@ class Attachment:
     def lost(self) -> None:
         if self.gone:
             return
-        self.gone = True
+        self.gone, self.on_quit = True, None
         for timer in filter(None, (self._resize_timer, self._notice_timer)):
             timer.cancel()
         if self.relay:

@@ -191,8 +191,20 @@ class Lobby:
         elif name := self._app_for(word):
             self._open(attachment, name)
         else:
-            entries = [(name, [name, app.description]) for name, app in self.apps.items()]
-            self.ask(attachment, "Choose an app", lambda: entries, (), self._open)
+            self._show_menu(attachment)
+
+    def _show_menu(self, attachment: Attachment, chosen: str | None = None) -> None:
+        entries = [(name, [name, app.description]) for name, app in self.apps.items()]
+        self.ask(attachment, "Choose an app", lambda: entries, (), self._open_from_menu, chosen)
+
+    def _open_from_menu(self, attachment: Attachment, name: str) -> None:
+        if self._hosted[name].app.return_to_menu:
+            attachment.on_quit = partial(self._return_to_menu, attachment, name)
+        self._open(attachment, name)
+
+    def _return_to_menu(self, attachment: Attachment, name: str) -> None:
+        self._registry.left_app(attachment)
+        self.follow(attachment, partial(self._show_menu, chosen=name))
 
     def _app_for(self, word: str) -> str | None:
         """The app that a command's first word leads to, or None for the menu."""
@@ -237,8 +249,9 @@ class Lobby:
         entries: _Entries,
         headings: Sequence[str],
         then: Callable[[Attachment, str], None],
+        chosen: str | None = None,
     ) -> None:
-        """Show a menu, and go on with what was chosen."""
+        """Show a menu that starts on the entry `chosen`, and go on with what the user chooses."""
         from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
 
         refuse_if(self._registry.refusal(attachment))
@@ -247,7 +260,7 @@ class Lobby:
 
         async def show() -> None:
             try:
-                choice = await choose(session_io, title, entries, headings)
+                choice = await choose(session_io, title, entries, headings, chosen)
             except Exception as problem:
                 self._fail(attachment, problem)
                 return

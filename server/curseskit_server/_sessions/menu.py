@@ -35,10 +35,12 @@ _STYLE: Final = Style.from_dict(
 )
 
 
-async def choose(session_io: SessionIO, title: str, entries: Entries, headings: Sequence[str] = ()) -> str | None:
+async def choose(
+    session_io: SessionIO, title: str, entries: Entries, headings: Sequence[str], chosen: str | None
+) -> str | None:
     """Show (key, columns) entries, and return the key of the one chosen, or None if the user leaves."""
     with on_session_io(session_io):
-        menu = _Menu(title, entries, headings)
+        menu = _Menu(title, entries, headings, chosen)
         app: Application[str | None] = Application(
             Layout(Window(menu, always_hide_cursor=True)),
             style=_STYLE,
@@ -58,12 +60,12 @@ class _Menu(UIControl):
 
     done: Callable[..., None]
 
-    def __init__(self, title: str, entries: Entries, headings: Sequence[str]) -> None:
+    def __init__(self, title: str, entries: Entries, headings: Sequence[str], chosen: str | None) -> None:
         self._title = title
         self._entries = entries
         self._headings = headings
         #: The keys as last drawn, so that what is chosen is what the user saw.
-        self._keys: list[str] = []
+        self._keys: list[str] = [] if chosen is None else [chosen]
         self._at = self._top = 0
         #: The screen row of the first entry that shows, and how many show.
         self._first_row = 0

@@ -126,6 +126,12 @@ class Registry:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
+    def left_app(self, attachment: Attachment) -> None:
+        """Count a terminal whose app has ended, here or in another process, as one that has yet to choose."""
+        self._stays[attachment].owns = None
+        if attachment in self._relayed:
+            self.count_elsewhere(attachment, False)
+
     def count_as_watcher(self, attachment: Attachment) -> None:
         self._watchers.add(attachment)
         self._count()

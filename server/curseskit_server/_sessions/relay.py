@@ -99,7 +99,7 @@ class Relay:
             attachment.channel.write(body)
             self.caught_up()
         elif kind == "exit":
-            attachment.dismiss(checked(int, data))
+            attachment.app_exited(checked(int, data))
 
     def room_made(self) -> None:
         self._send_size()

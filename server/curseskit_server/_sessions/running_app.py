@@ -127,7 +127,9 @@ class RunningApp:
         try:
             self._close_output()
         finally:
-            if self.owner:
+            if self.owner and reason == "exited":
+                self.owner.app_exited(status)
+            elif self.owner:
                 self.owner.dismiss(status, message)
             for watcher in self.watchers:
                 watcher.dismiss(0, "The session that you were watching has ended.")

@@ -7,7 +7,9 @@ from . import chat, dashboard, pager
 __all__ = ["DEMOS"]
 
 DEMOS: dict[str, App] = {
-    "chat": App(function=chat.main, description="A room shared by everybody who is connected"),
-    "dashboard": App(function=dashboard.main, description="Live charts in overlapping windows that you can move"),
-    "pager": App(function=pager.main, description="4,000 lines on one pad, with search"),
+    "chat": App(function=chat.main, description="A room shared by everybody who is connected", return_to_menu=True),
+    "dashboard": App(
+        function=dashboard.main, description="Live charts in overlapping windows that you can move", return_to_menu=True
+    ),
+    "pager": App(function=pager.main, description="4,000 lines on one pad, with search", return_to_menu=True),
 }

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import curseskit as ck
 from curseskit import Event, Key, Mouse, Resize, Session, Window
 
-from ._drawing import color, hide_cursor, put
+from ._drawing import hide_cursor, put
 
 TICK, FRAME = 0.2, 1 / 60  # Seconds between samples, and at least between two drawings.
 LARGEST_CHART, FACTS_SIZE = (40, 200), (6, 26)
@@ -39,13 +39,13 @@ class Dashboard:
         self.arrived = time.monotonic()
         self.events = 0
         self.grip: tuple[int, int] | None = None  # Where the mouse holds the front card.
-        self.cpu = Card("Server CPU", color(self.screen, ck.COLOR_GREEN), (0.0, 0.2), unit="%")
-        self.lag = Card("Timer delay", color(self.screen, ck.COLOR_MAGENTA), (0.5, 0.26), unit=" ms")
+        self.cpu = Card("Server CPU", self.screen.style(fg=ck.COLOR_GREEN), (0.0, 0.2), unit="%")
+        self.lag = Card("Timer delay", self.screen.style(fg=ck.COLOR_MAGENTA), (0.5, 0.26), unit=" ms")
         self.cards = [
             self.cpu,
             self.lag,
-            Card("You", color(self.screen, ck.COLOR_CYAN), (0.66, 0.05), self.about_you),
-            Card("Now", color(self.screen, ck.COLOR_YELLOW), (0.14, 0.01), self.about_now),
+            Card("You", self.screen.style(fg=ck.COLOR_CYAN), (0.66, 0.05), self.about_you),
+            Card("Now", self.screen.style(fg=ck.COLOR_YELLOW), (0.14, 0.01), self.about_now),
         ]
         self.lay_out()
 

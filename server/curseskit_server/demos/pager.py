@@ -7,7 +7,7 @@ import curseskit as ck
 from curseskit import Key, Mouse, Paste, Session
 from curseskit.text import LineEditor, width
 
-from ._drawing import color, hide_cursor, put
+from ._drawing import hide_cursor, put
 
 LAST, QUERY_LENGTH = 3999, 60
 HINTS = "q: quit  /: search  n N: next, previous  arrows, Space, b, g, G: move"
@@ -58,7 +58,7 @@ class Pager:
     def __init__(self, session: Session) -> None:
         self.session, self.lines = session, document()
         self.pad = session.screen.newpad(len(self.lines), max(map(len, self.lines)) + 1)
-        self.accent, self.prime = color(session.screen, ck.COLOR_CYAN), color(session.screen, ck.COLOR_GREEN)
+        self.accent, self.prime = session.screen.style(fg=ck.COLOR_CYAN), session.screen.style(fg=ck.COLOR_GREEN)
         self.drawn: set[int] = set()
         self.top, self.left = 1, 0  # Line 0 is the heading, which stays in view.
         self.query, self.typing = "", False

@@ -3,6 +3,7 @@ import pytest
 from curseskit._frame import SHELL_MODES
 from curseskit_clients import Identity
 from curseskit_server import App
+from tests.server.sessions.looking import drop_and_linger, is_restored, sessions
 
 
 def named(name):
@@ -103,3 +104,36 @@ async def test_the_list_of_sessions_is_live_and_the_choice_stays_on_its_session(
     await watcher.expect_gone("chat-user")
     await watcher.press("enter")
     await watcher.expect("in clock")
+
+
+async def exits(session):
+    session.stdscr.addstr("status?")
+    session.stdscr.refresh()
+    return int((await session.read()).name)
+
+
+RETURNING = {"plain": App(function=exits), "back": App(function=exits, return_to_menu=True)}
+
+
+async def test_quitting_an_app_that_asks_for_it_returns_to_its_entry_even_after_a_reattach(ssh_terminal):
+    first = await ssh_terminal(RETURNING, linger=60, max_sessions=1)
+    for keys, text in (("2", "status?"), ("0", "> 2  back"), ("\n", "status?")):
+        await first.type(keys)
+        await first.expect(text)
+    await drop_and_linger(first)
+    second = await first.another()
+    for keys, text in (("2", "status?"), ("0", "> 2  back"), ("1", "status?")):
+        await second.type(keys)
+        await second.expect(text)
+    await second.type("0")
+    assert await second.wait() == 0
+    assert is_restored(second) and not sessions(second)
+
+
+@pytest.mark.parametrize(("command", "status"), [("back", 0), (None, 3)])
+async def test_an_app_that_was_named_or_that_fails_does_not_return(ssh_terminal, command, status):
+    terminal = await ssh_terminal(RETURNING, command=command)
+    await terminal.type("" if command else "2")
+    await terminal.expect("status?")
+    await terminal.type(str(status))
+    assert await terminal.wait() == status
