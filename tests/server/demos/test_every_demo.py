@@ -1,5 +1,7 @@
 import pytest
 
+from curseskit_server.demos import DEMOS
+
 every_demo = pytest.mark.parametrize(
     ("name", "text", "keys"),
     [
@@ -13,8 +15,8 @@ every_demo = pytest.mark.parametrize(
 
 @every_demo
 @pytest.mark.parametrize("term", ["xterm-256color", "vt100"])
-async def test_any_size_on_any_terminal(ssh_terminal, demos, name, text, keys, term):
-    terminal = await ssh_terminal(demos, command=name, term=term, rows=1, cols=1)
+async def test_any_size_on_any_terminal(ssh_terminal, name, text, keys, term):
+    terminal = await ssh_terminal(DEMOS, command=name, term=term, rows=1, cols=1)
     for size in [(1, 1), (2, 2), (3, 5), (1, 60), (30, 1), (4, 30), (5, 51), (70, 300), (24, 80)]:
         await terminal.resize(*size)
         frames = len(terminal.frames)
