@@ -40,11 +40,11 @@ async def ids(terminal):
 
 @pytest.mark.parametrize("kind", ["script", "module", "function", "file's function"])
 async def test_each_kind_of_app_starts_as_it_does_under_python(ssh_terminal, write, monkeypatch, isolation, kind):
-    write("select.py", "word = 'beside'")
+    write("random.py", "word = 'beside'")
     code = """
 import atexit, sys
-select = __import__('select')
-atexit.register(print, __name__, select.word, sys.argv[1:], sys.stdout.line_buffering)
+random = __import__('random')
+atexit.register(print, __name__, random.word, sys.argv[1:], sys.stdout.line_buffering)
 def main(stdscr=None): return 3
 if __name__ == "__main__": sys.exit(main())
 """

@@ -23,7 +23,7 @@ from .messages import PythonApp
 from .preload import Preloaded
 
 #: The modules whose frames stand above the app's own in a traceback.
-_STARTERS: Final = (__name__, "runpy")
+_STARTERS: Final = (__name__, "runpy", "importlib._bootstrap", "importlib._bootstrap_external")
 _LONGEST_SUMMARY: Final = 500
 
 
@@ -51,7 +51,7 @@ class PythonRunner:
         vars(main).update(__builtins__=builtins)
 
     def _unload_hidden_modules(self) -> None:
-        """A file of the app's comes before a module of the same name that we have imported, such as `select`."""
+        """A file of the app's comes before a module of the same name that we have imported, such as `random`."""
         files: list[str] = []
         with suppress(OSError, IndexError):
             files = os.listdir(self._app["folders"][0])
