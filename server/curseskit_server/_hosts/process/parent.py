@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -24,7 +25,9 @@ _SCRIPT: Final = str(Path(__file__).with_name("forkserver") / "__main__.py")
 #: The time that an app's libraries have to be imported.
 _START_TIME: Final = 120.0
 _RETRY_PAUSE: Final = 0.005
-#: A server with more parents than this starts each further one for its first user.
+#: From 3.13 on, Python colours a traceback that goes to a terminal.
+_COLOUR: Final = re.compile(r"\x1b\[[0-9;]*m")
+#: A server with more parents of one isolation than this starts each further one for its first user.
 MAX_STARTED_AHEAD: Final = 8
 
 _in_use: Final[dict[object, WarmParent]] = {}
@@ -33,9 +36,12 @@ _in_use: Final[dict[object, WarmParent]] = {}
 @contextmanager
 def warm_parent(name: str, orders: AppOrders, environ: Mapping[str, str]) -> Iterator[WarmParent]:
     """A parent with these orders, which may not have started yet. Commands with the same limits share one."""
+    # A Python app's parent is its own, since a new version of the app may need its libraries imported anew.
     key = (threading.get_ident(), os.getcwd(), encode([orders, environ]), orders["python"] and object())
     if key not in _in_use:
-        _in_use[key] = WarmParent(name, orders, environ, may_start_ahead=len(_in_use) < MAX_STARTED_AHEAD)
+        # Sandboxes are counted apart, so that a kernel which cannot hold one always shows at start.
+        alike = sum(each.confines == bool(orders["sandbox"]) for each in tuple(_in_use.values()))
+        _in_use[key] = WarmParent(name, orders, environ, may_start_ahead=alike < MAX_STARTED_AHEAD)
     parent = _in_use[key]
     parent.users += 1
     try:
@@ -53,6 +59,7 @@ class WarmParent:
         """`name` is the app's, for the log, and `environ` is all of the parent's environment."""
         #: The number of apps that fork from it.
         self.users = 0
+        self.confines = bool(orders["sandbox"])
         self._name = name
         self._orders = orders
         self._environ = environ
@@ -141,7 +148,7 @@ class WarmParent:
             problem, unfit = receive(ours)
             ours.setblocking(False)
         except (OSError, EOFError) as error:
-            said = os.fsdecode(pty.read()).strip().rpartition("\n")[2] or str(error) or "it ended"
+            said = _COLOUR.sub("", os.fsdecode(pty.read())).strip().rpartition("\n")[2] or str(error) or "it ended"
             advice = "; if a library is the cause, name it with --no-preload" if self._orders["python"] else ""
             raise SetupError(f"its warm parent did not start: {said}{advice}") from None
         finally:

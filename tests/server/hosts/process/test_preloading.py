@@ -61,7 +61,7 @@ async def test_a_library_that_reads_something_of_the_users_is_imported_by_each(s
         "pid": "import os\nvalue = os.getpid()",
         "derived": "import random\n_seed = random.random()\nvalue = _seed",
         "original": "import random\n_seed = random.random()\ndef get(): return _seed",
-        "copy": "from original import _seed\ndef get(): return _seed",
+        "copier": "from original import _seed\ndef get(): return _seed",
     }
     ann, bob = await served(libraries)
     assert [name for name in libraries if ann[name][0] or ann[name] == bob[name]] == []

@@ -174,7 +174,7 @@ async def test_programs_that_ignore_the_hang_up_end_when_the_server_is_killed(tm
 
 
 async def test_parents_follow_what_is_used(ssh_terminal, write, monkeypatch):
-    monkeypatch.setattr(parent, "MAX_STARTED_AHEAD", len(parent._in_use) + 1)
+    monkeypatch.setattr(parent, "MAX_STARTED_AHEAD", sum(not each.confines for each in parent._in_use.values()) + 1)
     before = set(parent._in_use.values())
     apps = {f"echo{n}": App(exec="echo", args=(str(n),)) for n in range(20)}
     apps |= {f"print{n}": App(script=write(f"{n}.py", f"print({n})"), isolation="process") for n in range(3)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import socket
 from typing import Final
 
 from ..linux import call
@@ -74,10 +75,12 @@ class Filter:
             self._call("seccomp_rule_add_array", ctypes.c_uint32(action), number, len(conditions), array)
 
     def compile(self) -> bytes:
-        with open(os.memfd_create("filter"), "rb") as file:
-            self._call("seccomp_export_bpf", file.fileno())
-            file.seek(0)
-            return file.read()
+        """The filter as the kernel takes it."""
+        reader, writer = socket.socketpair()  # Its buffer holds more than the longest filter.
+        with reader, reader.makefile("rb") as exported:
+            with writer:
+                self._call("seccomp_export_bpf", writer.fileno())
+            return exported.read()
 
     def _call(self, function: str, *arguments: object) -> None:
         if (result := getattr(self._library, function)(self._context, *arguments)) < 0:

@@ -57,9 +57,11 @@ _IOCTLS: Final = """
 #: TIOCGSID, and TCGETS2 with its three setters, which newer versions of glibc use. Python has no names for them.
 _UNNAMED_IOCTLS: Final = (0x5429, 0x802C542A, 0x402C542B, 0x402C542C, 0x402C542D)
 #: F_SETLEASE is not among these: a lease makes others wait to open a file.
-_FCNTLS: Final = """
-    F_DUPFD F_DUPFD_CLOEXEC F_GETFD F_GETFL F_GETLK F_GETPIPE_SZ F_OFD_GETLK F_OFD_SETLK F_OFD_SETLKW F_SETFD F_SETFL
-    F_SETLK F_SETLKW"""
+_FCNTLS: Final = "F_DUPFD F_DUPFD_CLOEXEC F_GETFD F_GETFL F_GETLK F_SETFD F_SETFL F_SETLK F_SETLKW"
+#: The three F_OFD locks, and F_GETPIPE_SZ. A Python that was built with old headers has no names for these.
+_UNNAMED_FCNTLS: Final = (36, 37, 38, 1032)
+# Such a Python may lack these two flags as well.
+_O_TMPFILE, _MSG_FASTOPEN = 0o20000000, 0x20000000
 
 #: CLONE_UNTRACED, and the flags that make namespaces.
 _FORBIDDEN_CLONE_FLAGS: Final = 0x00800000 | 0x7E020000
@@ -88,8 +90,8 @@ def build_filter(landlock_abi: int, *, may_connect: bool) -> Filter:
 def _allow_files(rules: Filter, landlock_abi: int) -> None:
     for request in (*(getattr(termios, name) for name in _IOCTLS.split()), *_UNNAMED_IOCTLS):
         rules.add(ALLOW, "ioctl", equals(1, request))
-    for command in _FCNTLS.split():
-        rules.add(ALLOW, "fcntl", equals(1, getattr(fcntl, command)))
+    for command in (*(getattr(fcntl, name) for name in _FCNTLS.split()), *_UNNAMED_FCNTLS):
+        rules.add(ALLOW, "fcntl", equals(1, command))
     rules.add(ALLOW, "fallocate", equals(1, 0))  # Its other modes reserve space past the limit on a file's size.
     # No file is made set-user-id: another user of the machine could run it as the server's user.
     for name, mode in (("creat", 1), ("mknod", 1), ("mknodat", 2)):
@@ -100,7 +102,7 @@ def _allow_files(rules: Filter, landlock_abi: int) -> None:
         ways = [(0, 0)]
     else:
         ways = [(os.O_TRUNC, 0), (os.O_ACCMODE, os.O_WRONLY), (os.O_ACCMODE, os.O_RDWR)]
-    creates = os.O_CREAT | (os.O_TMPFILE & ~os.O_DIRECTORY)
+    creates = os.O_CREAT | _O_TMPFILE
     for name, flags in (("open", 1), ("openat", 2)):
         for mask, value in ways:
             rules.add(ALLOW, name, equals(flags, value, mask | creates))
@@ -113,7 +115,7 @@ def _allow_sockets(rules: Filter, may_connect: bool) -> None:
         rules.add(ALLOW, "socketpair", equals(0, socket.AF_UNIX), equals(1, kind, _SOCKET_TYPE))
     # Landlock judges plain TCP alone, and TCP Fast Open would connect without asking it.
     for name, flags in (("sendto", 3), ("sendmsg", 2), ("sendmmsg", 3)):
-        rules.add(ALLOW, name, lacks(flags, socket.MSG_FASTOPEN))
+        rules.add(ALLOW, name, lacks(flags, _MSG_FASTOPEN))
     if not may_connect:
         rules.add(fail_with(errno.EACCES), "socket")
         return
