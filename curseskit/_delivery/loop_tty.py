@@ -115,9 +115,9 @@ class LoopTty(Tty):
         raise error("sleeping here would stop every session: in a coroutine app, use `await asyncio.sleep()`")
 
     def lend(self) -> None:
-        last, self._unsent = self._last, None
+        last, staged, self._unsent = self._last, self._staged, None
         self.leave()
-        self._last = last
+        self._last, self._staged = last, staged
         self.lent = True
 
     def take_back(self) -> None:

@@ -131,6 +131,13 @@ async def test_it_is_ended_with_all_that_it_started_and_what_it_saved_is_read(ap
     assert len(pids) == 2 and not os.path.exists(folder)
 
 
+async def test_what_was_staged_just_before_the_call_shows_after_it(app):
+    app.session.stdscr.addstr(" staged")
+    app.session.stdscr.noutrefresh()
+    assert await app.session.run(["true"]) == 0
+    await app.terminal.expect("ready staged")
+
+
 async def test_ctrl_c_interrupts_the_program_and_not_the_app(app):
     running = app.run(sys.executable, "-c", "import os; print('waiting'); os.execvp('sleep', ['sleep', '300'])")
     await app.terminal.expect("waiting")

@@ -13,7 +13,9 @@ from prompt_toolkit.layout import Layout, UIContent, UIControl, Window
 from prompt_toolkit.mouse_events import MouseButton, MouseEvent, MouseEventType
 from prompt_toolkit.styles import Style
 
-from curseskit._internal import SessionIO, char_width, on_session_io
+from curseskit._internal import SessionIO, on_session_io
+from curseskit.text import clip
+from curseskit.text import width as _width
 
 from .._telemetry.log import printable
 
@@ -167,10 +169,6 @@ def _bindings(menu: _Menu) -> KeyBindings:
     return bindings
 
 
-def _width(text: str) -> int:
-    return len(text) if text.isascii() else sum(max(0, char_width(char)) for char in text)
-
-
 def _padded(cells: Sequence[str], widths: list[int]) -> list[str]:
     return [cell + " " * (width - _width(cell)) for cell, width in zip_longest(cells, widths, fillvalue="")]  # type: ignore[operator]
 
@@ -181,9 +179,7 @@ def _cut(line: StyleAndTextTuples, width: int) -> StyleAndTextTuples:
     for index, (style, text, *_) in enumerate(line):
         if _width(text) >= width:
             lost = _width("".join(part[1] for part in line[index:]).rstrip()) > width
-            while text and _width(text) > width - lost:
-                text = text[:-1]
-            return [*fitted, (style, text + "…" * lost)]
+            return [*fitted, (style, clip(text, width - lost) + "…" * lost)]
         fitted.append((style, text))
         width -= _width(text)
     return fitted
