@@ -14,14 +14,6 @@ def put(window: Window, y: int, x: int, text: str, attrs: int = 0) -> None:
             window.addstr(y, x, clip(text, cols - x), attrs)
 
 
-def color(screen: Screen, number: int) -> int:
-    """The attribute for text in one of the eight colours, or none on a terminal without them."""
-    if not screen.has_colors():
-        return 0
-    screen.init_pair(number + 1, number, -1)
-    return screen.color_pair(number + 1)
-
-
 def hide_cursor(screen: Screen, hidden: bool = True) -> None:
     with suppress(error):  # A VT100 cannot.
         screen.curs_set(0 if hidden else 1)

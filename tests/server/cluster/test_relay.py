@@ -11,6 +11,7 @@ from curseskit_server._sessions import relay
 from tests.server.cluster.sites import cable, metrics
 from tests.server.sessions.conftest import KINDS
 from tests.server.sessions.looking import cells, is_restored, refusal
+from tests.server.sessions.test_menu import RETURNING
 from tests.support import until
 
 COUNTER = KINDS["coroutine"]
@@ -236,3 +237,21 @@ async def test_a_newcomer_whose_session_is_out_of_reach_gets_a_fresh_one(memory_
     assert metrics(away).sessions == 1
     cable(home).mend()
     assert [session.state for session in await away.sessions()] == ["lingering", "attached"]
+
+
+async def test_quitting_a_relayed_app_returns_to_the_menu_of_the_server_with_the_connection(memory_site):
+    home, away = await memory_site.pair(RETURNING, linger=60)
+    first = await memory_site.connect(home, key=KEY, command="back")
+    await first.expect("status?")
+    await drop_and_linger(first, away)
+    second = await memory_site.connect(away, key=KEY)
+    await second.type("2")
+    await second.expect("status?")
+    assert only_session(home).owner
+    await second.resize(2, 30)
+    await second.type("0")
+    await second.expect(lambda screen: screen.lines == ["    1  plain", "  > 2  back"])
+    await second.type("1")
+    await second.expect("status?")
+    assert only_session(away).app == "plain"
+    await until(lambda: (metrics(home).sessions, metrics(away).sessions) == (0, 1))

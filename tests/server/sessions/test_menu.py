@@ -1,5 +1,6 @@
 import pytest
 
+from curseskit import Key
 from curseskit._frame import SHELL_MODES
 from curseskit_clients import Identity
 from curseskit_server import App
@@ -109,7 +110,9 @@ async def test_the_list_of_sessions_is_live_and_the_choice_stays_on_its_session(
 async def exits(session):
     session.stdscr.addstr("status?")
     session.stdscr.refresh()
-    return int((await session.read()).name)
+    async for event in session:
+        if isinstance(event, Key):
+            return int(event.name)
 
 
 RETURNING = {"plain": App(function=exits), "back": App(function=exits, return_to_menu=True)}
