@@ -1,4 +1,5 @@
 # One server:        docker compose up                    then  ssh -p 2222 localhost
+# On four cores:     WORKERS=4 docker compose up
 # Behind HAProxy:    docker compose up replica haproxy    then  ssh -p 2223 localhost
 # docs/docker.md shows how to serve your own app, and how to open it to the world.
 
@@ -33,6 +34,7 @@ services:
     <<: *server
     ports: ["127.0.0.1:2222:2222"]
     environment:
+      CURSESKIT_WORKERS: ${WORKERS:-}
       CURSESKIT_LINGER: ${LINGER:-}
 
   replica:
@@ -43,6 +45,7 @@ services:
     networks: [cluster]
     environment:
       CURSESKIT_LINGER: ${LINGER:-}
+      CURSESKIT_WORKERS: ${WORKERS:-}
       CURSESKIT_PROXY_FROM: &haproxy-address 172.29.222.2
 
   # No depends_on: HAProxy would be stopped first, and the replicas could not restore their users' terminals.

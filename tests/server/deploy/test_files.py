@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from curseskit_server._cli.plan import plan_server
-from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME
+from curseskit_server._cli.stopping import ENDING_TIME, EXIT_TIME, REPLACE
 from tests.server.deploy.compose import ROOT, compose
 from tests.support import environment, require
 
@@ -60,6 +60,17 @@ def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
     assert [(each["type"], each["target"]) for each in service["volumes"]] == [
         ("volume", str(plan.settings.host_key.parent))
     ]
+
+
+def test_compose_and_systemd_show_workers():
+    services = compose("--profile", "cluster", WORKERS="4")["services"]
+    assert [plan_server([], services[name]["environment"]).settings.workers for name in ("curseskit", "replica")] == [
+        4,
+        4,
+    ]
+    unit = (DEPLOY / "curseskit.service").read_text()
+    assert plan_server([], dict(re.findall(r"^Environment=(CURSESKIT_\w+)=(.*)", unit, re.MULTILINE))).settings.workers
+    assert re.search(rf"^ExecReload=.* -{REPLACE.name.removeprefix('SIG')} \$MAINPID", unit, re.MULTILINE)
 
 
 def test_the_replicas_share_a_key_and_trust_only_haproxy():
