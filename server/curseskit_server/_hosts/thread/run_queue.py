@@ -30,8 +30,8 @@ _T = TypeVar("_T")
 _FEW: Final = 8
 #: The loop waits this long for a thread to rest again, and then goes on beside it.
 _TURN: Final = 0.002
-#: A round may take as long as the loop's own work since the last one, within these bounds.
-_SHORTEST_ROUND, _LONGEST_ROUND = 0.005, 0.05
+#: A round may take as long as the loop's own work since the last one, within these bounds. Short ones cost more.
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.015, 0.05
 #: Input gets its round at once if there has been none for this long. Otherwise more is likely to join it.
 _QUIET: Final = 0.001
 #: While threads with input and with timers both wait, one turn in so many goes to a timer.
@@ -81,6 +81,9 @@ class RunQueue:
         self._alarms: list[tuple[float, int, _Alarm]] = []
         self._due: deque[_Alarm] = deque()
         self._turns = 0
+        #: The thread that was last given a turn, until it has woken, and the time of that.
+        self._waking: Runner | None = None
+        self._waking_since = 0.0
         #: The schedulers of the threads that have had a turn, which the loop has yet to deliver for.
         self._served: deque[FrameScheduler] = deque()
         #: Released to end the round that is under way.
@@ -130,6 +133,8 @@ class RunQueue:
             return woken
         finally:
             runner.resting = False
+            if self._waking is runner:
+                self._waking = None
             self._timed.discard(runner)
             if runner.alarm:
                 runner.alarm.runner, runner.alarm = None, None
@@ -143,9 +148,9 @@ class RunQueue:
         (self._to_compute.append if runner.computes else self._to_compute.appendleft)(runner)
         runner.computes = True
         try:
+            self.step_aside(runner)
             if self._computing is None:
                 self._next_slice()
-            self.step_aside(runner)
             if self._computing is not runner:
                 self._run_by(self._computing_since + _LONGEST_SLICE)
             block(_STALLED * 5)
@@ -168,10 +173,12 @@ class RunQueue:
 
     def _next_turn(self) -> bool:
         """Wake the next thread, and return whether it is worth waiting for."""
+        if (last := self._waking) and last.resting and monotonic() < self._waking_since + _LONGEST_ROUND:
+            return True  # It has not got the interpreter or a core yet, and nor would another.
         while runner := self._take():
             awaited = runner.resting and (not runner.slow or bool(self._with_input or self._due))
             if awaited:
-                runner.has_turn = True
+                runner.has_turn, self._waking, self._waking_since = True, runner, monotonic()
                 runner.scheduler.hold()
                 self._served.append(runner.scheduler)
                 self._run_by(0)  # The loop may just have given up on the round.

@@ -203,7 +203,7 @@ class VirtualTerminal(Tty):
     def _take_byte(self) -> bytes:
         """Take one byte of input, as ncurses does, so that the rest is there for `select` and `input`."""
         if self.pty is None:
-            return self._inbox.take(1)
+            return self._inbox.take(1) if self._inbox else b""
         with self._lock:
             return self.pty.take_byte() if self.pty else b""
 
