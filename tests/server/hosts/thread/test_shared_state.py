@@ -34,7 +34,7 @@ WAYS_TO_BE_KEPT = """
 
     builtins.state = Own
     json.dumps, json.added, json.JSONDecoder = function, Own(), Own
-    aliases = typing.Optional[Own], typing.List[list[Own]], typing.Annotated[int, Own()]
+    aliases = typing.Optional[Own], typing.List[list[Own]], typing.Annotated[int, Own(id(Own))]
     @typing.overload
     def overloaded(): ...
     collections.abc.Mapping.register(Own), isinstance(Own(), collections.abc.Sized), issubclass(Own, abc.ABC)

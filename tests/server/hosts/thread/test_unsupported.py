@@ -78,6 +78,16 @@ async def test_each_refusal_names_the_way_out_and_leaks_no_descriptor(hosted, ca
     assert "needs_exec" in caplog.text
 
 
+async def test_a_lock_of_multiprocessing_needs_no_process(hosted, caplog):
+    terminal = await hosted("""
+        import multiprocessing
+        lock = multiprocessing.get_context("spawn").Lock()
+        print(lock.acquire(), lock.acquire(False), lock._semlock.name)
+    """)
+    await terminal.expect("True False None")
+    assert "needs_exec" not in caplog.text
+
+
 async def test_reading_a_setting_and_changing_a_childs_are_allowed(hosted, caplog):
     terminal = await hosted("""
         import os, resource, subprocess

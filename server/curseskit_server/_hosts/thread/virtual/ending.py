@@ -29,6 +29,7 @@ from .starting import start
 from .terminal import streams
 
 _INTERRUPTED: Final = 128 + signal.SIGINT
+_TIME_TO_UNWIND: Final = 1.0
 
 
 def live(process: ProcessView) -> None:
@@ -40,9 +41,10 @@ def live(process: ProcessView) -> None:
         threads.main_returned = True
         wake_all(threads.waiters)
         with suppress(Stopped, KeyboardInterrupt):
-            threads.shut_down_pools(cancel=process.stopping)
-            others = threads.session_threads
-            threads.wait_until(lambda: all(each.daemon or each is threads.main for each in tuple(others)))
+            try:
+                threads.join_all(cancel=process.stopping)
+            except Stopped:  # The others have been stopped too, and their `finally` blocks come before atexit.
+                threads.join_all(cancel=True, timeout=_TIME_TO_UNWIND)
         _run_exit_functions(process)
         streams.flush(process)
         if len(threads.session_threads) > 1:

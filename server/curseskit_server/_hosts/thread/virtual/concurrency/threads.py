@@ -64,10 +64,11 @@ class Threads:
     def wait_until(self, ready: Callable[[], object], timeout: float | None = None) -> bool:
         return this_session_thread().wait(ready, timeout, self.waiters)
 
-    def shut_down_pools(self, cancel: bool) -> None:
-        """Let idle ThreadPoolExecutor workers go, as the interpreter does before it waits for threads."""
+    def join_all(self, cancel: bool, timeout: float | None = None) -> None:
+        """Let the idle workers of pools go and wait for the threads that are no daemons, as the interpreter does."""
         for pool in list(self.pools or ()):
             pool.shutdown(wait=False, cancel_futures=cancel)
+        self.wait_until(lambda: all(each.daemon or each is self.main for each in tuple(self.session_threads)), timeout)
 
 
 def start_thread(session_thread: SessionThread, start: Callable[[threading.Thread], None]) -> None:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import builtins
 import importlib
 import sys
 from collections.abc import Callable
-from functools import partial
+from importlib.util import resolve_name
 from types import ModuleType
+from typing import Any
 
-from ..base.current import here
 from ..base.modules import SERVERS
 from ..base.patching import Patches
 
 
-def _stays_lazy(servers_filter: Callable[..., bool] | None, importer: str, name: str, fromlist: object) -> bool:
-    """`lazy from module import name` takes the server's value at once if the server has that module."""
-    if here.process is not None and fromlist and name in SERVERS:
-        return False
-    return servers_filter is None or servers_filter(importer, name, fromlist)
+def _import_lazily(_process: object, original: Callable[..., object], /, *args: Any) -> object:
+    """Make `lazy from module import name` eager if the server has that module, or it would take the server's value."""
+    name, namespace, _, fromlist, level = args
+    if fromlist and resolve_name("." * level + name, namespace.get("__package__")) in SERVERS:
+        return __import__(*args)
+    return eval("original(*args)", {"original": original, "args": args})  # It must be called at a module's top level.
 
 
 def _load_submodule(_process: object, _original: object, name: str, _import: object) -> ModuleType | None:
@@ -31,7 +33,5 @@ def _load_submodule(_process: object, _original: object, name: str, _import: obj
 
 def install(patches: Patches) -> None:
     if sys.version_info >= (3, 15):
-        servers_filter = sys.get_lazy_imports_filter()
-        patches.callback(sys.set_lazy_imports_filter, servers_filter)
-        sys.set_lazy_imports_filter(partial(_stays_lazy, servers_filter))
+        patches.function(builtins, "__lazy_import__", _import_lazily)
         patches.function(SERVERS["_frozen_importlib"], "_find_and_load_lazy_submodule", _load_submodule)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _multiprocessing  # type: ignore[import-not-found]
 import _posixsubprocess
 import os
 import pty
@@ -58,6 +59,13 @@ def _umask(process: ProcessView, _original: object, mask: int, /) -> int:
     return before
 
 
+class _UnnamedSemaphore(_multiprocessing.SemLock):  # type: ignore[misc]
+    """The lock of `multiprocessing` for a session. One with a name would need a helper process to remove that."""
+
+    def __new__(cls, kind: int, value: int, maxvalue: int, name: str, unlink: bool) -> Any:
+        return super().__new__(cls, kind, value, maxvalue, name, True)
+
+
 def install(patches: Patches) -> None:
     for module, names in _REFUSED.items():
         for name in names.split():
@@ -71,6 +79,7 @@ def install(patches: Patches) -> None:
     patches.function(BaseProcess, "start", partial(refuse_call, "multiprocessing"))
     # Its helper processes start by this way, and would get the server's terminal.
     patches.function(_posixsubprocess, "fork_exec", partial(refuse_call, "multiprocessing"))
+    patches.attributes(_multiprocessing, {"SemLock": lambda _: _UnnamedSemaphore})
     patches.function(os, "chdir", _chdir)
     patches.function(os, "umask", _umask)
     # Nothing will fork, and the interpreter would keep these, with all that they refer to, for ever.

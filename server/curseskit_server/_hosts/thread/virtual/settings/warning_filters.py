@@ -7,7 +7,7 @@ import warnings
 from contextlib import suppress
 from typing import Any, Final
 
-from ..base.patching import Patches
+from ..base.patching import Patches, Replacement
 
 _warnings: Final[Any] = warnings
 
@@ -55,7 +55,13 @@ def install(patches: Patches) -> None:
             "_showwarnmsg_impl": lambda _: _write,
         },
     )
-    patches.function(warnings, "_add_filter", _add_filter)
-    patches.function(warnings, "resetwarnings", _reset)
-    patches.function(warnings, "_showwarnmsg", _show)
-    patches.function(warnings, "_formatwarnmsg", _format)
+    own: dict[str, Replacement] = {
+        "_add_filter": _add_filter,
+        "resetwarnings": _reset,
+        "_showwarnmsg": _show,
+        "_formatwarnmsg": _format,
+    }
+    for name, replacement in own.items():
+        patches.function(warnings, name, replacement)
+        if sys.version_info >= (3, 14):  # Pickle looks for a function in the module that defines it.
+            patches.set(sys.modules["_py_warnings"], name, getattr(warnings, name))

@@ -25,9 +25,9 @@ from .terminal_file import read_terminal
 
 _TAKE_A_DESCRIPTOR: Final = {
     os: """device_encoding fchmod fchown fpathconf fstat fstatvfs fsync ftruncate get_blocking set_blocking
-        set_inheritable lseek pread pwrite readinto readv sendfile writev ttyname""",
-    termios: "tcdrain tcflow tcflush tcgetattr tcsetattr tcsendbreak tcgetwinsize tcsetwinsize",
-    tty: "tcgetattr tcsetattr",
+        set_inheritable lseek pread pwrite readv sendfile writev ttyname""",
+    termios: "tcdrain tcflow tcflush tcgetattr tcsendbreak tcgetwinsize tcsetwinsize",
+    tty: "tcgetattr",
     fcntl: "fcntl flock lockf",
 }
 _fstat: Final = os.fstat  # bound before anything was patched
@@ -56,6 +56,11 @@ def _on_terminal(process: ProcessView, original: Callable[..., Any], /, *args: A
     if args and _is_standard(args[0]):
         args = process.part(VirtualTerminal).fileno(args[0]), *args[1:]
     return original(*args, **kwargs)
+
+
+def _set_modes(process: ProcessView, original: Callable[..., None], /, *args: Any) -> None:
+    process.part(VirtualTerminal).finish_input()
+    _on_terminal(process, original, *args)
 
 
 def _ioctl(process: ProcessView, original: Callable[..., Any], fd: Any, request: int, /, *args: Any) -> Any:
@@ -138,6 +143,8 @@ def install(patches: Patches) -> None:
     for module, names in _TAKE_A_DESCRIPTOR.items():
         for name in names.split():
             patches.function(module, name, _on_terminal)
+    for module in (termios, tty):
+        patches.function(module, "tcsetattr", _set_modes)
     patches.function(fcntl, "ioctl", _ioctl)
     patches.function(os, "isatty", lambda _, original, fd: _is_standard(fd) or original(fd))
     patches.function(os, "tcgetpgrp", lambda *_: os.getpgrp())  # a session is always in the foreground

@@ -169,6 +169,12 @@ class VirtualTerminal(Tty):
 
     # Input.
 
+    def finish_input(self) -> None:
+        """Wait until the driver has dealt with the key that raised a signal, so that a change of modes comes after."""
+        with self._lock:
+            if self.pty:
+                self.pty.has_input()
+
     def set_line_modes(self, modes: LineModes) -> None:
         with self._lock:
             before, self._modes = self._modes, modes

@@ -57,12 +57,16 @@ class KernelTerminal(Pty):
                 settings[_LFLAG] |= termios.ISIG  # The user's own modes may have had it off.
         _tcsetattr(self.slave, termios.TCSANOW, settings)
 
-    def take_byte(self) -> bytes:
-        """Read one byte of input, if that needs no waiting."""
+    def has_input(self) -> bool:
+        """Whether there is input to read. Before it says no, Linux deals with all that has been typed."""
         poller = _new_poll()
         poller.register(self.slave, select.POLLIN)
+        return bool(poller.poll(0))
+
+    def take_byte(self) -> bytes:
+        """Read one byte of input, if that needs no waiting."""
         with suppress(BlockingIOError):
-            if poller.poll(0):
+            if self.has_input():
                 return _read(self.slave, 1)
         return b""
 

@@ -6,6 +6,7 @@ import errno
 import io
 import os
 import select
+import sys
 import termios
 from typing import Any, NoReturn
 
@@ -65,7 +66,9 @@ class TerminalFile(io.RawIOBase):
         self._reads = "r" in mode or "+" in mode
         self._writes = "r" not in mode or "+" in mode
         self.name = name
-        self.mode = "rb+" if "+" in mode else "rb" if self._reads else "ab" if "a" in mode else "wb"
+        self.mode = next((kind for kind in "axw" if kind in mode), "r") + "b" + "+" * ("+" in mode)
+        if self.mode == "wb+" and sys.version_info < (3, 15):
+            self.mode = "rb+"
         self.closefd = closefd
 
     def wrapped(
