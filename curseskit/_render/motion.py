@@ -23,7 +23,7 @@ class Motion:
         self._return: Final = string(terminfo, "cr")
         self._up: Final = Counted(terminfo, "cuu", "cuu1")
         self._down: Final = Counted(terminfo, "cud", "cud1")
-        # The user's side may turn a line feed into CR LF, so it is only good for reaching the first column.
+        # The user's side may turn a line feed into CR LF, so it is only good if the column is set too.
         self._straight_down: Final = Counted(terminfo, "cud", "" if "\n" in string(terminfo, "cud1") else "cud1")
         self._left: Final = Counted(terminfo, "cub", "cub1")
         # Some entries move right with a space, which would wipe the cell.
@@ -46,6 +46,8 @@ class Motion:
             found = self.to(y, x)
             if from_y != LOST:
                 found = shorter(found, self._relative(from_y, from_x, y, x))
+                if y > from_y and self._down.exists and self._column.exists:
+                    found = shorter(found, self._down.of(y - from_y) + self._column.of(x))
             if len(self._cache) >= _MOST_CACHED:
                 self._cache.clear()
             self._cache[key] = found

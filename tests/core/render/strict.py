@@ -96,7 +96,7 @@ class StrictTerminal:
         self.bottom = rows - 1
         self.pen = PLAIN
         self.wraps = "am" in entry.flags
-        self.waiting = self.inserting = False
+        self.waiting = self.inserting = self.column_in_doubt = False
         self.link = ""
 
     def feed(self, data):
@@ -104,6 +104,10 @@ class StrictTerminal:
         while at < len(data):
             pieces = (data[at : at + n] for n in self.lengths.get(data[at], ()))
             known = next((len(piece) for piece in pieces if piece in self.table), 0)
+            if self.column_in_doubt:
+                next_action = self.table.get(data[at : at + known], ("",))[0]
+                assert next_action in ("line_feed", "hpa"), "the user's side may turn LF into CR LF"
+                self.column_in_doubt = False
             if (match := SGR.match(data, at)) and len(match[0]) >= known and self.sgr(match[1]):
                 at = match.end()
             elif known:
@@ -117,6 +121,7 @@ class StrictTerminal:
                 assert char >= " " and not "\x7f" <= char <= "\x9f", f"not promised: {data[at : at + 12]}"
                 self.put(char)
                 at += len(char.encode())
+        assert not self.column_in_doubt
 
     def sgr(self, parameters):
         if self.direct and (match := DIRECT_COLOR.fullmatch(parameters)):
@@ -308,7 +313,7 @@ class StrictTerminal:
         self.roll(self.top, -n)
 
     def line_feed(self):
-        assert self.x == 0, "the user's side may turn LF into CR LF"
+        self.column_in_doubt = self.x != 0
         self.ind(1)
 
     def ind(self, n):
