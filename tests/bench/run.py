@@ -17,6 +17,7 @@ from importlib import import_module
 from pathlib import Path
 
 import chart
+import summary
 from peers import COMPILED, HERE, Baseline, Curseskit, Sshd, Toolkit
 from tables import BASELINE, replace_table, table
 
@@ -83,7 +84,7 @@ def arguments():
     parser.add_argument("--peer", action="append", help="measure only this column; repeatable")
     parser.add_argument("--against", type=Path, help="another checkout, to measure beside this one")
     parser.add_argument("--json", type=Path, help="also write the figures here")
-    parser.add_argument("--docs", action="store_true", help=f"also put the tables into {PAGE.name}, and draw its chart")
+    parser.add_argument("--docs", action="store_true", help=f"also put the figures into {PAGE.name} and the README")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)!r}")
@@ -122,6 +123,8 @@ def main(options):
         options.json.write_text(json.dumps(tables, indent=1))
     if options.docs and tables.keys() >= chart.PANELS.keys():
         PAGE.with_suffix(".svg").write_text(chart.draw(tables))
+    if options.docs and (rows := summary.rows(tables)):
+        replace_table(HERE.parents[1] / "README.md", summary.TITLE, rows)
     return f"these cases failed: {' '.join(failed)}" if failed else 0
 
 

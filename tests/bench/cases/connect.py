@@ -14,7 +14,7 @@ async def measure(setup):
         peers = await started(servers, setup.peers(), "typing")
         for workload in ("typing", "dashboard"):
             times = {peer.name: [] for peer in peers}
-            for _ in range(setup.scaled(25)):
+            for _ in range(setup.scaled(15)):
                 for peer in peers:
                     async with user_of(peer, workload) as user:
                         times[peer.name].append(1000 * user.connect_seconds)

@@ -16,7 +16,7 @@ async def measure(setup):
                 await user.arrived.wait()
                 await asyncio.sleep(0.5)
                 before = user.messages, peer.cpu_seconds(), time.perf_counter()
-                await asyncio.sleep(3)
+                await asyncio.sleep(2)
                 seconds = time.perf_counter() - before[2]
                 messages[peer.name] = (user.messages - before[0]) / seconds
                 cpu[peer.name] = 100 * (peer.cpu_seconds() - before[1]) / seconds

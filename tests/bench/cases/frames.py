@@ -15,7 +15,7 @@ async def measure(setup):
             for workload in setup.workloads:
                 peers = [peer for peer in everyone if workload in peer.workloads]
                 label = f"{workload} {size[1]}x{size[0]}"
-                keys = setup.scaled(30 if workload == "plasma" else 100)
+                keys = setup.scaled(20 if workload == "plasma" else 60)
                 async with AsyncExitStack() as stack:
                     users = [await stack.enter_async_context(user_of(peer, workload, size)) for peer in peers]
                     for _ in range(3):

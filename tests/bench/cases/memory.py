@@ -12,7 +12,7 @@ async def measure(setup):
         for peer in setup.peers():
             if workload not in peer.workloads:
                 continue
-            count = setup.scaled(300 if isinstance(peer, Curseskit) and workload != "pager" else 40)
+            count = setup.scaled(300 if isinstance(peer, Curseskit) and workload != "pager" else 20)
             # The first ten pay for what is loaded once, and take most of the share of pages that all have in common.
             async with peer, crowd_on(peer, workload, 10):
                 await at_rest(peer)

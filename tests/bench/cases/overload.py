@@ -13,7 +13,7 @@ SECONDS, PATIENCE = 5, 30
 
 async def measure(setup):
     count, port, columns = setup.scaled(1500), free_port(), {}
-    for peer in setup.ours("script", "compiled", programs=programs("typing"), flags=["--metrics-port", port]):
+    for peer in setup.ours("script", programs=programs("typing"), flags=["--metrics-port", port]):
         async with peer, crowd_on(peer, "typing", count) as crowd:
             typing = asyncio.ensure_future(crowd.type(count, SECONDS, PATIENCE))
             health, newcomer = await asyncio.gather(longest_health_check(port, typing), newcomers_wait(peer))

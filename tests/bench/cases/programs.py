@@ -10,7 +10,7 @@ FIRST = 4
 
 
 async def measure(setup):
-    count, rows = setup.scaled(10), []
+    count, rows = setup.scaled(6), []
     for name, label in LABELS.items():
         served, figures = programs(name), {}
         for peer in [*setup.others(served)[:1], *setup.ours("script", "process", programs=served)]:

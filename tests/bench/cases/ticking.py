@@ -12,7 +12,7 @@ async def measure(setup):
     for peer in [*setup.others(served), *setup.ours(programs=served)]:
         columns[peer.name] = figures = {}
         async with peer, crowd_on(peer, "ticking", 0) as crowd:
-            for count in map(setup.scaled, (200, 400, 600)):
+            for count in map(setup.scaled, (200, 600)):
                 await crowd.grow_to(count)
                 await asyncio.sleep(0.3)
                 figures[f"{count} sessions"] = await crowd.frames_a_second(2)

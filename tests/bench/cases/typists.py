@@ -11,8 +11,9 @@ LIMIT = 0.1
 TRIAL = 2
 #: The search ends when the most that passed and the fewest that failed are this close.
 PRECISION = 1.13
-#: A process for each user takes about 10 MB, so the search for those servers goes no higher.
-MOST_PROCESSES, MOST_SESSIONS = 1000, 5000
+#: A process for each user takes about 10 MB, so the search for those servers stops at half of the machine's memory.
+MOST_PROCESSES = min(1000, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 20_000_000)
+MOST_SESSIONS = 5000
 
 
 async def measure(setup):
@@ -24,12 +25,12 @@ async def measure(setup):
     ):
         for peer in peers:
             async with peer, crowd_on(peer, "typing", 0) as crowd:
-                columns[peer.name] = await search(peer, crowd, setup.scaled(200), setup.scaled(most))
+                columns[peer.name] = await search(peer, crowd, setup.scaled(300), setup.scaled(most))
     return {"Typists on one core": rows_of(columns)}
 
 
 async def search(peer, crowd, count, most):
-    passed, failed, cpu = 0, None, 0
+    passed, failed, cpu, count = 0, None, 0, min(count, most)
     while True:
         p99, used = await trial(peer, crowd, count)
         if p99 < LIMIT:

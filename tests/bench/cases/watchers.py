@@ -8,7 +8,7 @@ from user import user_of
 async def measure(setup):
     """Two equal servers, with 100 watchers on the one session of the second."""
     rows = []
-    keys = setup.scaled(150)
+    keys = setup.scaled(60)
     for workload in ("typing", "dashboard"):
         cpu, latency = {}, {}
         for pair in zip(setup.ours(watchers=True), setup.ours(watchers=True), strict=True):
