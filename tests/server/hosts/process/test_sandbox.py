@@ -35,6 +35,7 @@ async def test_each_guard_holds_for_a_python_app_of_the_servers_own_user():
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the other test of the guards has run as an ordinary user")
+@pytest.mark.slow
 async def test_each_guard_holds_for_a_command_of_an_ordinary_user():
     nobody = pwd.getpwnam("nobody")
     python = shutil.which("python3", path=os.defpath) or missing("the system's python3")

@@ -39,6 +39,7 @@ async def use_the_editor(server, host_key):
         assert "milk" not in await terminal.expect("tea")
 
 
+@pytest.mark.slow
 async def test_the_editor_for_strangers_in_the_docs(tmp_path):
     require("nano")
     words = shlex.split(editor_for_strangers("sh"))[2:]
@@ -69,6 +70,7 @@ async def test_less_shows_what_is_allowed_and_its_shell_gets_no_further(ssh_term
 
 @pytest.mark.programs
 @pytest.mark.parametrize("how", ["script", "exec"])
+@pytest.mark.slow
 async def test_ranger_makes_a_folder_and_cannot_list_the_others(ssh_terminal, tmp_path, how):
     if not (ranger := Path(sys.executable).with_name("ranger")).exists():
         missing("ranger-fm")
@@ -88,6 +90,7 @@ async def test_ranger_makes_a_folder_and_cannot_list_the_others(ssh_terminal, tm
 
 
 @pytest.mark.programs
+@pytest.mark.slow
 async def test_a_textual_app_runs_from_a_parent_that_has_imported_textual(ssh_terminal, caplog):
     pytest.importorskip("textual")
     caplog.set_level("INFO")
