@@ -230,7 +230,8 @@ class SessionThread:
 
     def give_way(self) -> None:
         """A checkpoint, where a thread that has been computing for a while lets others that compute have a turn."""
-        self._queue.give_way(self._runner, self._block)
+        if not self.errors:
+            self._queue.give_way(self._runner, self._block)
 
     def _block(self, timeout: float | None) -> bool:
         return self._gate.acquire(True, timeout or -1)  # a time limit costs a kernel timer
