@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Mapping, MutableMapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from os import PathLike
 from time import monotonic
-from typing import Any, AnyStr, Final
+from typing import Any, Final, TypeVar
 
 from ._delivery import background
 from ._delivery.events import EventReader
@@ -20,6 +20,8 @@ from ._keys import Key, Resize
 from ._program import ProgramOrder, RunProgram
 from ._screen import Screen
 from ._topics import Member, Memberships, Topic
+
+_Contents = TypeVar("_Contents", str, bytes)
 
 _ESCAPE_DELAY_MS: Final = 100
 # How many seconds an app may spend on waiting input before other sessions get a turn.
@@ -171,7 +173,7 @@ class Session:
         self,
         command: Sequence[str | PathLike[str]],
         *,
-        files: MutableMapping[str, AnyStr] | None = None,
+        files: MutableMapping[str, _Contents] | None = None,
         cwd: str | PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
         sandbox: bool = False,

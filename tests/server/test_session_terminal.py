@@ -80,6 +80,18 @@ async def test_the_title_is_text_and_comes_back_after_a_reattach_and_goes_at_the
     assert not second.screen.title
 
 
+async def test_a_watcher_gets_the_title_the_lines_and_a_lent_terminal(watched):
+    owner, session, watcher = await watched()
+    session.title = "Board"
+    await watcher.expect(lambda screen: screen.title == "Board")
+    session.print("a line")
+    running = asyncio.ensure_future(session.run(["sh", "-c", "echo a program; read line"]))
+    await watcher.expect("a line\na program")
+    await owner.press("enter")
+    assert await running == 0
+    await watcher.expect("ready")
+
+
 async def test_a_copy_goes_to_the_owner_alone(watched):
     owner, session, watcher = await watched()
     session.copy("é\x1b\n")
