@@ -43,10 +43,16 @@ def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall
         for each in ([hosted] if hosted else apps.values())
         for name in each.app.commands
     ]
-    # On a terminal, other words are left to the choice of an app, or to the app as `session.command`.
-    if not offered or (request.term is not None and (not words or not hosted or hosted.host.takes_commands)):
+    if not offered or (request.term is not None and not _is_meant_as_a_command(words, hosted, apps)):
         return None
     advice = f"Connect with `ssh -t`, or give one of these commands: {', '.join(offered)}"
     if not words:
         return Refusal("no_terminal", f"This app needs a terminal. {advice}")
     return Refusal("unknown_command", f"There is no command '{printable(words[0], 40)}'. {advice}")
+
+
+def _is_meant_as_a_command(words: list[str], hosted: HostedApp | None, apps: Mapping[str, HostedApp]) -> bool:
+    """On a terminal, other words are a mistyped app's name, or are left to the app as `session.command`."""
+    if not words:
+        return False
+    return not hosted.host.takes_commands if hosted else any(words[0] in each.app.commands for each in apps.values())

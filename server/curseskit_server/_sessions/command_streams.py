@@ -31,8 +31,8 @@ class CommandStreams:
         self._emptied = asyncio.Event()
         # A reader stops the client at twice its limit, which is also the longest line that it gives.
         self.stdin = asyncio.StreamReader(max_unread_input)
-        self.stdin.set_transport(_Input(attachment))
-        self._outputs = (_Output(self, self._channel.write), _Output(self, self._channel.write_error))
+        self.stdin.set_transport(_ReaderTransport(attachment))
+        self._outputs = (_WriterTransport(self, self._channel.write), _WriterTransport(self, self._channel.write_error))
         self.stdout, self.stderr = (
             asyncio.StreamWriter(output, output.protocol, None, self._loop) for output in self._outputs
         )
@@ -113,7 +113,7 @@ class CommandStreams:
         self._regulate()
 
 
-class _Input(asyncio.ReadTransport):
+class _ReaderTransport(asyncio.ReadTransport):
     """What a StreamReader tells when its buffer is full, and when it has room again."""
 
     def __init__(self, attachment: Attachment) -> None:
@@ -135,7 +135,7 @@ class _Input(asyncio.ReadTransport):
             self._channel.resume_reading()
 
 
-class _Output(asyncio.WriteTransport):
+class _WriterTransport(asyncio.WriteTransport):
     """What a StreamWriter writes to."""
 
     def __init__(self, streams: CommandStreams, send: Callable[[bytes], None]) -> None:

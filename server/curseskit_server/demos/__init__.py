@@ -1,8 +1,10 @@
 """The apps that `curseskit serve` offers when it is given none. Each is a short module to learn from."""
 
+import dataclasses
+
 from curseskit_server import App
 
-from . import chat, dashboard, pager
+from . import board, chat, dashboard, pager
 
 __all__ = ["DEMOS"]
 
@@ -12,4 +14,5 @@ DEMOS: dict[str, App] = {
         function=dashboard.main, description="Live charts in overlapping windows that you can move", return_to_menu=True
     ),
     "pager": App(function=pager.main, description="4,000 lines on one pad, with search", return_to_menu=True),
+    "board": dataclasses.replace(board.app, return_to_menu=True),
 }

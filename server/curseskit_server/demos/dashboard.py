@@ -17,14 +17,14 @@ viewers: set[Session] = set()
 
 
 @dataclass(eq=False)
-class Card:
+class Tile:
     """One movable window of the dashboard."""
 
     title: str
     color: int
     #: Its top left corner, as parts of the screen's height and width.
     place: tuple[float, float]
-    #: A card either lists facts, or charts its samples.
+    #: A tile either lists facts, or charts its samples.
     facts: Callable[[], dict[str, object]] | None = None
     unit: str = ""
     samples: deque[float] = field(default_factory=lambda: deque(maxlen=LARGEST_CHART[1]))
@@ -32,20 +32,20 @@ class Card:
 
 
 class Dashboard:
-    """One user's cards, from back to front, and the loop that keeps them up to date."""
+    """One user's tiles, from back to front, and the loop that keeps them up to date."""
 
     def __init__(self, session: Session) -> None:
         self.session, self.screen = session, session.screen
         self.arrived = time.monotonic()
         self.events = 0
-        self.grip: tuple[int, int] | None = None  # Where the mouse holds the front card.
-        self.cpu = Card("Server CPU", self.screen.style(fg=ck.COLOR_GREEN), (0.0, 0.2), unit="%")
-        self.lag = Card("Timer delay", self.screen.style(fg=ck.COLOR_MAGENTA), (0.5, 0.26), unit=" ms")
-        self.cards = [
+        self.grip: tuple[int, int] | None = None  # Where the mouse holds the front tile.
+        self.cpu = Tile("Server CPU", self.screen.style(fg=ck.COLOR_GREEN), (0.0, 0.2), unit="%")
+        self.lag = Tile("Timer delay", self.screen.style(fg=ck.COLOR_MAGENTA), (0.5, 0.26), unit=" ms")
+        self.tiles = [
             self.cpu,
             self.lag,
-            Card("You", self.screen.style(fg=ck.COLOR_CYAN), (0.66, 0.05), self.about_you),
-            Card("Now", self.screen.style(fg=ck.COLOR_YELLOW), (0.14, 0.01), self.about_now),
+            Tile("You", self.screen.style(fg=ck.COLOR_CYAN), (0.66, 0.05), self.about_you),
+            Tile("Now", self.screen.style(fg=ck.COLOR_YELLOW), (0.14, 0.01), self.about_now),
         ]
         self.lay_out()
 
@@ -80,10 +80,10 @@ class Dashboard:
 
     def handle(self, event: Event) -> None:
         self.events += 1
-        y, x = self.cards[-1].window.getbegyx()
+        y, x = self.tiles[-1].window.getbegyx()
         match event:
             case Key(name="tab"):
-                self.cards.append(self.cards.pop(0))
+                self.tiles.append(self.tiles.pop(0))
             case Key(name=name) if name in STEPS:
                 self.move_to(y + STEPS[name][0], x + STEPS[name][1])
             case Key(name="r") | Resize():
@@ -99,20 +99,20 @@ class Dashboard:
         rows, cols = self.session.stdscr.getmaxyx()
         rows = max(rows - 1, 1)  # The last is for the hints.
         chart_size = min(max(rows // 2, 5), LARGEST_CHART[0]), min(max(cols * 3 // 4 - 2, 30), LARGEST_CHART[1])
-        for card in self.cards:
-            height, width = map(min, FACTS_SIZE if card.facts else chart_size, (rows, cols))
-            y, x = min(round(card.place[0] * rows), rows - height), min(round(card.place[1] * cols), cols - width)
-            card.window = self.screen.newwin(height, width, y, x)
+        for tile in self.tiles:
+            height, width = map(min, FACTS_SIZE if tile.facts else chart_size, (rows, cols))
+            y, x = min(round(tile.place[0] * rows), rows - height), min(round(tile.place[1] * cols), cols - width)
+            tile.window = self.screen.newwin(height, width, y, x)
 
     def pick_up(self, y: int, x: int) -> None:
-        if card := next((card for card in reversed(self.cards) if card.window.enclose(y, x)), None):
-            self.cards.remove(card)
-            self.cards.append(card)
-            top, left = card.window.getbegyx()
+        if tile := next((tile for tile in reversed(self.tiles) if tile.window.enclose(y, x)), None):
+            self.tiles.remove(tile)
+            self.tiles.append(tile)
+            top, left = tile.window.getbegyx()
             self.grip = y - top, x - left
 
     def move_to(self, y: int, x: int) -> None:
-        window = self.cards[-1].window
+        window = self.tiles[-1].window
         (rows, cols), (height, width) = self.session.stdscr.getmaxyx(), window.getmaxyx()
         window.mvwin(max(min(y, rows - 1 - height), 0), max(min(x, cols - width), 0))
 
@@ -123,31 +123,31 @@ class Dashboard:
         hints = " q: quit  Tab: next window  arrows or mouse: move it  r: tidy up"
         put(desk, rows - 1, 0, hints.ljust(cols), ck.A_REVERSE)
         desk.noutrefresh()
-        for card in self.cards:
-            window = card.window
+        for tile in self.tiles:
+            window = tile.window
             window.erase()
-            if card.facts:
-                for y, (name, value) in enumerate(card.facts().items(), 1):
+            if tile.facts:
+                for y, (name, value) in enumerate(tile.facts().items(), 1):
                     put(window, y, 2, name, ck.A_DIM)
                     put(window, y, window.getmaxyx()[1] - 2 - len(str(value)), str(value), ck.A_BOLD)
-            elif card.samples:
-                chart(card, " ▁▂▃▄▅▆▇█" if self.screen.has_colors() else " ...:::##")
-            window.attrset(card.color)
+            elif tile.samples:
+                chart(tile, " ▁▂▃▄▅▆▇█" if self.screen.has_colors() else " ...:::##")
+            window.attrset(tile.color)
             window.box()
-            put(window, 0, 2, f" {card.title} ", card.color | (ck.A_REVERSE if card is self.cards[-1] else ck.A_BOLD))
+            put(window, 0, 2, f" {tile.title} ", tile.color | (ck.A_REVERSE if tile is self.tiles[-1] else ck.A_BOLD))
             window.noutrefresh()
 
 
-def chart(card: Card, eighths: str) -> None:
-    rows, cols = card.window.getmaxyx()
-    samples = list(card.samples)[-max(cols - 4, 1) :]
+def chart(tile: Tile, eighths: str) -> None:
+    rows, cols = tile.window.getmaxyx()
+    samples = list(tile.samples)[-max(cols - 4, 1) :]
     peak, height = max(samples), rows - 3
-    figures = f"peak {peak:.1f}{card.unit}   now {samples[-1]:.1f}{card.unit}"
-    put(card.window, 1, max(cols - 2 - len(figures), 1), figures)
+    figures = f"peak {peak:.1f}{tile.unit}   now {samples[-1]:.1f}{tile.unit}"
+    put(tile.window, 1, max(cols - 2 - len(figures), 1), figures)
     bars = [max(round(8 * height * sample / (peak or 1)), 1) for sample in samples]
     for level in range(height):
         row = "".join(eighths[max(min(bar - 8 * level, 8), 0)] for bar in bars)
-        put(card.window, rows - 2 - level, cols - 2 - len(row), row, card.color)
+        put(tile.window, rows - 2 - level, cols - 2 - len(row), row, tile.color)
 
 
 async def main(session: Session) -> None:

@@ -8,8 +8,9 @@ every_demo = pytest.mark.parametrize(
         ("chat", "1 here", ["世", "home", "a", "enter", "pageup", "down", "世"]),
         ("dashboard", "Server CPU", ["tab", "right", "down", "r"]),
         ("pager", "Roman", ["/", "世", "backspace", "x", "enter", "N", "right", "G", "g", *["left"] * 12]),
+        ("board", "To do", ["a", "世", "enter", "r", "home", "x", "enter", "L", "H", "K", "d", "n"]),
     ],
-    ids=["chat", "dashboard", "pager"],
+    ids=["chat", "dashboard", "pager", "board"],
 )
 
 

@@ -106,6 +106,7 @@ async def test_with_several_apps_a_command_follows_its_apps_name():
         assert json.loads((await terminal.run("board who me")).stdout)["args"] == ["me"]
         for mistake in ("who", "board", "board nothing"):
             assert (await terminal.run(mistake)).stderr.endswith(b": board cat, board who, board fails\n")
+        await (await terminal.another(command="who")).expect("board who")
         assert b"needs a terminal" in (await terminal.run("plain who")).stderr
 
 
@@ -125,7 +126,7 @@ async def test_on_a_terminal_lines_begin_at_the_left_and_keys_end_the_command():
         assert await terminal.wait() == 3
         assert terminal.received == b"one\r\ntwo\r\n"
         second = await terminal.another(command="cat")
-        await second.press("ctrl+c")
+        await second.send(b"\x03")
         assert await second.wait() == 130
 
 

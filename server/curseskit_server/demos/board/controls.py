@@ -1,0 +1,94 @@
+"""One user's session: what each key does."""
+
+import asyncio
+import logging
+
+from curseskit import Event, Key, Message, Paste, Session, Topic
+from curseskit.text import LineEditor
+
+from .editor import edit_notes
+from .store import LANES, MAX_TITLE, TOPIC, BoardError, Card, Store
+from .view import BoardView
+
+_HELP = "a add  r rename  e notes  d delete  y copy  shift+arrows move  q quit"
+#: Each key's step in lanes and in rows. With shift, the card goes along.
+_STEPS = {"left": (-1, 0), "down": (0, 1), "up": (0, -1), "right": (1, 0)}
+_STEPS |= dict(zip("hjkl", _STEPS.values(), strict=True))
+
+
+async def main(session: Session) -> None:
+    session.title = "Board"
+    async with session.join(TOPIC) as topic:
+        await BoardControls(session, topic).run()
+
+
+class BoardControls:
+    def __init__(self, session: Session, topic: Topic) -> None:
+        self._session, self._topic = session, topic
+        self._store: Store = session.state
+        self._view = BoardView(session)
+
+    async def run(self) -> None:
+        self._view.update(await self._store.cards())
+        footer = _HELP
+        while (event := await self._read(footer)) not in (Key("q"), Key("ctrl+c")):
+            if isinstance(event, Key):
+                try:
+                    footer = await self._press(event.name) or _HELP
+                except BoardError as problem:
+                    footer = str(problem)
+                    if problem.__cause__:
+                        logging.getLogger("board").error("%s", problem.__cause__)
+
+    async def _press(self, key: str) -> str | None:
+        """Act on a key, and return anything that the user should be told."""
+        view, store, card = self._view, self._store, self._view.selected
+        lanes, rows = _STEPS.get(key.removeprefix("shift+").lower(), (0, 0))
+        lane, row = view.lane + lanes, view.row + rows
+        if key in _STEPS:
+            view.select(lane, row)
+            return None
+        if key == "a" and (title := await self._ask("New card: ")):
+            await store.add([Card(lane, title, author=self._session.user)])
+            view.update(await store.cards())
+            view.select(lane, len(view.lanes[lane]))
+        elif card is None:
+            return None
+        elif key == "y":
+            self._session.copy(f"{card.title}\n{card.notes}".rstrip())
+            return "Copied."
+        elif key == "r" and (title := await self._ask("Title: ", card.title)):
+            await store.rename(card, title)
+        elif key in ("e", "enter"):
+            await edit_notes(self._session, store, card)
+        elif key == "d" and await self._read("Delete this card? y/n") == Key("y"):
+            await store.delete(card)
+        elif lanes and 0 <= lane < len(LANES):
+            await store.move(card, lane)
+        elif rows and 0 <= row < len(view.lanes[lane]):
+            await store.swap(card, view.lanes[lane][row])
+        else:
+            return None
+        await asyncio.sleep(0.03)  # Every change makes every user's screen be drawn, so nobody may make too many.
+        view.update(await store.cards())
+        return None
+
+    async def _ask(self, label: str, text: str = "") -> str:
+        """Let the user edit a line. Returns "" if they give up."""
+        editor = LineEditor(text, limit=MAX_TITLE)
+        while (event := await self._read(label, editor)) != Key("enter"):
+            if event in (Key("escape"), Key("ctrl+c")):
+                return ""
+            editor.handle(event)
+        return editor.text.strip()
+
+    async def _read(self, footer: str, editor: LineEditor | None = None) -> Event:
+        """Keep the screen up to date until the user presses a key or pastes."""
+        title = "Board" if self._store.saved else "Board (not saved: set BOARD_DB)"
+        while True:
+            self._view.draw(title, self._topic.members, footer, editor)
+            event = await anext(self._session)
+            if isinstance(event, Key | Paste):
+                return event
+            if isinstance(event, Message):
+                self._view.update(await self._store.cards())
