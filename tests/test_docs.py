@@ -10,7 +10,7 @@ import pytest
 import curseskit
 import curseskit_server
 from curseskit import _constants
-from curseskit_clients import connect
+from curseskit_clients import connect, launch
 from tests.clients.project import ROOT, environment, run_pytest, write_examples
 
 README, API = ROOT / "README.md", ROOT / "docs" / "api.md"
@@ -39,6 +39,22 @@ async def test_the_embedded_server_serves_the_coroutine_app(tmp_path):
     finally:
         server.kill()
         await server.communicate()
+
+
+async def test_the_app_object_keeps_its_state_from_one_server_to_the_next(tmp_path, monkeypatch):
+    write_examples(tmp_path, API)
+    monkeypatch.chdir(tmp_path)
+    for count, user in enumerate(["ada", "grace"], 1):
+        async with launch("visits.py", user=user) as terminal:
+            await terminal.expect(f"Visitors so far: {count}")
+
+
+async def test_the_commands_take_and_give_lines(tmp_path):
+    write_examples(tmp_path, ROOT / "docs" / "commands.md")
+    async with launch(f"{tmp_path}/notes.py:app") as terminal:
+        await terminal.run("import", stdin=b"one\ntwo\nthree\n")
+        assert (await terminal.run("export 2")).stdout == b"three\ntwo\n"
+        assert (await terminal.run("exprot")).stderr.decode() in (ROOT / "docs" / "commands.md").read_text("utf-8")
 
 
 def test_the_api_page_has_every_public_name():
