@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import random
 import secrets
 from collections.abc import Callable, Iterable
@@ -66,6 +67,9 @@ class ValkeyBus(Bus):
             import valkey.asyncio  # noqa: F401
         except ImportError:
             raise SetupError("--cluster needs the valkey package: pip install 'curseskit[cluster]'") from None
+        for path in self._url.tls_files.values():
+            if not os.access(path, os.R_OK):
+                raise SetupError(f"cannot read {printable(path)}, which --cluster names for TLS")
         try:
             await self._connect()
         except Exception as problem:
