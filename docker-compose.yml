@@ -43,10 +43,21 @@ services:
     deploy:
       replicas: ${REPLICAS:-3}
     networks: [cluster]
+    depends_on: [valkey]
     environment:
+      CURSESKIT_CLUSTER: valkey://:${VALKEY_PASSWORD:-}@valkey:6379
       CURSESKIT_LINGER: ${LINGER:-}
       CURSESKIT_WORKERS: ${WORKERS:-}
       CURSESKIT_PROXY_FROM: &haproxy-address 172.29.222.2
+
+  # It only passes messages between the replicas, so it has no volume and saves nothing.
+  valkey:
+    <<: *confined
+    profiles: [cluster]
+    image: valkey/valkey:9-alpine
+    user: valkey
+    command: [valkey-server, --save, "", --requirepass, "${VALKEY_PASSWORD:-}"]
+    networks: [cluster]
 
   # No depends_on: HAProxy would be stopped first, and the replicas could not restore their users' terminals.
   haproxy:
@@ -58,7 +69,6 @@ services:
     networks:
       cluster:
         ipv4_address: *haproxy-address
-    environment: [LINGER]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8404/healthz"]
       interval: 10s

@@ -28,4 +28,6 @@ class ServerFiles:
             for name, option in options_of(Settings).items()
             if isinstance(path := getattr(settings, name), Path)
         ]
+        if settings.cluster and (key := settings.cluster.tls_files.get("ssl_keyfile")):
+            secret.append(("the key for Valkey", Path(key)))
         return ServerFiles((*self.secret, *((what, path) for what, path in secret if path)), (*self.hidden, *hidden))

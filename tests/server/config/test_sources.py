@@ -7,6 +7,7 @@ import pytest
 from curseskit_server import App, SetupError
 from curseskit_server._cli.flags import HelpWanted
 from curseskit_server._cli.plan import plan_local_app, plan_server
+from curseskit_server._config.cluster_url import ClusterURL
 from curseskit_server._config.schema import OPTIONS
 from curseskit_server._config.settings import APP_KINDS, Settings
 
@@ -47,6 +48,7 @@ SAMPLES = {
     "FILE": ("/some/file", Path("/some/file")),
     "DIR": ("/some/folder", Path("/some/folder")),
     "CIDR": ("10.0.0.0/8,::1", ("10.0.0.0/8", "::1")),
+    "URL": ("valkey://:pw@host/shop", ClusterURL("host", 6379, "shop", False, {}, None, "pw")),
     "TEXT": ("two words", "two words"),
     "USER": ("nobody", "nobody"),
     "PACKAGE": ("numpy", ("numpy",)),

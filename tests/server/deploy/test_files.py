@@ -19,6 +19,7 @@ from tests.support import environment, require
 
 DEPLOY = ROOT / "server/deploy"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+IN_THE_IMAGE = PROJECT["project"]["dependencies"] + PROJECT["project"]["optional-dependencies"]["cluster"]
 IMAGE_VARIABLES = dict(re.findall(r"^    (CURSESKIT_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE))
 
 
@@ -29,7 +30,7 @@ def pins(name):
 
 def test_the_pins_satisfy_the_project():
     for wanted, pinned in (
-        (PROJECT["project"]["dependencies"], pins("requirements.txt")),
+        (IN_THE_IMAGE, pins("requirements.txt")),
         (PROJECT["build-system"]["requires"], pins("requirements-build.txt")),
     ):
         for requirement in map(Requirement, wanted):
@@ -37,12 +38,16 @@ def test_the_pins_satisfy_the_project():
 
 
 def test_nothing_is_pinned_that_is_not_needed():
-    needed, waiting = set(), list(PROJECT["project"]["dependencies"])
+    needed, waiting = set(), list(IN_THE_IMAGE)
+    debians_python = {"extra": "", "python_version": "3.11", "python_full_version": "3.11.2"}
     while waiting:
         requirement = Requirement(waiting.pop())
-        if not requirement.marker or requirement.marker.evaluate({"extra": "", "python_version": "3.11"}):
+        if not requirement.marker or requirement.marker.evaluate(debians_python):
             needed.add(canonicalize_name(requirement.name))
-            waiting += distribution(requirement.name).requires or []
+            if not requirement.marker or requirement.marker.evaluate(
+                {"extra": ""}
+            ):  # Otherwise it is not installed here.
+                waiting += distribution(requirement.name).requires or []
     assert set(pins("requirements.txt")) <= needed
 
 
@@ -74,7 +79,7 @@ def test_compose_and_systemd_show_workers():
 
 
 def test_the_replicas_share_a_key_and_trust_only_haproxy():
-    whole = compose("--profile", "cluster", REPLICAS="5", LINGER="10m")
+    whole = compose("--profile", "cluster", REPLICAS="5", LINGER="10m", VALKEY_PASSWORD="pw")
     replica, haproxy = whole["services"]["replica"], whole["services"]["haproxy"]
     assert replica["deploy"]["replicas"] == 5
     assert "ports" not in replica
@@ -83,7 +88,10 @@ def test_the_replicas_share_a_key_and_trust_only_haproxy():
     address = haproxy["networks"]["cluster"]["ipv4_address"]
     assert settings.proxy_from == (address,)
     assert ip_address(address) not in ip_network(whole["networks"]["cluster"]["ipam"]["config"][0]["ip_range"])
-    assert (settings.linger, haproxy["environment"]["LINGER"]) == (600, "10m")
+    assert (settings.linger, haproxy.get("environment")) == (600, None)
+    valkey = whole["services"][settings.cluster.host]
+    assert valkey["command"][-2:] == ["--requirepass", settings.cluster.password]
+    assert ("ports" in valkey, list(replica["depends_on"])) == (False, [settings.cluster.host])
     assert [each["host_ip"] for each in haproxy["ports"]] == ["127.0.0.1"]
     # The HAProxy test overrides these defaults, so they are compared here.
     defaults = dict(re.findall(r"\$\{(\w+)-(.*?)\}", Path(haproxy["volumes"][0]["source"]).read_text()))

@@ -1,6 +1,7 @@
 """The shipped HAProxy configuration before two servers on loopback, with a stand-in for Docker's name server."""
 
 import asyncio
+import json
 import re
 import socket
 import struct
@@ -8,8 +9,12 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
+import pytest
+
 from curseskit_clients import Identity, connect
 from tests.server.cli.running import get, started, starting
+from tests.server.cluster.valkeys import valkey_server
+from tests.server.sessions.looking import is_restored
 from tests.support import require
 
 CONFIG = Path(__file__).parents[3] / "server/deploy/haproxy.cfg"
@@ -50,13 +55,14 @@ def reserve_port(stack):
 
 
 @asynccontextmanager
-async def cluster(folder, **variables):
+async def cluster(folder, *flags, **variables):
     haproxy = require("haproxy")
     (folder / "app.py").write_text(APP)
     async with AsyncExitStack() as stack:
         port, metrics_port = reserve_port(stack), reserve_port(stack)
         options = ("--port", port, "--metrics-port", metrics_port, "--host-key", "data/key", "--guests")
         options += ("--proxy-from", "127.0.0.1", "--drain-timeout", "1h", "--linger", variables.get("LINGER", 0))
+        options += flags
         servers = {}
         for host in REPLICAS:
             server = starting(*options, "app:main", cwd=folder, CURSESKIT_HOST=host, CURSESKIT_METRICS_HOST=host)
@@ -79,14 +85,23 @@ async def cluster(folder, **variables):
         )
         await balancer.until(lambda: sum(" is UP" in line for line in balancer.out) >= len(REPLICAS))
 
+        def terminal_for(**options):
+            return connect(
+                *front.getsockname(), **{"host_fingerprint": fingerprint, "key": None, "timeout": 30} | options
+            )
+
         async def join(**options):
-            options = {"host_fingerprint": fingerprint, "key": None, "timeout": 30} | options
-            terminal = await stack.enter_async_context(connect(*front.getsockname(), **options))
+            terminal = await stack.enter_async_context(terminal_for(**options))
             screen = await terminal.expect("keys [")
             return re.search(r"on (\S+)", screen.text)[1], terminal
 
         yield SimpleNamespace(
-            servers=servers, balancer=balancer, join=join, port=front.getsockname()[1], health=health.getsockname()[1]
+            connect=terminal_for,
+            servers=servers,
+            balancer=balancer,
+            join=join,
+            port=front.getsockname()[1],
+            health=health.getsockname()[1],
         )
 
 
@@ -143,3 +158,42 @@ async def test_with_linger_an_address_keeps_its_replica_and_is_the_one_logged(tm
         options += ["-oStrictHostKeyChecking=accept-new", f"-oUserKnownHostsFile={tmp_path / 'known'}"]
         async with started(require("ssh"), *options, "127.0.0.1"):
             assert (await other.event("session_started"))["address"] == "127.0.0.9"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [(), ("--workers", 2)], ids=["plain", "workers"])
+async def test_on_valkey_any_replica_will_do_and_a_killed_one_leaves_the_lists(tmp_path, workers):
+    key, watcher = Identity(), Identity()
+    (tmp_path / "watchers").write_text(watcher.public_key)
+    async with (
+        valkey_server(tmp_path, "--requirepass", "s3cret") as valkey,
+        cluster(
+            *(tmp_path, "--cluster", valkey.url.replace("//", "//:s3cret@"), *workers),
+            *("--linger", "1h", "--watchers", "watchers", "--log-level", "debug"),
+        ) as site,
+    ):
+        home, terminal = await site.join(key=key)
+        (away,) = set(REPLICAS) - {home}
+        await terminal.type("a")
+        await terminal.expect("keys [a]")
+        # A replica that drains takes no connections, so from now on every terminal is relayed by the other.
+        site.servers[home].process.terminate()
+        await site.servers[home].event("draining")
+        options = ["-F", "none", "-tt", "-b", "127.0.0.9", "-p", site.port, "-oStrictHostKeyChecking=accept-new"]
+        options += [f"-oUserKnownHostsFile={tmp_path / 'known'}", "-oIdentitiesOnly=yes", "-i", tmp_path / "key"]
+        (tmp_path / "key").touch(0o600)
+        key._key.write_private_key(tmp_path / "key")
+        async with started(require("ssh"), *options, "127.0.0.1", "attach", env={"TERM": "xterm"}):
+            assert (await site.servers[home].event("session_reattached"))["address"] == "127.0.0.9"
+            assert await terminal.wait() == 1
+            _, relayed = await site.join(key=key, command="attach")
+        await relayed.type("b")
+        await relayed.expect(f"on {home} keys [ab]")
+
+        site.servers[home].process.kill()
+        assert await relayed.wait(timeout=15) == 255
+        assert is_restored(relayed)
+        async with site.connect(key=watcher, command="sessions --json", term=None) as listing:
+            assert (await listing.wait(), json.loads(listing.received)) == (0, [])
+        assert (await site.join(key=key))[0] == away
+        assert [line for server in site.servers.values() for line in server.log if "s3cret" in line] == []
