@@ -18,8 +18,8 @@ class Simulation:
         self.waited = 0.0
         self.frames = 0
         self.scheduler = SimpleNamespace(interval=INTERVAL, shown=None, pending=False, flush=lambda: None)
-        self.pace = Pace(self.scheduler)
         monkeypatch.setattr(pace_module, "monotonic", lambda: self.now)
+        self.pace = Pace(self.scheduler)
 
     def _wait(self, seconds):
         self.now += seconds
@@ -34,10 +34,10 @@ class Simulation:
 
     def sleep(self):
         self.now += 0.002
-        self.pace.start_afresh()
+        self.pace = Pace(self.scheduler)
 
     def key(self):
-        self.pace.start_afresh()
+        self.pace = Pace(self.scheduler)
 
     def run(self, work, *steps, seconds=10):
         """The share of the time in which it was held up."""
@@ -101,6 +101,24 @@ async def test_refreshes_in_a_row_are_one_message(hosted):
     await terminal.type("x")
     await terminal.expect("turn 1 row 7")
     assert len(terminal.frames) == sent + 1
+
+
+async def test_only_a_thread_that_draws_without_a_rest_is_held_up(hosted):
+    terminal = await hosted("""
+        import curses, time
+        from curseskit_server._hosts.thread.virtual.base.current import this_session_thread
+        def main(stdscr):
+            paced = []
+            for rest in (0, 0.05):
+                for turn in range(3):
+                    time.sleep(rest)
+                    stdscr.addstr(0, 0, f"{rest} {turn}")
+                    stdscr.refresh()
+                paced.append(this_session_thread()._pace is not None)
+            return paced
+        print(curses.wrapper(main))
+    """)
+    await terminal.expect("[True, False]")
 
 
 async def test_polling_an_empty_keyboard_waits(hosted):

@@ -92,7 +92,7 @@ async def test_a_thread_that_keeps_its_turn_holds_up_nobody(queue, monkeypatch):
     done = threading.Event()
     Script(queue, "blocked in C", 1e-9, then=done.wait)
     Script(queue, "next", 1e-9)
-    await until(lambda: "sent next" in queue.log)
+    await until(lambda: "next" in queue.log)
     done.set()
 
 

@@ -70,7 +70,8 @@ class VirtualProcess:
         self.curses = CursesModules(self.terminal, lambda: session_io.size, environ, session_io.max_pad_cells)
         thread = threading.Thread(target=ending.live, args=(self,), name="MainThread")
         self.main = self.threads.main = SessionThread(self, thread, daemon=False)
-        self.main.run_handlers, self.threads.on_empty = self.signals.run_pending, self._announce
+        self.main.pending_signals, self.main.run_handlers = self.signals.pending, self.signals.run_pending
+        self.threads.on_empty = self._announce
         self._news: asyncio.Future[None] | None = None
 
     # From any thread. ProcessView says what the public ones do.

@@ -10,8 +10,6 @@ from typing import Final
 
 from curseskit._internal import FrameScheduler
 
-#: A shorter wait does not count as the app pacing itself.
-_SHORTEST_REST: Final = 0.0009
 #: Empty polls in a row that are free: few for an app that draws between them, more for one that may be computing.
 _FREE_POLLS_IF_DRAWING: Final = 2
 _FREE_POLLS: Final = 32
@@ -26,38 +24,26 @@ _STALLED_PAUSE: Final = 0.25
 
 
 class Pace:
-    """Counts a thread's frames and empty polls since its last rest, and says when it has to wait."""
+    """Counts a thread's frames and empty polls since it last rested or read input, and says when it has to wait."""
 
     def __init__(self, scheduler: FrameScheduler) -> None:
         self._scheduler = scheduler
-        self._rested = True
-        #: Whether the next wait is one that was imposed here.
-        self._forced = False
-        self._since = self._turn = 0.0
+        self._since = self._turn = monotonic()
         self._polls = self._frames = self._in_turn = self._unsent = 0
         self._shown: object = None
-
-    def is_rest(self, timeout: float | None) -> bool:
-        """Whether a wait that is about to begin counts as the app resting of its own accord."""
-        forced, self._forced = self._forced, False
-        return not forced and (timeout is None or timeout >= _SHORTEST_REST)
-
-    def start_afresh(self) -> None:
-        """Forget the frames and polls so far, because the app has rested or read real input."""
-        self._rested = True
 
     def after_empty_poll(self) -> float:
         """Count a poll that found no key, and return how long the thread has to wait for one."""
         self._scheduler.flush()
-        now = self._now()
+        now = monotonic()
         self._polls += 1
         if self._in_turn and self._polls > _FREE_POLLS_IF_DRAWING:
             return self._until_next_turn(now)
-        return self._impose(_POLL_PAUSE) if self._polls % _FREE_POLLS == 0 else 0
+        return _POLL_PAUSE if self._polls % _FREE_POLLS == 0 else 0
 
     def after_frame(self) -> float:
         """Count a frame, and return how long the thread has to wait before it draws another."""
-        now = self._now()
+        now = monotonic()
         self._frames += 1
         self._in_turn += 1
         if self._frames <= _FREE_FRAMES or now - self._since < _FREE_SECONDS:
@@ -66,21 +52,9 @@ class Pace:
             return 0
         return self._until_next_turn(now)
 
-    def _now(self) -> float:
-        now = monotonic()
-        if self._rested:
-            self._rested = False
-            self._since = self._turn = now
-            self._polls = self._frames = self._in_turn = self._unsent = 0
-        return now
-
     def _until_next_turn(self, now: float) -> float:
         scheduler = self._scheduler
         self._unsent = self._unsent + 1 if scheduler.shown is self._shown and scheduler.pending else 0
         self._shown, self._in_turn = scheduler.shown, 0
         self._turn = max(now, self._turn + (_STALLED_PAUSE if self._unsent > _STALLED_TURNS else scheduler.interval))
-        return self._impose(self._turn - now)
-
-    def _impose(self, seconds: float) -> float:
-        self._forced = seconds > 0
-        return seconds
+        return self._turn - now

@@ -6,7 +6,7 @@ import _thread
 import os
 import select
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from time import monotonic, sleep
 from typing import Final
@@ -22,6 +22,8 @@ _new_poll: Final = select.poll
 _pipe, _read, _write, _close, _set_blocking = os.pipe, os.read, os.write, os.close, os.set_blocking
 
 _LONGEST_WAIT: Final = 86400.0
+#: A shorter wait does not count as the app pacing itself.
+_SHORTEST_REST: Final = 0.0009
 
 
 class SessionThread:
@@ -43,10 +45,15 @@ class SessionThread:
         self.thrown: list[BaseException] = []
         #: Times that it was in a bad place to be thrown at.
         self.misses = 0
-        #: Set for the main thread. It runs the handlers of the signals that have come, and counts them.
-        self.run_handlers: Callable[[], int] | None = None
+        #: Set for the main thread: the signals that have come, and what runs their handlers and counts them.
+        self.pending_signals: Sequence[int] = ()
+        self.run_handlers: Callable[[], int] = int
         self.handled_signals = 0
-        self.pace = Pace(process.session_io.scheduler)
+        #: Made only when the thread has drawn twice or polled in vain, with no rest and no input in between.
+        self._pace: Pace | None = None
+        self._has_drawn = False
+        #: Whether the next wait is one that the pace has imposed.
+        self._held_up = False
         self._gate = _thread.allocate_lock()
         self._gate.acquire()
         self.guard = _thread.RLock()  # A finalizer may run while this is held, and wake the same thread.
@@ -137,8 +144,8 @@ class SessionThread:
             self.errors.clear()
             force.arm()
             raise Stopped
-        if handlers and self.run_handlers and (count := self.run_handlers()):
-            self.handled_signals += count
+        if handlers and self.pending_signals:
+            self.handled_signals += self.run_handlers()
         if self.errors:
             with self.guard:
                 due, self.errors = self.errors, []
@@ -161,7 +168,7 @@ class SessionThread:
     ) -> bool:
         """Wait until `ready()`, and return False if the time is up first. Whoever makes it so wakes `waiters`."""
         end = None if timeout is None else monotonic() + timeout
-        restful = self.pace.is_rest(timeout)
+        restful = self._is_rest(timeout)
         try:
             if waiters is not None:
                 waiters.append(self)
@@ -184,7 +191,7 @@ class SessionThread:
         self, wanted: Mapping[int, int], timeout: float | None, give_up: Callable[[], object] | None = None
     ) -> list[tuple[int, int]]:
         """Wait for events on descriptors, as `select.poll` does. Whoever makes `give_up()` true wakes the thread."""
-        restful = self.pace.is_rest(timeout)
+        restful = self._is_rest(timeout)
         poller = _new_poll()
         for fd, events in wanted.items():
             poller.register(fd, events)
@@ -223,10 +230,31 @@ class SessionThread:
             sleep(0)
 
     def after_drawing(self, handlers: bool = True) -> None:
-        if pause := self.pace.after_frame():
+        """Hold up a thread that draws frame after frame."""
+        if self._has_drawn and (pause := self._paced(Pace.after_frame)):
             self.wait(bool, pause, handlers=handlers)
         else:
+            self._has_drawn = True
             self.check(handlers)
+
+    def after_empty_poll(self) -> float:
+        """Count a poll that found no key, and return how long the thread has to wait for one."""
+        return self._paced(Pace.after_empty_poll)
+
+    def start_afresh(self) -> None:
+        """Forget the frames and polls so far, because the app has rested or read real input."""
+        self._pace, self._has_drawn = None, False
+
+    def _paced(self, count: Callable[[Pace], float]) -> float:
+        self._pace = self._pace or Pace(self.process.session_io.scheduler)
+        pause = count(self._pace)
+        self._held_up = pause > 0
+        return pause
+
+    def _is_rest(self, timeout: float | None) -> bool:
+        """Whether a wait that is about to begin counts as the app resting of its own accord."""
+        held_up, self._held_up = self._held_up, False
+        return not held_up and (timeout is None or timeout >= _SHORTEST_REST)
 
     def give_way(self) -> None:
         """A checkpoint, where a thread that has been computing for a while lets others that compute have a turn."""
@@ -239,7 +267,7 @@ class SessionThread:
     def _rest(self, restful: bool) -> None:
         self.process.session_io.scheduler.flush()
         if restful:
-            self.pace.start_afresh()
+            self.start_afresh()
         self.waiting = True
 
     def _bell(self) -> int:

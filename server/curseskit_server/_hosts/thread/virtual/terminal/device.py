@@ -189,7 +189,7 @@ class VirtualTerminal(Tty):
         session_thread.check_connected()
         data = self._take_byte()
         if not data and timeout == 0:
-            timeout = session_thread.pace.after_empty_poll()
+            timeout = session_thread.after_empty_poll()
         if not data and timeout != 0:
             end = None if timeout is None else time.monotonic() + timeout
 
@@ -203,7 +203,7 @@ class VirtualTerminal(Tty):
                 if end is not None and (timeout := end - time.monotonic()) <= 0:
                     break
         if data:
-            session_thread.pace.start_afresh()
+            session_thread.start_afresh()
         return data
 
     def _take_byte(self) -> bytes:

@@ -33,10 +33,10 @@ def read_input(terminal: VirtualTerminal, most: int) -> bytes | None:
     wanted = {fd: select.POLLIN}
     found = session_thread.poll(wanted, timeout)
     if not found and timeout == 0:
-        found = session_thread.poll(wanted, session_thread.pace.after_empty_poll())
+        found = session_thread.poll(wanted, session_thread.after_empty_poll())
     if not found:
         return b"" if os.get_blocking(fd) else None
-    session_thread.pace.start_afresh()
+    session_thread.start_afresh()
     data = _read(fd, most)
     if settings[_LFLAG] & termios.ECHO:
         _write(fd, b"")  # Linux wakes the reader first, but finishes the echo before any write

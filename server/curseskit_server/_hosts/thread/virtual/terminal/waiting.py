@@ -57,7 +57,7 @@ def _poll(process: ProcessView, wanted: dict[int, int], timeout: float | None) -
     session_thread = this_session_thread()
     found = session_thread.poll(wanted, timeout)
     if not found and timeout == 0 and any(map(process.part(Descriptors).is_terminal, wanted)):
-        found = session_thread.poll(wanted, session_thread.pace.after_empty_poll())
+        found = session_thread.poll(wanted, session_thread.after_empty_poll())
     return found
 
 
