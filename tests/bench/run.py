@@ -8,6 +8,7 @@ import asyncio
 import gc
 import json
 import resource
+import signal
 import sys
 import tempfile
 import time
@@ -84,7 +85,7 @@ def arguments():
     parser.add_argument("--peer", action="append", help="measure only this column; repeatable")
     parser.add_argument("--against", type=Path, help="another checkout, to measure beside this one")
     parser.add_argument("--json", type=Path, help="also write the figures here")
-    parser.add_argument("--docs", action="store_true", help=f"also put the figures into {PAGE.name} and the README")
+    parser.add_argument("--docs", action="store_true", help="also put the figures into the docs and the README")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)!r}")
@@ -104,6 +105,7 @@ async def run_case(name, options):
 def main(options):
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))  # The servers must be stopped too.
     tables, failed = {}, []
     for name in options.cases or CASES:
         start = time.monotonic()
@@ -115,8 +117,8 @@ def main(options):
             continue
         for title, rows in measured.items():
             print(table(title, rows), flush=True)
-            if options.docs and not replace_table(PAGE, title, rows):
-                print(f"{PAGE.name} has no table {title!r}", file=sys.stderr)
+            if options.docs and not any(replace_table(page, title, rows) for page in PAGE.parent.glob("*.md")):
+                print(f"the docs have no table {title!r}", file=sys.stderr)
         tables |= measured
         print(f"{name} took {time.monotonic() - start:.0f} s\n", file=sys.stderr)
     if options.json:
