@@ -47,12 +47,18 @@ def find_coroutine(function: object) -> CoroutineApp | None:
         raise SetupError(f"{name} has a `yield`, so calling it runs nothing: serve a function without one")
     if not gives_a_coroutine(function):
         return None
+    if not takes_one_argument(function):
+        raise SetupError(f"{name} must take one argument: write `async def {name}(session)`")
+    return cast(CoroutineApp, function)
+
+
+def takes_one_argument(function: Callable[..., object]) -> bool:
     try:
         # A decorator may supply the other arguments.
         inspect.signature(function, follow_wrapped=False).bind(None)
     except TypeError:
-        raise SetupError(f"{name} must take one argument: write `async def {name}(session)`") from None
-    return cast(CoroutineApp, function)
+        return False
+    return True
 
 
 def is_plainly_coroutine(function: object) -> bool:

@@ -24,17 +24,15 @@ def report(tmp_path):
     return tmp_path / "report.json"
 
 
-@pytest.fixture(params=["script", "exec"])
+@pytest.fixture(params=["thread", "process", "exec"])
 def reporter(request, tmp_path, report, monkeypatch):
     for name in NAMES:
         monkeypatch.setenv(name, "the-servers-own")
     script = tmp_path / "reporter.py"
     script.write_text(REPORTER)
-    return (
-        App(script=script, args=[report])
-        if request.param == "script"
-        else App(exec=sys.executable, args=[script, report])
-    )
+    if request.param == "exec":
+        return App(exec=sys.executable, args=[script, report])
+    return App(script=script, args=[report], isolation=request.param)
 
 
 async def test_a_program_is_told_who_is_there_whatever_the_client_sets(reporter, report):

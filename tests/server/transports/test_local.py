@@ -140,3 +140,13 @@ async def test_breakpoint_gets_the_terminal_in_a_lifespan_a_session_and_a_thread
             assert "(Pdb)" not in await pane.expect(then)
         await pane.press("q")
         assert "closed 0" in await pane.expect_put_back(status=0)
+
+
+async def test_reload_restarts_the_app_on_this_terminal(tmp_path):
+    (tmp_path / "awkward.py").write_text(AWKWARD.replace("atexit.register", "print"))
+    async with running(*RUN, "--reload", "awkward:main", cwd=tmp_path) as pane:
+        await pane.expect(" up")
+        (tmp_path / "awkward.py").write_text("import missing")
+        await pane.expect("No module named 'missing'")
+        await pane.press("q")
+        await pane.expect_put_back(status=1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -12,7 +11,7 @@ from curseskit import Command
 
 from ..._config.settings import CommandFunction
 from ..._errors import SetupError
-from ..locate import gives_a_coroutine
+from ..locate import gives_a_coroutine, takes_one_argument
 from .calling import call_app
 from .tasks import AppTasks
 
@@ -22,7 +21,7 @@ class CommandRunner:
 
     def __init__(self, functions: Mapping[str, CommandFunction], on_crash: Callable[[BaseException], object]) -> None:
         for name, function in functions.items():
-            if not (gives_a_coroutine(function) and _takes_one_argument(function)):
+            if not (gives_a_coroutine(function) and takes_one_argument(function)):
                 raise SetupError(f"the command {name} must be a function such as `async def run(command)`")
         #: What the app's lifespan has yielded.
         self.state: object = None
@@ -41,11 +40,3 @@ class CommandRunner:
         assert self._tasks
         call = partial(self._functions[name], dataclasses.replace(command, state=self.state))
         return await call_app(call, self._tasks, command.user)
-
-
-def _takes_one_argument(function: CommandFunction) -> bool:
-    try:
-        inspect.signature(function, follow_wrapped=False).bind(None)
-    except TypeError:
-        return False
-    return True
