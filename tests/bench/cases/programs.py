@@ -13,7 +13,7 @@ async def measure(setup):
     count, rows = setup.scaled(6), []
     for name, label in LABELS.items():
         served, figures = programs(name), {}
-        for peer in [*setup.others(served)[:1], *setup.ours("script", "process", programs=served)]:
+        for peer in [*setup.others(served), *setup.ours("script", "process", programs=served)]:
             async with peer, crowd_on(peer, name, FIRST) as crowd:
                 await at_rest(peer)
                 before = peer.pss_kib()
