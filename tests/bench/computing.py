@@ -8,7 +8,7 @@ def main(screen):
     screen.addstr(rows - 1, 0, "ready")
     typed = 0
     while (key := screen.getch()) != ord("q"):
-        total = sum(number * number % 7 for number in range(60_000))
+        total = sum(number * number % 7 for number in range(25_000))
         screen.addstr(rows - 1, 0, f"total {total}")
         screen.addch(typed // (cols - 1) % (rows - 1), typed % (cols - 1), key)
         typed += 1

@@ -58,10 +58,10 @@ class Directory:
         if self._refreshing:
             self._refreshing.cancel()
 
-    def lingering(self, fingerprint: str | None, app: str) -> list[tuple[str, str]]:
-        """The process and the id of each session of an app that lingers for a key, the one typed in last first."""
+    def lingering(self, fingerprint: str | None, app: str | None = None) -> list[tuple[str, str]]:
+        """The process and the id of each session (of one app) that lingers for a key, the one typed in last first."""
         entries = self._lingering.get(fingerprint or "", {})
-        ordered = sorted((entry for entry in entries if entry.app == app), key=lambda entry: -entry.typed_at)
+        ordered = sorted((entry for entry in entries if app in (None, entry.app)), key=lambda entry: -entry.typed_at)
         return [(entries[entry], entry.id) for entry in ordered]
 
     async def find(self, *, fingerprint: str | None = None, session_id: str | None = None) -> list[Located]:

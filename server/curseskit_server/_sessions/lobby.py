@@ -223,8 +223,9 @@ class Lobby:
         self._sessions.resume_or(attachment, name, partial(self._start, attachment, name))
 
     def _start(self, attachment: Attachment, name: str) -> None:
-        refuse_if(self._registry.room_to_start(attachment))
-        self._registry.start(attachment, name, self._hosted[name].host)
+        self._sessions.start_with_room(
+            attachment, partial(self._registry.start, attachment, name, self._hosted[name].host)
+        )
 
     def _run_command(self, attachment: Attachment, call: CommandCall | Refusal) -> None:
         if not attachment.request.may_run:
@@ -254,7 +255,7 @@ class Lobby:
         """Show a menu that starts on the entry `chosen`, and go on with what the user chooses."""
         from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
 
-        refuse_if(self._registry.refusal(attachment))
+        refuse_if(self._registry.refusal(attachment, len(self._sessions.lingering_elsewhere(attachment))))
         session_io = attachment.new_session_io()
         attachment.own(session_io)
 

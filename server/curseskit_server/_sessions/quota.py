@@ -57,9 +57,12 @@ class Quota:
             if self._others:
                 self._others.changed(group, -1)
 
-    def refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
-        """Why one more holder from `address` would not fit, even with the holders in `without` gone."""
-        in_all, from_address = self._elsewhere(address)
+    def refusal(self, address: str, without: Sequence[object] = (), leaving: int = 0) -> Refusal | None:
+        """Why one more holder from `address` would not fit, even with the holders in `without` gone.
+
+        `leaving` more are taken to be gone from other workers.
+        """
+        in_all, from_address = (count - leaving for count in self._elsewhere(address))
         taken = in_all + len(self._groups) - sum(holder in self._groups for holder in without)
         full = taken >= self._settings.max_sessions + self._spare
         return self._address_refusal(address, without, from_address) or (_SERVER_FULL if full else None)
@@ -67,6 +70,11 @@ class Quota:
     def address_refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
         """Why `address` has no room for one more holder, whatever room the server has in all."""
         return self._address_refusal(address, without, self._elsewhere(address)[1])
+
+    def is_in_the_way(self, holder: object, address: str) -> bool:
+        """Whether a holder's leaving would help a newcomer from `address`, whom another worker has counted already."""
+        refusal = self.refusal(address, leaving=1)
+        return refusal is _SERVER_FULL or (refusal is _ADDRESS_FULL and self.same_address(holder, address))
 
     def _elsewhere(self, address: str) -> tuple[int, int]:
         return self._others.holders(address_group(address)) if self._others else (0, 0)

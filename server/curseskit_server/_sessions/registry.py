@@ -103,10 +103,11 @@ class Registry:
         own = self._lingering.intersection(self._by_key.get(fingerprint or "", ())) if self._lingering else ()
         return sorted(own, key=lambda session: -session.last_input)
 
-    def refusal(self, attachment: Attachment) -> Refusal | None:
+    def refusal(self, attachment: Attachment, lingering_elsewhere: int) -> Refusal | None:
         """Why there is no room for a terminal. Its key's lingering sessions would give way, so they do not count."""
         request = attachment.request
-        return self._quota.refusal(request.address, [attachment, *self.lingering(request.fingerprint)])
+        without = [attachment, *self.lingering(request.fingerprint)]
+        return self._quota.refusal(request.address, without, lingering_elsewhere)
 
     # Arriving.
 
@@ -158,6 +159,13 @@ class Registry:
         if self._quota.same_address(session.owner or session, attachment.request.address):
             return None
         return self._make_room(attachment, self._quota.address_refusal, keeping=session)
+
+    def give_way(self, session_id: str, address: str) -> None:
+        """End a lingering session if that makes room for its user, who has come to another worker from `address`."""
+        session = self.sessions.get(session_id)
+        if session and session in self._lingering and self._quota.is_in_the_way(session, address):
+            self._stop(session, "replaced")
+            self._quota.refusal(address)  # Asking brings the supervisor's count up to date before the user retries.
 
     def _make_room(
         self,

@@ -11,6 +11,7 @@ from curseskit import Key
 from curseskit._internal import Decoder
 
 from .._cluster.node import Node
+from .._cluster.shapes import checked
 from .._cluster.streams import Streams
 from .._config.settings import Settings
 from .._errors import Refusal
@@ -63,6 +64,7 @@ class SessionRoutes:
         self._directory = directory
         self._settings = settings
         self._streams = Streams(node, partial(RelayedChannel, admit=self._admit_relayed))
+        node.answer("give_way", lambda data: registry.give_way(*checked(tuple[str, str], data)))
 
     def resume_or(self, attachment: Attachment, app: str, start: Callable[[], None]) -> None:
         """Give a terminal its key's lingering session of an app, or call `start` if there is none to be had."""
@@ -78,6 +80,30 @@ class SessionRoutes:
         if lingering:
             self._router.follow_later(attachment, resume)
         else:
+            start()
+
+    def lingering_elsewhere(self, attachment: Attachment) -> list[str]:
+        """The ids of the sessions that linger for a terminal's key in other processes, the one idle longest first."""
+        lingering = self._directory.lingering(attachment.request.fingerprint)
+        return [session_id for process, session_id in reversed(lingering) if process != self._node.id]
+
+    def start_with_room(self, attachment: Attachment, start: Callable[[], object]) -> None:
+        """Call `start` if the limits allow. The key's sessions that linger in other workers give way if need be."""
+        refusal = self._registry.room_to_start(attachment)
+        elsewhere = self.lingering_elsewhere(attachment) if refusal else []
+
+        async def make_room() -> None:
+            for session_id in elsewhere:
+                await self._node.ask_peers("give_way", [session_id, attachment.request.address])
+                if not (refusal := self._registry.room_to_start(attachment)):
+                    break
+            refuse_if(refusal)
+            start()
+
+        if elsewhere:
+            self._router.follow_later(attachment, make_room)
+        else:
+            refuse_if(refusal)
             start()
 
     def attach(self, attachment: Attachment, arguments: list[str]) -> None:

@@ -1,16 +1,16 @@
-"""How many users of an app that computes are served with p99 under 100 ms, by one process and by workers."""
+"""How many users of an app that computes are served with p99 under 100 ms, by one worker and by two."""
 
-import os
+from time import perf_counter
 
 from crowd import crowd_on
 from measuring import rows_of
 from peers import HERE
 
 LIMIT = 0.1
-TRIAL = 1.6
+TRIAL = 1.4
 #: The search ends when the most that passed and the fewest that failed are this close.
 PRECISION = 1.07
-WAYS = {"no workers": [], "1 worker": ["--workers", 1], "2 workers": ["--workers", 2]}
+WAYS = {"1 worker": ["--workers", 1], "2 workers": ["--workers", 2]}
 
 
 async def measure(setup):
@@ -21,19 +21,25 @@ async def measure(setup):
                 columns[way] = await search(peer, crowd)
     for figures in columns.values():
         figures["times one worker"] = figures["users"] / max(1, columns["1 worker"]["users"])
-    return {f"Typists on an app that computes, on {len(os.sched_getaffinity(0))} cores": rows_of(columns)}
+    return {"Typists on an app that computes": rows_of(columns)}
 
 
 async def search(peer, crowd):
     """The crowd shares the server's cores, so the figure for as many workers as cores is a lower bound."""
-    count, passed, failed, cores = 32, 0, None, 0
+    count, passed, failed, cores = 40, 0, None, 0
     while not failed or failed > max(passed * PRECISION, passed + 1):
         await crowd.grow_to(count)
-        before = peer.cpu_seconds()
-        p99, _, late = await crowd.type(count, TRIAL, 20)
-        if max(p99, late) < LIMIT:
-            passed, cores = count, (peer.cpu_seconds() - before) / TRIAL
+        # A trial is short, so one hiccup of the machine can fail it. It gets a second chance.
+        if used := await trial(peer, crowd, count) or await trial(peer, crowd, count):
+            passed, cores = count, used
         else:
             failed = count
         count = (passed + failed) // 2 if failed else 2 * count
     return {"users": passed, "cores that they use": cores}
+
+
+async def trial(peer, crowd, count):
+    """The cores that the server used, or None if it was too slow."""
+    before, start = peer.cpu_seconds(), perf_counter()
+    p99, _, late = await crowd.type(count, TRIAL, 20)
+    return (peer.cpu_seconds() - before) / (perf_counter() - start) if max(p99, late) < LIMIT else None

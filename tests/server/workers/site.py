@@ -38,8 +38,8 @@ class Site(AsyncExitStack):
         """Write the app. Python notices a change within one second only if the size changes too."""
         (self.folder / "room.py").write_text(before + ROOM.replace("VERSION", version))
 
-    async def serve(self, *options, workers=2, app="room:main", **variables):
-        options = "--guests", "--workers", workers, "--metrics-port", 0, *options, app
+    async def serve(self, *options, workers=2, app=("room:main",), **variables):
+        options = "--guests", "--workers", workers, "--metrics-port", 0, *options, *app
         server = await self.enter_async_context(serving(*options, cwd=self.folder, **variables))
         if "CURSESKIT_LOG_FORMAT" not in variables:
             server.metrics_port = (await server.event("listening"))["metrics_port"]

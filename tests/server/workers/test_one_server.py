@@ -111,16 +111,30 @@ async def test_newcomers_avoid_a_stuck_worker_and_health_fails_when_all_are_stuc
 
 
 @pytest.mark.slow
-async def test_a_full_server_lets_a_user_back_into_a_session_that_lingers_on_another_worker(site):
-    server, key = await site.serve("--linger", 60, "--max-sessions", 1), Identity()
-    user = await site.user(server, key=key)
-    for attempt in range(1, 3):
-        await user.drop()
-        await logged(server, "session_detached", attempt)
-        again = await site.user(server, key=key)
-        assert again.id == user.id
-        user = again
+async def test_on_a_full_server_a_session_that_lingers_on_another_worker_is_resumed_or_gives_way(site):
+    (site.folder / "site.toml").write_text('apps.one.function = "room:main"\napps.two.function = "room:main"')
+    server, key = await site.serve("--linger", 60, "--max-sessions", 1, app=("--config", "site.toml")), Identity()
+
+    async def drop(terminal, count):
+        await terminal.drop()
+        await logged(server, "session_detached", count)
+
+    first = await site.user(server, key=key, command="one")
+    await drop(first, 1)
+    menu = await site.connect(server, key=key)
+    await menu.expect("Choose an app")
+    await menu.press("enter")
+    await menu.expect(f"session {first.id}.")
     assert (await figures(server))["curseskit_sessions"] == 1
+    await drop(menu, 2)
+
+    stranger = await site.connect(server, key=Identity(), command="two")  # It stays, so the next goes to the other.
+    await stranger.expect("This server is full.")
+    second = await site.user(server, key=key, command="two")
+    assert second.worker != first.worker
+    assert [(each["session"], each["reason"]) for each in await logged(server, "session_ended")] == [
+        (first.id, "replaced")
+    ]
 
 
 @pytest.mark.parametrize(
