@@ -79,6 +79,8 @@ class Pool:
                     for worker in workers:
                         if worker.failure and worker.ready.done():
                             raise SetupError(worker.failure)
+                        if worker.left.is_set() and worker.ready.done():
+                            raise SetupError("a worker ended as soon as it had started")
         except BaseException as error:
             for worker in workers:
                 self._dismiss(worker, 0)
@@ -167,7 +169,8 @@ class Pool:
             self._dismiss(worker, self._drain_timeout)
         await asyncio.gather(*tasks, *self._running.values(), return_exceptions=True)
         self._checking.cancel()
-        self.stopped_cleanly = not any(task.result() for task in ready)
+        # A worker that has almost exited no longer handles the signals that tell it to.
+        self.stopped_cleanly = all(task.result() in (0, -signal.SIGTERM, -HURRY) for task in ready)
 
     def hurry(self) -> None:
         """Make the workers that are draining wait no longer for their users."""

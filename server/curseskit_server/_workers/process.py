@@ -27,6 +27,8 @@ class Recipe:
     """All that it takes to start a worker."""
 
     command: Sequence[str]
+    #: The folder to start in, or None for the supervisor's own.
+    folder: str | None
     briefing: Briefing
     ledger: Ledger
     hub: Hub
@@ -83,6 +85,7 @@ class WorkerProcess:
         descriptors = [sock.fileno() for sock in self._sockets]
         self._process = subprocess.Popen(
             recipe.command,
+            cwd=recipe.folder,
             stdin=subprocess.DEVNULL,
             pass_fds=descriptors,
             env=os.environ | {VARIABLE: ",".join(map(str, [PROTOCOL, *descriptors]))},

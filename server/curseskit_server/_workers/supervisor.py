@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -62,9 +62,10 @@ async def supervise(
             os.getpid(), port.number, port.is_local, metrics_port, host_key.export_private_key().decode()
         )
         ledger = Ledger(port.admission)
-        pool = Pool(
-            Recipe(command=command, briefing=briefing, ledger=ledger, hub=hub, write_log=write_log), settings, port
+        recipe = Recipe(
+            command=command, folder=_own_folder(), briefing=briefing, ledger=ledger, hub=hub, write_log=write_log
         )
+        pool = Pool(recipe, settings, port)
         try:
             admits = await pool.start()
             event(
@@ -81,3 +82,12 @@ async def supervise(
         finally:
             await pool.stop()
         event("stopped")
+
+
+def _own_folder() -> str | None:
+    """The working folder as the operator's shell named it. If that is a link to a release, it may be moved later."""
+    with suppress(OSError):
+        for name in (os.environ.get("PWD", ""), os.getcwd()):
+            if os.path.isabs(name) and os.path.exists(name) and os.path.samefile(name, "."):
+                return name
+    return None

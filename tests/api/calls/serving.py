@@ -50,6 +50,10 @@ async def right(paths: list[Path], words: list[str], variables: dict[str, str]) 
     serve({"main": main, "nano": app, "script": Path("app.py")}, idle_timeout="5m", max_unread_input="64K")
     async with serve(app, port=0, auth=Guests()) as server:
         assert_type(server.port, int)
+        assert_type(await server.kick("9f3a61c2"), bool)
+        assert_type(await server.broadcast("Back soon"), int)
+        await server.kick(7)  # wrong: arg-type
+    serve(app, workers=1, admins="admins.pub", banned_keys=Path("banned"))
 
 
 async def wrong(app: App) -> None:

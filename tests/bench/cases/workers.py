@@ -3,7 +3,7 @@
 from time import perf_counter
 
 from crowd import crowd_on
-from measuring import rows_of
+from measuring import at_rest, rows_of
 from peers import HERE
 
 LIMIT = 0.1
@@ -29,6 +29,7 @@ async def search(peer, crowd):
     count, passed, failed, cores = 40, 0, None, 0
     while not failed or failed > max(passed * PRECISION, passed + 1):
         await crowd.grow_to(count)
+        await at_rest(peer)
         # A trial is short, so one hiccup of the machine can fail it. It gets a second chance.
         if used := await trial(peer, crowd, count) or await trial(peer, crowd, count):
             passed, cores = count, used

@@ -147,3 +147,20 @@ async def test_a_session_that_lingers_outlasts_the_replacement_of_its_worker(sit
     await after.expect("This server has been updated.")
     await after.type("q")
     await until(lambda: not is_alive(before.worker))
+
+
+@pytest.mark.slow
+async def test_new_workers_follow_the_link_that_the_server_was_started_in(site):
+    root, current = site.folder, site.folder / "current"
+    for release in ("one", "two"):
+        site.folder = root / release
+        site.folder.mkdir()
+        site.deploy(release)
+    site.folder = current
+    current.symlink_to("one")
+    server = await site.serve(workers=1, PWD=str(current))
+    current.unlink()
+    current.symlink_to("two")
+    server.process.send_signal(signal.SIGUSR2)
+    await logged(server, "workers_replaced")
+    await (await site.user(server)).expect("two in worker")
