@@ -79,3 +79,16 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert {ROOT / name for name, _ in links(README)} >= set(PAGES)
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    folder, named = None, []
+    for line in (ROOT / "docs" / "architecture.md").read_text("utf-8").splitlines():
+        if heading := re.search(r"\| The \w+, `([\w/]+)` \|", line):
+            folder = ROOT / heading[1]
+        elif not line.startswith("|"):
+            folder = None
+        elif folder:
+            named += [folder / path for path in re.findall(r"`(_[\w/.]+)`", line)]
+    assert len(named) > 50
+    assert [path for path in named if not path.exists()] == []
