@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, Final, NamedTuple, Protocol
 
-#: A member's queue holds so many messages and so many bytes of them. Beyond either, the oldest are dropped.
+#: A member's queue holds so many messages and so many characters of JSON. Beyond either, the oldest are dropped.
 MAX_QUEUED: Final = 1000
 MAX_QUEUED_BYTES: Final = 4 << 20
 #: The most topics that one session may be a member of at a time.
@@ -58,7 +58,7 @@ class _QueuedMessage(NamedTuple):
     """A message that waits to be read. Its payload is shared by all the members."""
 
     stamp: int
-    payload: bytes
+    payload: str
     sender: Member | None
 
 
@@ -90,7 +90,7 @@ class TopicQueue:
         self._wake = wake
         self._count = self._bytes = self._missed = 0
 
-    def put_message(self, payload: bytes, sender: Member | None, lost: int) -> None:
+    def put_message(self, payload: str, sender: Member | None, lost: int) -> None:
         """Queue a message. `lost` earlier ones never reached this process."""
         self.items.append(_QueuedMessage(next(_stamps), payload, sender))
         self._count += 1
@@ -209,10 +209,16 @@ class Memberships:
             topic._leave()
 
     def next_event(self) -> Message | Presence | None:
-        while waiting := [topic._queue for topic in self._topics.values() if topic._queue.items]:
-            if event := min(waiting, key=lambda queue: queue.items[0].stamp).take():
+        while True:
+            oldest = None
+            for topic in self._topics.values():
+                queue = topic._queue
+                if queue.items and (oldest is None or queue.items[0].stamp < oldest.items[0].stamp):
+                    oldest = queue
+            if oldest is None:
+                return None
+            if event := oldest.take():
                 return event
-        return None
 
     def close(self) -> None:
         """Leave every topic, even one that a task which outlives the session still holds."""

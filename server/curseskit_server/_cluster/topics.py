@@ -48,8 +48,9 @@ class _LocalTopic:
         return self._members
 
     def deliver(self, payload: bytes, sender: Member | None, lost: int = 0) -> None:
+        text = payload.decode(errors="surrogatepass")
         for queue in self.queues.values():
-            queue.put_message(payload, sender, lost)
+            queue.put_message(text, sender, lost)
 
     def _changed(self, _process: str, joined: list[Member], left: list[Member]) -> None:
         self._members = None
@@ -107,7 +108,7 @@ class Topics:
         if topic := self._topics.get(name):
             if len(payload) > MAX_MESSAGE:
                 raise ValueError
-            _check_value(json.loads(payload), MAX_DEPTH, [MAX_MESSAGE])
+            _check_value(json.loads(payload.decode(errors="surrogatepass")), MAX_DEPTH, [MAX_MESSAGE])
             lost = 0
             if number:
                 lost = max(0, number - topic.last_heard.pop(peer, number) - 1)

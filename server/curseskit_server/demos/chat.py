@@ -77,8 +77,8 @@ class ChatView:
 
     def lay_out(self) -> None:
         self.rows, self.cols = self.session.stdscr.getmaxyx()
-        self.height, self.lines, self.scrolled = max(self.rows - 3, 0), 0, 0
-        self.log = self.session.screen.newpad(HISTORY + self.height, self.cols)
+        self.height, self.scrolled = max(self.rows - 3, 0), 0
+        self.log, self.end = self.session.screen.newpad(2 * (HISTORY + self.height), self.cols), self.height
         self.log.scrollok(True)
         for _ in range(len(self.said)):
             self.add(*self.said.popleft())
@@ -87,17 +87,20 @@ class ChatView:
         """Add a message to the log, or with no author a notice."""
         self.said.append((author, text))
         for name, rest in lines_of(author, text, self.cols - 1):
-            self.log.scroll()
-            self.log.addstr(HISTORY + self.height - 1, 0, name, self.look_of(author))
+            if self.end == 2 * (HISTORY + self.height):
+                self.log.scroll(HISTORY)
+                self.end -= HISTORY
+            self.log.addstr(self.end, 0, name, self.look_of(author))
             self.log.addstr(rest, 0 if author else ck.A_DIM)
-            self.lines += 1
+            self.end += 1
             self.scrolled += self.scrolled > 0  # New lines must not move the old ones that somebody is reading.
 
     def draw(self, only_log: bool) -> None:
         window, rows, cols = self.session.stdscr, self.rows, self.cols
-        self.scrolled = max(min(self.scrolled, self.lines - self.height, HISTORY), 0)
+        self.scrolled = max(min(self.scrolled, self.end - 2 * self.height, HISTORY), 0)
         if not only_log:
-            window.erase()
+            window.move(rows - 1, 0)
+            window.clrtoeol()
             put(window, 0, 0, f" chat  {len(self.names)} here  PgUp: history  Ctrl-C: leave".ljust(cols), ck.A_REVERSE)
             if self.height:
                 window.hline(rows - 2, 0, ck.ACS_HLINE, cols)
@@ -108,5 +111,5 @@ class ChatView:
             self.editor.draw(window, rows - 1, width(prompt))
             window.noutrefresh()
         if self.height:
-            self.log.noutrefresh(HISTORY - self.scrolled, 0, 1, 0, self.height, cols - 1)
+            self.log.noutrefresh(self.end - self.height - self.scrolled, 0, 1, 0, self.height, cols - 1)
         window.noutrefresh()  # The window that is staged last places the cursor.
