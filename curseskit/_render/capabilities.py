@@ -15,6 +15,7 @@ CSI: Final = "\x1b["
 OSC: Final = "\x1b]"
 
 _MOST_CACHED: Final = 2048
+_ECMA_COUNTED: Final = re.compile(rb"\x1b\[(%i)?%p1%d([@-~])")
 _XTERM_ALTERNATE_SCREEN: Final = re.compile(r"\x1b\[\?(47|1047|1049)h")
 
 
@@ -47,13 +48,18 @@ class Counted:
         self._terminfo: Final = terminfo
         self._many: Final = many
         self._once: Final = string(terminfo, once)
+        # The usual form is written out directly, since interpreting a capability takes longer than a small frame.
+        ecma = _ECMA_COUNTED.fullmatch(strip_padding(terminfo.strings.get(many, b"")))
+        self._final: Final = _decode(ecma[2]) if ecma else ""
+        self._offset: Final = 1 if ecma and ecma[1] else 0
         self._cache: Final[dict[int, str]] = {}
         self.exists: Final = bool(self._once or string(terminfo, many))
 
     def of(self, n: int) -> str:
         found = self._cache.get(n)
         if found is None:
-            found = shorter(self._once * n, expand(self._terminfo, self._many, n))
+            found = f"{CSI}{n + self._offset}{self._final}" if self._final else expand(self._terminfo, self._many, n)
+            found = shorter(self._once * n, found)
             if len(self._cache) < _MOST_CACHED:
                 self._cache[n] = found
         return found

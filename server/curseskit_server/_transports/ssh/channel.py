@@ -107,24 +107,27 @@ class SSHChannel(SessionCallbacks):
 
     def _send(self, data: bytes, stream: int | None) -> None:
         ssh, connection = self.ssh, self._connection
-        if ssh.is_closing():
-            return
         if connection.listener.closing:
-            ssh.write(data, stream)  # This is flushed with the exit status, which saves a write for each session.
+            if not ssh.is_closing():
+                ssh.write(data, stream)  # This is flushed with the exit status, which saves a write for each session.
             return
-        ping_before = ping_after = False
-        if not connection.pacer.is_small(len(data)):
-            ping_before, ping_after = connection.pacer.pings_around(len(data), monotonic())
-        self._tcp.cork()
-        if ping_before:
-            connection.send_ping()
-        if stream is None and (packet := ssh.seal(data)):
-            self._tcp.write(packet)
+        is_small = connection.pacer.is_small(len(data))
+        if is_small and stream is None and (packet := ssh.seal(data)):
+            self._tcp.flush(packet)
+        elif ssh.is_closing():
+            return
         else:
-            ssh.write(data, stream)
-        if ping_after:
-            connection.send_ping()
-        self._tcp.flush()
+            before, after = (False, False) if is_small else connection.pacer.pings_around(len(data), monotonic())
+            self._tcp.cork()
+            if before:
+                connection.send_ping()
+            if stream is None and (packet := ssh.seal(data)):
+                self._tcp.write(packet)
+            else:
+                ssh.write(data, stream)
+            if after:
+                connection.send_ping()
+            self._tcp.flush()
         if self._low_window and ssh.send_window < self._low_window:
             self._probing = False
             self._set_timer(PROBE_INTERVAL, self._probe)
