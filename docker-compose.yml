@@ -45,6 +45,7 @@ services:
     networks: [cluster]
     depends_on: [valkey]
     environment:
+      BOARD_DB: /data/board.db
       CURSESKIT_CLUSTER: valkey://:${VALKEY_PASSWORD:-}@valkey:6379
       CURSESKIT_LINGER: ${LINGER:-}
       CURSESKIT_WORKERS: ${WORKERS:-}

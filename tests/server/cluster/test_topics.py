@@ -9,6 +9,7 @@ from curseskit._topics import MAX_QUEUED, MAX_QUEUED_BYTES, MAX_TOPICS
 from curseskit_clients import Identity
 from curseskit_server._cluster import node as node_module
 from curseskit_server._cluster.topics import MAX_MESSAGE
+from tests.clients.project import ROOT, write_examples
 from tests.server.cluster.sites import cable, node
 from tests.support import until
 
@@ -193,3 +194,11 @@ async def test_several_topics_in_one_session(ssh_terminal, stack):
     terminal = await ssh_terminal(app)
     assert await terminal.wait() == 7
     assert terminal.server._lobby.topics._topics == {}
+
+
+async def test_the_example_in_the_docs(ssh_terminal, tmp_path):
+    write_examples(tmp_path, ROOT / "docs/topics.md")
+    ann = await ssh_terminal(f"{tmp_path / 'tally.py'}:main", user="ann")
+    bob = await ann.another(user="bob")
+    await bob.press("space")
+    await ann.expect("2 here. 'bob' scored 1.")
