@@ -1,5 +1,7 @@
 """How many users of an app that computes are served with p99 under 100 ms, by one worker and by two."""
 
+import os
+from itertools import cycle
 from time import perf_counter
 
 from crowd import crowd_on
@@ -10,14 +12,17 @@ LIMIT = 0.1
 TRIAL = 1.4
 #: The search ends when the most that passed and the fewest that failed are this close.
 PRECISION = 1.07
-WAYS = {"1 worker": ["--workers", 1], "2 workers": ["--workers", 2]}
+WAYS = {"1 worker": 1, "2 workers": 2}
 
 
 async def measure(setup):
     served, columns = {"computing": [HERE / "computing.py"]}, {}
-    for way, flags in WAYS.items():
-        for peer in setup.ours("script", programs=served, flags=flags):
+    for way, workers in WAYS.items():
+        for peer in setup.ours("script", programs=served, flags=["--workers", workers]):
             async with peer, crowd_on(peer, "computing", 0) as crowd:
+                # A worker's later threads inherit its core. Unpinned, two workers may share one while the crowd runs.
+                for pid, core in zip(peer.tree()[1 : 1 + workers], cycle(sorted(os.sched_getaffinity(0)))):
+                    os.sched_setaffinity(pid, [core])
                 columns[way] = await search(peer, crowd)
     for figures in columns.values():
         figures["times one worker"] = figures["users"] / max(1, columns["1 worker"]["users"])
