@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import asyncio
 from _thread import LockType, allocate_lock, get_ident
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import Context
@@ -75,6 +75,10 @@ class RunQueue:
         #: Rounds belong to no session, and must not keep one's context alive.
         self._context = Context()
         self._with_input: deque[Runner] = deque()
+        #: The calls that will give input to threads by way of the kernel, and when the last one was asked for.
+        self._calls: OrderedDict[Callable[[], object], None] = OrderedDict()
+        self._last_call = 0.0
+        self._on_rest: LockType | None = None
         self._timed: set[Runner] = set()
         #: An alarm passes these three in order. Only the loop uses the heap.
         self._new_alarms: deque[tuple[float, int, _Alarm]] = deque()
@@ -163,6 +167,9 @@ class RunQueue:
         """Pass on the turn of a thread that is about to rest or end."""
         if self._computing is runner:
             self._next_slice()
+        if rested := self._on_rest:
+            with suppress(RuntimeError):  # another thread has just rested
+                rested.release()
         if runner.has_turn:
             runner.has_turn = False
             if (ended := self._round) and not (monotonic() < self._round_ends and self._next_turn()):
@@ -217,6 +224,15 @@ class RunQueue:
 
     # On the loop.
 
+    def call_in_turn(self, call: Callable[[], object]) -> None:
+        """Make a call that wakes a thread behind the queue's back, as a write to its pty does: now, or in a round."""
+        before, self._last_call = self._last_call, monotonic()
+        if self._planned and self._last_call - before > _SHORTEST_ROUND:
+            call()
+        else:
+            self._calls[call] = None
+            self._run_by(0)
+
     def _run(self) -> None:
         self._planned, now = 0, monotonic()
         try:
@@ -229,6 +245,7 @@ class RunQueue:
             self._hold_round()
             while self._served:
                 self._served.popleft().deliver()
+            self._make_calls()
         finally:
             self._last_round = monotonic()
             self._plan()
@@ -243,6 +260,16 @@ class RunQueue:
                 break
         self._round = None
 
+    def _make_calls(self) -> None:
+        """After each call, wait until some thread rests, which is most likely the one that the call has woken."""
+        while self._calls:
+            rested = self._on_rest = allocate_lock()
+            rested.acquire()
+            self._calls.popitem(last=False)[0]()
+            if not rested.acquire(True, _TURN) or monotonic() >= self._round_ends:
+                break
+        self._on_rest = None
+
     def _take_new_alarms(self) -> None:
         while self._new_alarms:
             heappush(self._alarms, self._new_alarms.popleft())
@@ -253,7 +280,7 @@ class RunQueue:
     def _plan(self) -> None:
         self._planned = inf  # From here on, a thread that adds work tells the loop.
         self._take_new_alarms()
-        if self._with_input or self._due or self._served:
+        if self._with_input or self._due or self._served or self._calls:
             return self._run_by(0)
         when = self._alarms[0][0] if self._alarms else inf
         if self._to_compute:

@@ -4,6 +4,7 @@ import asyncio
 import gc
 import threading
 import weakref
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -114,6 +115,18 @@ async def test_threads_that_are_stopped_together_wake_in_turn(queue):
     assert queue.log == ["a"]
     await until(lambda: "sent c" in queue.log)
     assert queue.log == ["a", "b", "c", "sent b", "sent c"]
+
+
+async def test_a_burst_of_writes_to_ptys_is_spread_over_turns_of_the_loop(queue, monkeypatch):
+    queue._last_call = -LONG
+    calls = [partial(queue.log.append, name) for name in "abc"]
+    for call in (*calls, calls[1]):
+        queue.call_in_turn(call)
+    assert queue.log == ["a"]
+    monkeypatch.setattr(module, "_TURN", 0.001)  # No thread will rest, so each call ends its round.
+    asyncio.get_running_loop().call_soon(queue.log.append, "loop")
+    await until(lambda: not queue._calls)
+    assert queue.log == ["a", "b", "loop", "c"]
 
 
 async def test_one_thread_computes_at_a_time_and_one_that_has_just_begun_goes_first(queue):

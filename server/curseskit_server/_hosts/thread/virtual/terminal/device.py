@@ -77,8 +77,12 @@ class VirtualTerminal(Tty):
             # The app first, or it could see its child end and go on as if the key had not been pressed.
             for number in due if due and not self._children.commands else ():
                 self._signals.send(number)
-            if self._pump:
+            # A signal's key cannot wait, since `finish_input` counts on it.
+            at_once = due or not self.pty or self.pty.edits_lines
+            if self._pump and at_once:
                 self._pump.input_arrived()
+        if self._pump and not at_once:
+            self._process.run_queue.call_in_turn(self._pump.input_arrived)
         for number in due:
             self._children.signal(number, from_terminal=True)
         readers = self._readers[:]
@@ -86,7 +90,7 @@ class VirtualTerminal(Tty):
             readers[0].wake_in_turn(for_input=True)
         else:
             self._session_io.scheduler.expect_output()
-            wake_all(readers)
+            wake_all([] if self.pty else readers)  # The kernel wakes those who read a pty.
 
     def _for_curses(self, data: bytes, due: list[int]) -> bytes:
         modes = self._modes

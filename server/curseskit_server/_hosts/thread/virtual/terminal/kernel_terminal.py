@@ -26,6 +26,8 @@ class KernelTerminal(Pty):
 
     #: The settings that endwin puts back.
     _shell_settings: list[Any]
+    #: Whether, at the last input, the driver was collecting whole lines. Most keys then wake no reader.
+    edits_lines = True
 
     @property
     def adds_cr(self) -> bool:
@@ -34,7 +36,7 @@ class KernelTerminal(Pty):
     def sift(self, data: bytes, due: list[int]) -> bytes:
         """Find the signal keys, since a pty can signal only a child, and drop the keys that would stop its output."""
         settings = _tcgetattr(self.slave)
-        keys = settings[_CHARACTERS]
+        keys, self.edits_lines = settings[_CHARACTERS], bool(settings[_LFLAG] & termios.ICANON)
         if settings[_LFLAG] & termios.ISIG:
             for index, number in ((termios.VINTR, signal.SIGINT), (termios.VQUIT, signal.SIGQUIT)):
                 if keys[index] != b"\0" and keys[index] in data:
