@@ -87,7 +87,7 @@ async def run_server(
         port = outer.enter_context(closing(worker.port if worker else BoundPort(settings)))
         bus, other_workers = (HubBus(worker.sockets.bus), worker.other_workers) if worker else (None, None)
         listener: SSHListener | None = None
-        stopped_at = loop.time()
+        has_listened, stopped_at = False, loop.time()
         if settings.reload and (auth is not None or settings.watched) and (settings.proxy_from or not port.is_local):
             raise SetupError(
                 "--reload shows tracebacks to users, so it is refused on a server that others can reach; "
@@ -124,6 +124,7 @@ async def run_server(
                     )
                     await lobby.open(server)
                     listener.start_accepting()
+                    has_listened = True
                     event(
                         "listening",
                         level=level,
@@ -143,6 +144,7 @@ async def run_server(
         finally:
             if listener:
                 await listener.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
+            if has_listened:
                 event("stopped", level=level)
 
 

@@ -147,7 +147,8 @@ async def undecorated(server):
         (undecorated, "under @contextlib.asynccontextmanager"),
     ],
 )
-async def test_a_failure_at_start_is_one_line_and_closes_what_had_opened(serving, lifespan, message):
+async def test_a_failure_at_start_is_one_line_and_closes_what_had_opened(serving, caplog, lifespan, message):
+    caplog.set_level("INFO", "curseskit")
     closed = []
 
     @asynccontextmanager
@@ -161,6 +162,7 @@ async def test_a_failure_at_start_is_one_line_and_closes_what_had_opened(serving
             pass
     assert "\n" not in str(raised.value)
     assert closed
+    assert "stopped" not in caplog.text
 
 
 @pytest.mark.parametrize("in_a_group", [False, True])
