@@ -34,6 +34,7 @@ services:
     <<: *server
     ports: ["127.0.0.1:2222:2222"]
     environment:
+      BOARD_DB: /data/board.db
       CURSESKIT_WORKERS: ${WORKERS:-}
       CURSESKIT_LINGER: ${LINGER:-}
 

@@ -157,8 +157,8 @@ class Node:
         own = self._answerers[name](data)
         return [own, *(await self.ask_peers(name, data)).values()]
 
-    async def ask_peers(self, name: str | None, data: object = None) -> dict[str, Any]:
-        """The answer of each peer that answers in time. With no name, this waits until they have caught up."""
+    async def ask_peers(self, name: str, data: object = None) -> dict[str, Any]:
+        """The answer of each peer that answers in time. All that a peer sent before has arrived by then."""
         if self.alone:
             return {}
         number = next(self._numbers)

@@ -66,6 +66,7 @@ class Topics:
         self._rosters = rosters
         self._topics: dict[str, _LocalTopic] = {}
         node.handle("message", self._arrived)
+        node.answer("topic", lambda name: self._topics[name].sent if name in self._topics else 0)
 
     async def join(self, name: str, member: Member, queue: TopicQueue) -> None:
         _check_name(name)
@@ -74,8 +75,10 @@ class Topics:
             topic = self._topics[name] = _LocalTopic(name, self._rosters)
         topic.holders.add(member.id)
         if not topic.complete:
-            # Once the peers have caught up, they have sent their members, and whatever they publish comes here too.
-            await self._node.ask_peers(None)
+            # Once the peers have answered, they have sent their members, and whatever they publish comes here too.
+            for peer, sent in (await self._node.ask_peers("topic", name)).items():
+                if isinstance(sent, int):
+                    topic.last_heard.setdefault(peer, sent)
             topic.complete = True
         if member.id in topic.holders:
             topic.queues[member.id] = queue

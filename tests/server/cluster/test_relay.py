@@ -155,6 +155,7 @@ async def test_a_server_that_told_its_users_of_no_watchers_has_none(memory_site,
     assert "no session to attach" in await refusal(await memory_site.connect(away, key=KEY, command="attach"))
 
 
+@pytest.mark.slow
 async def test_a_stalled_terminal_skips_frames_and_queues_none(site):
     home, away, terminal = await relayed(site, rows=200, cols=400)
     await terminal.type("n")

@@ -50,9 +50,8 @@ async def test_the_members_of_a_server_that_stops_leave_at_once(site, room):
 async def test_a_gap_is_made_up_for_and_reported(site, room):
     one, two = await site.pair(room.main)
     await room.join(site, one, "ann")
+    await room.topics["ann"].publish("before anybody else joined")
     bob = await room.join(site, two, "bob")
-    await room.topics["ann"].publish("before")
-    await until(lambda: room.heard("bob"))
     cable(two).cut()
     await room.join(site, two, "cat")
     await room.topics["ann"].publish("lost")
