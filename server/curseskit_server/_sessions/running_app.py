@@ -14,6 +14,7 @@ from .._hosts.base import Host
 from .._telemetry.log import current_session, event, printable
 from .attachment import Attachment
 from .recording import TERMINAL, Archive, Recording
+from .stop_queue import cancel_in_turn
 from .transport import Request
 
 _CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
@@ -91,7 +92,11 @@ class RunningApp:
             self._stopping = reason
             self._stop_timer()
             # A task that is cancelled before its first step never runs, and so would never tidy up.
-            asyncio.get_running_loop().call_soon(self.task.cancel)
+            loop = asyncio.get_running_loop()
+            if reason == "disconnected":
+                loop.call_soon(cancel_in_turn, self.task)
+            else:
+                loop.call_soon(self.task.cancel)
 
     def _stop_timer(self) -> None:
         if self.timer:
