@@ -57,6 +57,7 @@ async def greeting(site, server, header=b""):
     return reader
 
 
+@pytest.mark.slow
 async def test_handshakes_and_rates_count_all_workers_by_the_address_in_a_proxy_header(site):
     server = await site.serve("--proxy-from", "127.0.0.1", "--max-handshakes", 5, "--max-connections-per-minute", 3)
 
@@ -140,7 +141,7 @@ async def test_on_a_full_server_a_session_that_lingers_on_another_worker_is_resu
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--guests", "missing.py"], "missing.py"),
+        pytest.param(["--guests", "missing.py"], "missing.py", marks=pytest.mark.slow),
         (["--authorized-keys", "/dev/stdin"], "--authorized-keys /dev/stdin can be read only once"),
     ],
 )
