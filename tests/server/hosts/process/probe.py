@@ -21,6 +21,8 @@ from pathlib import Path
 
 libc = ctypes.CDLL(None, use_errno=True)
 PTRACE_SEIZE = 0x4206
+#: Linux's fourth access mode, which is neither for reading nor for writing.
+FOR_IOCTL = os.O_ACCMODE | os.O_NOCTTY
 MANY = 80
 CAPABILITIES = """
 import ctypes
@@ -159,7 +161,9 @@ def attempts(targets):
         **on_process("another session", neighbour["pid"]),
         "trace a process": lambda: trace(targets["bystander"]),
         "open another terminal": lambda: os.close(os.open(neighbour["terminal"], os.O_RDWR | os.O_NOCTTY)),
+        "open another terminal for ioctl alone": lambda: os.close(os.open(neighbour["terminal"], FOR_IOCTL)),
         "make a terminal": os.openpty,
+        "make a terminal for ioctl alone": lambda: os.close(os.open("/dev/ptmx", FOR_IOCTL)),
         "connect by TCP": lambda: connect(socket.AF_INET, tcp),
         "connect by TCP Fast Open": lambda: fast_open(tcp),
         "send by UDP": lambda: connect(socket.AF_INET, udp, socket.SOCK_DGRAM),

@@ -99,9 +99,9 @@ def _allow_files(rules: Filter, landlock_abi: int) -> None:
     # An older Landlock does not judge truncating, so there a file is emptied only by opening it for writing.
     if landlock_abi >= TRUNCATE_ABI:
         rules.add(ALLOW, "truncate")
-        ways = [(0, 0)]
-    else:
-        ways = [(os.O_TRUNC, 0), (os.O_ACCMODE, os.O_WRONLY), (os.O_ACCMODE, os.O_RDWR)]
+    not_for_reading = 0 if landlock_abi >= TRUNCATE_ABI else os.O_TRUNC
+    # Linux has a fourth access mode, for ioctl alone. Landlock lets it open any file, such as another user's terminal.
+    ways = [(os.O_ACCMODE | not_for_reading, os.O_RDONLY), (os.O_ACCMODE, os.O_WRONLY), (os.O_ACCMODE, os.O_RDWR)]
     creates = os.O_CREAT | _O_TMPFILE
     for name, flags in (("open", 1), ("openat", 2)):
         for mask, value in ways:
