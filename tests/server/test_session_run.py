@@ -158,6 +158,12 @@ async def test_a_sandbox_reaches_only_its_files(app, tmp_path):
     assert "keep the two in separate folders" in str(await app.run("true", cwd="/", sandbox=True))
 
 
+async def test_a_sandbox_is_not_given_a_folder_that_the_server_imports_from(app, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    problem = str(await app.run("true", cwd=tmp_path, sandbox=True))
+    assert "could change the server's code" in problem and "is the program's cwd" in problem
+
+
 @pytest.mark.parametrize(
     ("script", "reason"),
     [

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-import dataclasses
 import os
 from contextlib import AsyncExitStack, ExitStack
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from curseskit._internal import ProgramOrder, SessionIO, load
@@ -59,7 +57,7 @@ class ProgramRunner:
         if not os.path.isdir(folder):
             raise FileNotFoundError(f"cannot run a program in {folder}: there is no such folder")
         if sandbox:  # A sandbox can change its folder, which is therefore held to the rules of --allow-write.
-            await asyncio.to_thread(self._rules, dataclasses.replace(self._app, allow_write=(Path(folder),)))
+            await asyncio.to_thread(self._rules, folder)
 
     async def _launcher(self, sandbox: bool) -> Launcher:
         if sandbox not in self._launchers:
@@ -71,12 +69,12 @@ class ProgramRunner:
     def _new_launcher(self, sandbox: bool) -> Launcher:
         from .launcher import Launcher
 
-        return Launcher(self._app, self._name, self._rules(self._app) if sandbox else None, None)
+        return Launcher(self._app, self._name, self._rules() if sandbox else None, None)
 
-    def _rules(self, app: App) -> SandboxRules:
+    def _rules(self, cwd: str | None = None) -> SandboxRules:
         from .sandbox_rules import sandbox_rules
 
         try:
-            return sandbox_rules(app, self._name, (), installed_folders(), self._files)
+            return sandbox_rules(self._app, self._name, (), installed_folders(), self._files, cwd)
         except SetupError as problem:
             raise OSError(str(problem)) from None

@@ -9,11 +9,12 @@ import re
 import site
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Final
 
+from ..._config.apps import AppInFolder
 from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
@@ -41,8 +42,13 @@ _MOUNTS: Final = Path("/proc/self/mountinfo")
 _SERVER_CODE: Final = Path(__file__).parents[2]
 
 
-def sandbox_rules(app: App, name: str, code: Iterable[str], installed: list[str], files: ServerFiles) -> SandboxRules:
-    """The rules for an app whose files lie in `code`, with Python's path `installed`. Raises SetupError if unsafe."""
+def sandbox_rules(
+    app: App, name: str, code: Collection[str], installed: list[str], files: ServerFiles, cwd: str | None = None
+) -> SandboxRules:
+    """The rules for an app whose files lie in `code`, with Python's path `installed`. Raises SetupError if unsafe.
+
+    `cwd` is a further folder that the program may change.
+    """
     abi = _check_kernel(app, name)
     for option in ("allow_read", "allow_write"):
         for path in getattr(app, option):
@@ -52,6 +58,7 @@ def sandbox_rules(app: App, name: str, code: Iterable[str], installed: list[str]
     system = [path for pattern in _SYSTEM.split() for path in glob.glob(pattern)]
     python = [*installed, *_python_folders()]
     writable = _resolved("named by --allow-write", app.allow_write)
+    writable |= _resolved("the program's cwd", [cwd] if cwd else [])
     readable = {
         **_resolved("part of the system", [*system, *filter(None, terminfo)]),
         **_resolved("part of the Python environment", python),
@@ -61,7 +68,11 @@ def sandbox_rules(app: App, name: str, code: Iterable[str], installed: list[str]
     secret = [*files.secret, ("the folder for temporary files", Path(tempfile.gettempdir()))]
     secret += [("your SSH folder", keys)] if os.path.isdir(keys := Path(os.path.expanduser("~/.ssh"))) else []
     _refuse_any_inside(name, "read", secret, readable | writable)
-    trusted_code = [("the server's code", Path(path)) for path in (str(_SERVER_CODE), *python) if os.path.exists(path)]
+    trusted = [("the server's code", path) for path in (str(_SERVER_CODE), *python)]
+    if not (isinstance(app, AppInFolder) and app.folder):  # A test may run a program in the folder that holds it.
+        # Whoever can change the app's code has it run in other users' homes, and what is on sys.path runs unconfined.
+        trusted += [("the app's code", path) for path in code] + [("the server's code", path) for path in sys.path]
+    trusted_code = [(what, Path(path).absolute()) for what, path in trusted if os.path.exists(path or os.curdir)]
     _refuse_any_inside(name, "change", [*files.hidden, *trusted_code], writable)
     return SandboxRules(
         readable=[str(path) for path in readable if not any(above in readable for above in path.parents)],

@@ -102,6 +102,7 @@ async def test_the_bounds_can_be_changed(ssh_terminal):
         ({"allow_read": ["link"]}, {}, r"could read the host key.*state is named by --allow-read; keep the two"),
         ({"allow_write": ["state"]}, {}, "could read the host key.*--allow-write"),
         ({"allow_write": ["app"]}, {"watchers": "app/app.py"}, "could change the file of --watchers"),
+        ({"allow_write": ["app"]}, {}, "could change the app's code"),
         ({"allow_write": [os.path.dirname(os.__file__)]}, {}, "could change the server's code"),
         ({"allow_read": ["none"]}, {}, "--allow-read: there is no none"),
     ],
@@ -158,6 +159,7 @@ async def test_an_accepted_gap_is_logged_and_is_the_only_one(ssh_terminal, monke
         named = made.named | {"neighbour": neighbour, "server": made.named["bystander"], "recording": ""}
         tried = ["signal the server", "truncate a file", "truncate by opening to read", "connect by TCP"]
         tried += ["trace a process", "connect to an abstract socket", "append to a file", "change its own file"]
+        tried += ["make a terminal for ioctl alone"]
         (script := made.folder / "app" / "some.py").write_text(
             f"import contextlib, probe\nfor name in {tried}:\n  with contextlib.suppress(OSError):\n"
             f"    probe.attempts({named})[name]()\n    print(name)\n"
