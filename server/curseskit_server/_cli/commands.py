@@ -27,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         elif command in ("-V", "--version"):
             say(f"curseskit {_version()}\n", sys.stdout)
         else:
+            command = command.partition("=")[0]  # The value of a misplaced flag may hold a password.
             advice = suggestion(command, ("serve", "run", "--version", "--help"))
             raise SetupError(
                 f"unknown command {command}{advice or '; begin with `curseskit serve` or `curseskit run`'}"

@@ -66,7 +66,7 @@ def _load(path: Path) -> dict[str, Any]:
             raise SetupError(f"{path}: not valid TOML: {printable(str(error))}") from None
         lines = text.rstrip("\n").split("\n")
         number = min(int(found[1] or len(lines)), len(lines))
-        line = lines[number - 1]
+        line = re.sub(r"://.*@", "://***@", lines[number - 1])  # A URL's password must not reach a log.
         cause = printable(str(error)[: found.start()])
         if "overwrite" in cause or "twice" in cause:
             advice = "; it is given twice"

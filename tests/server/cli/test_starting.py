@@ -151,6 +151,7 @@ def test_a_start_that_fails_says_why_in_one_line(tmp_path, arguments, line):
         (["server"], 1, "curseskit: unknown command server; did you mean serve?\n"),
         (["app.py"], 1, "begin with `curseskit serve` or `curseskit run`"),
         (["\x1b[2J"], 1, "unknown command ^[[2J"),
+        (["--cluster=valkey://:s3cr@host", "serve"], 1, "unknown command --cluster; begin with"),
     ],
 )
 def test_commands(capsys, arguments, status, said):

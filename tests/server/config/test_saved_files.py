@@ -84,6 +84,13 @@ def test_a_line_that_is_not_toml_is_named_with_its_cause(read, line, advice):
     assert str(raised.value).isprintable()
 
 
+@pytest.mark.parametrize("url", ["valkey://:s3cr@host", '"valkey://me:a@b s3cr@host', f"valkey://:{'s3cr' * 30}@host"])
+def test_a_line_that_is_not_toml_is_quoted_without_the_password_in_its_url(read, url):
+    with pytest.raises(SetupError, match=r"valkey://\*\*\*@host`") as raised:
+        read(f"cluster = {url}\n".encode())
+    assert "s3cr" not in str(raised.value)
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
