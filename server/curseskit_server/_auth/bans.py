@@ -96,10 +96,14 @@ class BanList:
 
 
 def _fingerprint_in(line: str) -> str:
-    """The fingerprint that a line bans. Options before a key are ignored, so that none can weaken the ban."""
+    """The fingerprint that a line bans. Options and comments are ignored, so that none can weaken the ban."""
+    problem = "it is neither a public key nor a fingerprint such as SHA256:..."
     for kind, data in pairwise(line.split()):
-        if data.startswith("AAAA"):
-            return parse_entry(f"{kind} {data}").key.fingerprint
+        if data.startswith("AAAA"):  # Every key begins so, but a word of a comment may too.
+            try:
+                return parse_entry(f"{kind} {data}").key.fingerprint
+            except ValueError as error:
+                problem = str(error)
     if found := _FINGERPRINT.search(line):
         return found[0]
-    raise ValueError("it is neither a public key nor a fingerprint such as SHA256:..., so it bans nobody")
+    raise ValueError(f"{problem}, so it bans nobody")

@@ -132,6 +132,12 @@ async def test_a_ban_ends_the_keys_sessions_and_keeps_it_out_until_it_is_lifted(
     await (await other.another(key=PEST)).expect("count 0")
 
 
+@pytest.mark.parametrize("line", ["{fingerprint} came as AAAAAAAA", 'command="echo AAAA {other}" {key} AAAA'])
+def test_neither_a_comment_nor_an_option_weakens_a_ban(banned, line):
+    banned.write_text(line.format(key=PEST.public_key.strip(), fingerprint=PEST.fingerprint, other=ADMIN.fingerprint))
+    assert bans.BanList(banned).fingerprints == {PEST.fingerprint}
+
+
 async def test_a_ban_ends_commands_and_watching_and_shuts_a_connection_that_is_open(start, banned, counter):
     async def wait(command):
         command.stdout.write(b"waiting\n")
