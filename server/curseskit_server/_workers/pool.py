@@ -173,10 +173,11 @@ class Pool:
         self.stopped_cleanly = all(task.result() in (0, -signal.SIGTERM, -HURRY) for task in ready)
 
     def hurry(self) -> None:
-        """Make the workers that are draining wait no longer for their users."""
-        for worker in self._dismissed:
-            worker.due = monotonic()
-            worker.signal(HURRY)
+        """Make the workers stop without waiting for their users. This may come just before `stop`."""
+        for worker in self._running:
+            if worker.ready.done():  # One that is starting has no handler yet, and would dump its core.
+                worker.due = monotonic()
+                worker.signal(HURRY)
 
     def _dismiss(self, worker: WorkerProcess, seconds: float) -> None:
         if worker in self._running:

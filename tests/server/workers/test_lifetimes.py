@@ -82,6 +82,16 @@ async def test_stopping_drains_every_worker_until_a_second_signal(site):
 
 
 @pytest.mark.slow
+async def test_two_signals_that_come_together_cut_the_drain_short(site):
+    server = await site.serve("--drain-timeout", 600, workers=1)
+    user = await site.user(server)
+    for number in (signal.SIGSTOP, signal.SIGTERM, signal.SIGINT, signal.SIGCONT):
+        server.process.send_signal(number)
+    assert await user.wait() == 1
+    await logged(server, "stopped")
+
+
+@pytest.mark.slow
 async def test_a_signal_while_the_workers_start_leaves_none(site):
     site.deploy("first", before="import os, time; print(os.getpid(), flush=True); time.sleep(600)\n")
     async with starting("--guests", "--workers", 2, "room:main", cwd=site.folder) as server:
