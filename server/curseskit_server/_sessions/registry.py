@@ -130,8 +130,7 @@ class Registry:
     def left_app(self, attachment: Attachment) -> None:
         """Count a terminal whose app has ended, here or in another process, as one that has yet to choose."""
         self._stays[attachment].owns = None
-        if attachment in self._relayed:
-            self.count_elsewhere(attachment, False)
+        self.count_elsewhere(attachment, False)
 
     def count_as_watcher(self, attachment: Attachment) -> None:
         self._watchers.add(attachment)
@@ -139,6 +138,8 @@ class Registry:
 
     def count_elsewhere(self, attachment: Attachment, elsewhere: bool) -> None:
         """Leave a terminal's limits and metrics to the process that it is relayed to, or take them back."""
+        if elsewhere == (attachment in self._relayed):
+            return
         if elsewhere:
             self._relayed.add(attachment)
             self._quota.free(attachment)

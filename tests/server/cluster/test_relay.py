@@ -256,3 +256,24 @@ async def test_quitting_a_relayed_app_returns_to_the_menu_of_the_server_with_the
     await second.expect("status?")
     assert only_session(away).app == "plain"
     await until(lambda: (metrics(home).sessions, metrics(away).sessions) == (0, 1))
+
+
+async def test_an_app_that_ends_as_it_is_reached_leaves_nothing_counted_against_the_address(memory_site, monkeypatch):
+    home, away = await memory_site.pair(RETURNING, linger=60, max_sessions_per_ip=1)
+    first = await memory_site.connect(home, key=KEY, command="back")
+    await first.expect("status?")
+    await drop_and_linger(first, away)
+    session, held = only_session(home), []
+    second = await memory_site.connect(away, key=KEY)
+    await second.expect("Choose an app")
+    with monkeypatch.context() as patch:
+        patch.setattr(cable(home), "publish", lambda *packet: held.append(packet))
+        await second.type("2")
+        await until(lambda: session.owner)
+        session.owner.received(b"0")
+        await until(session.task.done)
+    for packet in held:  # The acceptance and the exit arrive in one turn of the loop.
+        cable(home).publish(*packet)
+    await second.expect("> 2  back")
+    await second.type("1")
+    await second.expect("status?")
