@@ -1,11 +1,14 @@
 """The board demo. The tutorial's own tests cover live updates, a snapshot and a reattach inside the editor."""
 
 import asyncio
+import threading
 
 import pytest
 
 from curseskit_server.demos.board import app, editor
 from tests.server.hosts.process.conftest import sandboxes  # noqa: F401 (a fixture)
+from tests.server.sessions.looking import sessions
+from tests.support import until
 
 HEADING = b"lane,title,notes,author\n"
 
@@ -51,6 +54,30 @@ async def test_a_prompt_goes_on_while_somebody_else_deletes_its_card(board):
     await ann.press("enter")
     await ann.expect("Somebody else has just changed that card.")
     assert await exported(ann) == b"To do,two,,ann\n"
+
+
+async def test_a_change_is_shown_even_if_its_user_leaves_while_it_is_written(board):
+    ann = await board()
+    bob = await ann.another(user="bob")
+    await ann.expect("2 here")
+    await bob.expect("To do (2)")
+    writing, may_finish = threading.Event(), threading.Event()
+
+    def hold_up(sql):
+        if sql.startswith("DELETE"):
+            writing.set()
+            may_finish.wait(30)
+
+    (hosted,) = ann.server._lobby._hosted.values()
+    hosted.host.state._database.set_trace_callback(hold_up)
+    try:
+        await bob.type("dy")
+        await until(writing.is_set)
+        await bob.drop()
+        await until(lambda: len(sessions(ann)) == 1)
+    finally:
+        may_finish.set()
+    await ann.expect("To do (1)")
 
 
 async def test_a_strangers_text_stays_text_on_screens_and_in_spreadsheets(board):

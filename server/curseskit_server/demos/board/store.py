@@ -96,7 +96,11 @@ class Store:
                 if self._database.execute("SELECT count(*) FROM cards").fetchone()[0] > MAX_CARDS:
                     raise BoardError(f"The board holds {MAX_CARDS} cards at most. Delete some first.")
 
-        await self._run(write)
+        try:
+            await self._run(write)
+        except asyncio.CancelledError:  # The user has left, but the thread goes on with their change.
+            await self._server.publish(TOPIC, "changed")
+            raise
         await self._server.publish(TOPIC, "changed")
 
     async def _run(self, work: Callable[[], _Result]) -> _Result:
