@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Final, NamedTuple
@@ -12,6 +13,10 @@ from .._telemetry.log import printable
 from .transport import Request
 
 _BAD_QUOTES: Final = Refusal("bad_command", "The command has a quote that is not closed, or ends in a backslash.")
+_QUOTED: Final = re.compile(r"""'[^']*'|"(?:[^"\\]|\\.)*"|\\.""", re.DOTALL)
+_ESCAPE: Final = re.compile(r"\\.", re.DOTALL)
+#: The escapes that a shell reads inside double quotes and shlex does not. Outside quotes it misreads only the last.
+_UNESCAPED: Final = {"\\$": "$", "\\`": "`", "\\\n": ""}
 
 
 class CommandCall(NamedTuple):
@@ -30,7 +35,7 @@ def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall
     if not any(hosted.app.commands for hosted in apps.values()):
         return None
     try:
-        words, well_quoted = shlex.split(request.command or ""), True
+        words, well_quoted = _split(request.command or ""), True
     except ValueError:
         words, well_quoted = (request.command or "").split(), False
     only = hosted = next(iter(apps.values())) if len(apps) == 1 else None
@@ -49,6 +54,16 @@ def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall
     if not words:
         return Refusal("no_terminal", f"This app needs a terminal. {advice}")
     return Refusal("unknown_command", f"There is no command '{printable(words[0], 40)}'. {advice}")
+
+
+def _split(line: str) -> list[str]:
+    """Split a line into words as a shell would, with nothing expanded. Raises ValueError if a quote is left open."""
+
+    def unescape(quoted: re.Match[str]) -> str:
+        text = quoted[0]
+        return text if text[0] == "'" else _ESCAPE.sub(lambda escape: _UNESCAPED.get(escape[0], escape[0]), text)
+
+    return shlex.split(_QUOTED.sub(unescape, line))
 
 
 def _is_meant_as_a_command(words: list[str], hosted: HostedApp | None, apps: Mapping[str, HostedApp]) -> bool:

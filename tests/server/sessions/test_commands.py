@@ -4,13 +4,14 @@ import asyncio
 import hashlib
 import json
 import random
+import subprocess
 import sys
 from contextlib import asynccontextmanager
 
 import pytest
 
 from curseskit_clients import launch
-from curseskit_server import App, NoAuth, SetupError, serve
+from curseskit_server import App, AuthorizedKeys, NoAuth, SetupError, serve
 from curseskit_server._internal import asyncssh
 from tests.server.sessions.looking import metrics, show
 from tests.support import environment, require, until
@@ -89,6 +90,25 @@ async def test_a_command_knows_its_user_and_its_arguments_reach_no_shell(app):
     assert fields.pop("fingerprint").startswith("SHA256:")
     args = ["a b", "c d", "", "$HOME", "`id`", "*;", "ls", ">", "x", "#", "é"]
     assert (fields, result.status) == ({"args": args, "user": "ann", "address": "127.0.0.1", "state": "the state"}, 0)
+
+
+async def test_backslashes_are_read_as_a_shell_reads_them():
+    words = r"""\$1 "\$2 \`a\` \\\$ \n \"" '\$3\' \'"\$4'" """ + "con\\\ntinued \"in \\\nquotes\" 'not\\\nhere'"
+    printed = subprocess.run(["sh", "-c", rf"printf '%s\0' {words}"], capture_output=True, text=True, check=True).stdout
+    async with launch(APP) as terminal:
+        assert json.loads((await terminal.run(f"who {words}")).stdout)["args"] == printed.split("\0")[:-1]
+
+
+async def test_a_key_that_may_have_no_terminal_runs_commands(tmp_path):
+    key = asyncssh.generate_private_key("ssh-ed25519")
+    (tmp_path / "keys").write_bytes(b"restrict " + key.export_public_key())
+    async with (
+        serve(APP, port=0, auth=AuthorizedKeys(tmp_path / "keys"), host_key=tmp_path / "key") as server,
+        asyncssh.connect(
+            server.host, server.port, username="ann", known_hosts=None, client_keys=[key], config=None, agent_path=None
+        ) as connection,
+    ):
+        assert json.loads((await connection.run("who")).stdout)["fingerprint"] == key.get_fingerprint()
 
 
 async def test_a_mistake_lists_the_commands():
