@@ -70,11 +70,11 @@ class Reloader:
             while more := self._take_changes():
                 changed += more
                 await asyncio.sleep(_SETTLING_TIME)
-            if changed:
+            if changed or any(app.retry_wanted for app in self.apps.values()):
                 await self._reload(changed)
 
     async def _reload(self, changed: list[Path]) -> None:
-        event("reloading", changed=changed[0])
+        event("reloading", changed=changed[0] if changed else None)
         for app in self.apps.values():
             await app.stop()
         for path in changed:
@@ -128,6 +128,8 @@ class ReloadingApp(HostedApp):
         self.version = first
         #: Why the app's files, as they are now, cannot be served.
         self.failure: str | None = None
+        #: Whether a user has asked to load the app again after a failure, whose cause may be in no watched file.
+        self.retry_wanted = False
         self._named = named
         self._serving = AsyncExitStack()
         #: Clear while the app is being reloaded.
@@ -145,6 +147,7 @@ class ReloadingApp(HostedApp):
     async def stop(self) -> None:
         """End the app's sessions and commands, and then its lifespan. Their terminals stay open."""
         self.settled.clear()
+        self.retry_wanted = False
         if self._calls:
             await asyncio.wait([_cancelled_once(call) for call in self._calls])
         await self._serving.aclose()
@@ -213,5 +216,11 @@ class _RestartingHost(Host):
                 event("crash", level=logging.ERROR, error=problem, session=session_io.id, app=app.name)
                 failure = describe(problem)
             if failure:
-                status = await app.until_reload(partial(show_failure, session_io, failure))
+                status = await app.until_reload(partial(self._show_failure, session_io, failure))
+        return status
+
+    async def _show_failure(self, session_io: SessionIO, failure: str) -> int | None:
+        status = await show_failure(session_io, failure)
+        if status is None and self._app.failure:
+            self._app.retry_wanted = True
         return status

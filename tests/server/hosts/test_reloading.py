@@ -106,6 +106,16 @@ async def test_files_that_cannot_be_loaded_are_shown_until_they_are_mended(proje
         await terminal.expect("in lifespan")
 
 
+async def test_a_failure_to_load_that_is_mended_elsewhere_is_retried_by_a_key(project):
+    async with launch("edited:app", reload=True, cols=200) as terminal:
+        await terminal.expect("version one")
+        (project / "edited.py").write_text(APP.replace('note("open")', "open('missing.db').close()"))
+        await terminal.expect("FileNotFoundError")
+        (project / "missing.db").touch()
+        await terminal.press("r")
+        await terminal.expect("version one")
+
+
 @pytest.mark.parametrize("reach", [{"host": "0.0.0.0"}, {"proxy_from": ["127.0.0.1"]}])
 async def test_it_is_refused_where_others_would_see_the_tracebacks(project, reach):
     with pytest.raises(SetupError, match="--reload shows tracebacks"):
