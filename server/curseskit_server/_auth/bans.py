@@ -15,7 +15,7 @@ from .._config.text import read_text
 from .._errors import SetupError
 from .._telemetry.log import event
 from .entry import parse_entry
-from .key_file import MAX_COMPLAINTS, change_stamp, is_pipe, key_lines
+from .key_file import MAX_COMPLAINTS, change_stamp, in_own_thread, is_pipe, key_lines
 
 #: Seconds between looks at the file, and so about the longest that a banned key's sessions go on.
 CHECK_INTERVAL: Final = 1.0
@@ -65,7 +65,7 @@ class BanList:
         async with self._reading:
             before = self.fingerprints
             try:
-                await asyncio.to_thread(self._read)
+                await in_own_thread(self._read)
                 self._trouble = ""
             except SetupError as error:
                 if str(error) != self._trouble:

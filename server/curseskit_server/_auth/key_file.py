@@ -5,7 +5,8 @@ import base64
 import logging
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Final
 
@@ -82,7 +83,7 @@ class KeyFile:
         async with self._reading:
             if self._read_at <= asked:  # Logins that have waited together share the next reading.
                 self._read_at = time.monotonic()
-                await asyncio.to_thread(self._reread)
+                await in_own_thread(self._reread)
 
     def _reread(self) -> None:
         try:
@@ -125,6 +126,14 @@ class KeyFile:
         effect = None if entries else "it admits nobody until a key is added"
         event("keys_read", level=level, file=self._path, keys=len(entries), problems=len(complaints), effect=effect)
         return entries
+
+
+async def in_own_thread(read: Callable[[], None]) -> None:
+    """Call `read` in a new thread. Apps can keep every thread of `asyncio.to_thread` busy, and logins must go on."""
+    executor = ThreadPoolExecutor(1, "curseskit-keys")
+    done = asyncio.get_running_loop().run_in_executor(executor, read)
+    executor.shutdown(wait=False)
+    await done
 
 
 def change_stamp(path: Path) -> object:

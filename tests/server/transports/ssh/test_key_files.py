@@ -7,6 +7,7 @@ import os
 import subprocess
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import given, settings
@@ -207,6 +208,18 @@ async def test_a_long_file_holds_up_only_logins_and_only_for_its_new_lines(start
     go_on.set()
     assert [bool(request) for request in await logins] == [False, True]
     assert parsed == [line(BOB).strip()]
+
+
+async def test_a_long_file_is_read_while_apps_have_all_of_the_loops_threads(tmp_path):
+    path, go_on, loop = tmp_path / "keys", threading.Event(), asyncio.get_running_loop()
+    path.write_text(line(ANN))
+    keys = KeyFile(path, "the keys")
+    loop.set_default_executor(ThreadPoolExecutor(1))
+    busy = loop.run_in_executor(None, go_on.wait, 30)
+    path.write_text("#" * key_file.MAX_READ_ON_THE_LOOP + "\n" + line(ANN) + line(BOB))
+    await keys.refresh()
+    assert (len(keys), busy.done()) == (2, False)
+    go_on.set()
 
 
 async def test_keys_from_a_pipe_are_read_once(tmp_path):
