@@ -129,6 +129,21 @@ async def test_a_burst_of_writes_to_ptys_is_spread_over_turns_of_the_loop(queue,
     assert queue.log == ["a", "b", "loop", "c"]
 
 
+async def test_keys_for_a_child_wait_for_no_round(hosted, monkeypatch):
+    """The loop would wait in vain after each of them for a thread to rest."""
+    terminal = await hosted("""
+        import subprocess, tty
+        tty.setcbreak(0)
+        subprocess.run(["sh", "-c", "echo ready; cat"])
+    """)
+    await terminal.expect("ready")
+    await terminal.type("1")
+    await terminal.expect("1")
+    monkeypatch.setattr(RunQueue, "call_in_turn", lambda *_: None)
+    await terminal.type("keys")
+    await terminal.expect("1keys")
+
+
 async def test_one_thread_computes_at_a_time_and_one_that_has_just_begun_goes_first(queue):
     done = threading.Event()
     Script(queue, "running", computes="for long", then=done.wait)

@@ -90,6 +90,11 @@ class Children:
                     _killpg(child.pid, number)
 
     @property
+    def running(self) -> bool:
+        """Whether there is a child that the app has not seen to end."""
+        return bool(self.started) and any(child.returncode is None for child in tuple(self.started))
+
+    @property
     def commands(self) -> bool:
         """Whether a command or a shell is running that has Ctrl-C and its kin to itself."""
         return bool(self.system_calls) or self._shell_has_terminal()

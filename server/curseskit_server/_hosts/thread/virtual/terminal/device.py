@@ -77,8 +77,8 @@ class VirtualTerminal(Tty):
             # The app first, or it could see its child end and go on as if the key had not been pressed.
             for number in due if due and not self._children.commands else ():
                 self._signals.send(number)
-            # A signal's key cannot wait, since `finish_input` counts on it.
-            at_once = due or not self.pty or self.pty.edits_lines
+            # A signal's key cannot wait, since `finish_input` counts on it. A child that reads takes no turns.
+            at_once = due or not self.pty or self.pty.edits_lines or self._children.running
             if self._pump and at_once:
                 self._pump.input_arrived()
         if self._pump and not at_once:
