@@ -104,7 +104,7 @@ class FrameScheduler:
             self._open.move_to(self._ready)
             wake, self._woken = not self._woken, True
         if wake:
-            self._call_soon(self._deliver)
+            self._call_soon(self.deliver)
 
     def hold(self) -> None:
         """Promise that the event loop will soon call `deliver`, so that output until then need not wake it."""
@@ -146,17 +146,13 @@ class FrameScheduler:
             else:
                 self._opened_at = monotonic()
             self._ready.add(frame)
-        self._deliver()
+        self.deliver()
 
     def expect_output(self) -> None:
         """Set the deadline before waking an app's thread, which saves that thread a wake-up of the loop."""
         if not self._timed:
             self._timed = True
             self._set_deadline()
-
-    def deliver(self) -> None:
-        """Send what is complete, and end a `hold`."""
-        self._deliver()
 
     def make_room(self) -> None:
         """Send what is published without waiting for the pace, so that text is limited only by the owner's link.
@@ -168,7 +164,7 @@ class FrameScheduler:
         self._pace, self._next_send = None, 0.0
         with self._lock:
             self._open.move_to(self._ready)
-        self._deliver()
+        self.deliver()
 
     async def room(self) -> None:
         await self._wait(lambda: self.congested)
@@ -242,7 +238,7 @@ class FrameScheduler:
             self._open.move_to(self._ready)
             for outbox in (self._ready, *([self._owner.outbox] if self._owner else [])):
                 outbox.drop_questions()  # Their replies would be typed at the user's shell.
-        self._deliver()
+        self.deliver()
         if self._pace:
             self._pace.cancel()
             self._pace = None
@@ -260,7 +256,7 @@ class FrameScheduler:
                 return
             if not isinstance(item, TerminalRequest):
                 self.modes = item.modes
-            if not self._open:
+            if not self._open.items:
                 self._opened_at = monotonic()
             self._open.add(item)
             wake, self._timed = not self._timed, True
@@ -277,9 +273,10 @@ class FrameScheduler:
         with self._lock:
             if monotonic() >= self._opened_at + self.interval:
                 self._open.move_to(self._ready)
-        self._deliver()
+        self.deliver()
 
-    def _deliver(self) -> None:
+    def deliver(self) -> None:
+        """On the event loop: send what is complete, and end a `hold`."""
         owner = self._owner
         with self._lock:
             self._woken = False
@@ -292,7 +289,7 @@ class FrameScheduler:
             else:
                 self._ready.take()
         items = items.copy()  # The owner's outbox may have taken over the list.
-        self._send_to_owner()
+        self._send_if_allowed()
         if len(items) == 1 and isinstance(items[0], Frame):  # This is by far the most common batch.
             self._recent.items, self._recent.weight = items, 0
         else:
@@ -308,15 +305,20 @@ class FrameScheduler:
         self._release_waiters()
 
     def _send_to_owner(self) -> None:
+        if self._send_if_allowed():
+            self._release_waiters()
+
+    def _send_if_allowed(self) -> bool:
+        """Send the owner its outbox unless the pace or its link forbids that for now. True if it was sent."""
         owner = self._owner
         if not owner or not owner.outbox.items or self._pace or owner.link.behind:
-            return
+            return False
         early = self._next_send - monotonic()
         if early > 0:
             self._pace = self._loop.call_later(early, self._pace_allows)
-        else:
-            self._send(owner)
-            self._release_waiters()
+            return False
+        self._send(owner)
+        return True
 
     def _pace_allows(self) -> None:
         self._pace = None

@@ -173,8 +173,10 @@ class RunQueue:
         if runner.has_turn:
             runner.has_turn = False
             if (ended := self._round) and not (monotonic() < self._round_ends and self._next_turn()):
-                with suppress(RuntimeError):  # another thread has just ended it
+                try:  # noqa: SIM105 (suppress would be three more calls while the loop waits for the interpreter)
                     ended.release()
+                except RuntimeError:
+                    pass  # Another thread has just ended it.
 
     # On the loop, and in a thread that passes its turn on.
 
@@ -182,13 +184,14 @@ class RunQueue:
         """Wake the next thread, and return whether it is worth waiting for."""
         if (last := self._waking) and last.resting and monotonic() < self._waking_since + _LONGEST_ROUND:
             return True  # It has not got the interpreter or a core yet, and nor would another.
-        while runner := self._take():
+        while (self._with_input or self._due) and (runner := self._take()):
             awaited = runner.resting and (not runner.slow or bool(self._with_input or self._due))
             if awaited:
                 runner.has_turn, self._waking, self._waking_since = True, runner, monotonic()
                 runner.scheduler.hold()
                 self._served.append(runner.scheduler)
-                self._run_by(0)  # The loop may just have given up on the round.
+                if self._planned:  # The loop has just given up on the round.
+                    self._run_by(0)
             runner.wake()
             if awaited:
                 return True
@@ -236,7 +239,8 @@ class RunQueue:
     def _run(self) -> None:
         self._planned, now = 0, monotonic()
         try:
-            self._take_new_alarms()
+            if self._new_alarms:
+                self._take_new_alarms()
             while self._alarms and self._alarms[0][0] <= now:
                 self._due.append(heappop(self._alarms)[2])
             if self._to_compute and now >= self._computing_since + _LONGEST_SLICE:
@@ -245,7 +249,8 @@ class RunQueue:
             self._hold_round()
             while self._served:
                 self._served.popleft().deliver()
-            self._make_calls()
+            if self._calls:
+                self._make_calls()
         finally:
             self._last_round = monotonic()
             self._plan()
@@ -279,7 +284,8 @@ class RunQueue:
 
     def _plan(self) -> None:
         self._planned = inf  # From here on, a thread that adds work tells the loop.
-        self._take_new_alarms()
+        if self._new_alarms or self._alarms:
+            self._take_new_alarms()
         if self._with_input or self._due or self._served or self._calls:
             return self._run_by(0)
         when = self._alarms[0][0] if self._alarms else inf
@@ -287,9 +293,10 @@ class RunQueue:
             when = min(when, self._computing_since + _LONGEST_SLICE)
         if self._timer:
             self._timer.cancel()
+            self._timer = None
         if when != inf:
             self._timer = self._loop.call_later(when - monotonic(), self._run, context=self._context)
-        self._planned = min(self._planned, when)
+            self._planned = min(self._planned, when)
 
 
 _queues: Final[WeakValueDictionary[asyncio.AbstractEventLoop, RunQueue]] = WeakValueDictionary()
