@@ -4,7 +4,7 @@ import asyncio
 from typing import Any, Final, cast
 
 from ..library import asyncssh
-from .connection import BaseConnection, do_nothing
+from .connection import BaseConnection, SmallEvent, do_nothing
 
 #: Input that a client may send ahead of the app's reading.
 WINDOW: Final = 128 * 1024
@@ -40,6 +40,7 @@ class BaseChannel(asyncssh.SSHServerChannel[bytes]):
     def __init__(self, connection: BaseConnection, loop: asyncio.AbstractEventLoop, session: SessionCallbacks) -> None:
         super().__init__(connection, loop, True, False, False, 0, 0, None, "strict", WINDOW, _MAX_DATA)
         self._session = session
+        self._close_event = cast(asyncio.Event, SmallEvent())
 
     def accept(self, number: int, window: int, packet_size: int) -> None:
         """Confirm the client's request for this channel. asyncssh's `process_open` would start a task for that."""

@@ -32,6 +32,29 @@ def do_nothing(*_arguments: object, **_options: object) -> None:
     pass
 
 
+class SmallEvent:
+    """An event that has an asyncio.Event, of almost 1 KB, only once somebody waits for it."""
+
+    __slots__ = ("_event", "_is_set")
+
+    def __init__(self) -> None:
+        self._event: asyncio.Event | None = None
+        self._is_set = False
+
+    def is_set(self) -> bool:
+        return self._is_set
+
+    def set(self) -> None:
+        self._is_set = True
+        if self._event:
+            self._event.set()
+
+    async def wait(self) -> None:
+        if not self._is_set:
+            self._event = self._event or asyncio.Event()
+            await self._event.wait()
+
+
 class _Silence:
     """A logger that does nothing. asyncssh's own format every packet even when off, and log commands unescaped."""
 
@@ -73,6 +96,7 @@ class BaseConnection(asyncssh.SSHServerConnection):
     def __init__(self, loop: asyncio.AbstractEventLoop, options: asyncssh.SSHServerConnectionOptions) -> None:
         super().__init__(loop, options)
         self._logger = _SILENCE
+        self._close_event = cast(asyncio.Event, SmallEvent())
         self._max_recv_pktlen = MAX_PACKET_BEFORE_LOGIN
         #: When set, the next failed login request is answered as a "partial success".
         self.partial_success = False
