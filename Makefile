@@ -6,15 +6,19 @@ SOURCES := $(shell find curseskit server clients -name '*.py')
 INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
 	$(addprefix tests/server/,hosts/thread hosts/toolkit sessions/test_tasks.py)
 
-.PHONY: serve test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
+.PHONY: serve bytecode test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
 
 serve: $(VENV)/installed
 	@$(BIN)/curseskit serve $(ARGS)
 
-test: $(VENV)/installed-dev
+# Tests start many servers, and each would compile the source anew where Python is told to write no bytecode.
+bytecode: $(VENV)/installed-dev
+	@$(BIN)/python -m compileall -q curseskit server clients
+
+test: bytecode
 	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
-test-slow: $(VENV)/installed-dev
+test-slow: bytecode
 	$(BIN)/pytest -n auto --dist worksteal -m slow $(ARGS)
 
 # A hundred sessions of each of several real programs, after which memory must be as it was.
@@ -46,7 +50,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 # With no C compiler it goes on without the compiled build.
-bench: $(VENV)/installed-dev
+bench: bytecode
 	-@$(MAKE) --no-print-directory build/compiled
 	$(BIN)/python tests/bench/run.py $(ARGS)
 

@@ -93,6 +93,8 @@ async def check_that_it_serves(folder, programs):
             await terminal.press("enter")
             await terminal.expect("joined")
             await terminal.press("ctrl+c")
+            await terminal.expect("Choose an app")
+            await terminal.press("q")
             assert await terminal.wait() == 0
     finally:
         if server.returncode is None:
@@ -118,6 +120,7 @@ async def test_from_a_wheel(tmp_path):
     assert " 7 passed in " in run_pytest(python=programs / "python", cwd=project)
 
 
+@pytest.mark.slow
 async def test_from_a_git_url(tmp_path):
     git = (require("git"), "-C", copy_of_the_source(tmp_path), "-c", "user.name=test", "-c", "user.email=test@invalid")
     for words in (["init"], ["add", "."], ["commit", "--message=all"]):

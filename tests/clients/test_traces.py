@@ -133,6 +133,7 @@ def test_a_folder_that_cannot_be_written_is_named_and_hides_no_failure(project):
     assert "Expected 'key: up', but 0 s passed." in output
 
 
+@pytest.mark.slow
 def test_stepping_through_two_terminals(view):
     page = view("test_two_users")
 
@@ -178,6 +179,7 @@ def test_stepping_through_two_terminals(view):
     assert page.texts("#play") == ["Pause"]
 
 
+@pytest.mark.slow
 def test_a_snapshot_is_shown_beside_the_screen(view):
     page = view("test_a_snapshot")
     assert page.texts("#snapshot:not([hidden]) figcaption b") == ["Expected", "Actual"]
@@ -186,6 +188,7 @@ def test_a_snapshot_is_shown_beside_the_screen(view):
     assert marks == ["6ch", "6ch"]
 
 
+@pytest.mark.slow
 def test_a_crash_is_shown_with_the_screen_before_it(view):
     page = view("TestCrash")
     assert page.texts("#headline") == [f"The app crashed for user 'tester': AssertionError: {MARKUP}"]
@@ -194,6 +197,7 @@ def test_a_crash_is_shown_with_the_screen_before_it(view):
     assert ", in app\n" in page.texts("#reports pre")[0]
 
 
+@pytest.mark.slow
 def test_an_error_in_teardown_is_shown(view):
     assert view("test_a_teardown").texts("#headline, summary")[:2] == [
         "OSError: untidy",
