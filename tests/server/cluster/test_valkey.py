@@ -126,7 +126,9 @@ def write_certificate(folder):
     builder = builder.add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), False)
     pem = serialization.Encoding.PEM
     (folder / "cert").write_bytes(builder.sign(key, None).public_bytes(pem))
-    (folder / "key").write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
+    (folder / "key").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
     return folder / "cert", folder / "key"
 
 
@@ -192,7 +194,9 @@ async def test_a_valkey_that_hangs_is_noticed_and_holds_no_publisher_for_long(pl
     await until(lambda: room.names("bob") == ["ann", "bob", "cat"])
 
 
-async def test_workers_reach_valkey_through_their_hub_and_stay_together_without_it(stack, tmp_path, room, valkey, shorten_leases):
+async def test_workers_reach_valkey_through_their_hub_and_stay_together_without_it(
+    stack, tmp_path, room, valkey, shorten_leases
+):
     supervisor = Metrics()
     hub = await stack.enter_async_context(Hub(parsed(valkey.url), supervisor))
     machine, elsewhere = Site(stack, tmp_path, lambda _: worker_of(hub)), Site(stack, tmp_path)
@@ -227,9 +231,19 @@ async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, v
     member = {"id": "x", "user": "eve", "fingerprint": None}
     request = {"user": "eve", "address": "192.0.2.1", "term": "xterm"}
     junk = [None, 7, -1, 1e999, "\ud800", [], {}, [[]], [{}, {}], [None] * 3, [[]] * 4, {"topic:room": 7}]
-    packets = [b"", b"\xff", b"[" * 100_000, b"{}", b"7", packet("beat", None, sender="\x1b"), packet("bye", 0, sender=[])]
+    packets = [
+        b"",
+        b"\xff",
+        b"[" * 100_000,
+        b"{}",
+        b"7",
+        packet("beat", None, sender="\x1b"),
+        packet("bye", 0, sender=[]),
+    ]
     packets += [packet(kind, data) for kind in [*node(one)._handlers, "unknown"] for data in junk]
-    packets += [packet("message", ["room", None, 1], body) for body in (b"{", b"NaN", b"[" * 99 + b"]" * 99, b"0" * 70_000)]
+    packets += [
+        packet("message", ["room", None, 1], body) for body in (b"{", b"NaN", b"[" * 99 + b"]" * 99, b"0" * 70_000)
+    ]
     packets += [packet("message", ["room", member | {"user": data}, 1], b"1") for data in junk]
     packets += [packet("roster_add", ["topic:room", member | {"id": data}]) for data in junk]
     packets += [packet("ask", [1, name, data]) for name in node(one)._answerers for data in junk]
