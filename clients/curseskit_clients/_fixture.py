@@ -17,7 +17,7 @@ from ._terminal import Terminal
 __tracebackhide__ = True
 
 
-class _Running(NamedTuple):
+class _SharedServer(NamedTuple):
     """A server that the fixture has launched, with all that decides whether another call may share it."""
 
     app: object
@@ -36,7 +36,7 @@ class SSHTerminal:
 
     def __init__(self, add_finalizer: Callable[[Callable[[], None]], None]) -> None:
         self._add_finalizer = add_finalizer
-        self._running: list[_Running] = []
+        self._running: list[_SharedServer] = []
         self._calls = Calls()
 
     def __call__(
@@ -53,13 +53,13 @@ class SSHTerminal:
         own, server_options = split(options)
         loop = asyncio.get_running_loop()
         app = servable(app, own.get("env"))
-        running: _Running
+        running: _SharedServer
         for running in reversed(self._running):
             same_app = (running.app, running.args, running.loop) == (app, args, loop)
             if same_app and not running.launched.ended and server_options.items() <= running.options.items():
                 break
         else:
-            running = _Running(app, args, server_options, loop, LaunchedServer(app, args, server_options))
+            running = _SharedServer(app, args, server_options, loop, LaunchedServer(app, args, server_options))
             self._running.append(running)
             # Added now, this runs before the finalizer that closes the loop, and after those of fixtures that use us.
             self._add_finalizer(partial(_stop, running))
@@ -73,7 +73,7 @@ class SSHTerminal:
         return "\n".join(filter(None, reports))
 
 
-def _stop(running: _Running) -> None:
+def _stop(running: _SharedServer) -> None:
     _run(running.loop, running.launched.stop)
     if report := running.launched.report():
         raise AssertionError(report)

@@ -25,7 +25,7 @@ from .console_answers import Answers
 from .console_stream import (
     SAFE,
     TOKEN,
-    Stream,
+    TextStream,
     enters_alternate_screen,
     is_plain_text,
     needs_emulator,
@@ -60,7 +60,7 @@ class Console:
         self._lock = threading.RLock()
         self._sieve = Sieve()
         self._tracker = ModeTracker()
-        self._stream = Stream()
+        self._stream = TextStream()
         self._emulator: Emulator | None = None
         self._size = session_io.size
         self._answers = Answers(session_io.scheduler, reply)

@@ -47,7 +47,7 @@ def place_of(token: str, column: int) -> tuple[int, int] | None:
 
 
 def needs_emulator(token: str) -> bool:
-    """Whether a token does more than a ModeTracker and a Stream can follow."""
+    """Whether a token does more than a ModeTracker and a TextStream can follow."""
     if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", LINK_START)):
         return False
     return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
@@ -66,7 +66,7 @@ def self_contained(text: str, writing: Writing) -> str:
     return f"\x1b[4h{text}\x1b[4l" if writing.insert else text
 
 
-class Stream:
+class TextStream:
     """Text that goes straight to the terminal, and enough of its history to bring an emulator up to date."""
 
     __slots__ = ("_history", "_history_size", "_unsent", "writing")

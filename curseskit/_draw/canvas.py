@@ -79,7 +79,7 @@ class Canvas:
         self.cols = cols
         self.parent = parent
         self.is_pad = False
-        #: The rows of the outermost ancestor, which the whole family shares, and this window's corner in them.
+        #: The rows of the outermost ancestor, which all its subwindows share, and this window's corner in them.
         self.text: list[str] = [repeated(" ", cols)] * rows if parent is None else parent.text
         self.styles: list[str] = [repeated(NO_STYLE, cols)] * rows if parent is None else parent.styles
         self.top = 0

@@ -282,12 +282,12 @@ class Stage:
         self.tty.show(frame)
 
     def _sweep(self) -> None:
-        families = [canvas for canvas in list(self.canvases) if canvas.parent is None]
+        outermost = [canvas for canvas in list(self.canvases) if canvas.parent is None]
         if self.styles.wants_sweep():
-            self.styles.sweep(_non_ascii_cells([canvas.styles for canvas in families]))
+            self.styles.sweep(_non_ascii_cells([canvas.styles for canvas in outermost]))
         if self.clusters.wants_sweep():
             backgrounds = [canvas.background for canvas in list(self.canvases)]
-            self.clusters.sweep(_non_ascii_cells([backgrounds, *[canvas.text for canvas in families]]))
+            self.clusters.sweep(_non_ascii_cells([backgrounds, *[canvas.text for canvas in outermost]]))
             # A terminal that skips frames could meet a code point again, in the same cell, with a new meaning.
             self._forget(Redraw(0, 0, self.newscr.rows - 1, self.newscr.cols - 1))
 

@@ -16,7 +16,7 @@ _PATIENCE: Final = 3
 _MOST_CACHED: Final = 512
 
 
-class _Plan:
+class _ScrollPlan:
     """The bytes of one way to scroll, and where they leave the cursor."""
 
     __slots__ = ("_writer", "output", "x", "y")
@@ -57,26 +57,26 @@ def _best_plan(writer: Writer, top: int, bottom: int, distance: int) -> tuple[st
     return best
 
 
-def _plans(writer: Writer, top: int, bottom: int, distance: int) -> list[_Plan]:
+def _plans(writer: Writer, top: int, bottom: int, distance: int) -> list[_ScrollPlan]:
     can, last, count, up = writer.can, writer.rows - 1, abs(distance), distance > 0
     scroll = can.scroll_up if up else can.scroll_down
     plans = []
     if scroll.exists and (can.has_regions or (top == 0 and bottom == last)):
-        plans.append(plan := _Plan(writer))
+        plans.append(plan := _ScrollPlan(writer))
         if top or bottom < last:
             plan.region(top, bottom)
         plan.at(bottom if up else top, scroll, count)
         if top or bottom < last:
             plan.region(0, last)
     if can.delete_lines.exists and can.insert_lines.exists:
-        plans.append(plan := _Plan(writer))
+        plans.append(plan := _ScrollPlan(writer))
         gap = bottom - count + 1
         if up or bottom < last:
             plan.at(top if up else gap, can.delete_lines, count)
         if not up or bottom < last:
             plan.at(gap if up else top, can.insert_lines, count)
         if up and top == 0 and bottom < last and scroll.exists:
-            plans.append(plan := _Plan(writer))
+            plans.append(plan := _ScrollPlan(writer))
             plan.at(last, scroll, count)
             plan.at(gap, can.insert_lines, count)
     return plans

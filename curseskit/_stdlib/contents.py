@@ -22,7 +22,7 @@ class Owner(Protocol):
 class Contents:
     """Looks up a curses module's names: constants, and methods of the session's Screen or CursesModules."""
 
-    __slots__ = ("_face_functions", "_module", "_owner", "_screen_functions", "constants")
+    __slots__ = ("_module", "_owner", "_owner_functions", "_screen_functions", "constants")
 
     def __init__(
         self,
@@ -30,16 +30,16 @@ class Contents:
         owner: Owner,
         constants: tuple[Mapping[str, object], ...],
         screen_functions: frozenset[str],
-        face_functions: Mapping[str, str],
+        owner_functions: Mapping[str, str],
     ) -> None:
         self._module = module
         self._owner = owner
         self.constants = constants
         self._screen_functions = screen_functions
-        self._face_functions = face_functions
+        self._owner_functions = owner_functions
 
     def names(self) -> Iterator[str]:
-        for names in (*self.constants, self._screen_functions, self._face_functions):
+        for names in (*self.constants, self._screen_functions, self._owner_functions):
             yield from names
 
     def lookup(self, name: str) -> object:
@@ -49,8 +49,8 @@ class Contents:
         if name in self._screen_functions:
             screen = self._owner.screen
             return getattr(screen, name) if screen else EarlyFunction(self._owner, name)
-        if name in self._face_functions:
-            return getattr(self._owner, self._face_functions[name])
+        if name in self._owner_functions:
+            return getattr(self._owner, self._owner_functions[name])
         raise AttributeError(f"module {self._module!r} has no attribute {name!r}", name=name)
 
 

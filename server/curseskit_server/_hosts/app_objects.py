@@ -28,7 +28,7 @@ def find_app(app: App, *, _named: tuple[str, ...] = ()) -> App:
 
 
 def _overlaid(app: App, options: App) -> App:
-    """An option that is at its default was not given. Arguments and variables add to those of the app."""
+    """The app with each option that is set in `options`. Arguments and variables add to the app's own."""
     given: dict[str, Any] = {
         field.name: value
         for field in dataclasses.fields(App)
@@ -39,7 +39,7 @@ def _overlaid(app: App, options: App) -> App:
 
 
 def _may_be_an_app(name: str, app: App) -> bool:
-    """This is read from the source, since a blocking or an isolated app must not be imported into the server."""
+    """Whether a name may be an App. The source tells, since a blocking or isolated app must not be imported."""
     where, _, attribute = name.rpartition(":")
     isolated = has_own_process(vars(app))
     tree = _tree(where, quietly=isolated)

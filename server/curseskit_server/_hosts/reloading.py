@@ -188,7 +188,7 @@ class ReloadingApp(HostedApp):
 
 
 def _cancelled_once(call: asyncio.Task[object]) -> asyncio.Task[object]:
-    """A second cancellation would cut short the time that an app has to tidy up."""
+    """Cancel a task unless that was done already, which would cut short the app's time to tidy up."""
     if not call.cancelling():
         call.cancel()
     return call

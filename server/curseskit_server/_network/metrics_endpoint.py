@@ -60,7 +60,7 @@ class _Site:
         return HTTPStatus.SERVICE_UNAVAILABLE, _PLAIN, b"not accepting sessions\n"
 
 
-class _Exchange(asyncio.Protocol):
+class _HTTPExchange(asyncio.Protocol):
     """One HTTP request and its answer."""
 
     def __init__(self, site: _Site, balancers: Balancers) -> None:
@@ -134,7 +134,7 @@ async def serve_metrics(
 
     site, balancers = _Site(gather or own_figures, healthy), Balancers(proxy_from)
     try:
-        server = await asyncio.get_running_loop().create_server(lambda: _Exchange(site, balancers), host, port)
+        server = await asyncio.get_running_loop().create_server(lambda: _HTTPExchange(site, balancers), host, port)
     except OSError as error:
         raise SetupError(
             f"cannot serve metrics on {host} port {port}: {cause_of(error)}; "

@@ -48,7 +48,7 @@ def run_locally(app: App, settings: Settings) -> int:
 
 
 async def _run(app: App, settings: Settings, screen: int, crashes: list[BaseException]) -> int:
-    terminal = _Terminal(screen)
+    terminal = _LocalChannel(screen)
     rows, cols = terminal.size()
     request = Request(
         user=_user(),
@@ -68,7 +68,7 @@ async def _run(app: App, settings: Settings, screen: int, crashes: list[BaseExce
             return await terminal.status
 
 
-class _Terminal:
+class _LocalChannel:
     """The local terminal as a Channel. Writes block, so it is never behind."""
 
     behind = False
@@ -176,7 +176,7 @@ def _raw_mode() -> Iterator[None]:
 
 
 @contextmanager
-def _signals(terminal: _Terminal, crashes: list[BaseException]) -> Iterator[None]:
+def _signals(terminal: _LocalChannel, crashes: list[BaseException]) -> Iterator[None]:
     loop = asyncio.get_running_loop()
 
     def ask_to_stop(signum: int, frame: object) -> None:

@@ -24,7 +24,7 @@ _SANDBOX_NICENESS: Final = 5
 
 
 class CannotStart(Exception):
-    """The message says which step failed, and why."""
+    """A program could not be started. The message says which step failed, and why."""
 
 
 @contextmanager

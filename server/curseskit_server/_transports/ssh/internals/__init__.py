@@ -1,1 +1,1 @@
-"""Every use of the private parts of asyncssh. The tests in tests/server/ssh fail when those change."""
+"""Every use of the private parts of asyncssh. The tests of this transport fail when those change."""

@@ -27,19 +27,19 @@ class Stopped(SystemExit):
     """Unwinds a thread whose session is over. Event loops and thread pools let a SystemExit through."""
 
 
-class Target(Protocol):
+class ThrowTarget(Protocol):
     """A thread that exceptions are thrown at."""
 
     shielded: int
 
     def take_thrown(self) -> BaseException:
-        """The exception that was meant, once it has hit."""
+        """Return the exception to raise, now that the throw has reached this thread."""
 
 
 class _Running(threading.local):
-    """Set by each thread of a session as it starts."""
+    """Holds the running thread's ThrowTarget, which each thread of a session sets as it starts."""
 
-    target: Target | None = None
+    target: ThrowTarget | None = None
 
 
 running: Final = _Running()

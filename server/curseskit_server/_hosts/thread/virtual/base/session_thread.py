@@ -43,7 +43,7 @@ class SessionThread:
         #: Exceptions that it is to raise, and those already on their way by force.
         self.errors: list[BaseException] = []
         self.thrown: list[BaseException] = []
-        #: Times that it was in a bad place to be thrown at.
+        #: How often a throw was put off, because the thread was in code that must not be interrupted.
         self.misses = 0
         #: Set for the main thread: the signals that have come, and what runs their handlers and counts them.
         self.pending_signals: Sequence[int] = ()

@@ -77,7 +77,7 @@ class Children:
                     self.started.remove(child)
 
     def signal(self, number: int, from_terminal: bool = False) -> None:
-        """Signal every group, but for one that has the same from the kernel."""
+        """Signal each child's process group, except one to which the kernel has sent this signal already."""
         if not self.started or number == signal.SIGTSTP:
             return
         self._forget_gone()

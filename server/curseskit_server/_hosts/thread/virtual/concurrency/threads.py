@@ -141,7 +141,7 @@ def _report(process: ProcessView, failure: Any) -> None:
 
 
 def _invoker(process: ProcessView, original: Callable[[], Any]) -> Callable[[threading.Thread], None]:
-    """threading reads its `excepthook` as a global, which cannot be one session's own."""
+    """Make the caller of a session's own `excepthook`, since threading's would read the server's global."""
 
     def invoke(thread: threading.Thread) -> None:
         failure = threading.ExceptHookArgs([*sys.exc_info(), thread])

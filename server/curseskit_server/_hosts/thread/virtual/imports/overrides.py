@@ -22,7 +22,7 @@ _lock: Final = _thread.RLock()
 _overrides: Final[dict[tuple[int, Hashable], _Override]] = {}
 
 
-class Dispatcher:
+class PerSessionFunction:
     """Takes a function's place in a shared dict, and calls the running session's function or else the default."""
 
     __slots__ = ("_default", "_original", "_values")
@@ -52,7 +52,7 @@ class _Override:
 
     def servers_value(self) -> Any:
         current = self._table.get(self._key, ABSENT)
-        if type(current) is Dispatcher:
+        if type(current) is PerSessionFunction:
             return current._original
         return self._displaced if current is self._placed else current
 
@@ -61,7 +61,7 @@ class _Override:
         placed = original = self.servers_value()
         default = self._default if original is ABSENT else original
         if self.values and callable(default) and (self._default or not isinstance(default, type)):
-            placed = Dispatcher(self.values, original, default)
+            placed = PerSessionFunction(self.values, original, default)
         elif type(original) in _SETTINGS:
             placed = next((each for each in reversed(self.values.values()) if type(each) in _SETTINGS), original)
         self._placed, self._displaced = placed, original
@@ -88,7 +88,7 @@ def put(
     default: Callable[..., Any] | None = None,
 ) -> None:
     """Set a session's value of an entry. A registry's `default` is called for those who have registered nothing."""
-    if type(value) is Dispatcher:  # mock.patch restores what it saw in the dict.
+    if type(value) is PerSessionFunction:  # mock.patch restores what it saw in the dict.
         value = value._original
     with outside(), _lock:
         override = _overrides.setdefault((id(table), key), _Override(table, key, default))

@@ -23,7 +23,7 @@ from .caches import members
 
 _CODEC_PARTS: Final = "encode decode streamreader streamwriter incrementalencoder incrementaldecoder".split()
 
-#: It holds a Dispatcher for each error handler of a session's, since `codecs` does not expose its own table.
+#: It holds a PerSessionFunction for each error handler of a session's, since `codecs` does not expose its own table.
 _error_handlers: Final[dict[str, Any]] = {}
 
 
@@ -128,7 +128,7 @@ def _register_error(process: ProcessView, original: Callable[..., None], name: s
         default = codecs.lookup_error(name)
     except LookupError:
         default = partial(_unknown_error_handler, name)
-    if type(default) is overrides.Dispatcher:
+    if type(default) is overrides.PerSessionFunction:
         with outside():
             default = default.__call__
     overrides.put(process, _error_handlers, name, handler, default)

@@ -24,7 +24,7 @@ def _set_zone(process: ProcessView, _original: object) -> None:
 
 
 def _evaluate(_process: object, original: Callable[..., Any], reference: object, /, *args: Any, **kwargs: Any) -> Any:
-    """`Optional["Node"]` is one cached object for all, and would remember the first session's Node."""
+    """Evaluate a copy of a ForwardRef, or the cached `Optional["Node"]` would keep the first session's Node."""
     return original(copy.copy(reference), *args, **kwargs)
 
 

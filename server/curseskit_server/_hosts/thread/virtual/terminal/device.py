@@ -258,7 +258,7 @@ class VirtualTerminal(Tty):
 
     @property
     def _deaf(self) -> bool:
-        """A killed process writes no more, whatever its threads do while they unwind."""
+        """Whether output is dropped: a killed process writes no more, whatever its threads do as they unwind."""
         return self._closed or self._process.muted
 
     def show(self, frame: Frame) -> None:
