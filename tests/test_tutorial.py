@@ -92,7 +92,7 @@ async def test_its_tests_pass(tmp_path):
     require("nano")
     reader = Reader(tmp_path)
     *_, (pytest_command,) = map(reader.begin, range(1, 6))
-    assert "3 passed in " in await reader.run(f"{pytest_command} -W error -p no:hypothesispytest")
+    assert "5 passed in " in await reader.run(f"{pytest_command} -W error -p no:hypothesispytest")
 
 
 @pytest.mark.slow

@@ -30,6 +30,7 @@ class BoardControls:
 
     async def run(self) -> None:
         self._view.update(await self._store.cards())
+        self._view.light = await self._session.has_dark_background() is False
         footer = _HELP
         while (event := await self._read(footer)) not in (Key("q"), Key("ctrl+c")):
             if isinstance(event, Key):

@@ -1,5 +1,6 @@
 """What one user sees of the board."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,7 +9,7 @@ from curseskit.text import LineEditor, clean, clip, width, wrap
 
 from .store import LANES, Card
 
-_COLORS = ("#5fafff", "#ffaf00", "#5fd75f")
+_ON_DARK, _ON_LIGHT = ("#5fafff", "#ffaf00", "#5fd75f"), ("#005faf", "#875f00", "#008700")
 
 
 class BoardView:
@@ -18,6 +19,7 @@ class BoardView:
         self._screen, self._window = session.screen, session.stdscr
         self.lanes: list[list[Card]] = [[] for _ in LANES]
         self.lane = self.row = 0
+        self.light = False
 
     @property
     def selected(self) -> Card | None:
@@ -49,7 +51,9 @@ class BoardView:
             self._window.hline(notes_top, 0, ck.ACS_HLINE, cols)
             lines = [(line, ck.A_BOLD) for line in wrap(card.title, cols)]
             lines.append((f"{card.author}, {card.added} UTC", ck.A_DIM))
-            lines += [(line, 0) for line in wrap(card.notes, cols)]
+            for note in card.notes.splitlines():
+                link = self._screen.style(link=note) if re.fullmatch(r"https?://\S+", note) else 0
+                lines += [(line, link) for line in wrap(note, cols)]
             for y, (line, attr) in zip(range(notes_top + 1, rows - 1), lines, strict=False):
                 self._put(y, 0, cols, line, attr)
         self._put(rows - 1, 0, cols, footer)
@@ -61,7 +65,7 @@ class BoardView:
 
     def _draw_lane(self, lane: int, x: int, cols: int, bottom: int) -> None:
         cards, here = self.lanes[lane], lane == self.lane
-        heading = self._screen.style(fg=_COLORS[lane], bold=True, underline=here)
+        heading = self._screen.style(fg=(_ON_LIGHT if self.light else _ON_DARK)[lane], bold=True, underline=here)
         self._put(1, x, cols, f" {LANES[lane]} ({len(cards)})", heading)
         room = max(1, bottom - 2)
         first = self.row // room * room if here else 0
