@@ -3,7 +3,7 @@
 import asyncio
 import logging
 
-from curseskit import Event, Key, Message, Paste, Session, Topic
+from curseskit import ALL_MOUSE_EVENTS, Event, Key, Message, Mouse, Paste, Session, Topic
 from curseskit.text import LineEditor
 
 from .editor import edit_notes
@@ -18,6 +18,7 @@ _STEPS |= dict(zip("hjkl", _STEPS.values(), strict=True))
 
 async def main(session: Session) -> None:
     session.title = "Board"
+    session.screen.mousemask(ALL_MOUSE_EVENTS)
     async with session.join(TOPIC) as topic:
         await BoardControls(session, topic).run()
 
@@ -27,15 +28,17 @@ class BoardControls:
         self._session, self._topic = session, topic
         self._store: Store = session.state
         self._view = BoardView(session)
+        self._held: Card | None = None
 
     async def run(self) -> None:
         self._view.update(await self._store.cards())
         self._view.light = await self._session.has_dark_background() is False
         footer = _HELP
         while (event := await self._read(footer)) not in (Key("q"), Key("ctrl+c")):
-            if isinstance(event, Key):
+            if isinstance(event, Key | Mouse):
                 try:
-                    footer = await self._press(event.name) or _HELP
+                    said = await (self._press(event.name) if isinstance(event, Key) else self._drag(event))
+                    footer = said or _HELP
                 except BoardError as problem:
                     footer = str(problem)
                     if problem.__cause__:
@@ -74,6 +77,18 @@ class BoardControls:
         view.update(await store.cards())
         return None
 
+    async def _drag(self, mouse: Mouse) -> None:
+        """A press selects a card, and a release over another lane moves it there."""
+        lane, card = self._view.at(mouse.y, mouse.x)
+        held, self._held = self._held, None
+        if (mouse.button, mouse.action) == ("left", "press") and card:
+            self._held = card
+            self._view.select(lane, self._view.lanes[lane].index(card))
+        elif mouse.action == "release" and held and held.lane != lane:
+            await self._store.move(held, lane)
+            await asyncio.sleep(0.03)
+            self._view.update(await self._store.cards())
+
     async def _ask(self, label: str, text: str = "") -> str:
         """Let the user edit a line. Returns "" if they give up."""
         editor = LineEditor(text, limit=MAX_TITLE)
@@ -84,12 +99,12 @@ class BoardControls:
         return editor.text.strip()
 
     async def _read(self, footer: str, editor: LineEditor | None = None) -> Event:
-        """Keep the screen up to date until the user presses a key or pastes."""
+        """Keep the screen up to date until the user presses a key, pastes or uses the mouse."""
         title = "Board" if self._store.saved else "Board (not saved: set BOARD_DB)"
         while True:
             self._view.draw(title, self._topic.members, footer, editor)
             event = await anext(self._session)
-            if isinstance(event, Key | Paste):
+            if isinstance(event, Key | Paste | Mouse):
                 return event
             if isinstance(event, Message):
                 self._view.update(await self._store.cards())

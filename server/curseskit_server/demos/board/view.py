@@ -20,6 +20,7 @@ class BoardView:
         self.lanes: list[list[Card]] = [[] for _ in LANES]
         self.lane = self.row = 0
         self.light = False
+        self._cards_drawn: dict[tuple[int, int], Card] = {}  # By lane and y.
 
     @property
     def selected(self) -> Card | None:
@@ -28,6 +29,12 @@ class BoardView:
     def select(self, lane: int, row: int) -> None:
         self.lane = max(0, min(lane, len(LANES) - 1))
         self.row = max(0, min(row, len(self.lanes[self.lane]) - 1))
+
+    def at(self, y: int, x: int) -> tuple[int, Card | None]:
+        """The lane at a cell of the screen, and the card that is drawn there."""
+        cols = self._window.getmaxyx()[1]
+        lane = max(0, min(x // (cols // len(LANES)), len(LANES) - 1)) if cols >= 45 else self.lane
+        return lane, self._cards_drawn.get((lane, y))
 
     def update(self, cards: list[Card]) -> None:
         """Take the latest cards. The selection stays on its card, wherever that has moved."""
@@ -41,6 +48,7 @@ class BoardView:
     def draw(self, title: str, members: Sequence[ck.Member], footer: str, editor: LineEditor | None = None) -> None:
         rows, cols = self._window.getmaxyx()
         self._window.erase()
+        self._cards_drawn.clear()
         names = ", ".join(sorted(clean(member.user)[:32] for member in members[:20]))
         self._put(0, 0, cols, f" {title}   {len(members)} here: {names}", ck.A_REVERSE)
         notes_top = rows - 1 - (rows // 3 if rows >= 12 else 0)
@@ -70,6 +78,7 @@ class BoardView:
         room = max(1, bottom - 2)
         first = self.row // room * room if here else 0
         for row, card in enumerate(cards[first : first + room], first):
+            self._cards_drawn[lane, 2 + row - first] = card
             attr = ck.A_REVERSE if here and row == self.row else 0
             self._put(2 + row - first, x, cols, f"{'*' if card.notes else ' '}{card.title}", attr)
 
