@@ -41,7 +41,7 @@ test-image: $(VENV)/installed-dev
 
 # Runs `make serve` and `make test` in a minimal Debian, on its own Python. Needs root, and debootstrap.
 test-fresh: $(VENV)/installed-dev
-	$(BIN)/pytest -p no:cacheprovider tests/image/test_fresh_debian.py $(ARGS)
+	$(BIN)/pytest -p no:cacheprovider -rP tests/image/test_fresh_debian.py $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,10 +1,21 @@
 import gc
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
 import curseskit._frame
+
+
+def pytest_addoption(parser):
+    parser.addoption("--list-skipped", metavar="FILE", help="write the tests that skipped, for `pytest @FILE` to run")
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if path := config.getoption("--list-skipped"):
+        tests = {report.nodeid.partition("[")[0] for report in terminalreporter.stats.get("skipped", [])}
+        Path(path).write_text("".join(f"{test}\n" for test in sorted(tests)))
 
 
 def pytest_sessionstart():

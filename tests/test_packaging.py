@@ -103,6 +103,7 @@ async def check_that_it_serves(folder, programs):
     assert (server.returncode, complaints) == (0, b"")
 
 
+@pytest.mark.slow
 async def test_from_a_wheel(tmp_path):
     run(*PIP, "wheel", *OFFLINE, copy_of_the_source(tmp_path), cwd=tmp_path)
     (wheel,) = tmp_path.glob("curseskit-*-py3-none-any.whl")
@@ -117,7 +118,7 @@ async def test_from_a_wheel(tmp_path):
     (project / "test_where.py").write_text(
         f"import curseskit_clients\ndef test_it(): assert curseskit_clients.__file__.startswith({str(site)!r})"
     )
-    assert " 7 passed in " in run_pytest(python=programs / "python", cwd=project)
+    assert " 9 passed in " in run_pytest(python=programs / "python", cwd=project)
 
 
 @pytest.mark.slow

@@ -87,6 +87,7 @@ async def test_the_board_is_built_while_its_server_runs_and_then_deployed(tmp_pa
         assert "Deploy it" in await reader.run("ssh -p 2222 localhost export")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("sandboxes")
 async def test_its_tests_pass(tmp_path):
     require("nano")

@@ -108,6 +108,7 @@ def test_strict_mode_in_ci(tmp_path):
     assert not snapshot.exists()
 
 
+@pytest.mark.slow
 def test_auto_mode_under_xdist_updating_screens(tmp_path):
     snapshot = project(tmp_path, "auto")
     snapshot.parent.mkdir(parents=True)

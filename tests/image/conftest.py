@@ -1,9 +1,11 @@
 """Builds the real Dockerfile with no engine and no image registry: buildah, on a base that debootstrap makes."""
 
 import copy
+import fcntl
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -33,8 +35,14 @@ def output(*command, **options):
 
 
 def make_base(folder):
-    if BASE.exists():
-        return
+    BASE.parent.mkdir(exist_ok=True)
+    with open(f"{BASE}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # The image and the fresh machine may be made at the same time.
+        if not BASE.exists():
+            bootstrap(folder)
+
+
+def bootstrap(folder):
     mirrors = output(require("apt-get"), "indextargets", "--format", "$(REPO_URI)", "Label: Debian").split()
     mirror = mirrors[0] if mirrors else missing("a Debian mirror in apt's lists (run apt-get update)")
     tree = folder / "tree"
@@ -45,7 +53,6 @@ def make_base(folder):
     slim.write_text("force-unsafe-io\n" + "".join(f"path-exclude /{each}/*\n" for each in unread))
     output(require("debootstrap"), "--variant=minbase", "--include=make,python3,python3-venv", SUITE, tree, mirror)
     (tree / "etc/apt/apt.conf.d/slim").write_text('Acquire::Languages "none";\n')
-    BASE.parent.mkdir(exist_ok=True)
     left_out = [f"--exclude=./{each}/*" for each in (*unread, "dev", "var/cache/apt", "var/lib/apt/lists")]
     output("tar", "--create", "--file", f"{BASE}.part", "--directory", tree, *left_out, ".")
     os.replace(f"{BASE}.part", BASE)
@@ -76,6 +83,14 @@ class Image:
             *("--volume", f"{folder / 'wheels'}:/wheels:ro", "--file", ROOT / "server/deploy/Dockerfile", ROOT),
         )
         self._use("localhost/curseskit")
+
+    def export_packages(self, folder):
+        """Copy the image's compiled curseskit, where `make test-compiled` takes it for its own build."""
+        shutil.rmtree(folder, ignore_errors=True)
+        for package in Path(self.buildah("mount", self._container)).glob(
+            "opt/curseskit/lib/*/site-packages/curseskit*"
+        ):
+            shutil.copytree(package, folder / package.name)
 
     def _use(self, tag):
         self.config = json.loads(self.buildah("inspect", "--type", "image", tag))["Docker"]["config"]
@@ -124,4 +139,7 @@ def workspace():
 
 @pytest.fixture(scope="session")
 def image(workspace):
-    return Image(workspace)
+    image = Image(workspace)
+    if os.environ.get("CI"):  # The core's tests then run on the very build that is shipped, and it is made only once.
+        image.export_packages(ROOT / "build" / "compiled")
+    return image

@@ -28,6 +28,7 @@ def build_wheels(folder):
     if not sys.version.startswith(f"{PYTHON}."):
         missing(f"Python {PYTHON}, to build wheels for Debian's,")
     wanted = [f"{ROOT}[dev]", f"--requirement={ROOT / 'tests/programs/requirements.txt'}"]
+    wanted.append("async-timeout")  # valkey needs it on Debian's 3.11.2, and on no later Python.
     output(sys.executable, "-m", "pip", "wheel", "--wheel-dir", folder, *wanted)
     next(folder.glob("curseskit-*")).unlink()
 
@@ -43,13 +44,8 @@ def machine(workspace):
     with open(tree / "etc/passwd", "a") as users:
         users.write(f"ann:x:{USER}:{USER}::/{HOME}:/bin/bash\n")
     (tree / "etc/hosts").write_text("127.0.0.1 localhost\n::1 localhost\n")
-    listing = output(
-        "git", "-c", "safe.directory=*", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT
-    )
-    for name in listing.splitlines():
-        if (ROOT / name).exists():
-            (tree / CLONE / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, tree / CLONE / name)
+    ignored = [line.strip("/") for line in (ROOT / ".gitignore").read_text().splitlines()]
+    shutil.copytree(ROOT, tree / CLONE, ignore=shutil.ignore_patterns(".git", *ignored))
     output("chown", "--recursive", f"{USER}:{USER}", tree / HOME)
     return tree
 
@@ -87,6 +83,10 @@ async def test_make_serve_lets_its_user_in(machine):
 
 
 def test_make_test_passes_with_skips(machine):
-    done = subprocess.run(on(machine, "make", "test"), stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    command = on(machine, "make", "test", "ARGS=--list-skipped=skipped.txt")
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     assert done.returncode == 0, done.stdout[-20_000:]
     assert re.search(r"\d+ passed, \d+ skipped", done.stdout)
+    print(done.stdout)
+    # CI goes on to run these with the programs that they lacked.
+    shutil.copy(machine / CLONE / "skipped.txt", ROOT / "build")

@@ -169,6 +169,7 @@ async def test_refused_clients_that_never_close_are_bounded_and_so_is_the_log(st
     assert 2 <= caplog.text.count("refused") < 30
 
 
+@pytest.mark.slow
 async def test_a_thousand_connections_dropped_at_every_stage_leave_nothing(start, caplog):
     async def app(session):
         session.stdscr.addstr("up")
