@@ -44,6 +44,8 @@ _NO_FRAME: Final = Frame((" ",), ("\0",))
 
 
 class _Showing(Enum):
+    """Where the output that viewers see comes from at present."""
+
     STREAM = auto()
     EMULATOR = auto()
     CURSES = auto()

@@ -56,6 +56,8 @@ def is_lazy(module: ModuleType) -> bool:
 
 
 class _Fetcher:
+    """A LazyModule's hook for missing names, which looks each one up and keeps it."""
+
     __slots__ = ("_held", "contents")
 
     def __init__(self, held: dict[str, Any], contents: NameSource) -> None:

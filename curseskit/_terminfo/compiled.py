@@ -20,6 +20,8 @@ class BadEntry(ValueError):
 
 
 class _Reader:
+    """Reads the fields of a compiled entry in order."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._at = 0

@@ -51,6 +51,8 @@ _BINARY: Final[dict[str, Callable[[int, int], int]]] = {
 
 
 class _Step(NamedTuple):
+    """One instruction of a compiled capability."""
+
     code: str  # the letter after %, or "" for literal text
     text: str = ""  # literal text, a variable's name, or printf flags
     number: int = 0  # a constant, a parameter's index, a field's width, or where a jump lands
@@ -58,6 +60,8 @@ class _Step(NamedTuple):
 
 
 class _Program(NamedTuple):
+    """A parameterised capability, compiled into steps."""
+
     steps: tuple[_Step, ...]
     #: How many parameters start on the stack, for a string in termcap's style, which has no %p.
     implied: int

@@ -41,6 +41,8 @@ _Pattern = IPv4Network | IPv6Network | str
 
 @dataclass(slots=True)
 class Entry:
+    """A listed key or certificate authority, with the options of its line."""
+
     key: PublicKey
     authority: bool = False
     principals: frozenset[str] | None = None

@@ -12,6 +12,8 @@ MAX_KEYS_PASSED_OVER: Final = 32
 
 
 class Answer(Enum):
+    """The server's answer to one attempt to log in."""
+
     YES = auto()
     NO = auto()
     #: SSH's "partial success": go on with the other keys.
@@ -19,6 +21,8 @@ class Answer(Enum):
 
 
 class _Right(Flag):
+    """What a key that has signed allows its client to do."""
+
     NONE = 0
     RUN = 1
     WATCH = 2

@@ -24,6 +24,8 @@ _CLOSE_TIME: Final = 1.0
 
 
 class _FrameKind(IntEnum):
+    """What a frame on the socket between a worker and the hub is for."""
+
     PACKET = 0
     SUBSCRIBE = 1
     UNSUBSCRIBE = 2

@@ -17,6 +17,8 @@ MAX_ENTRIES: Final = 100_000
 
 
 class _HasId(Protocol):
+    """An entry of a roster, which is known by its id."""
+
     @property
     def id(self) -> str: ...
 

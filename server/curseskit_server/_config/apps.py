@@ -30,6 +30,8 @@ def to_app(target: object, args: Sequence[str] = ()) -> App:
         return dataclasses.replace(target, args=(*target.args, *args)) if args else target
     if callable(target) or (isinstance(target, str) and _FUNCTION.fullmatch(target) and not os.path.isfile(target)):
         return App(function=target, args=tuple(args))
+    if isinstance(target, str) and re.match(r"\w+://", target):  # It is not quoted, since it may hold a password.
+        raise SetupError("a URL was given as the app; if it is the address of a Valkey, put --cluster before it")
     if isinstance(target, str | os.PathLike):
         return App(script=os.fspath(target), args=tuple(args))
     if inspect.iscoroutine(target):

@@ -32,6 +32,8 @@ class Balancers:
 
 
 class Header(NamedTuple):
+    """A parsed PROXY header, and its size in bytes."""
+
     #: The client's address, or None if the balancer speaks for itself, as in a health check.
     address: str | None
     size: int

@@ -267,3 +267,9 @@ def test_run_takes_only_an_apps_options():
         plan_local_app([])
     with pytest.raises(SetupError, match="unknown option --linger; `curseskit run --help`"):
         plan_local_app(["--linger", "1", "a.py"])
+
+
+def test_a_url_given_as_the_app_is_not_repeated(plan):
+    with pytest.raises(SetupError, match="put --cluster before it") as raised:
+        plan("valkey://:s3cret@host:6379")
+    assert "s3cret" not in str(raised.value)
