@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
 INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
-	$(addprefix tests/server/,hosts/thread hosts/toolkit sessions/test_tasks.py)
+	tests/server/sessions/test_tasks.py tests/server/hosts/process/test_python_apps.py \
+	$(patsubst %,tests/server/hosts/thread/test_%.py,children embedding ending event_loops interpreter isolation own_terminal program shared_state unsupported)
 
 .PHONY: serve bytecode test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
 

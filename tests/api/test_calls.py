@@ -10,10 +10,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 PROGRAMS = sorted(Path(__file__).with_name("calls").glob("*.py"))
 
 
+@pytest.mark.slow
 def test_mypy_reports_the_wrong_calls_and_no_others():
     expected = {
         (program.name, number, mark[1])

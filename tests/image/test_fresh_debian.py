@@ -52,6 +52,7 @@ def machine(workspace):
 
 def on(machine, *command):
     variables = [f"HOME=/{HOME}", "PATH=/usr/bin:/bin", "LANG=C.UTF-8", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels"]
+    variables.append("PIP_COMPILE=0")  # Most of what pip would compile is never imported.
     enter = ["unshare", "--mount", "sh", "-c", ENTER, machine, "chroot", f"--userspec={USER}:{USER}", machine]
     return [*enter, "env", "--ignore-environment", f"--chdir=/{CLONE}", *variables, *command]
 

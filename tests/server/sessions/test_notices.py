@@ -41,9 +41,18 @@ async def test_it_is_text_and_wraps_to_each_size(ssh_terminal, counter):
     await user.expect("^[[2J^G cafe\u0301 and\n" + "漢" * 10 + "\n漢漢")
     await user.resize(24, 60)
     await user.expect("and " + "漢" * 12 + "\nkey none.")
-    for size in ((1, 1), (24, 80)):
-        await user.resize(*size)
-    await user.expect("key none.")
+
+
+async def test_it_fits_a_terminal_of_one_cell(ssh_terminal):
+    async def app(session):
+        session.stdscr.insstr("x")
+        session.stdscr.noutrefresh()
+        await session.read()
+
+    user = await ssh_terminal(app, rows=1, cols=1)
+    await user.expect("x")
+    await user.server.broadcast("a 漢")
+    await user.expect("a")
     for wrong in ("", " \n", "x" * 501):
         with pytest.raises(ValueError, match="1 to 500 characters"):
             await user.server.broadcast(wrong)
