@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
 INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
 	tests/server/sessions/test_tasks.py tests/server/hosts/process/test_python_apps.py \
-	$(patsubst %,tests/server/hosts/thread/test_%.py,children embedding ending event_loops interpreter isolation own_terminal program shared_state unsupported)
+	tests/server/hosts/thread tests/server/hosts/toolkit
 
 .PHONY: serve bytecode test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
 
