@@ -32,11 +32,12 @@ def by_name(peers, figures):
     return {peer.name: figure for peer, figure in zip(peers, figures, strict=True)}
 
 
-async def at_rest(peer):
+async def at_rest(peer, share=0.03):
+    """Wait until a server uses less than this share of a core."""
     for _ in range(200):
         before = peer.cpu_seconds()
         await asyncio.sleep(0.3)
-        if peer.cpu_seconds() - before < 0.01:
+        if peer.cpu_seconds() - before < 0.3 * share:
             return
     raise RuntimeError(f"{peer.name} keeps using the processor with idle sessions")
 

@@ -15,7 +15,7 @@ async def measure(setup):
             before = full.pss_kib()
             async with crowd_on(full, "dashboard", 0) as crowd:
                 longest = await longest_wait(among, crowd.grow_to(count))
-                await at_rest(full)
+                await at_rest(full, 0.25)  # Their keepalives go on.
                 each = (full.pss_kib() - before) / count
                 times = await in_turns([alone, among], setup.scaled(100))
         for row, figure in zip(rows.values(), [count, each, *times, times[1] / times[0], longest], strict=True):
