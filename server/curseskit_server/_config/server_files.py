@@ -10,9 +10,9 @@ from .option import options_of
 from .settings import App, Settings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ServerFiles:
-    """Files and folders, each after the words that name it in an error."""
+    """Files and folders, each after the words that name it in an error. Two servers' are never equal."""
 
     #: If a sandbox could read one of these, the server does not start.
     secret: tuple[tuple[str, Path], ...] = ()

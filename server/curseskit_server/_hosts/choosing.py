@@ -15,8 +15,9 @@ from .locate import find_coroutine, is_plainly_coroutine, probably_meant, unstar
 from .process.programs import ProgramRunner
 
 
-def make_host(app: App, files: ServerFiles = ServerFiles()) -> Host:  # noqa: B008 (it is frozen)
+def make_host(app: App, files: ServerFiles | None = None) -> Host:
     """The host for an app. It checks the app, so that a mistake shows at start and not when the first user arrives."""
+    files = files or ServerFiles()
     if app.exec is None and app.function is None and (function := unstarted_function(app.script, app.module)):
         app = dataclasses.replace(app, script=None, module=None, function=function)
     try:

@@ -22,22 +22,29 @@ from .locate import source_of
 CHECKED_AT_START: Final = 20
 
 
-def deferrable(apps: Mapping[str, App]) -> set[str]:
+def deferrable(apps: Mapping[str, App], files: ServerFiles) -> set[str]:
     """The apps that may be checked when they are first used: further scripts and modules whose source is there.
 
-    An app that has a lifespan or a sandbox is never among them, since either may have to keep the server from starting.
+    A lifespan, or a sandbox that may be unsafe, has to keep the server from starting, so such an app is not among them.
     """
     counts, names = Counter[str | None](), set()
     for name, app in apps.items():
-        if (app.script or app.module) and not app.lifespan and app.isolation != "sandbox":
+        if (app.script or app.module) and not app.lifespan:
             counts[app.isolation] += 1
-            if counts[app.isolation] > CHECKED_AT_START and _has_source(app):
+            if counts[app.isolation] > CHECKED_AT_START and _can_wait(app, files):
                 names.add(name)
     return names
 
 
-def _has_source(app: App) -> bool:
-    return os.path.isfile(app.script) if app.script else bool(source_of(app.module or "", quietly=True))
+def _can_wait(app: App, files: ServerFiles) -> bool:
+    source = app.script or source_of(app.module or "", quietly=True)
+    if not source or not os.path.isfile(source):
+        return False
+    if app.isolation != "sandbox":
+        return True
+    from .process.host import sandbox_is_plainly_safe  # Each host is imported only by servers that use it.
+
+    return sandbox_is_plainly_safe(app, os.path.realpath(source), files)
 
 
 class HostedApp:

@@ -88,7 +88,7 @@ class Lobby:
                 taken = ", ".join(self._reserved)
                 raise SetupError(f"{what} cannot be named {name!r}: use one word other than {taken}")
         files = self._files.with_those_of(self._settings, apps.values())
-        deferred = () if self._settings.reload else deferrable(apps)
+        deferred = () if self._settings.reload else deferrable(apps, files)
         for name, app in apps.items():
             on_crash = partial(self._shared_task_crashed, name)
             self._hosted[name] = HostedApp(name, app, files, on_crash, deferred=name in deferred)

@@ -5,6 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Final
 
 from curseskit._internal import SessionIO
 
@@ -19,7 +22,20 @@ from ..posix.homes import Homes
 from .environment import TERMINAL, find_command, installed_folders
 from .launcher import Launcher
 from .python_app import AppSource
-from .sandbox_rules import sandbox_rules
+from .sandbox_rules import Surroundings, sandbox_rules
+
+# A server checks its apps one after the other, and they share the slow part of that.
+_surroundings_of: Final = lru_cache(maxsize=1)(Surroundings)
+
+
+def sandbox_is_plainly_safe(app: App, source: str, files: ServerFiles) -> bool:
+    """Whether a sandbox passes its checks for the app's own folder. The folders that it imports from are not known."""
+    folder = os.getcwd() if app.module and Path(source).is_relative_to(os.getcwd()) else os.path.dirname(source)
+    try:
+        sandbox_rules(app, printable(app_name(app)), [folder], _surroundings_of(files))
+    except SetupError:
+        return False
+    return True
 
 
 class ProcessHost(Host):
@@ -30,9 +46,8 @@ class ProcessHost(Host):
     def __init__(self, app: App, files: ServerFiles) -> None:
         name, confined = printable(app.exec or app_name(app)), app.isolation == "sandbox"
         self._folder = os.path.realpath(app.folder) if isinstance(app, AppInFolder) and app.folder else None
-        installed = installed_folders() if confined or app.exec is None else []
         if app.exec is None:
-            source = AppSource(app, find_entry_point(app), installed)
+            source = AppSource(app, find_entry_point(app), installed_folders())
             self._command, python, code = [], source.orders(), source.locations
         else:
             try:
@@ -40,7 +55,7 @@ class ProcessHost(Host):
             except FileNotFoundError as problem:
                 raise SetupError(str(problem)) from None
             self._command, python, code = [path, app.exec, *app.args], None, {path}
-        rules = sandbox_rules(app, name, code, installed, files) if confined else None
+        rules = sandbox_rules(app, name, code, _surroundings_of(files)) if confined else None
         self._launcher = Launcher(app, name, rules, python)
         self._homes = Homes(app.home, self._launcher.owner) if app.home else None
 

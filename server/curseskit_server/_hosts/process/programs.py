@@ -13,7 +13,7 @@ from ..._config.apps import app_name
 from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
-from .environment import TERMINAL, find_command, installed_folders
+from .environment import TERMINAL, find_command
 from .handed_files import folder_with
 
 if TYPE_CHECKING:
@@ -72,9 +72,9 @@ class ProgramRunner:
         return Launcher(self._app, self._name, self._rules() if sandbox else None, None)
 
     def _rules(self, cwd: str | None = None) -> SandboxRules:
-        from .sandbox_rules import sandbox_rules
+        from .sandbox_rules import Surroundings, sandbox_rules
 
         try:
-            return sandbox_rules(self._app, self._name, (), installed_folders(), self._files, cwd)
+            return sandbox_rules(self._app, self._name, (), Surroundings(self._files), cwd)
         except SetupError as problem:
             raise OSError(str(problem)) from None

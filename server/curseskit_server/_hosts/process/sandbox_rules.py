@@ -9,7 +9,7 @@ import re
 import site
 import sys
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Container, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Final
@@ -19,6 +19,7 @@ from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
 from ..._telemetry.log import event
+from .environment import installed_folders
 from .forkserver.messages import SandboxRules
 from .forkserver.sandbox import landlock
 from .forkserver.sandbox.tracer import REGISTERS
@@ -41,11 +42,31 @@ _SYSTEM: Final = """
 _MOUNTS: Final = Path("/proc/self/mountinfo")
 _SERVER_CODE: Final = Path(__file__).parents[2]
 
+#: Real paths, each with a file or folder at or below it, and the words that name that in an error.
+_Places = dict[Path, tuple[str, Path]]
+
+
+class Surroundings:
+    """What all the sandboxes of a server can read and must be kept from, as the disk is when this is made."""
+
+    def __init__(self, files: ServerFiles) -> None:
+        terminfo = [path for each in ("TERMINFO", "TERMINFO_DIRS") for path in os.getenv(each, "").split(os.pathsep)]
+        system = [path for pattern in _SYSTEM.split() for path in glob.glob(pattern)]
+        python = [*installed_folders(), *_python_folders()]
+        self.readable = _resolved("part of the system", [*system, *filter(None, terminfo)])
+        self.readable |= _resolved("part of the Python environment", python)
+        self.outermost = _outermost(self.readable, self.readable)
+        secret = [*files.secret, ("the folder for temporary files", Path(tempfile.gettempdir()))]
+        secret += [("your SSH folder", keys)] if os.path.isdir(keys := Path(os.path.expanduser("~/.ssh"))) else []
+        self.secret = _places_above(secret)
+        self.trusted = _places_above([*files.hidden, *_existing("the server's code", [str(_SERVER_CODE), *python])])
+        self.hidden = [str(alias) for _, path in files.hidden for alias in _aliases(path)]
+
 
 def sandbox_rules(
-    app: App, name: str, code: Collection[str], installed: list[str], files: ServerFiles, cwd: str | None = None
+    app: App, name: str, code: Collection[str], around: Surroundings, cwd: str | None = None
 ) -> SandboxRules:
-    """The rules for an app whose files lie in `code`, with Python's path `installed`. Raises SetupError if unsafe.
+    """The rules for an app whose files lie in `code`. Raises SetupError if they would be unsafe.
 
     `cwd` is a further folder that the program may change.
     """
@@ -54,29 +75,19 @@ def sandbox_rules(
         for path in getattr(app, option):
             if not os.path.exists(path):
                 raise SetupError(f"--{option.replace('_', '-')}: there is no {path}; make it first")
-    terminfo = os.pathsep.join(os.environ.get(each, "") for each in ("TERMINFO", "TERMINFO_DIRS")).split(os.pathsep)
-    system = [path for pattern in _SYSTEM.split() for path in glob.glob(pattern)]
-    python = [*installed, *_python_folders()]
     writable = _resolved("named by --allow-write", app.allow_write)
     writable |= _resolved("the program's cwd", [cwd] if cwd else [])
-    readable = {
-        **_resolved("part of the system", [*system, *filter(None, terminfo)]),
-        **_resolved("part of the Python environment", python),
-        **_resolved("a folder of the app's code", code),
-        **_resolved("named by --allow-read", app.allow_read),
-    }
-    secret = [*files.secret, ("the folder for temporary files", Path(tempfile.gettempdir()))]
-    secret += [("your SSH folder", keys)] if os.path.isdir(keys := Path(os.path.expanduser("~/.ssh"))) else []
-    _refuse_any_inside(name, "read", secret, readable | writable)
-    trusted = [("the server's code", path) for path in (str(_SERVER_CODE), *python)]
-    if not (isinstance(app, AppInFolder) and app.folder):  # A test may run a program in the folder that holds it.
+    own = _resolved("a folder of the app's code", code) | _resolved("named by --allow-read", app.allow_read)
+    readable = around.readable | own
+    _refuse_overlap(name, "read", around.secret, readable | writable)
+    _refuse_overlap(name, "change", around.trusted, writable)
+    if writable and not (isinstance(app, AppInFolder) and app.folder):  # A test may run a program in its own folder.
         # Whoever can change the app's code has it run in other users' homes, and what is on sys.path runs unconfined.
-        trusted += [("the app's code", path) for path in code] + [("the server's code", path) for path in sys.path]
-    trusted_code = [(what, Path(path).absolute()) for what, path in trusted if os.path.exists(path or os.curdir)]
-    _refuse_any_inside(name, "change", [*files.hidden, *trusted_code], writable)
+        trusted = [*_existing("the app's code", code), *_existing("the server's code", sys.path)]
+        _refuse_overlap(name, "change", _places_above(trusted), writable)
     return SandboxRules(
-        readable=[str(path) for path in readable if not any(above in readable for above in path.parents)],
-        hidden=[str(alias) for _, path in files.hidden for alias in _aliases(path)],
+        readable=[str(path) for path in _outermost(dict.fromkeys([*around.outermost, *own]), readable)],
+        hidden=around.hidden,
         writable=list(map(str, writable)),
         ports=list(app.allow_connect),
         landlock_abi=abi,
@@ -96,14 +107,31 @@ def _resolved(why: str, paths: Iterable[str | Path]) -> dict[Path, str]:
     return {Path(os.path.realpath(path)): why for path in paths if os.path.exists(path)}
 
 
-def _refuse_any_inside(name: str, verb: str, kept: Iterable[tuple[str, Path]], reachable: dict[Path, str]) -> None:
+def _existing(what: str, paths: Iterable[str]) -> list[tuple[str, Path]]:
+    return [(what, Path(path).absolute()) for path in paths if os.path.exists(path or os.curdir)]
+
+
+def _outermost(paths: Iterable[Path], among: Container[Path]) -> list[Path]:
+    return [path for path in paths if not any(above in among for above in path.parents)]
+
+
+def _places_above(kept: Iterable[tuple[str, Path]]) -> _Places:
+    places: _Places = {}
     for what, path in dict.fromkeys(kept):
-        for place in (each for alias in _aliases(path) for each in (alias, *alias.parents)):
-            if place in reachable:
-                raise SetupError(
-                    f"the sandbox of {name} could {verb} {what}, {path}, because {place} is {reachable[place]}; "
-                    "keep the two in separate folders"
-                )
+        for alias in _aliases(path):
+            for place in (alias, *alias.parents):
+                places.setdefault(place, (what, path))
+    return places
+
+
+def _refuse_overlap(name: str, verb: str, kept: _Places, reachable: dict[Path, str]) -> None:
+    if overlap := reachable.keys() & kept.keys():
+        place = next(each for each in kept if each in overlap)
+        what, path = kept[place]
+        raise SetupError(
+            f"the sandbox of {name} could {verb} {what}, {path}, because {place} is {reachable[place]}; "
+            "keep the two in separate folders"
+        )
 
 
 def _aliases(path: Path) -> list[Path]:

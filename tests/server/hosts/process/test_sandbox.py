@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from curseskit_clients import Identity
+from curseskit_clients import Identity, connect
 from curseskit_server import App, AuthorizedKeys, Guests, NoAuth, SetupError, serve
+from curseskit_server._hosts.hosted_app import CHECKED_AT_START
 from curseskit_server._hosts.process import sandbox_rules
 from curseskit_server._hosts.process.forkserver.sandbox import landlock
 from curseskit_server._network import port
@@ -124,6 +125,24 @@ async def test_the_default_host_key_and_the_homes_of_other_apps_count_too(write,
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "app"))
     with pytest.raises(SetupError, match="could read the host key"):
         await start(app)
+
+
+async def test_a_late_sandbox_has_its_own_folder_checked_at_start_and_its_imports_at_first_use(
+    write, tmp_path, monkeypatch, caplog
+):
+    first = App(script=write("first/app.py", ""), isolation="sandbox")
+    apps = {f"app{number}": first for number in range(CHECKED_AT_START)}
+    apps["plain"] = App(script=write("plain/app.py", "input('hello')"), isolation="sandbox")
+    apps["importing"] = App(script=write("importing/app.py", "import beside_the_key"), isolation="sandbox")
+    monkeypatch.syspath_prepend(state := os.path.dirname(write("state/beside_the_key.py", "")))
+    with pytest.raises(SetupError, match="could read the host key"):
+        await start(apps, host_key=tmp_path / "app" / "plain" / "key")
+    async with serve(apps, auth=NoAuth(), port=0, host_key=os.path.join(state, "key")) as server:
+        async with connect("127.0.0.1", server.port, command="plain", check_host_key=False, key=None) as terminal:
+            await terminal.expect("hello")
+        async with connect("127.0.0.1", server.port, command="importing", check_host_key=False, key=None) as terminal:
+            assert await terminal.wait() == 1
+    assert "could read the host key" in caplog.text
 
 
 async def test_a_folder_that_is_mounted_twice_is_seen_through(write, tmp_path, monkeypatch):
