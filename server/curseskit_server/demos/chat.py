@@ -10,24 +10,31 @@ from curseskit.text import LineEditor, clean, clip, width, wrap
 
 from ._drawing import put
 
-HISTORY, MESSAGE_LENGTH, NAME_WIDTH = 200, 400, 12
+HISTORY, SHOWN_TO_NEWCOMERS, MESSAGE_LENGTH, NAME_WIDTH = 200, 20, 400, 12
 NAME_COLORS = (ck.COLOR_CYAN, ck.COLOR_YELLOW, ck.COLOR_MAGENTA, ck.COLOR_GREEN, ck.COLOR_RED)
 
 
 async def main(session: Session) -> None:
-    async with session.join("chat") as topic:
-        view = ChatView(session, topic.members)
+    # A topic keeps nothing, so a newcomer has one of their own, on which an earlier member tells them what was said.
+    async with session.join(f"chat {session.id}") as own, session.join("chat") as topic:
+        view, caught_up = ChatView(session, topic.members), False
         async for event in session:
             match event:
+                case Message(topic=own.name, data=earlier) if earlier and not caught_up:
+                    view.said, caught_up = deque([*map(tuple, earlier), *view.said], HISTORY), True
+                    view.lay_out()
                 case Message(data=str(text), sender=sender, missed=missed):
                     if missed:
                         view.add("", f"{missed} missed")
                     view.add(view.names.get(sender.id, "?") if sender else "", text[:MESSAGE_LENGTH])
-                case Presence(joined=joined, left=left):
-                    for member in joined:
-                        view.add("", f"{view.enrol(member)} joined")
+                case Presence(topic="chat", joined=joined, left=left):
                     for member in left:
                         view.add("", f"{view.names.pop(member.id, '?')} left")
+                    for member in joined:
+                        if next(iter(view.names)) == session.id != member.id:
+                            async with session.join(f"chat {member.id}") as theirs:
+                                await theirs.publish([each for each in view.said if each[0]][-SHOWN_TO_NEWCOMERS:])
+                        view.add("", f"{view.enrol(member)} joined")
                 case Key("ctrl+c" | "ctrl+d"):
                     return
                 case Key("enter"):

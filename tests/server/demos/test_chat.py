@@ -39,6 +39,18 @@ async def test_two_people_talk(join):
     assert "1 here" in await ann.expect("bob left")
 
 
+async def test_a_newcomer_sees_the_latest_messages_even_after_their_author_has_left(join):
+    ann = await join("ann")
+    await ann.type("".join(f"line {n}\n" for n in range(30)))
+    await ann.expect("line 29")
+    latest = [f" ann line {n}" for n in range(30 - chat.SHOWN_TO_NEWCOMERS, 30)]
+    bob = await join("bob")
+    assert (await bob.expect("line 29")).lines[1:-2] == [*latest, " bob joined"]
+    await ann.drop()
+    await bob.expect("ann left")
+    assert (await (await join("cat")).expect("line 29")).lines[1:-2] == [*latest, " cat joined"]
+
+
 async def test_editing_the_line(join):
     ann = await join("ann")
     await ann.type("one two three")
