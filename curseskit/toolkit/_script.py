@@ -8,6 +8,7 @@ import select
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import TextIO
 
 from prompt_toolkit.input.vt100 import cooked_mode, raw_mode
@@ -62,6 +63,12 @@ class ScriptTerminal:
         self._session_io = session_io
         self._devices: Devices | None = None
         _guards.hold(self, lambda: terminal._open() if (terminal := running()) else None)
+
+    @staticmethod
+    def keep_guards() -> Callable[[], None]:
+        """Keep prompt_toolkit ready for sessions, even while there is none, until the result is called."""
+        _guards.hold(keeper := object())
+        return partial(_guards.release, keeper)
 
     def _open(self) -> Devices:
         if self._devices is None:

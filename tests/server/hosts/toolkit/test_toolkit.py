@@ -19,6 +19,7 @@ from prompt_toolkit.patch_stdout import patch_stdout
 
 from curseskit._frame import SHELL_MODES
 from curseskit.toolkit import _guards, _session_io, app_session
+from curseskit_clients import launch
 from tests.support import until
 
 DOCS = Path(__file__).parents[4] / "docs" / "prompt-toolkit.md"
@@ -347,7 +348,7 @@ async def test_outside_a_session_prompt_toolkit_is_as_ever():
         assert type(sys.stdout).__name__ == "StdoutProxy"
 
 
-async def test_the_changes_to_prompt_toolkit_end_with_their_last_user(ssh_terminal, tmp_path):
+async def test_the_changes_to_prompt_toolkit_end_with_their_last_session_or_server_of_scripts(ssh_terminal, tmp_path):
     def everything():
         modules = [module for name, module in list(sys.modules.items()) if name.startswith("prompt_toolkit.")]
         classes = {value for module in modules for value in vars(module).values() if isinstance(value, type)}
@@ -369,16 +370,17 @@ async def test_the_changes_to_prompt_toolkit_end_with_their_last_user(ssh_termin
     script = tmp_path / "asking.py"
     script.write_text("import prompt_toolkit; prompt_toolkit.prompt('script? ')")
     before = everything()
-    first, second = await ssh_terminal(main), await ssh_terminal(script)
-    await first.expect("coroutine?")
-    await second.expect("script?")
-    await first.press("enter")
-    await first.wait()
-    assert "cells" in changed()
-    await second.type("still mine")
-    await second.expect("script? still mine")
-    await second.press("enter")
-    await second.wait()
+    first = await ssh_terminal(main)
+    async with launch(script) as second:
+        await first.expect("coroutine?")
+        await second.expect("script?")
+        await first.press("enter")
+        await first.wait()
+        assert "cells" in changed()
+        await second.type("still mine")
+        await second.expect("script? still mine")
+        await second.press("enter")
+        await second.wait()
     await until(lambda: not changed())
     with create_pipe_input() as pipe:  # which is a Vt100Input
         pipe.send_text("hi\r")

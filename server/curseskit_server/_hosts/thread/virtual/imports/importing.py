@@ -27,6 +27,8 @@ _bootstrap: Final[Any] = SERVERS["_frozen_importlib"]
 _ABSENT: Final = object()
 #: The name in a process's attributes of the terminal that prompt_toolkit has for it.
 TOOLKIT: Final = "prompt_toolkit.terminal"
+#: Guarding prompt_toolkit takes most of a millisecond, so the first session's guards are kept until the server stops.
+_kept_guards: Final[list[Callable[[], None]]] = []
 
 
 class Loading:
@@ -127,7 +129,14 @@ def guard_toolkit(process: ProcessView) -> None:
 
             terminal = ScriptTerminal(process.session_io, _running_toolkit)
             process.cleanups.append(terminal.close)
+            if not _kept_guards:
+                _kept_guards.append(ScriptTerminal.keep_guards())
             process.attributes.setdefault(TOOLKIT, terminal)
+
+
+def _release_guards() -> None:
+    while _kept_guards:
+        _kept_guards.pop()()
 
 
 def _running_toolkit() -> Any:
@@ -219,6 +228,7 @@ def _find_spec(original: Callable[..., ModuleSpec | None], name: str, path: Any 
 
 
 def install(patches: Patches) -> None:
+    patches.callback(_release_guards)
     shared_modules.install(patches)
     patches.attributes(
         sys,
