@@ -50,7 +50,7 @@ _BINARY: Final[dict[str, Callable[[int, int], int]]] = {
 }
 
 
-class _Step(NamedTuple):
+class _Instruction(NamedTuple):
     """One instruction of a compiled capability."""
 
     code: str  # the letter after %, or "" for literal text
@@ -59,10 +59,10 @@ class _Step(NamedTuple):
     precision: int = -1
 
 
-class _Program(NamedTuple):
-    """A parameterised capability, compiled into steps."""
+class _CompiledCapability(NamedTuple):
+    """A parameterised capability, compiled into instructions."""
 
-    steps: tuple[_Step, ...]
+    steps: tuple[_Instruction, ...]
     #: How many parameters start on the stack, for a string in termcap's style, which has no %p.
     implied: int
 
@@ -71,31 +71,31 @@ def _int32(value: int) -> int:
     return (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
 
 
-def _step(token: re.Match[str]) -> _Step:
+def _step(token: re.Match[str]) -> _Instruction:
     if token["text"]:
-        return _Step("", token["text"])
+        return _Instruction("", token["text"])
     code, rest = token["code"][:1], token["code"][1:]
     if code in ("d", "o", "x", "X", "s"):
         width = int(token["width"] or 0)
         precision = int(token["precision"][1:] or 0) if token["precision"] else -1
         if max(width, precision) > _MAX_FIELD:
-            return _Step(code)
-        return _Step(code, token["flags"] + "0" * token["width"].startswith("0"), width, precision)
+            return _Instruction(code)
+        return _Instruction(code, token["flags"] + "0" * token["width"].startswith("0"), width, precision)
     if code == "p" and rest == "0":  # pushes nothing, but ncurses then supplies no parameter for it either
-        return _Step("p0")
+        return _Instruction("p0")
     if code == "p":
-        return _Step("p", number=int(rest) - 1) if "1" <= rest <= "9" else _Step("")
+        return _Instruction("p", number=int(rest) - 1) if "1" <= rest <= "9" else _Instruction("")
     if code in ("P", "g"):
-        return _Step(code, rest) if rest.isascii() and rest.isalpha() else _Step("")
+        return _Instruction(code, rest) if rest.isascii() and rest.isalpha() else _Instruction("")
     if code == "'":
-        return _Step("{", number=ord(rest[:1] or "\0"))
+        return _Instruction("{", number=ord(rest[:1] or "\0"))
     if code == "{":
-        return _Step("{", number=_int32(int("0" + re.sub("[^0-9]", "", rest))))
-    return _Step("", "%") if code == "%" else _Step(code)
+        return _Instruction("{", number=_int32(int("0" + re.sub("[^0-9]", "", rest))))
+    return _Instruction("", "%") if code == "%" else _Instruction(code)
 
 
 @lru_cache(maxsize=256)
-def _compile(string: bytes) -> _Program:
+def _compile(string: bytes) -> _CompiledCapability:
     steps = [_step(token) for token in _TOKEN.finditer(string.decode("latin-1"))]
     # Read backwards, each open conditional knows where its next branch starts and where it ends.
     targets = [(len(steps), len(steps))]
@@ -107,24 +107,24 @@ def _compile(string: bytes) -> _Program:
         elif code == "?" and len(targets) > 1:
             targets.pop()
         elif code == "t":
-            steps[at] = _Step(code, number=branch)
+            steps[at] = _Instruction(code, number=branch)
         elif code == "e":
-            steps[at] = _Step(code, number=end)
+            steps[at] = _Instruction(code, number=end)
             targets[-1] = (at + 1, end)
 
     implied = depth = 0
     for step in steps:
         if step.code == "p":
-            return _Program(tuple(steps), 0)
+            return _CompiledCapability(tuple(steps), 0)
         if step.code in ("{", "g", "p0"):
             depth += 1
         elif step.code in ("d", "o", "x", "X", "c", "s") or step.code in _BINARY:
             implied += depth <= 0
             depth -= 1
-    return _Program(tuple(steps), min(implied, 2))
+    return _CompiledCapability(tuple(steps), min(implied, 2))
 
 
-def _field(step: _Step, value: int) -> str:
+def _field(step: _Instruction, value: int) -> str:
     """Format an int as printf does. Parameters are never strings here, so %s is empty."""
     code, flags, width, precision = step
     prefix = digits = ""

@@ -70,7 +70,7 @@ class PrintStream(io.TextIOBase):
             self._terminal.output.stdout.write(text[:end])
 
 
-class _Router:
+class _RoutedStdout:
     """Stands in for `sys.stdout`, and is the stream that it replaced to all but those inside `app_session`."""
 
     def __init__(self, stream: Any) -> None:
@@ -90,7 +90,7 @@ class _Router:
 @contextmanager
 def printing_to_users() -> Iterator[None]:
     stream: Any = sys.stdout
-    router = sys.stdout = stream if isinstance(stream, _Router) else _Router(stream)
+    router = sys.stdout = stream if isinstance(stream, _RoutedStdout) else _RoutedStdout(stream)
     router._users += 1
     try:
         yield

@@ -56,7 +56,7 @@ class _InboxInput(KeyInput):
             self._waiting.cancel()
 
 
-class _Line(io.TextIOBase):
+class _CrLfStream(io.TextIOBase):
     """The stream that prompt_toolkit writes to. It adds carriage returns, as a terminal's driver does."""
 
     encoding = "utf-8"
@@ -86,7 +86,9 @@ def on_session_io(session_io: SessionIO) -> Iterator[Devices]:
     _guards.hold_for_this_task()
     keys = _InboxInput(session_io)
     console = Console(session_io, reply=keys.answer)
-    terminal = Devices(keys, UserOutput(session_io, cast(TextIO, _Line(session_io, console)), keys), own_stdio=False)
+    terminal = Devices(
+        keys, UserOutput(session_io, cast(TextIO, _CrLfStream(session_io, console)), keys), own_stdio=False
+    )
 
     def resized() -> None:
         console.resize()

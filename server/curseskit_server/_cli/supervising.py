@@ -24,7 +24,7 @@ _READ_BY_WORKERS = ("config", "authorized_keys", "watchers", "admins", "banned_k
 async def supervise_until_stopped(plan: Plan, log: LogWriter, announce: Callable[[int, str], None]) -> int:
     """Run the workers until a signal stops them, and return the exit status. `announce` is given the port and key."""
     _refuse_pipes(plan)
-    signals = _Signals()
+    signals = _SupervisorSignals()
     from .._workers.supervisor import supervise  # It is slow to import, and the signals should be handled by then.
 
     # A worker is this very command again, so it finds the same options, modules and interpreter flags.
@@ -39,7 +39,7 @@ async def supervise_until_stopped(plan: Plan, log: LogWriter, announce: Callable
     return 0 if supervisor.pool.stopped_cleanly else 1
 
 
-class _Signals:
+class _SupervisorSignals:
     """The supervisor's signals. Before the workers are ready, one that stops the server cancels the calling task."""
 
     def __init__(self) -> None:
