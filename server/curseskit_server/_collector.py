@@ -76,9 +76,11 @@ class Collector:
             self._plan(AT_THE_LATEST)
 
     def settle(self) -> None:
-        """Do now any collection that was asked for."""
-        if self._before or self._after:
+        """Do now any collection that was asked for, unless it can be left to a program that embeds the server."""
+        if self._after or (self._before and self._freezer):
             self._collect()
+        while self._before:
+            self._before.popitem()[0]()
 
     @contextmanager
     def freezing(self) -> Iterator[None]:

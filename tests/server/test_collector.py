@@ -143,6 +143,16 @@ async def test_a_collection_that_was_put_off_comes_when_few_are_left_or_at_the_e
     assert (heap.thaws, collector._timer) == (0, None)
 
 
+async def test_an_embedded_server_stops_with_no_collection_unless_a_callback_waits_for_one(heap):
+    collector, calls = with_sessions(1), []
+    collector.after_full_collection(None, before=lambda: calls.append("before"))
+    collector.settle()
+    assert (calls, heap.collections) == (["before"], 0)
+    collector.after_full_collection(lambda: calls.append("after"))
+    collector.settle()
+    assert (calls, heap.collections) == (["before", "after"], 1)
+
+
 async def test_an_embedded_server_leaves_the_collector_alone_and_a_session_leaves_no_cycle():
     screens, frozen = [], gc.get_freeze_count()
 

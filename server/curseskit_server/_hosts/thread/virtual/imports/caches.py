@@ -2,41 +2,29 @@
 
 from __future__ import annotations
 
-import functools
 import gc
 import re
 import sys
 import typing
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, Final
 
 from ..base.modules import SERVERS
 from ..base.patching import Patches
 
-_LRU_CACHE: Final = type(functools.cache(len))
-
 _function_caches: Final[set[Any]] = set()
 
 
-def members(namespace: dict[str, Any]) -> Iterator[Any]:
-    """The globals of a module, and the attributes of the classes that it defines."""
-    for value in tuple(namespace.values()):
-        yield value
-        if issubclass(type(value), type) and vars(value).get("__module__") == namespace.get("__name__"):
-            for member in tuple(vars(value).values()):
-                yield member.__func__ if type(member) in (staticmethod, classmethod) else member
-
-
-def prepare(patches: Patches, name: str, namespace: dict[str, Any]) -> None:
-    """Find a shared module's functions that have an `lru_cache`."""
+def prepare(patches: Patches, name: str, functions: Iterable[Any]) -> None:
+    """Take note of a shared module's functions that have an `lru_cache`."""
     is_standard = name.partition(".")[0] in sys.stdlib_module_names
-    for member in members(namespace):
+    for function in functions:
         # Elsewhere a cache with no bound may be a promise that there is only one result for each argument.
-        if type(member) is _LRU_CACHE and (is_standard or member.cache_info().maxsize is not None):
-            _function_caches.add(member)
-            patches.callback(_function_caches.discard, member)
+        if is_standard or function.cache_info().maxsize is not None:
+            _function_caches.add(function)
+            patches.callback(_function_caches.discard, function)
 
 
 def forget_sessions() -> None:

@@ -8,10 +8,9 @@ import gc
 import socket
 import typing
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from types import FunctionType
 from typing import Any, Final
 
 from ..base.current import here, outside
@@ -19,7 +18,6 @@ from ..base.interface import ProcessView
 from ..base.modules import SERVERS
 from ..base.patching import Patches
 from . import overrides
-from .caches import members
 
 _CODEC_PARTS: Final = "encode decode streamreader streamwriter incrementalencoder incrementaldecoder".split()
 
@@ -206,14 +204,12 @@ _REPLACEMENTS: Final[dict[str, dict[str, Any]]] = {
 }
 
 
-def prepare(patches: Patches, name: str, module: object, namespace: dict[str, Any]) -> None:
+def prepare(patches: Patches, name: str, module: object, generic_functions: Iterable[Any]) -> None:
     """Replace the functions through which sessions would register things in a shared module."""
     for function, replacement in _REPLACEMENTS.get(name, {}).items():
         patches.function(module, function, replacement)
-    for member in members(namespace):
-        generic = member.dispatcher if type(member) is functools.singledispatchmethod else member
-        is_generic = type(generic) is FunctionType and {"register", "registry", "_clear_cache"} <= vars(generic).keys()
-        if is_generic and not hasattr(generic.register, "__wrapped__"):  # Several modules may have the same one.
+    for generic in generic_functions:
+        if not hasattr(generic.register, "__wrapped__"):  # Several modules may have the same one.
             patches.function(generic, "register", partial(_register_implementation, generic))
 
 

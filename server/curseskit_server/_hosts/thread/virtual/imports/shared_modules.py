@@ -13,6 +13,7 @@ from ..base.current import here, outside
 from ..base.modules import SERVERS
 from ..base.patching import ABSENT, Patches, _ModuleClass
 from . import caches, overrides, registries
+from .stateful import stateful_functions
 
 #: These already know of sessions.
 _EXEMPT: Final = frozenset({"builtins", "curseskit", "curseskit_server", *MODULE_NAMES})
@@ -114,8 +115,9 @@ class _Preparer:
         self._prepared[name] = module
         if namespace.get("__name__") != name and SERVERS.get(namespace.get("__name__")) is module:
             return True  # It is an alias, as `os.path` is.
-        registries.prepare(self._patches, name, module, namespace)
-        caches.prepare(self._patches, name, namespace)
+        functions = stateful_functions(name, namespace)
+        registries.prepare(self._patches, name, module, functions.generic)
+        caches.prepare(self._patches, name, functions.cached)
         base = type(module)
         if base is ModuleType or type(base) is _ModuleClass:
             if base not in self._watching_classes:
