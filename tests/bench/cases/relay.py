@@ -61,7 +61,7 @@ async def trips(setup, valkey, count):
         after = await client.info("stats")
     into, out_of = ((after[name] - before[name]) / (MESSAGES * SIZE) for name in BYTES_IN_AND_OUT)
     return {
-        "members who see it": round(sum(frames) * SECONDS / MESSAGES),
+        "frames that each member gets": round(sum(frames) * SECONDS / MESSAGES / count, 2),
         "copies into Valkey": into,
         "copies out of Valkey": out_of,
     }
