@@ -19,6 +19,7 @@ _COOKED: Final = {
     "ISIG": 1, "ICANON": 1, "ECHO": 1, "ICRNL": 1, "OPOST": 1, "ONLCR": 1,
     "NOFLSH": 0, "INLCR": 0, "IGNCR": 0, "ISTRIP": 0, "IUCLC": 0,
 }  # fmt: skip
+_USUAL: Final = _DEFAULTS | _COOKED
 
 
 class PtyModes:
@@ -32,7 +33,7 @@ class PtyModes:
         self.is_cooked: Final = all(bool(given.get(name, usual)) == usual for name, usual in _COOKED.items())
 
     def __getitem__(self, name: str) -> int:
-        return self.given[name] if name in self.given else (_DEFAULTS | _COOKED)[name]
+        return self.given[name] if name in self.given else _USUAL[name]
 
     def key(self, name: str) -> bytes:
         """The byte of a special key such as VERASE, or b"" if the key is turned off."""

@@ -339,7 +339,7 @@ class Screen:
         if not 0 <= tenths <= 255:
             raise OverflowError("tenths must be from 1 to 255")
         if tenths == 0:
-            raise error("halfdelay() returned ERR")
+            raise failed("halfdelay")
         self.cbreak()
         self._modes.half_delay = tenths * 100
 
@@ -425,7 +425,7 @@ class Screen:
         try:
             encoded = chr(code).encode()
         except ValueError:
-            raise error("unget_wch() returned ERR") from None
+            raise failed("unget_wch") from None
         self._reader.push(list(encoded), "unget_wch")
 
     def flushinp(self) -> None:
@@ -451,9 +451,8 @@ class Screen:
             return 0, 0
         before = mouse.mask
         mouse.set_mask(mask)
-        if (
-            self._keyboard.on_the_loop
-        ):  # A Session decodes reports in any form, whatever the terminal's description says.
+        # A Session decodes reports in any form, whatever the terminal's description says.
+        if self._keyboard.on_the_loop:
             tracking, sgr = 1003 if mask & REPORT_MOUSE_POSITION else 1000, True
         self._stage.set_modes(mouse=tracking if mask else 0, mouse_sgr=sgr and mask != 0)
         return mask, before
@@ -467,7 +466,7 @@ class Screen:
         """Return the event that a `KEY_MOUSE` announced, as (id, x, y, z, bstate). Raises `error` if none did."""
         event = self._keyboard.mouse.take() if self._keyboard.mouse else None
         if event is None:
-            raise error("getmouse() returned ERR")
+            raise failed("getmouse")
         return event.device, event.x, event.y, event.z, event.state
 
     def ungetmouse(self, id: int, x: int, y: int, z: int, bstate: int, /) -> None:

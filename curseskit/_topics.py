@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, Final, NamedTuple, Protocol
 
-#: A member's queue holds so many messages and so many characters of JSON. Beyond either, the oldest are dropped.
+#: The most messages, and the most characters of JSON, in a member's queue. Beyond either, the oldest are dropped.
 MAX_QUEUED: Final = 1000
 MAX_QUEUED_BYTES: Final = 4 << 20
 #: The most topics that one session may be a member of at a time.

@@ -69,8 +69,9 @@ class SnapshotFormat:
     def _matches(self, screen: Screenshot) -> Iterator[tuple[int, int, int]]:
         """The row, first column and column after the last of each match of a pattern."""
         for y, line in enumerate(screen.lines if self._patterns else ()):
-            for match in (match for pattern in self._patterns for match in pattern.finditer(line) if match[0]):
-                columns = screen._columns(y)
+            found = [match for pattern in self._patterns for match in pattern.finditer(line) if match[0]]
+            columns = screen._columns(y) if found else []
+            for match in found:
                 last = columns[match.end() - 1]
                 yield y, columns[match.start()], last + 1 + screen._frame.text[y].startswith(WIDE_TAIL, last + 1)
 

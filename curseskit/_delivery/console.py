@@ -66,8 +66,10 @@ class Console:
         self._emulator: Emulator | None = None
         self._size = session_io.size
         self._answers = Answers(session_io.scheduler, reply)
-        #: How many lines the terminal has said lie above the program's first, and how many the emulator was given.
-        self._lines_above = self._lines_added = 0
+        #: How many of the user's own lines the terminal has reported above the program's first line.
+        self._lines_above = 0
+        #: How many of `_lines_above` the emulator has already been moved down for.
+        self._lines_added = 0
         #: The emulator's count of scrolled lines at which the last of the user's own lines has left the screen.
         self._users_lines_end = 0
         self._showing = _Showing.STREAM
@@ -297,7 +299,10 @@ class Console:
         return max(0, self._users_lines_end - emulator.board.scrolled)
 
     def _move_in_stream(self, token: str) -> bool:
-        """Go to a place below the user's lines by a relative move, so that they stay. False for any other token."""
+        """Send a move to a place below the user's own lines as a relative one, which keeps those lines.
+
+        Returns False, and sends nothing, for any other token.
+        """
         emulator = self._caught_up()
         (y, x), top = emulator.board.cursor, self._users_lines(emulator)
         place = place_of(token, x)

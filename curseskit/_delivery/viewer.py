@@ -96,7 +96,7 @@ class Viewer:
         #: Whether a frame that is too large is cut around its cursor, and not at its top left.
         self.follows_cursor = False
         self._renderer = renderer_for(terminfo, direct_color=direct_color)
-        #: Made when the terminal is first asked something.
+        #: The questions that this terminal has yet to answer, or None until it is first asked one.
         self.questions: OpenQuestions | None = None
         #: A notice that is drawn over every frame, for as long as it is set.
         self.notice: Notice | None = None

@@ -64,7 +64,7 @@ class PanelStack:
 
     def update(self) -> None:
         with self.lock:
-            self.panels()
+            self.panels()  # This removes the entries of panels that have been collected.
             canvases = self._canvases()
             for n, canvas in enumerate(canvases):
                 if canvas.touched_start < canvas.touched_end:

@@ -19,7 +19,7 @@ MOST_LINK_BYTES: Final = 1 << 20
 LONGEST_CLUSTER: Final = 5
 #: How many entries may be asked for between two sweeps, if the table is smaller than that.
 SWEEP_AFTER: Final = 1024
-#: So many bytes of an address count as one more entry asked for, so that long links are swept in time.
+#: This many bytes of a link's address count as one entry towards SWEEP_AFTER, so that long links are swept in time.
 _LINK_BYTES_AN_ENTRY: Final = 16
 
 #: The attributes other than the colour pair.

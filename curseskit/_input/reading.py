@@ -7,6 +7,7 @@ from typing import Any, Final
 
 from .._constants import ERR, KEY_BACKSPACE, KEY_MIN, KEY_RESIZE
 from .._draw import Window, geometry
+from .._draw.arguments import failed
 from .._draw.stage import Stage
 from .._error import error
 from . import arguments
@@ -51,7 +52,7 @@ class KeyReader:
         """Put keys in front of all other input."""
         pushed = self.keyboard.pushed
         if len(pushed) + len(keys) > _MOST_PUSHED:
-            raise error(f"{caller}() returned ERR")
+            raise failed(caller)
         pushed += reversed(keys)
 
     def set_keypad(self, on: bool) -> None:

@@ -103,7 +103,7 @@ class Pens:
 
         # A garbled terminal may be in its alternate character set. A font chosen by SGR ends with the attributes.
         letters = string(terminfo, "rmacs")
-        #: Leads to `plain` from any state with no link open.
+        #: The sequence that takes the terminal from any pen to `plain`. It does not end an open link.
         self.reset: Final = (
             self._all_off
             + ("" if self._ecma else self._default_colors)

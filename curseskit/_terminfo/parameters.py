@@ -1,7 +1,7 @@
 """The little stack language of parameterised capabilities (terminfo(5), "Parameterized Strings").
 
-A string is compiled once into steps. Jumps only go forward and fields have a greatest width, so time and output are
-bounded by the string's length, whoever wrote it.
+A string is compiled once into instructions. Jumps only go forward and fields have a greatest width, so time and
+output are bounded by the string's length, whoever wrote it.
 """
 
 from __future__ import annotations
@@ -62,7 +62,7 @@ class _Instruction(NamedTuple):
 class _CompiledCapability(NamedTuple):
     """A parameterised capability, compiled into instructions."""
 
-    steps: tuple[_Instruction, ...]
+    instructions: tuple[_Instruction, ...]
     #: How many parameters start on the stack, for a string in termcap's style, which has no %p.
     implied: int
 
@@ -71,7 +71,7 @@ def _int32(value: int) -> int:
     return (value + 0x80000000 & 0xFFFFFFFF) - 0x80000000
 
 
-def _step(token: re.Match[str]) -> _Instruction:
+def _instruction(token: re.Match[str]) -> _Instruction:
     if token["text"]:
         return _Instruction("", token["text"])
     code, rest = token["code"][:1], token["code"][1:]
@@ -96,37 +96,37 @@ def _step(token: re.Match[str]) -> _Instruction:
 
 @lru_cache(maxsize=256)
 def _compile(string: bytes) -> _CompiledCapability:
-    steps = [_step(token) for token in _TOKEN.finditer(string.decode("latin-1"))]
+    instructions = [_instruction(token) for token in _TOKEN.finditer(string.decode("latin-1"))]
     # Read backwards, each open conditional knows where its next branch starts and where it ends.
-    targets = [(len(steps), len(steps))]
-    for at in reversed(range(len(steps))):
-        code = steps[at].code
+    targets = [(len(instructions), len(instructions))]
+    for at in reversed(range(len(instructions))):
+        code = instructions[at].code
         branch, end = targets[-1]
         if code == ";":
             targets.append((at, at))
         elif code == "?" and len(targets) > 1:
             targets.pop()
         elif code == "t":
-            steps[at] = _Instruction(code, number=branch)
+            instructions[at] = _Instruction(code, number=branch)
         elif code == "e":
-            steps[at] = _Instruction(code, number=end)
+            instructions[at] = _Instruction(code, number=end)
             targets[-1] = (at + 1, end)
 
     implied = depth = 0
-    for step in steps:
-        if step.code == "p":
-            return _CompiledCapability(tuple(steps), 0)
-        if step.code in ("{", "g", "p0"):
+    for instruction in instructions:
+        if instruction.code == "p":
+            return _CompiledCapability(tuple(instructions), 0)
+        if instruction.code in ("{", "g", "p0"):
             depth += 1
-        elif step.code in ("d", "o", "x", "X", "c", "s") or step.code in _BINARY:
+        elif instruction.code in ("d", "o", "x", "X", "c", "s") or instruction.code in _BINARY:
             implied += depth <= 0
             depth -= 1
-    return _CompiledCapability(tuple(steps), min(implied, 2))
+    return _CompiledCapability(tuple(instructions), min(implied, 2))
 
 
-def _field(step: _Instruction, value: int) -> str:
+def _field(instruction: _Instruction, value: int) -> str:
     """Format an int as printf does. Parameters are never strings here, so %s is empty."""
-    code, flags, width, precision = step
+    code, flags, width, precision = instruction
     prefix = digits = ""
     if code == "d":
         prefix = "-" if value < 0 else " " if " " in flags else ""
@@ -151,7 +151,7 @@ def tparm(string: bytes, *params: int) -> bytes:
 
     Like ncurses it makes what it can of a malformed string. It reads MAX_STRING bytes and gives MAX_OUTPUT at most.
     """
-    steps, implied = _compile(string[:MAX_STRING])
+    instructions, implied = _compile(string[:MAX_STRING])
     values = [_int32(value) for value in params] + [0] * (9 - len(params))
     stack = values[:implied][::-1]
     variables: dict[str, int] = {}
@@ -162,23 +162,23 @@ def tparm(string: bytes, *params: int) -> bytes:
     def pop() -> int:
         return stack.pop() if stack else 0
 
-    while at < len(steps) and len(out) < MAX_OUTPUT:
-        step = steps[at]
-        code = step.code
+    while at < len(instructions) and len(out) < MAX_OUTPUT:
+        instruction = instructions[at]
+        code = instruction.code
         at += 1
         if not code:
-            out += step.text
+            out += instruction.text
         elif code == "p":
-            stack.append(values[step.number])
+            stack.append(values[instruction.number])
         elif code == "{":
-            stack.append(step.number)
+            stack.append(instruction.number)
         elif code in "doxXs":
-            out += _field(step, pop())
+            out += _field(instruction, pop())
         elif code in _BINARY:
             right = pop()
             stack.append(_int32(_BINARY[code](pop(), right)))
         elif code == "e" or (code == "t" and not pop()):
-            at = step.number
+            at = instruction.number
         elif code == "c":
             out += chr(pop() & 0xFF or 0x80)  # NUL would end a C string, and terminals ignore the top bit
         elif code == "i" and not incremented:
@@ -187,9 +187,9 @@ def tparm(string: bytes, *params: int) -> bytes:
             if implied:
                 stack[:2] = values[: min(2, len(stack))]
         elif code == "P":
-            variables[step.text] = pop()
+            variables[instruction.text] = pop()
         elif code == "g":
-            stack.append(variables.get(step.text, 0))
+            stack.append(variables.get(instruction.text, 0))
         elif code == "!":
             stack.append(int(not pop()))
         elif code == "~":

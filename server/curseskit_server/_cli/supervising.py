@@ -7,15 +7,18 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._auth.key_file import is_pipe
 from .._config.schema import OPTIONS
 from .._errors import SetupError
 from .._telemetry.log import event
-from .._workers.pool import Pool
 from .log_writer import LogWriter
 from .plan import Plan
 from .stopping import REPLACE, stop_signals
+
+if TYPE_CHECKING:
+    from .._workers.pool import Pool
 
 #: The options that name a file which each worker reads for itself.
 _READ_BY_WORKERS = ("config", "authorized_keys", "watchers", "admins", "banned_keys")
@@ -61,9 +64,10 @@ class _SupervisorSignals:
 
     def _replace(self) -> None:
         event("signal", name=REPLACE.name, action="replace_workers")
-        self._replace_once_started = True
         if self._pool:
             self._pool.replace()
+        else:
+            self._replace_once_started = True
 
     def _stop(self, number: signal.Signals) -> None:
         event("signal", name=number.name, action="stop_now" if self.number else "stop")

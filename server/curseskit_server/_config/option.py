@@ -18,7 +18,7 @@ _Stored = TypeVar("_Stored", covariant=True)
 class Parsed(Generic[_Given, _Stored]):
     """The annotation of a field that takes more types than it stores, such as a size that may be given as "200M".
 
-    Type checkers read it as a descriptor. None is ever made: `normalise` does the conversion.
+    Type checkers read it as a descriptor. It is never instantiated: `normalise` does the conversion.
     """
 
     if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def group(title: str) -> Callable[[object, Kind, str], Any]:
 
 @cache
 def options_of(cls: type) -> dict[str, Option]:
-    """The options among a dataclass's fields. A field that only code can give is none."""
+    """The options among a dataclass's fields. Those that only code can set, such as `lifespan`, are left out."""
     fields = [field for field in dataclasses.fields(cls) if field.metadata]
     return {field.name: Option(field.name, *field.metadata["option"]) for field in fields}
 

@@ -12,7 +12,10 @@ from .settings import App, Settings
 
 @dataclass(frozen=True, eq=False)
 class ServerFiles:
-    """Files and folders, each after the words that name it in an error. Two servers' are never equal."""
+    """Files and folders, each after the words that name it in an error.
+
+    It is compared by identity, so that what is cached for one server is never used for another.
+    """
 
     #: If a sandbox could read one of these, the server does not start.
     secret: tuple[tuple[str, Path], ...] = ()

@@ -23,7 +23,7 @@ from .option import Parsed, group, normalise
 StrPath = str | os.PathLike[str]
 #: A function that takes a Session or `stdscr`.
 AppFunction = Callable[[Any], object]
-#: A function that takes the Server, whose class lies on a higher floor than this module may import.
+#: A function that takes the Server. That is typed as Any, since `_config` may not import `_sessions`.
 Lifespan = Callable[[Any], AbstractAsyncContextManager[object]]
 CommandFunction = Callable[[Command], Awaitable[int | None]]
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import ast
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 from .._config.settings import APP_KINDS, App, has_own_process
 from .._errors import SetupError
-from .locate import gives_a_coroutine, import_name, parse_source, source_of
+from .locate import gives_a_coroutine, import_name, tree_of
 
 
 def find_app(app: App, *, _named: tuple[str, ...] = ()) -> App:
@@ -42,7 +41,7 @@ def _may_be_an_app(name: str, app: App) -> bool:
     """Whether a name may be an App. The source tells, since a blocking or isolated app must not be imported."""
     where, _, attribute = name.rpartition(":")
     isolated = has_own_process(vars(app))
-    tree = _tree(where, quietly=isolated)
+    tree = tree_of(where, quietly=isolated)
     if tree is None:
         return not isolated
     if attribute in (node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)):
@@ -53,7 +52,7 @@ def _may_be_an_app(name: str, app: App) -> bool:
 def _sole_app_of(script: str | None, module: str | None) -> str | None:
     """The name of the App that a script or module assigns, as "WHERE:NAME", or None if it assigns none."""
     where = script or module or ""
-    tree = _tree(where, quietly=True, mentioning=b"curseskit_server") if module or where.endswith(".py") else None
+    tree = tree_of(where, quietly=True, mentioning=b"curseskit_server") if module or where.endswith(".py") else None
     if tree is None or not _imports_app(tree):
         return None
     names = [
@@ -65,11 +64,6 @@ def _sole_app_of(script: str | None, module: str | None) -> str | None:
     if len(names) > 1:
         raise SetupError(f"{where} has several apps: name one, as in {where}:{names[0]}")
     return f"{where}:{names[0]}" if names else None
-
-
-def _tree(where: str, *, quietly: bool, mentioning: bytes = b"") -> ast.Module | None:
-    source = Path(where) if where.endswith(".py") else source_of(where, quietly=quietly)
-    return parse_source(source, mentioning=mentioning) if source else None
 
 
 def _imports_app(tree: ast.Module) -> bool:

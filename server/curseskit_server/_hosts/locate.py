@@ -35,8 +35,7 @@ def find_coroutine(function: object) -> CoroutineApp | None:
     """The coroutine function that an object, "MODULE:FUNCTION" or "FILE.py:FUNCTION" stands for, if it is one."""
     if isinstance(function, str):
         where, _, name = function.rpartition(":")
-        source = Path(where) if where.endswith(".py") else source_of(where)
-        tree = parse_source(source) if source else None
+        tree = tree_of(where, quietly=False)
         if tree and isinstance(_undecorated_definition(tree, name), ast.FunctionDef):
             return None
         function = import_name(function)
@@ -66,8 +65,7 @@ def is_plainly_coroutine(function: object) -> bool:
     if not isinstance(function, str):
         return gives_a_coroutine(function)
     where, _, name = function.rpartition(":")
-    source = Path(where) if where.endswith(".py") else source_of(where, quietly=True)
-    tree = parse_source(source) if source else None
+    tree = tree_of(where, quietly=True)
     return isinstance(tree and _undecorated_definition(tree, name), ast.AsyncFunctionDef)
 
 
@@ -124,6 +122,12 @@ def probably_meant(script: str) -> str | None:
     if os.path.isfile(path := module.replace(".", os.sep) + ".py"):
         return f"{module}:{name}" if name else f"{module}:main" if parent else path
     return f"{parent}:{last}" if os.path.isfile(parent.replace(".", os.sep) + ".py") else None
+
+
+def tree_of(where: str, *, quietly: bool, mentioning: bytes = b"") -> ast.Module | None:
+    """The syntax tree of "FILE.py" or of a module, as `source_of` finds it and `parse_source` reads it."""
+    source = Path(where) if where.endswith(".py") else source_of(where, quietly=quietly)
+    return parse_source(source, mentioning=mentioning) if source else None
 
 
 def parse_source(source: str | Path, *, mentioning: bytes = b"") -> ast.Module | None:

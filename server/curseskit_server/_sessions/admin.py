@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Final
 
 from .._errors import Refusal
-from .._telemetry.log import printable
 from .attachment import Attachment
 from .operators import Operators
-from .refusal import Refused
+from .refusal import Refused, no_such_session
 
 NOT_AN_ADMIN: Final = Refusal("not_an_admin", "Refused: your key is not an admin's.")
 _USAGE: Final = Refusal("bad_command", "Usage: ssh HOST admin kick ID, or ssh HOST admin wall TEXT")
@@ -21,8 +20,7 @@ async def run_admin_command(operators: Operators, attachment: Attachment) -> Non
     match (request.command or "").split()[1:]:
         case ["kick", session_id]:
             if not await operators.kick(session_id, request):
-                message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
-                raise Refused(Refusal("no_such_session", message))
+                raise no_such_session(session_id)
             report = f"Ended session {session_id}."
         case ["wall", *words] if words:
             try:

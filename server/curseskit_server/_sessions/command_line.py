@@ -28,7 +28,7 @@ class CommandCall(NamedTuple):
 
 
 def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall | Refusal | None:
-    """The command that a client asks for, a refusal that lists the commands, or None if it is no matter of theirs.
+    """The command that a client asks for, a refusal that lists the commands, or None if it asks for no command.
 
     With several apps, a command follows its app's name. With one, the name may be left out.
     """

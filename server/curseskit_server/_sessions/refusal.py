@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Final
 
 from .._errors import Refusal
-from .._telemetry.log import event
+from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
 from .transport import Channel
 
@@ -27,6 +27,11 @@ class Refused(Exception):
 def refuse_if(refusal: Refusal | None) -> None:
     if refusal:
         raise Refused(refusal)
+
+
+def no_such_session(session_id: str) -> Refused:
+    message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
+    return Refused(Refusal("no_such_session", message))
 
 
 def say(channel: Channel, message: str, term: str | None) -> None:

@@ -18,14 +18,12 @@ from .._cluster.shapes import as_object, checked
 from .._cluster.streams import Stream
 from .._telemetry.log import event
 from .attachment import Attachment
-from .transport import Request
+from .transport import CONNECTION_FAILED, Request
 
 #: Seconds for the process with the session to answer.
 OPEN_TIME: Final = 3.0
 
 _LOST: Final = "The server that runs this session cannot be reached. If it is still running, `attach` finds it again."
-# The status with which ssh exits when its connection fails.
-_CONNECTION_FAILED: Final = 255
 _PIECE: Final = 16 * 1024
 
 
@@ -110,7 +108,7 @@ class Relay:
         if self._accepted:
             request = self._attachment.request
             event("relay_lost", user=request.user, address=request.address, key=request.fingerprint)
-            self._attachment.dismiss(_CONNECTION_FAILED, _LOST)
+            self._attachment.dismiss(CONNECTION_FAILED, _LOST)
 
     def _send_size(self) -> None:
         if self._size != self._sent_size:

@@ -15,11 +15,11 @@ from .._cluster.shapes import checked
 from .._cluster.streams import Streams
 from .._config.settings import Settings
 from .._errors import Refusal
-from .._telemetry.log import event, printable
+from .._telemetry.log import event
 from . import listing
 from .attachment import Attachment
 from .directory import Directory
-from .refusal import Refused, refuse_if
+from .refusal import Refused, no_such_session, refuse_if
 from .registry import Registry
 from .relay import Relay, RelayedChannel
 from .running_app import RunningApp
@@ -148,9 +148,7 @@ class SessionRoutes:
                 self._directory.remember(found)
                 self._router.ask(attachment, "Choose a session to watch", self._entries, listing.HEADINGS, chosen)
             elif not found or not await self._go_or_refuse(attachment, _WATCH, found[0].process, found[0].session.id):
-                wanted = printable(arguments[0] if arguments else found[0].session.id, 40)
-                message = f"There is no session '{wanted}'. `ssh HOST sessions` lists them."
-                raise Refused(Refusal("no_such_session", message))
+                raise no_such_session(arguments[0] if arguments else found[0].session.id)
 
         def chosen(attachment: Attachment, session_id: str) -> None:
             self.watch(attachment, [session_id])
@@ -193,7 +191,10 @@ class SessionRoutes:
             self._router.follow(attachment, partial(self._join, purpose=purpose, session=session))
 
     def _available(self, request: Request, purpose: str, session_id: str) -> RunningApp | None:
-        """A session of this process, if the request may have it. Its users were told if it can be watched."""
+        """This process's session with that id, if the request may resume, attach to or watch it.
+
+        Watching needs `settings.watched` here, since only then was the session's user told of it.
+        """
         session = self._registry.sessions.get(session_id)
         if session is None or not session.running:
             return None

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Final, Protocol
 
 from curseskit._internal import DEFAULT_PTY_MODES, Link, PtyModes
+
+#: The status with which ssh exits when its connection fails.
+CONNECTION_FAILED: Final = 255
 
 
 @dataclass(frozen=True, slots=True)

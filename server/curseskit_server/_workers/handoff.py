@@ -15,7 +15,10 @@ _CONNECTIONS_PER_TURN: Final = 16
 
 
 def _receive(queue: socket.socket) -> socket.socket | None:
-    """Take one connection, which is None if this process has no descriptor for it. Raises OSError if there is none."""
+    """Take one connection from the queue. Raises OSError if the queue is empty or closed.
+
+    Returns None if the connection was lost because this process is out of descriptors.
+    """
     data, descriptors, _, _ = socket.recv_fds(queue, 1, 1)
     if not data:
         raise ConnectionResetError

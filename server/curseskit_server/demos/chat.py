@@ -30,8 +30,9 @@ async def main(session: Session) -> None:
                 case Presence(topic="chat", joined=joined, left=left):
                     for member in left:
                         view.add("", f"{view.names.pop(member.id, '?')} left")
+                    greets_newcomers = next(iter(view.names), None) == session.id
                     for member in joined:
-                        if next(iter(view.names)) == session.id != member.id:
+                        if greets_newcomers and member.id != session.id:
                             async with session.join(f"chat {member.id}") as theirs:
                                 await theirs.publish([each for each in view.said if each[0]][-SHOWN_TO_NEWCOMERS:])
                         view.add("", f"{view.enrol(member)} joined")

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
+from tty import LFLAG
 from typing import Final
 
 from curseskit._internal import DEFAULT_PTY_MODES, Console, PtyModes, SessionIO
@@ -91,7 +92,7 @@ class Pty:
             slave = os.open(os.ttyname(self.slave), os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
             try:
                 modes = termios.tcgetattr(slave)
-                modes[3] &= ~termios.ICANON  # Otherwise a line could not be read before its end.
+                modes[LFLAG] &= ~termios.ICANON  # Otherwise a line could not be read before its end.
                 termios.tcsetattr(slave, termios.TCSANOW, modes)
                 return os.read(slave, _READ)
             finally:

@@ -14,7 +14,7 @@ from ..._errors import CLOSING, Refusal
 from ..._hosts.posix.termios_modes import decode_pty_modes
 from ..._sessions.attachment import allowed_variables
 from ..._sessions.refusal import INTERNAL_ERROR, say
-from ..._sessions.transport import ChannelHandler, Request
+from ..._sessions.transport import CONNECTION_FAILED, ChannelHandler, Request
 from ..._telemetry.log import event
 from . import reasons
 from .internals.channel import BaseChannel, SessionCallbacks
@@ -34,8 +34,6 @@ MAX_UNACKNOWLEDGED: Final = 256 * 1024
 #: A client over MAX_UNACKNOWLEDGED still gets one frame this often, in case it no longer acknowledges promptly.
 PROBE_INTERVAL: Final = 2.0
 _PIECE: Final = 16 * 1024
-# The status with which ssh exits when its connection fails.
-_CONNECTION_FAILED: Final = 255
 
 _Arguments = TypeVarTuple("_Arguments")
 
@@ -260,7 +258,7 @@ class SSHChannel(SessionCallbacks):
         if not self._exited:
             self._release()
             say(self, message, self._term)
-            self.exit(_CONNECTION_FAILED)
+            self.exit(CONNECTION_FAILED)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._connection.channels.remove(self)

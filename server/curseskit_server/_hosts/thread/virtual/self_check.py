@@ -54,7 +54,10 @@ def check() -> None:
 
 
 def _always_holds(probe: str, own: ModuleType) -> bool:
-    """The probe is compiled afresh, since code remembers that it could not be specialised, and seldom tries again."""
+    """Whether `probe` is true on each of many runs.
+
+    It is compiled afresh, since code remembers that it could not be specialised, and seldom tries again.
+    """
     namespace: dict[str, Any] = {"os": os, "sys": sys, "own": own}
     exec(_SOURCE.format(probe), namespace)
     return all(namespace["probe"]() for _ in range(_RUNS))

@@ -21,6 +21,9 @@ Default = Callable[[ProcessView], object]
 
 #: As a session's value, it means that the module has no such attribute.
 ABSENT: Final = object()
+#: Since 3.14, code that has run twice reads a module's dict directly, past the descriptors of its class, unless that
+#: class has a hook for attributes (python/cpython#156399).
+ATTRIBUTE_HOOK: Final = {"__getattr__": ModuleType.__getattribute__}
 
 
 class UnsupportedPython(SetupError):
@@ -68,10 +71,7 @@ class Patches(ExitStack):
         for name in defaults:
             _exists(module, name)
         names = {name: _OwnAttribute(module.__name__, name, default) for name, default in defaults.items()}
-        # Since 3.14, code that has run twice reads a module's dict directly, past the descriptors of its class, unless
-        # that class has a hook for attributes (python/cpython#156399).
-        hook = {"__getattr__": ModuleType.__getattribute__}
-        self.retype(module, _ModuleClass("module", (type(module),), names | hook))
+        self.retype(module, _ModuleClass("module", (type(module),), names | ATTRIBUTE_HOOK))
 
     def retype(self, instance: object, subclass: type) -> None:
         self.callback(setattr, instance, "__class__", type(instance))

@@ -82,7 +82,7 @@ def _stack_size(process: ProcessView, _original: object, size: int = 0, /) -> in
 
 
 def _start(process: ProcessView, original: Callable[[threading.Thread], None], thread: threading.Thread) -> None:
-    """A thread gets the interpreter's stack size as it is when it starts, so a larger one is set for that moment."""
+    """Start a thread with the session's stack size, by raising the interpreter's setting while it starts."""
     size = min(process.attributes.get(_STACK, 0), _LARGEST_STACK)
     if size <= _USUAL_STACK:
         return original(thread)

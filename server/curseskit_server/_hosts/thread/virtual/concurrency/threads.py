@@ -164,7 +164,7 @@ def _new_pool(
 
 
 def _add_worker(process: ProcessView, original: Callable[..., None], pool: ThreadPoolExecutor) -> None:
-    """The workers of a shared module's pool must outlive the session that happened to need them first."""
+    """Add a worker to a pool. That of a shared module's pool belongs to no session, since it must outlive this one."""
     with nullcontext() if pool in (process.part(Threads).pools or ()) else outside():
         original(pool)
 

@@ -101,14 +101,14 @@ def _unregister_codecs(_process: object, original: Callable[[Any], None], search
 
 
 def _own_codec(name: str) -> Any:
-    return next(filter(None, (search(name) for search in _own_searches())), None)
+    found = next(filter(None, (search(name) for search in _own_searches())), None)
+    return found if found is None or isinstance(found, codecs.CodecInfo) else codecs.CodecInfo(*found)
 
 
 def _find_codec(name: str) -> codecs.CodecInfo | None:
     """The interpreter caches the result for all sessions, so each of its parts looks for the caller's own codec."""
     if (own := _own_codec(name)) is None:
         return None
-    own = own if isinstance(own, codecs.CodecInfo) else codecs.CodecInfo(*own)
     parts: dict[str, Any] = {part: getattr(own, part) and partial(_call_codec, name, part) for part in _CODEC_PARTS}
     return codecs.CodecInfo(**parts, name=own.name, _is_text_encoding=own._is_text_encoding)
 
@@ -116,7 +116,7 @@ def _find_codec(name: str) -> codecs.CodecInfo | None:
 def _call_codec(name: str, part: str, /, *args: Any, **kwargs: Any) -> Any:
     if (own := _own_codec(name)) is None:
         raise LookupError(f"unknown encoding: {name}")
-    return getattr(own if isinstance(own, codecs.CodecInfo) else codecs.CodecInfo(*own), part)(*args, **kwargs)
+    return getattr(own, part)(*args, **kwargs)
 
 
 def _register_error(process: ProcessView, original: Callable[..., None], name: str, handler: object, /) -> None:

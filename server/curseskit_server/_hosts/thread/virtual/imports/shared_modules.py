@@ -11,7 +11,7 @@ from curseskit._internal import MODULE_NAMES
 
 from ..base.current import here, outside
 from ..base.modules import SERVERS
-from ..base.patching import ABSENT, Patches, _ModuleClass
+from ..base.patching import ABSENT, ATTRIBUTE_HOOK, Patches, _ModuleClass
 from . import caches, overrides, registries
 from .stateful import stateful_functions
 
@@ -129,9 +129,7 @@ class _Preparer:
     def add_attribute(self, module: ModuleType, name: str) -> None:
         with outside(), self._lock:
             if module not in self._own_classes:
-                # Without a __getattr__, Python 3.14 reads a module's dict and skips the descriptors of its class.
-                hooks = {"__getattr__": ModuleType.__getattribute__}
-                self._own_classes[module] = _ModuleClass("module", (type(module),), hooks)
+                self._own_classes[module] = _ModuleClass("module", (type(module),), ATTRIBUTE_HOOK)
                 self._patches.retype(module, self._own_classes[module])
             setattr(self._own_classes[module], name, _Assigned(name))
 

@@ -97,7 +97,7 @@ def _libc() -> ctypes.CDLL | None:
 
 
 def _spawn(call: _Call, inheritance: Inheritance) -> int | None:
-    """Start the child with posix_spawn. If that cannot or does not work, the other way will say what is wrong."""
+    """Start the child with posix_spawn and return its id, or None if `_start_through_python` must do it."""
     libc, streams = _libc(), (call.stdin, call.stdout, call.stderr)
     usual = (call.umask, call.gid, call.groups, call.uid, call.kept_fds) == (-1, None, None, None, (call.error_pipe,))
     if libc is None or not usual or inheritance.ignored or min(streams) <= 2:

@@ -7,6 +7,7 @@ import select
 import signal
 import termios
 from contextlib import suppress
+from tty import CC, IFLAG, LFLAG, OFLAG
 from typing import Any, Final
 
 from curseskit._internal import LineModes
@@ -14,7 +15,6 @@ from curseskit._internal import LineModes
 from ....posix.pty import Pty
 
 SHELL_LINE_MODES: Final = LineModes()
-_IFLAG, _OFLAG, _LFLAG, _CHARACTERS = 0, 1, 3, 6
 _ADDS_CR: Final = termios.OPOST | termios.ONLCR
 
 # These were bound before anything was patched.
@@ -31,20 +31,20 @@ class KernelTerminal(Pty):
 
     @property
     def adds_cr(self) -> bool:
-        return bool(_tcgetattr(self.slave)[_OFLAG] & _ADDS_CR == _ADDS_CR)
+        return bool(_tcgetattr(self.slave)[OFLAG] & _ADDS_CR == _ADDS_CR)
 
     def sift(self, data: bytes, due: list[int]) -> bytes:
         """Find the signal keys, since a pty can signal only a child, and drop the keys that would stop its output."""
         settings = _tcgetattr(self.slave)
-        keys, self.edits_lines = settings[_CHARACTERS], bool(settings[_LFLAG] & termios.ICANON)
-        if settings[_LFLAG] & termios.ISIG:
+        keys, self.edits_lines = settings[CC], bool(settings[LFLAG] & termios.ICANON)
+        if settings[LFLAG] & termios.ISIG:
             for index, number in ((termios.VINTR, signal.SIGINT), (termios.VQUIT, signal.SIGQUIT)):
                 if keys[index] != b"\0" and keys[index] in data:
                     due.append(number)
             if keys[termios.VSUSP] != b"\0" and keys[termios.VSUSP] in data:
                 due.append(signal.SIGTSTP)
                 data = data.replace(keys[termios.VSUSP], b"")
-        if settings[_IFLAG] & termios.IXON:
+        if settings[IFLAG] & termios.IXON:
             data = data.translate(None, (keys[termios.VSTART] + keys[termios.VSTOP]).replace(b"\0", b""))
         return data
 
@@ -56,7 +56,7 @@ class KernelTerminal(Pty):
         if modes != SHELL_LINE_MODES:
             settings = _changed(_tcgetattr(self.slave), before, modes)
             if before == SHELL_LINE_MODES and modes.signals:
-                settings[_LFLAG] |= termios.ISIG  # The user's own modes may have had it off.
+                settings[LFLAG] |= termios.ISIG  # The user's own modes may have had it off.
         _tcsetattr(self.slave, termios.TCSANOW, settings)
 
     def has_input(self) -> bool:
@@ -75,14 +75,14 @@ class KernelTerminal(Pty):
 
 def _changed(settings: list[Any], old: LineModes, new: LineModes) -> list[Any]:
     for field, bits, was, wanted in (
-        (_LFLAG, termios.ICANON, old.canonical, new.canonical),
-        (_LFLAG, termios.ISIG | termios.IEXTEN, old.signals, new.signals),
-        (_LFLAG, termios.ECHO, old.echo, new.echo),
-        (_LFLAG, termios.NOFLSH, not old.flush_on_signal, not new.flush_on_signal),
-        (_IFLAG, termios.IXON, old.signals, new.signals),
-        (_IFLAG, termios.ICRNL, old.map_cr, new.map_cr),
+        (LFLAG, termios.ICANON, old.canonical, new.canonical),
+        (LFLAG, termios.ISIG | termios.IEXTEN, old.signals, new.signals),
+        (LFLAG, termios.ECHO, old.echo, new.echo),
+        (LFLAG, termios.NOFLSH, not old.flush_on_signal, not new.flush_on_signal),
+        (IFLAG, termios.IXON, old.signals, new.signals),
+        (IFLAG, termios.ICRNL, old.map_cr, new.map_cr),
     ):
         if wanted != was:
             settings[field] = settings[field] | bits if wanted else settings[field] & ~bits
-    settings[_CHARACTERS][termios.VMIN], settings[_CHARACTERS][termios.VTIME] = 1, 0
+    settings[CC][termios.VMIN], settings[CC][termios.VTIME] = 1, 0
     return settings

@@ -8,6 +8,7 @@ import os
 import select
 import sys
 import termios
+from tty import CC, LFLAG
 from typing import Any, NoReturn
 
 from ..base.current import this_session_thread
@@ -15,7 +16,6 @@ from ..base.interface import ProcessView
 from .device import VirtualTerminal
 from .held_descriptors import Descriptors
 
-_LFLAG, _CHARACTERS = 3, 6
 # These were bound before anything was patched.
 _read, _write, _tcgetattr = os.read, os.write, termios.tcgetattr
 
@@ -28,8 +28,8 @@ def read_input(terminal: VirtualTerminal, most: int) -> bytes | None:
     timeout = None
     if not os.get_blocking(fd):
         timeout = 0.0
-    elif not settings[_LFLAG] & termios.ICANON and settings[_CHARACTERS][termios.VMIN] == 0:
-        timeout = settings[_CHARACTERS][termios.VTIME] / 10
+    elif not settings[LFLAG] & termios.ICANON and settings[CC][termios.VMIN] == 0:
+        timeout = settings[CC][termios.VTIME] / 10
     wanted = {fd: select.POLLIN}
     found = session_thread.poll(wanted, timeout)
     if not found and timeout == 0:
@@ -38,7 +38,7 @@ def read_input(terminal: VirtualTerminal, most: int) -> bytes | None:
         return b"" if os.get_blocking(fd) else None
     session_thread.start_afresh()
     data = _read(fd, most)
-    if settings[_LFLAG] & termios.ECHO:
+    if settings[LFLAG] & termios.ECHO:
         _write(fd, b"")  # Linux wakes the reader first, but finishes the echo before any write
     return data
 

@@ -7,6 +7,7 @@ import select
 import termios
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from tty import CC, IFLAG, LFLAG
 from typing import Final
 
 from ...base.current import this_session_thread
@@ -21,7 +22,6 @@ from .keymap import Keymap, Macro
 from .line import COMMANDS, Impossible, Line
 from .view import LineView, width
 
-_IFLAG, _LFLAG, _CHARACTERS = 0, 3, 6
 #: The user's keys for the driver's own editing keep their meaning.
 _DRIVERS_COMMANDS: Final = {
     termios.VERASE: "backward-delete-char",
@@ -82,14 +82,14 @@ class Editor:
     @contextmanager
     def _key_by_key(self) -> Iterator[None]:
         before, settings = termios.tcgetattr(0), termios.tcgetattr(0)
-        keys = settings[_CHARACTERS]
-        self._echo = bool(settings[_LFLAG] & termios.ECHO)
+        keys = settings[CC]
+        self._echo = bool(settings[LFLAG] & termios.ECHO)
         self._end_of_file = keys[termios.VEOF].decode("latin-1")
         for index, command in _DRIVERS_COMMANDS.items():
             if b"\0" < keys[index] <= b"\x7f":
                 self.keymap.bindings[keys[index].decode()] = command
-        settings[_IFLAG] &= ~(termios.ICRNL | termios.INLCR)
-        settings[_LFLAG] = settings[_LFLAG] & ~(termios.ICANON | termios.ECHO | termios.IEXTEN) | termios.ISIG
+        settings[IFLAG] &= ~(termios.ICRNL | termios.INLCR)
+        settings[LFLAG] = settings[LFLAG] & ~(termios.ICANON | termios.ECHO | termios.IEXTEN) | termios.ISIG
         keys[termios.VMIN], keys[termios.VTIME] = 1, 0
         try:
             termios.tcsetattr(0, termios.TCSANOW, settings)

@@ -196,7 +196,7 @@ def _shared_module() -> ModuleType:
 
 
 def import_for_shared_code(process: ProcessView) -> ModuleType:
-    """Code such as `cmd` may keep the module, so its functions act for whichever session calls them."""
+    """The `readline` that shared code such as `cmd` imports. Its functions act for whichever session calls them."""
     _readline_of(process)
     return _shared_module()
 
@@ -206,7 +206,7 @@ def _replace(name: str, _process: ProcessView, _original: object, /, *args: Any)
 
 
 def install(patches: Patches) -> None:
-    """Shared code may hold the real module, if the embedding program has imported it."""
+    """If the embedding program has imported the real `readline`, make its functions act for the calling session."""
     real = SERVERS.get(NAME)
     for name in _FUNCTIONS:
         if hasattr(real, name):
