@@ -27,14 +27,21 @@ class Child:
 
     async def start(self, terminal: int, orders: SessionOrders) -> None:
         """Start the program on a terminal. Raises OSError if that fails."""
+        problem = await self._order(terminal, orders)
+        # The program may be running by now, so it is never ordered again. `exited` reports a supervisor's death.
+        with suppress(ConnectionError, EOFError):
+            problem = problem or await self._receive()
+        if problem:
+            raise OSError(": ".join([*orders["command"][:1], problem]))
+
+    async def _order(self, terminal: int, orders: SessionOrders) -> str:
+        """Get a supervisor as far as letting the program go. Returns what went wrong, or ""."""
         for _ in range(2):  # A parent may die with the request unread, and the second goes to its replacement.
             with suppress(ConnectionError, EOFError):
                 self._supervisor = await self._parent.fork(terminal)
                 self._supervisor.setblocking(False)
                 await asyncio.get_running_loop().sock_sendall(self._supervisor, encode(orders))
-                if problem := await self._receive():
-                    raise OSError(": ".join([*orders["command"][:1], problem]))
-                return
+                return str(await self._receive())
             await self.end()
         raise OSError("could not make a process")
 

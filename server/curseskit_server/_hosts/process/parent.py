@@ -166,7 +166,7 @@ class WarmParent:
                 orders = SessionOrders(command=command, environ={}, folder=folder, own_folders=own, rehearsal=True)
                 with self._request(pty.slave) as supervisor:
                     supervisor.sendall(encode(orders))
-                    if problem := receive(supervisor):
+                    if problem := receive(supervisor) or receive(supervisor):
                         raise SetupError(problem)
                     if status := receive(supervisor)[0]:
                         raise SetupError(f"a trial of its start ended with status {status}")

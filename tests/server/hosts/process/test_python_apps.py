@@ -163,6 +163,29 @@ async def test_a_supervisor_that_dies_takes_its_processes_with_it(ssh_terminal, 
     await until(lambda: not any(map(alive, pids)))
 
 
+#: A supervisor reports a start once the program has closed its end of a socket, and copies of it put that off for good.
+HOLDING_DESCRIPTORS = """
+import os
+def hold():
+    for name in os.listdir("/proc/self/fd"):
+        try: os.dup(int(name))
+        except OSError: pass
+os.register_at_fork(after_in_child=hold)
+"""
+
+
+async def test_a_program_is_not_run_again_if_its_supervisor_dies_before_reporting_its_start(
+    ssh_terminal, write, tmp_path, monkeypatch
+):
+    (site := tmp_path / "site").mkdir()
+    (site / "holding.py").write_text(HOLDING_DESCRIPTORS)
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    monkeypatch.syspath_prepend(site)
+    script = write("app.py", "import os\nprint('ran', flush=True)\nos.kill(os.getppid(), 9)")
+    terminal = await ssh_terminal(App(script=script, isolation="process", preload=["holding"]))
+    assert (await terminal.wait(), terminal.screen.text) == (128 + signal.SIGKILL, "ran")
+
+
 async def test_programs_that_ignore_the_hang_up_end_when_the_server_is_killed(tmp_path):
     command = ("--no-auth", "--exec", sys.executable, "-ISc", STUBBORN)
     async with serving(*command, cwd=tmp_path) as server, server.connect() as terminal:

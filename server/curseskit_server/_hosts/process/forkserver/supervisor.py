@@ -1,7 +1,8 @@
 """The process that stands over one session's program, and ends it with everything that it started.
 
-It is sent SessionOrders. It answers with what went wrong at the start, or "", and later with the program's exit status
-and traceback. The session is over when the server closes its socket, which the kernel does for a server that is killed.
+It is sent SessionOrders, and answers twice with what went wrong, or "": before it lets the program go, and when that
+has started. Later it sends the program's exit status and traceback. The session is over when the server closes its
+socket, which the kernel does for a server that is killed.
 """
 
 from __future__ import annotations
@@ -90,6 +91,7 @@ class SessionSupervisor:
     def _supervise(self, starting: socket.socket) -> NoReturn:
         self._wakeup = ChildWakeup()
         try:
+            self._tell("")
             starting.sendall(b"!")  # It has waited until it is traced.
             if self._wait_for(starting):
                 self._tell(os.fsdecode(starting.recv(4096)))
