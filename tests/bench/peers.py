@@ -66,8 +66,11 @@ class Peer:
         self.name = name
         self.folder = folder
         self.port = free_port()
-        (folder / "home").mkdir(exist_ok=True)
-        self.env = os.environ | {"HOME": str(folder / "home")}
+        # A peer is ended by SIGKILL, so its temporary folders must lie where the run removes them.
+        own = {"HOME": folder / "home", "TMPDIR": folder / "tmp"}
+        for path in own.values():
+            path.mkdir(exist_ok=True)
+        self.env = os.environ | {name: str(path) for name, path in own.items()}
 
     def login(self, workload):
         """The user and the command that lead to a workload."""
