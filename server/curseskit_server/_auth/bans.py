@@ -11,11 +11,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Final
 
-from .._config.text import read_text
-from .._errors import SetupError
 from .._telemetry.log import event
 from .entry import parse_entry
-from .key_file import MAX_COMPLAINTS, change_stamp, in_own_thread, is_pipe, key_lines
+from .key_file import MAX_COMPLAINTS, key_lines
+from .watched_file import WatchedFile
 
 #: Seconds between looks at the file, and so about the longest that a banned key's sessions go on.
 CHECK_INTERVAL: Final = 1.0
@@ -23,20 +22,15 @@ CHECK_INTERVAL: Final = 1.0
 _FINGERPRINT: Final = re.compile(r"SHA256:[A-Za-z\d+/]{43}(?![A-Za-z\d+/])")
 
 
-class BanList:
+class BanList(WatchedFile):
     """The fingerprints of the banned keys and certificate authorities."""
 
     def __init__(self, path: Path) -> None:
         """Raises SetupError if the file cannot be read. If that happens later, the last list stays in force."""
         self.fingerprints: frozenset[str] = frozenset()
-        self._path = path.absolute()
-        self._is_pipe = is_pipe(path)
-        self._stamp: object = None
-        self._text: str | None = None
-        self._trouble = ""
-        self._reading = asyncio.Lock()
         self._on_change: Callable[[frozenset[str]], None] = lambda _fingerprints: None
-        self._read()
+        super().__init__(path, "the banned keys file")
+        self._announced = self.fingerprints
 
     @asynccontextmanager
     async def followed(self, on_change: Callable[[frozenset[str]], None]) -> AsyncIterator[None]:
@@ -51,37 +45,20 @@ class BanList:
             await asyncio.wait([task])
 
     async def refresh(self) -> None:
-        """Read the file if it has changed. A thread does that, so a long list holds up no session."""
-        if not self._is_pipe and (self._stamp is None or self._stamp != change_stamp(self._path)):
-            # A client that leaves in the middle of its login must not cancel the reading for everybody.
-            await asyncio.shield(self._reread())
+        await super().refresh()
+        if self.fingerprints is not self._announced:
+            self._announced = self.fingerprints
+            self._on_change(self._announced)
 
     async def _check_regularly(self) -> None:
         while True:
             await asyncio.sleep(CHECK_INTERVAL)
             await self.refresh()
 
-    async def _reread(self) -> None:
-        async with self._reading:
-            before = self.fingerprints
-            try:
-                await in_own_thread(self._read)
-                self._trouble = ""
-            except SetupError as error:
-                if str(error) != self._trouble:
-                    self._trouble = str(error)
-                    event("keys_unreadable", level=logging.ERROR, reason=error, effect="its last bans stay in force")
-            if self.fingerprints is not before:
-                self._on_change(self.fingerprints)
+    def _do_without(self) -> str:
+        return "its last bans stay in force"
 
-    def _read(self) -> None:
-        stamp = change_stamp(self._path)
-        text = read_text(self._path, "the banned keys file")
-        if text != self._text:
-            self.fingerprints = self._parse(text)
-        self._stamp, self._text = stamp, text
-
-    def _parse(self, text: str) -> frozenset[str]:
+    def _parse(self, text: str, log_level: int) -> None:
         fingerprints, problems = set(), 0
         for number, line in key_lines(text):
             try:
@@ -90,9 +67,8 @@ class BanList:
                 problems += 1
                 if problems <= MAX_COMPLAINTS:
                     event("key_line_refused", level=logging.WARNING, file=self._path, line=number, reason=error)
-        level = logging.DEBUG if self._text is None else logging.INFO
-        event("bans_read", level=level, file=self._path, keys=len(fingerprints), problems=problems)
-        return frozenset(fingerprints)
+        self.fingerprints = frozenset(fingerprints)
+        event("bans_read", level=log_level, file=self._path, keys=len(fingerprints), problems=problems)
 
 
 def _fingerprint_in(line: str) -> str:

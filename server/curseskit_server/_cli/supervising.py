@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._auth.key_file import is_pipe
+from .._auth.watched_file import is_pipe
 from .._config.schema import OPTIONS
 from .._errors import SetupError
 from .._telemetry.log import event

@@ -1,12 +1,14 @@
 """Admins' commands, banned keys, and the same acts from code."""
 
+import asyncio
 import logging
+from unittest import mock
 
 import pytest
 
 from curseskit_clients import Identity
 from curseskit_server import App, AuthorizedKeys, Guests, NoAuth, SetupError
-from curseskit_server._auth import bans
+from curseskit_server._auth import bans, watched_file
 from curseskit_server._internal import asyncssh
 from tests.server.sessions.looking import drop_and_linger, is_restored, metrics, refusal, sessions
 from tests.support import until
@@ -136,6 +138,14 @@ async def test_a_ban_ends_the_keys_sessions_and_keeps_it_out_until_it_is_lifted(
 def test_neither_a_comment_nor_an_option_weakens_a_ban(banned, line):
     banned.write_text(line.format(key=PEST.public_key.strip(), fingerprint=PEST.fingerprint, other=ADMIN.fingerprint))
     assert bans.BanList(banned).fingerprints == {PEST.fingerprint}
+
+
+async def test_logins_that_wait_together_share_one_reading_of_a_long_list(banned):
+    ban_list = bans.BanList(banned)
+    banned.write_text("#" * watched_file.MAX_READ_ON_THE_LOOP + f"\n{PEST.fingerprint}\n")
+    with mock.patch.object(watched_file, "read_text", wraps=watched_file.read_text) as read_text:
+        await asyncio.gather(*(ban_list.refresh() for _ in range(50)))
+    assert (read_text.call_count, ban_list.fingerprints) == (1, {PEST.fingerprint})
 
 
 async def test_a_ban_ends_commands_and_watching_and_shuts_a_connection_that_is_open(start, banned, counter):

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from curseskit_server import AuthorizedKeys, SetupError
-from curseskit_server._auth import key_file
+from curseskit_server._auth import key_file, watched_file
 from curseskit_server._auth.entry import parse_entry
 from curseskit_server._auth.key_file import KeyFile
 from curseskit_server._auth.keys import Offer, PublicKey
@@ -175,10 +175,10 @@ async def test_changes_apply_at_the_next_login(start, tmp_path, caplog):
 
 
 async def test_a_settled_file_is_read_again_only_when_it_changes(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(key_file, "_SETTLING_TIME", 0)
+    monkeypatch.setattr(watched_file, "_SETTLING_TIME", 0)
     keys = read(line(ANN))
     with monkeypatch.context() as patch:
-        patch.delattr(key_file, "read_text")
+        patch.delattr(watched_file, "read_text")
         await keys.refresh()
         assert keys.terms(offer(ANN))
     (tmp_path / "new").write_text(line(BOB))
@@ -188,7 +188,7 @@ async def test_a_settled_file_is_read_again_only_when_it_changes(read, tmp_path,
 
 
 async def test_a_long_file_holds_up_only_logins_and_only_for_its_new_lines(start, tmp_path, monkeypatch):
-    path, padding, carl = tmp_path / "keys", "#" * key_file.MAX_READ_ON_THE_LOOP + "\n", new_key()
+    path, padding, carl = tmp_path / "keys", "#" * watched_file.MAX_READ_ON_THE_LOOP + "\n", new_key()
     path.write_text(padding + line(ANN) + line(carl))
     rig = await start(auth=AuthorizedKeys(path))
     output, probe = await rig.session(await rig.connect(ANN))
@@ -216,7 +216,7 @@ async def test_a_long_file_is_read_while_apps_have_all_of_the_loops_threads(tmp_
     keys = KeyFile(path, "the keys")
     loop.set_default_executor(ThreadPoolExecutor(1))
     busy = loop.run_in_executor(None, go_on.wait, 30)
-    path.write_text("#" * key_file.MAX_READ_ON_THE_LOOP + "\n" + line(ANN) + line(BOB))
+    path.write_text("#" * watched_file.MAX_READ_ON_THE_LOOP + "\n" + line(ANN) + line(BOB))
     await keys.refresh()
     assert (len(keys), busy.done()) == (2, False)
     go_on.set()
