@@ -176,6 +176,11 @@ class Node:
                 self.peers[silent].unresponsive = True
         return question.answers
 
+    @property
+    def has_silent_peers(self) -> bool:
+        """Whether the answers to a question that has just been asked may lack a peer's."""
+        return any(peer.unresponsive for peer in self.peers.values())
+
     def _asked(self, sender: str, data: Any, _body: bytes) -> None:
         number, name, argument = data
         # A process that is starting, or runs another version, has no answer but must not keep the asker waiting.

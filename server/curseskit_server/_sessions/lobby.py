@@ -239,7 +239,7 @@ class Lobby:
         if not attachment.request.admin_key:
             raise Refused(NOT_AN_ADMIN)
         self._registry.count_as_watcher(attachment)
-        self.follow_later(attachment, partial(run_admin_command, self.operators, attachment))
+        self.follow_later(attachment, partial(run_admin_command, self.operators, self.node, attachment))
 
     # What several routes share.
 

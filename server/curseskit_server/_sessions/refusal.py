@@ -15,6 +15,8 @@ from .transport import Channel
 MAX_LOGGED: Final = 20
 
 INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
+#: Said in place of "there is no such session", which only an answer from every process can show.
+PARTLY_SILENT: Final = Refusal("unreachable", "Part of the server did not answer, and the session may be there.")
 
 
 class Refused(Exception):

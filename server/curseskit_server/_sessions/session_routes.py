@@ -19,7 +19,7 @@ from .._telemetry.log import event
 from . import listing
 from .attachment import Attachment
 from .directory import Directory
-from .refusal import Refused, no_such_session, refuse_if
+from .refusal import PARTLY_SILENT, Refused, no_such_session, refuse_if, say
 from .registry import Registry
 from .relay import Relay, RelayedChannel
 from .running_app import RunningApp
@@ -121,7 +121,7 @@ class SessionRoutes:
                 wanted = not arguments or arguments[0] in (session.id, session.app)
                 if wanted and await self._go_or_refuse(attachment, _ATTACH, process, session.id):
                     return
-            raise _nothing_to_attach(" for your key.")
+            raise self._not_found(_nothing_to_attach(" for your key."))
 
         self._router.follow_later(attachment, attach)
 
@@ -134,6 +134,8 @@ class SessionRoutes:
             sessions = [each.session for each in await self._directory.find()]
             text = (listing.as_json if arguments else listing.as_text)(sessions)
             attachment.channel.write((text if request.term is None else text.replace("\n", "\r\n")).encode())
+            if self._node.has_silent_peers:
+                say(attachment.channel, "Part of the server did not answer, so sessions may be missing.", request.term)
             event("sessions_listed", user=request.user, key=request.fingerprint)
             attachment.dismiss(0)
 
@@ -148,7 +150,7 @@ class SessionRoutes:
                 self._directory.remember(found)
                 self._router.ask(attachment, "Choose a session to watch", self._entries, listing.HEADINGS, chosen)
             elif not found or not await self._go_or_refuse(attachment, _WATCH, found[0].process, found[0].session.id):
-                raise no_such_session(arguments[0] if arguments else found[0].session.id)
+                raise self._not_found(no_such_session(arguments[0] if arguments else found[0].session.id))
 
         def chosen(attachment: Attachment, session_id: str) -> None:
             self.watch(attachment, [session_id])
@@ -157,6 +159,9 @@ class SessionRoutes:
 
     def _entries(self) -> list[tuple[str, list[str]]]:
         return [(session.id, listing.columns(session)) for _, session in self._directory.recent()]
+
+    def _not_found(self, refused: Refused) -> Refused:
+        return Refused(PARTLY_SILENT) if self._node.has_silent_peers else refused
 
     # In the process that has the connection.
 

@@ -6,6 +6,8 @@ import json
 import pytest
 
 from curseskit_clients import Identity
+from curseskit_server import AuthorizedKeys
+from curseskit_server._cluster import node
 from curseskit_server._cluster.streams import WINDOW
 from curseskit_server._sessions import relay
 from tests.server.cluster.sites import cable, metrics
@@ -277,3 +279,21 @@ async def test_an_app_that_ends_as_it_is_reached_leaves_nothing_counted_against_
     await second.expect("> 2  back")
     await second.type("1")
     await second.expect("status?")
+
+
+@pytest.mark.parametrize(
+    ("command", "status"), [("attach", 1), ("watch {}", 1), ("admin kick {}", 1), ("admin wall hi", 0), ("sessions", 0)]
+)
+async def test_a_server_that_does_not_answer_is_not_taken_to_have_no_sessions(
+    memory_site, tmp_path, monkeypatch, command, status
+):
+    for name in ("admins", "users"):
+        (tmp_path / name).write_text(KEY.public_key)
+    options = {"linger": 60, "admins": tmp_path / "admins", "auth": AuthorizedKeys(tmp_path / "users")}
+    home, away = await memory_site.pair(COUNTER, **options)
+    await counted(memory_site, home)
+    cable(home).cut()
+    monkeypatch.setattr(node, "ANSWER_TIME", 0.05)
+    terminal = await memory_site.connect(away, key=KEY, command=command.format(only_session(home).id))
+    assert await terminal.wait() == status
+    assert b"Part of the server did not answer" in terminal.received
