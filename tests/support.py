@@ -3,8 +3,11 @@
 import asyncio
 import os
 import shutil
+from pathlib import Path
 
 import pytest
+
+from curseskit_server._hosts.process.forkserver.linux import descendants
 
 
 def missing(what):
@@ -33,3 +36,19 @@ async def until(condition, timeout=15):
         while not (value := condition()):
             await asyncio.sleep(0.005)
     return value
+
+
+def state_of(pid):
+    """The letter that `ps` shows for a process, or "" if it has gone."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+    except OSError:
+        return ""
+
+
+async def programs_asleep():
+    """Wait until every process that the test has started waits for something.
+
+    A resize needs this: ncurses and shells miss a SIGWINCH that comes between their output and their next read.
+    """
+    await until(lambda: not {"R", "D", "t"} & set(map(state_of, descendants(os.getpid()))))

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from curseskit._emulator import Emulator
 from curseskit_clients._screenshot import Screenshot
-from tests.support import until
+from tests.support import programs_asleep, until
 from tests.vterm import VTerm, has_libvterm
 
 PATIENCE = 30
@@ -120,6 +120,7 @@ class Pair:
         await self.hosted.send(keys.encode())
 
     async def resize(self, rows, cols):
+        await programs_asleep()
         self.real.resize(rows, cols)
         if self._vterm:
             self._on_libvterm()

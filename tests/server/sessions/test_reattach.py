@@ -3,7 +3,7 @@ import asyncio
 from curseskit_clients import Identity
 from curseskit_server import Guests
 from tests.server.sessions.looking import cells, drop_and_linger, is_restored, metrics, refusal, sessions
-from tests.support import until
+from tests.support import programs_asleep, until
 
 
 async def counted(ssh_terminal, app, **options):
@@ -41,6 +41,7 @@ async def test_a_connection_cut_in_the_middle_of_a_frame(ssh_terminal, any_count
 async def test_another_terminal_type_and_size(ssh_terminal, any_counter):
     first = await counted(ssh_terminal, any_counter)
     await drop_and_linger(first)
+    await programs_asleep()
     second = await first.another(term="linux", rows=30, cols=100)
     screen = await second.expect("count 2 at 100x30.")
     assert screen[2, 0].fg < 16

@@ -15,7 +15,7 @@ from curseskit_clients import Screenshot, connect, launch
 from curseskit_server import SetupError
 from curseskit_server._sessions.recording import Archive
 from tests.server.sessions.looking import cells, drop_and_linger
-from tests.support import require, until
+from tests.support import programs_asleep, require, until
 
 
 def replay(path):
@@ -56,6 +56,7 @@ async def test_a_replay_shows_the_screens_that_the_user_saw(any_counter, tmp_pat
         for count, key in enumerate(["a", "down", "e"], 1):
             await terminal.press(key)
             await terminal.expect(f"count {count}")
+        await programs_asleep()
         await terminal.resize(30, 100)
         await terminal.expect("at 100x30.")
         await terminal.type("q")

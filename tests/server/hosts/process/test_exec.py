@@ -23,7 +23,7 @@ from curseskit_server import App, Guests, SetupError
 from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.posix import pty
 from curseskit_server._hosts.process import child
-from tests.support import until
+from tests.support import programs_asleep, state_of, until
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
 
@@ -38,10 +38,7 @@ def python(code, *args, **options):
 
 
 def alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
+    return state_of(pid) not in ("", "Z")
 
 
 async def output(app, **options):
@@ -108,6 +105,7 @@ async def test_resize(ssh_terminal):
         shell("trap 'stty size' WINCH; stty size; while :; do read x; done"), rows=10, cols=40
     )
     await terminal.expect("10 40")
+    await programs_asleep()
     await terminal.resize(30, 100)
     await terminal.expect("30 100")
 

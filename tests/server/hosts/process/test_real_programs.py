@@ -14,7 +14,7 @@ from curseskit._terminfo import load
 from curseskit_clients._screenshot import Screenshot
 from curseskit_server import App
 from curseskit_server._hosts.posix.pty import Pty
-from tests.support import require, until
+from tests.support import programs_asleep, require, until
 
 DOCS = Path(__file__).parents[4] / "docs" / "exec.md"
 
@@ -64,6 +64,7 @@ async def follow(terminal, direct, steps):
     """Each step is keys or a size, and the text that shows once the program has acted on it."""
     for action, sign in steps:
         if isinstance(action, tuple):
+            await programs_asleep()
             direct.resize(action)
             await terminal.resize(*action)
         else:
