@@ -134,7 +134,8 @@ async def test_a_connection_without_a_session_is_closed(start):
     with pytest.raises(asyncssh.Error):
         async with asyncio.timeout(15):
             while True:
-                await open_session(refused, "bye")
+                # With a terminal open at the deadline, the reason would be said there and not in the disconnect.
+                await open_session(refused, "bye", term_type=None)
                 await asyncio.sleep(0.05)
     for connection in (finished, refused, idle):
         await asyncio.wait_for(connection.wait_closed(), 15)
