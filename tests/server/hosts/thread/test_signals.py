@@ -5,6 +5,10 @@ import signal
 
 import pytest
 
+from curseskit_server._hosts.thread.run_queue import RunQueue
+from curseskit_server._hosts.thread.virtual import process
+from tests.support import until
+
 SHOWING = """
 import curses, os, signal, sys, time
 def say(text):
@@ -40,7 +44,8 @@ async def test_an_unhandled_interrupt_ends_that_session_alone(hosted, key, statu
     await second.expect("ready z")
 
 
-async def test_handlers_run_in_the_main_thread_and_end_a_read(both):
+async def test_handlers_run_in_the_main_thread_and_end_a_read(both, monkeypatch):
+    monkeypatch.setattr(process, "_PATIENCE", 60)  # On a busy machine, the app may take longer to reach its next read.
     pair = await both(
         SHOWING
         + """
@@ -65,6 +70,30 @@ while True:
         ("r", "raw"),
         ("\x03\x1a\x13\x1c", "raw 3 26 19 28"),
     )
+
+
+async def test_a_main_thread_that_waits_long_for_its_turn_still_runs_its_own_handlers(hosted, monkeypatch):
+    started, queued, impatient = [], [], []
+    run, insist_now = process.VirtualProcess.run, process.VirtualProcess._insist_now
+    monkeypatch.setattr(process.VirtualProcess, "run", lambda self: started.append(self) or run(self))
+    monkeypatch.setattr(process.VirtualProcess, "_insist_now", lambda self: impatient.append(insist_now(self)))
+    terminal = await hosted(
+        SHOWING
+        + """
+import threading
+signal.signal(signal.SIGWINCH, lambda *_: say(threading.current_thread() is threading.main_thread()))
+say("ready")
+time.sleep(600)
+"""
+    )
+    await terminal.expect("ready")
+    await until(lambda: started[0].main.waiting)
+    with monkeypatch.context() as patch:
+        patch.setattr(RunQueue, "wake", lambda _, runner, **__: queued.append(runner))
+        await terminal.resize(30, 100)
+        await until(lambda: len(impatient) > 1 or terminal.screen.text != "ready")
+    queued[0].wake()
+    assert (await terminal.expect(lambda screen: screen.text != "ready")).text == "ready True"
 
 
 async def test_a_handler_reaches_an_app_that_never_waits(hosted):

@@ -223,7 +223,8 @@ class VirtualProcess:
 
     def _insist_now(self) -> None:
         self._insisting = None
-        if self.signals.pending and not self.muted and (self._stand_in is None or self._stand_in.finished):
+        unheeded = self.signals.pending and not self.muted and not self.main.heeds_signals
+        if unheeded and (self._stand_in is None or self._stand_in.finished):
             self._stand_in = SessionThread(self, threading.Thread(target=self._handle_signals), daemon=True)
             self._stand_in.stands_in = True
             with suppress(RuntimeError):

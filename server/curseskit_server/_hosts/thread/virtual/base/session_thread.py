@@ -36,6 +36,8 @@ class SessionThread:
         self.ident: int | None = None
         self.finished = False
         self.waiting = False
+        #: Whether signal handlers may run during the latest wait.
+        self._wait_runs_handlers = False
         #: Whether it runs signal handlers for a main thread that is too busy to.
         self.stands_in = False
         #: Above zero while nothing may be thrown at it.
@@ -63,6 +65,11 @@ class SessionThread:
         self._runner = Runner(self.wake, process.session_io.scheduler)
 
     # From any thread.
+
+    @property
+    def heeds_signals(self) -> bool:
+        """Whether the thread will run signal handlers as soon as it wakes, however long it waits for its turn."""
+        return self.waiting and self._wait_runs_handlers and not self.shielded
 
     def wake(self) -> None:
         """Have the thread look again at what it is waiting for."""
@@ -179,7 +186,7 @@ class SessionThread:
                 left = None if end is None else min(end - monotonic(), _LONGEST_WAIT)
                 if left is not None and left <= 0:
                     return False
-                self._rest(restful)
+                self._rest(restful, handlers)
                 self._queue.sleep(self._runner, left, self._block)
                 self.waiting = False
         finally:
@@ -264,11 +271,11 @@ class SessionThread:
     def _block(self, timeout: float | None) -> bool:
         return self._gate.acquire(True, timeout or -1)  # a time limit costs a kernel timer
 
-    def _rest(self, restful: bool) -> None:
+    def _rest(self, restful: bool, handlers: bool = True) -> None:
         self.process.session_io.scheduler.flush()
         if restful:
             self.start_afresh()
-        self.waiting = True
+        self._wait_runs_handlers, self.waiting = handlers, True
 
     def _bell(self) -> int:
         if self._wake_pipe is None:
