@@ -1,8 +1,11 @@
 """A chat room. Its members meet in a topic, so it is one room however many processes and machines serve it."""
 
+import asyncio
 from collections import deque
 from functools import lru_cache
 from itertools import islice
+from math import inf
+from time import monotonic
 
 import curseskit as ck
 from curseskit import Key, Member, Message, Paste, Presence, Resize, Session
@@ -11,13 +14,15 @@ from curseskit.text import LineEditor, clean, clip, width, wrap
 from ._drawing import put
 
 HISTORY, SHOWN_TO_NEWCOMERS, MESSAGE_LENGTH, NAME_WIDTH = 200, 20, 400, 12
+#: Each message is drawn for every member, so after a burst a sender is held to this many a second.
+BURST, RATE = 30, 5
 NAME_COLORS = (ck.COLOR_CYAN, ck.COLOR_YELLOW, ck.COLOR_MAGENTA, ck.COLOR_GREEN, ck.COLOR_RED)
 
 
 async def main(session: Session) -> None:
     # A topic keeps nothing, so a newcomer has one of their own, on which an earlier member tells them what was said.
     async with session.join(f"chat {session.id}") as own, session.join("chat") as topic:
-        view, caught_up = ChatView(session, topic.members), False
+        view, caught_up, due = ChatView(session, topic.members), False, -inf
         async for event in session:
             match event:
                 case Message(topic=own.name, data=earlier) if earlier and not caught_up:
@@ -40,6 +45,8 @@ async def main(session: Session) -> None:
                     return
                 case Key("enter"):
                     if line := view.editor.text.strip():
+                        due = max(due, monotonic() - BURST / RATE) + 1 / RATE
+                        await asyncio.sleep(due - monotonic())
                         await topic.publish(line)
                     view.editor.text, view.scrolled = "", 0
                 case Key("up" | "down" | "pageup" | "pagedown" as key):

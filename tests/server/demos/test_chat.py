@@ -95,7 +95,17 @@ async def test_what_else_is_published_to_the_topic_is_text_or_is_left_out(join):
     assert "ann joined" in await ann.expect("the end")
 
 
-async def test_a_flood_does_not_queue_frames_for_others(join):
+async def test_a_sender_who_floods_waits_and_others_do_not(join, monkeypatch):
+    monkeypatch.setattr(chat, "RATE", 0.001)
+    ann, bob = await join("ann"), await join("bob")
+    await ann.type("".join(f"m{n}.\n" for n in range(1, 100)))
+    await bob.expect(f"ann m{chat.BURST}.")
+    await bob.type("enough\n")
+    assert (await bob.expect("bob enough")).lines[-4:-2] == [f" ann m{chat.BURST}.", " bob enough"]
+
+
+async def test_a_flood_does_not_queue_frames_for_others(join, monkeypatch):
+    monkeypatch.setattr(chat, "BURST", 300)
     ann, bob = await join("ann"), await join("bob")
     await ann.type("".join(f"m{n}\n" for n in range(300)))
     await bob.expect("ann m299")
