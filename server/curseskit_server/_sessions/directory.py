@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import asyncio
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Final, NamedTuple
 
 from .._cluster.node import Node
@@ -66,10 +66,16 @@ class Directory:
 
     async def find(self, *, fingerprint: str | None = None, session_id: str | None = None) -> list[Located]:
         """The running sessions, the oldest first: all of them, those of one key, or the one with an id."""
-        of_peers = []
-        for peer, answer in (await self._node.ask_peers("sessions", [fingerprint, session_id])).items():
+        of_peers, asked_at = [], time.monotonic()
+        answers = await self._node.ask_peers("sessions", [fingerprint, session_id])
+        waited, now = time.monotonic() - asked_at, time.time()
+        for peer, answer in answers.items():
             try:
-                of_peers += [Located(peer, session) for session in checked(list[SessionInfo], answer)]
+                answered_at, sessions = checked(tuple[float, list[SessionInfo]], answer)
+                # The sessions have aged since then, but by no more than the wait, whatever the peer's clock says.
+                lag = min(max(now - answered_at, 0), waited)
+                for session in sessions:
+                    of_peers.append(Located(peer, replace(session, age=session.age + lag, idle=session.idle + lag)))
             except MALFORMED:
                 self._node.report_dropped("a list of sessions was malformed")
         return self._with_own(of_peers, fingerprint, session_id)
@@ -105,7 +111,8 @@ class Directory:
         return [_describe(session, now) for session in chosen if session.running]
 
     def _answer(self, question: Any) -> object:
-        return [as_object(session) for session in self._own(*checked(tuple[str | None, str | None], question))]
+        wanted = checked(tuple[str | None, str | None], question)
+        return [time.time(), [as_object(session) for session in self._own(*wanted)]]
 
     def _announce(self, session: RunningApp, lingers: bool) -> None:
         if lingers:

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,7 +11,7 @@ from curseskit_clients import Identity
 from curseskit_server import AuthorizedKeys
 from curseskit_server._cluster import node
 from curseskit_server._cluster.streams import WINDOW
-from curseskit_server._sessions import relay
+from curseskit_server._sessions import directory, relay
 from tests.server.cluster.sites import cable, metrics
 from tests.server.sessions.conftest import KINDS
 from tests.server.sessions.looking import cells, is_restored, refusal
@@ -114,6 +116,28 @@ async def test_of_two_that_come_back_at_once_one_gets_a_fresh_app(site):
     screens = [await terminal.expect("count") for terminal in terminals]
     assert sorted(screen.lines[0][:7] for screen in screens) == ["count 0", "count 2"]
     assert (metrics(home).sessions, metrics(away).sessions) == (1, 1)
+
+
+@pytest.mark.parametrize("skew", [0, 3600])
+async def test_a_late_answer_keeps_the_oldest_session_first_though_a_clock_is_behind(memory_site, monkeypatch, skew):
+    home, away = await memory_site.pair(COUNTER)
+    await counted(memory_site, home, user="ann")
+    await counted(memory_site, away, user="bob", key=None)
+    lag, ask_peers = 60, away._lobby.node.ask_peers  # The clocks jump by this while the answer is on its way.
+
+    async def ask_slowly(*question):
+        with monkeypatch.context() as patch:
+            patch.setattr(directory, "time", clock(0, -skew))
+            answers = await ask_peers(*question)
+        monkeypatch.setattr(directory, "time", clock(lag, lag))
+        return answers
+
+    def clock(monotonic, wall):
+        return SimpleNamespace(monotonic=lambda: time.monotonic() + monotonic, time=lambda: time.time() + wall)
+
+    monkeypatch.setattr(away._lobby.node, "ask_peers", ask_slowly)
+    listed = await away.sessions()
+    assert [(session.user, lag < session.age < 2 * lag) for session in listed] == [("ann", True), ("bob", True)]
 
 
 async def test_listing_and_watching(site, watcher, tmp_path):
