@@ -144,10 +144,18 @@ async def test_a_password_that_is_asked_for_with_a_prompt():
             await greeted(server.get_port(), password="barley", check_host_key=False)
 
 
+def group_of_a_new_pty():
+    master, slave = os.openpty()
+    with open(master, "rb"), open(slave, "rb"):
+        return Path(os.ttyname(slave)).group()
+
+
 async def test_a_shell_on_openssh(home):
     sshd = require("sshd")
     if os.getuid() == 0:
         Path("/run/sshd").mkdir(exist_ok=True)  # As root it will not start without this.
+    elif group_of_a_new_pty() != "tty":
+        pytest.skip("sshd would have to give its pty to the group tty, which only root can")
     (home / "keys").write_text(KEY.public_key)
     settings = f"AuthorizedKeysFile {home / 'keys'}\nStrictModes no\nUsePAM no\nPermitUserRC no\n"
     (home / "config").write_text(f"HostKey {write_key(HOST_KEY, home / 'host')}\n{settings}")
