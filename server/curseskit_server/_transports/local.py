@@ -79,6 +79,7 @@ class _LocalChannel:
         self._loop = asyncio.get_running_loop()
         self._handler: ChannelHandler | None = None
         self.status: asyncio.Future[int] = self._loop.create_future()
+        self.hung_up = False
 
     def start(self, handler: ChannelHandler) -> None:
         self._handler = handler
@@ -119,6 +120,7 @@ class _LocalChannel:
     def stop(self, signum: int) -> None:
         """End the run as a disconnect does, which puts the terminal back."""
         handler = self._handler
+        self.hung_up |= signum == signal.SIGHUP
         self.exit(128 + signum)
         if handler:
             handler.lost()
@@ -200,6 +202,8 @@ def _signals(terminal: _LocalChannel, crashes: list[BaseException]) -> Iterator[
     finally:
         loop.remove_signal_handler(signal.SIGWINCH)
         signal.setitimer(signal.ITIMER_REAL, 0)
+        if terminal.hung_up:  # The kernel and the shell may each yet send SIGHUP, which would cut atexit short.
+            before[signal.SIGHUP] = lambda signum, frame: None
         for signum, handler in before.items():
             signal.signal(signum, handler)
 

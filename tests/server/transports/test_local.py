@@ -75,9 +75,13 @@ async def test_sigterm_puts_the_terminal_back(awkward):
     await awkward.expect_put_back(status=128 + signal.SIGTERM)
 
 
-async def test_it_ends_when_the_window_is_closed(awkward, tmp_path):
-    await awkward.tmux("respawn-pane", "-k", "cat")
-    await until((tmp_path / "tidied").exists)
+@pytest.mark.parametrize("more", ["", "atexit.register(os.kill, os.getpid(), 1)"], ids=["plain", "with a late SIGHUP"])
+async def test_it_ends_in_order_when_the_window_is_closed(tmp_path, more):
+    (tmp_path / "app.py").write_text(AWKWARD + more)
+    async with running(*RUN, "app:main", cwd=tmp_path) as pane:
+        await pane.expect(" up")
+        await pane.tmux("respawn-pane", "-k", "cat")
+        await until((tmp_path / "tidied").exists)
 
 
 async def test_an_app_that_spins_is_stopped_and_shown_where(awkward):
