@@ -23,6 +23,11 @@ async def drop_and_linger(terminal):
     await until(lambda: metrics(terminal).lingering > before)
 
 
+def drawn(text):
+    """A condition: the counter has finished a frame with this text, which takes real ncurses several writes."""
+    return lambda screen: text in screen and "orange" in screen and screen.cursor == (2, len("orange"))
+
+
 async def refusal(terminal):
     """The one line with which a terminal was turned away."""
     assert await terminal.wait() == 1

@@ -2,14 +2,14 @@ import asyncio
 
 from curseskit_clients import Identity
 from curseskit_server import Guests
-from tests.server.sessions.looking import cells, drop_and_linger, is_restored, metrics, refusal, sessions
+from tests.server.sessions.looking import cells, drawn, drop_and_linger, is_restored, metrics, refusal, sessions
 from tests.support import programs_asleep, until
 
 
 async def counted(ssh_terminal, app, **options):
     terminal = await ssh_terminal(app, **{"linger": 60} | options)
     await terminal.type("ab")
-    await terminal.expect("count 2")
+    await terminal.expect(drawn("count 2"))
     return terminal
 
 
@@ -43,7 +43,7 @@ async def test_another_terminal_type_and_size(ssh_terminal, any_counter):
     await drop_and_linger(first)
     await programs_asleep()
     second = await first.another(term="linux", rows=30, cols=100)
-    screen = await second.expect("count 2 at 100x30.")
+    screen = await second.expect(drawn("count 2 at 100x30."))
     assert screen[2, 0].fg < 16
     await second.send(b"\x1b[[A")
     await second.expect("key f1.")

@@ -56,6 +56,7 @@ async def test_a_replay_shows_the_screens_that_the_user_saw(any_counter, tmp_pat
         for count, key in enumerate(["a", "down", "e"], 1):
             await terminal.press(key)
             await terminal.expect(f"count {count}")
+        await terminal.expect("corner")
         await programs_asleep()
         await terminal.resize(30, 100)
         await terminal.expect("at 100x30.")

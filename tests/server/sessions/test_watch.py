@@ -4,7 +4,7 @@ import pytest
 
 from curseskit_clients import Identity
 from curseskit_server import AuthorizedKeys, NoAuth
-from tests.server.sessions.looking import cells, drop_and_linger, is_restored, metrics, refusal, sessions
+from tests.server.sessions.looking import cells, drawn, drop_and_linger, is_restored, metrics, refusal, sessions
 from tests.support import until
 
 WATCHER = Identity()
@@ -33,7 +33,7 @@ async def test_a_watcher_sees_the_same_and_none_of_its_keys_reach_the_app(watche
     await watcher.type("abc\n")
     await watcher.press("down")
     await owner.type("x")
-    assert cells(await watcher.expect("key x.")) == cells(await owner.expect("key x."))
+    assert cells(await watcher.expect(drawn("key x."))) == cells(await owner.expect(drawn("key x.")))
     await watcher.type("q")
     assert await watcher.wait() == 0
     assert is_restored(watcher)
