@@ -49,6 +49,6 @@ def state_of(pid):
 async def programs_asleep():
     """Wait until every process that the test has started waits for something.
 
-    A resize needs this: ncurses and shells miss a SIGWINCH that comes between their output and their next read.
+    A resize or a Ctrl-C needs this: a program may miss a signal that comes between its output and its next read.
     """
     await until(lambda: not {"R", "D", "t"} & set(map(state_of, descendants(os.getpid()))))

@@ -15,6 +15,7 @@ from tests.support import programs_asleep, until
 from tests.vterm import VTerm, has_libvterm
 
 PATIENCE = 30
+SIGNAL_KEYS = {"\x03", "\x1a", "\x1c"}
 
 
 class RealTerminal:
@@ -116,6 +117,8 @@ class Pair:
         self._fed = 0
 
     async def send(self, keys):
+        if SIGNAL_KEYS.intersection(keys):
+            await programs_asleep()
         self.real.send(keys.encode())
         await self.hosted.send(keys.encode())
 
