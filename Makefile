@@ -1,6 +1,7 @@
 # Every target sets up what it needs. ARGS goes to the command, as in: make serve ARGS="--no-auth app.py"
 PYTHON ?= python3
 VENV ?= .venv
+COMPILED ?= build/compiled
 BIN := $(VENV)/bin
 SOURCES := $(shell find curseskit server clients -name '*.py')
 INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
@@ -32,9 +33,9 @@ test-python:
 		VENV=.venv-$$($(PYTHON) -c 'import platform; print(platform.python_version())')
 
 # The core's tests again, on the build that CURSESKIT_COMPILE=1 makes.
-test-compiled: build/compiled
-	CURSESKIT_COMPILE=1 PYTHONPATH=$(CURDIR)/build/compiled \
-		$(BIN)/pytest -n auto --dist worksteal -o "pythonpath=build/compiled ." $(or $(ARGS),tests/core)
+test-compiled: $(COMPILED)
+	CURSESKIT_COMPILE=1 PYTHONPATH=$(CURDIR)/$(COMPILED) \
+		$(BIN)/pytest -n auto --dist worksteal -o "pythonpath=$(COMPILED) ." $(or $(ARGS),tests/core)
 
 # Builds the Dockerfile and connects to the image. Needs root, and Debian's buildah and debootstrap.
 test-image: $(VENV)/installed-dev

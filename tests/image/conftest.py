@@ -85,7 +85,7 @@ class Image:
         self._use("localhost/curseskit")
 
     def export_packages(self, folder):
-        """Copy the image's compiled curseskit, where `make test-compiled` takes it for its own build."""
+        """Copy the image's compiled curseskit to a folder, for `make test-compiled COMPILED=FOLDER`."""
         shutil.rmtree(folder, ignore_errors=True)
         for package in Path(self.buildah("mount", self._container)).glob(
             "opt/curseskit/lib/*/site-packages/curseskit*"
@@ -140,6 +140,7 @@ def workspace():
 @pytest.fixture(scope="session")
 def image(workspace):
     image = Image(workspace)
-    if os.environ.get("CI"):  # The core's tests then run on the very build that is shipped, and it is made only once.
-        image.export_packages(ROOT / "build" / "compiled")
+    if os.environ.get("CI"):
+        # The core's tests reuse this build. It is not optimised, so it must stay out of the benchmark's build/compiled.
+        image.export_packages(ROOT / "build" / "from-image")
     return image
