@@ -88,8 +88,8 @@ class LineView:
         cursor = len(layout.cells)
         layout.add(text[point:])
         old, new = self._shown, layout.cells
-        same = next((at for at, (was, now) in enumerate(zip(old, new, strict=False)) if was != now), None)
-        start = min(len(old), len(new)) if same is None else same
+        changed = (at for at, (was, now) in enumerate(zip(old, new, strict=False)) if was != now)
+        start = next(changed, min(len(old), len(new)))
         if start < prompt_end:
             start = 0  # the prompt's colours may depend on all of it
         output = ""
