@@ -20,7 +20,7 @@ class Program:
     """What all sessions of one app have in common: its entry point, its arguments, and the modules that they share."""
 
     def __init__(self, app: App) -> None:
-        #: What has been logged as needing --exec.
+        #: The refused calls that have been logged, so that each is logged once.
         self.refused: set[str] = set()
         #: The globals of a function that was given as an object.
         self.namespace: dict[str, Any] | None = None

@@ -22,9 +22,10 @@ _STACK: Final = "threading.stack_size"
 _SMALLEST_STACK: Final = 32 * 1024
 _USUAL_STACK: Final = 8 * 1024 * 1024
 _LARGEST_STACK: Final = 256 * 1024 * 1024
-#: Before 3.14 nothing but a count keeps recursion through C from overflowing the stack, which would kill the server.
+#: The bytes of stack to allow for each call. Before 3.14 nothing but the count of calls keeps recursion through C
+#: from overflowing the stack, which would kill the server.
 _STACK_FOR_A_CALL: Final = 1024
-#: Since 3.14 the bound is the memory that the frames of an endless recursion take.
+#: The highest limit since 3.14, which guards the stack itself. It bounds the memory that an endless recursion takes.
 _MOST_CALLS: Final = 1_000_000
 
 _servers_limit: Final = sys.getrecursionlimit

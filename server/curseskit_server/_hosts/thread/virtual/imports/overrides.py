@@ -18,7 +18,7 @@ from ..base.patching import ABSENT
 _SETTINGS: Final = (bool, int, float, str, bytes, type(None))
 
 _lock: Final = _thread.RLock()
-#: By the identity of the dict, and the key.
+#: The entries that some session has set, by the id of the dict and the key.
 _overrides: Final[dict[tuple[int, Hashable], _Override]] = {}
 
 

@@ -21,7 +21,7 @@ from . import overrides
 
 _CODEC_PARTS: Final = "encode decode streamreader streamwriter incrementalencoder incrementaldecoder".split()
 
-#: It holds a PerSessionFunction for each error handler of a session's, since `codecs` does not expose its own table.
+#: A PerSessionFunction for each error handler that a session has registered. `codecs` does not expose its own table.
 _error_handlers: Final[dict[str, Any]] = {}
 
 
@@ -64,7 +64,7 @@ def _unconverted(data: bytes) -> object:
 
 
 def _register_implementation(generic: Any, process: ProcessView, original: Any, cls: Any, func: Any = None) -> Any:
-    """The `register` of a shared `singledispatch` function. A scratch one makes sense of the arguments."""
+    """The `register` of a shared `singledispatch` function. A throwaway function works out which types are meant."""
     scratch = functools.singledispatch(unregistered := lambda _: None)
     result = scratch.register(cls, func)
     added = {kind: each for kind, each in scratch.registry.items() if each is not unregistered}
@@ -106,7 +106,7 @@ def _own_codec(name: str) -> Any:
 
 
 def _find_codec(name: str) -> codecs.CodecInfo | None:
-    """The interpreter caches the result for all sessions, so each of its parts looks for the caller's own codec."""
+    """Find a session's codec. All sessions get the cached result, so its functions call the caller's own codec."""
     if (own := _own_codec(name)) is None:
         return None
     parts: dict[str, Any] = {part: getattr(own, part) and partial(_call_codec, name, part) for part in _CODEC_PARTS}

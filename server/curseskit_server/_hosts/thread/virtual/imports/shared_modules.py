@@ -15,7 +15,7 @@ from ..base.patching import ABSENT, ATTRIBUTE_HOOK, Patches, _ModuleClass
 from . import caches, overrides, registries
 from .stateful import stateful_functions
 
-#: These already know of sessions.
+#: Packages that need no preparing, since they already keep sessions apart.
 _EXEMPT: Final = frozenset({"builtins", "curseskit", "curseskit_server", *MODULE_NAMES})
 
 

@@ -42,7 +42,7 @@ def _log(name: str, process: ProcessView, /, *_args: object, **_kwargs: object) 
 
 
 def _new_debugger(_process: object, original: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
-    """`breakpoint()` asks for sys.monitoring, which watches every thread. A trace function watches one."""
+    """Make a debugger use a trace function, which watches one thread. sys.monitoring would watch them all."""
     original(*args[:2], **kwargs | {"backend": "settrace"})
 
 

@@ -34,7 +34,7 @@ class Line:
         self.point = 0
         #: The command before the one that is running.
         self.last_command = ""
-        #: The entry of the history that is shown. Its length stands for the new line.
+        #: The index of the history's entry that is shown. One past the last stands for the new line.
         self.index = len(self._history.lines)
         #: Entries that have been changed and left, by index.
         self._drafts: dict[int, str] = {}
