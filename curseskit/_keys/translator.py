@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .._terminfo import Terminfo
 
 _ERASE_KEYS: Final = (b"\b", b"\x7f")
+# In a few bytes, `in` finds a number ten times as fast as it finds a bytes object.
+_ESC: Final = 0x1B
 
 
 class Translator:
@@ -47,7 +49,7 @@ class Translator:
         return self._scanner.pending
 
     def feed(self, data: bytes, modes: Modes) -> bytes:
-        if self._same and b"\x1b" not in data and not self._scanner.pending:
+        if self._same and _ESC not in data and not self._scanner.pending:
             return data.translate(self._characters)
         return self._translate(self._scanner.feed(data), modes)
 
