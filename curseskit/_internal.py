@@ -11,6 +11,7 @@ from ._delivery.scheduler import FrameScheduler
 from ._delivery.session_io import SessionIO
 from ._delivery.viewer import Link, Viewer
 from ._draw.characters import width as char_width
+from ._emulator import Emulator
 from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, WIDE_TAIL, Frame, Modes, Style, Text, cut
 from ._keys import Decoder, Translator, encode
 from ._program import ProgramOrder
@@ -23,7 +24,6 @@ from ._topics import TopicQueue
 from ._tty import LineModes, Tty
 
 if TYPE_CHECKING:
-    from ._emulator import Emulator
     from .toolkit._script import ScriptTerminal
     from .toolkit._session_io import on_session_io
 
@@ -68,9 +68,8 @@ __all__ = [
     "spec_for",
 ]
 
-#: The modules of these names import bittty or prompt_toolkit, which many servers never need.
+#: The modules of these names import prompt_toolkit, which many servers never need.
 _ON_FIRST_USE: Final = {
-    "Emulator": "._emulator",
     "ScriptTerminal": ".toolkit._script",
     "on_session_io": ".toolkit._session_io",
 }
