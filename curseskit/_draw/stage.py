@@ -166,9 +166,7 @@ class Stage:
         return canvas
 
     def catch_up(self, canvas: Canvas) -> None:
-        """Bring the windows newscr and curscr up to date. Few apps read them, so they are not kept up with each
-        frame.
-        """
+        """Bring `canvas` up to date if it is newscr or curscr. Few apps read those, so frames do not update them."""
         if canvas is self.newscr and self._frame is not None:
             text, styles = self._frame.text, self._frame.styles
             for y in range(min(canvas.rows, len(text))):
@@ -250,7 +248,7 @@ class Stage:
         return True
 
     def announce_with_a_frame(self) -> None:
-        """Publish modes and colours at once if a frame is showing, and otherwise with the first frame."""
+        """Publish modes, colours and the title at once if a frame is showing, and otherwise with the first frame."""
         if self.is_showing():
             self.announce()
         elif not self.ended:

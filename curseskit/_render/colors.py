@@ -120,8 +120,9 @@ class Colors:
         return color - 8 if color < 16 else _nearest_of_16(rgb_of(color), self.count == 16)
 
     def choose(self, color: int, background: bool) -> str:
-        """The sequence that selects a colour from `reduce`. The default colour uses ECMA-48's, which some entries
-        lack.
+        """The sequence that selects a colour which `reduce` gave.
+
+        For the default colour it is ECMA-48's SGR 39 or 49, even if the terminal's entry does not promise those.
         """
         if color == DEFAULT_COLOR:
             return CSI + ("49m" if background else "39m")

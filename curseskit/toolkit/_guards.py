@@ -72,7 +72,8 @@ def release(user: object) -> None:
 
 
 def _set(owner: object, name: str, value: object) -> None:
-    """Set an attribute until the last user is released. An object's class is not in its vars()."""
+    """Set an attribute until the last user is released."""
+    # vars() gives a classmethod unbound, as it must be put back, but has no entry for `__class__`.
     _undo.callback(setattr, owner, name, type(owner) if name == "__class__" else vars(owner)[name])
     setattr(owner, name, value)
 

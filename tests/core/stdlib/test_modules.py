@@ -137,7 +137,7 @@ def test_textpad_edits_with_the_curses_of_its_session():
     assert modules.module("curses.textpad").curses is modules.module("curses")
 
 
-def test_a_face_is_freed():
+def test_the_modules_of_a_session_are_freed():
     modules = new_modules()
     modules.module("curses.textpad").curses.initscr()
     gone = weakref.ref(modules)
