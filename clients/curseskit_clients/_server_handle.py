@@ -29,9 +29,13 @@ class Crash:
     #: False for the crash of a shared task or of a command, after which every terminal goes on.
     ends_a_session: bool
 
+    @property
+    def where(self) -> str:
+        """The words that follow "the app crashed", in a report and in a trace."""
+        return "in a shared task" if self.user is None else f"for user {self.user!r}"
+
     def __str__(self) -> str:
-        where = "in a shared task" if self.user is None else f"for user {self.user!r}"
-        return f"The app crashed {where}:\n{app_traceback(self.error)}"
+        return f"The app crashed {self.where}:\n{app_traceback(self.error)}"
 
 
 class ServerHandle:
@@ -66,8 +70,9 @@ class ServerHandle:
         return [private]
 
     def crashed(self, user: str | None, error: BaseException) -> None:
-        self.crashes.append(Crash(user, error, ends_a_session=user is not None))
-        record(Step("crash", "in a shared task" if user is None else f"for user {user!r}", error=error))
+        crash = Crash(user, error, ends_a_session=user is not None)
+        self.crashes.append(crash)
+        record(Step("crash", crash.where, error=error))
         for notify in self.on_crash:
             notify()
 
