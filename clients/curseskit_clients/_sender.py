@@ -15,8 +15,10 @@ __tracebackhide__ = True
 
 #: Input that an app takes for the start of a sequence until its escape delay has passed.
 _UNFINISHED = (b"\x1b", b"\x1b[", b"\x1bO")
-#: Seconds that are longer than the escape delay of ncurses, and than that of curseskit.
-_LONGEST_ESCAPE_DELAY, _SHORT_ESCAPE_DELAY = 1.2, 0.2
+#: Seconds that outlast the escape delay of ncurses.
+_LONGEST_ESCAPE_DELAY = 1.2
+#: Seconds that outlast the escape delay of curseskit.
+_SHORT_ESCAPE_DELAY = 0.2
 _EVERY_MODE = Modes(app_cursor=True, app_keypad=True, mouse=1003, mouse_sgr=True, paste=True)
 _BUTTONS, _MODIFIERS = ("left", "middle", "right"), ("alt", "ctrl", "shift")
 

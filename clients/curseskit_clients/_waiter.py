@@ -17,7 +17,9 @@ __tracebackhide__ = True
 #: How long to wait for an app that shows nothing, or that has not set the mode which a key depends on.
 _START_GRACE = 3.0
 #: How long output must have stopped for the app to count as done with its input.
-_QUIET, _STEPS = 0.25, 25
+_QUIET = 0.25
+#: The number of short waits into which `briefly` divides its time.
+_STEPS = 25
 
 
 class Waiter:
@@ -154,13 +156,12 @@ class Waiter:
         await self.first_text()
         await self.answer(self.grace)
         deadline = monotonic() + self.seconds(timeout)
-        screen = receiver.screen
+        screen, moment = receiver.screen, _QUIET + self._round_trip
         while True:
-            # On a slow link, the screen is not still while a frame that had set out is on its way.
-            moment = _QUIET + self._round_trip
             arrived = len(receiver.writes)
             if changed := await receiver.until(lambda: not same(screen, receiver.screen), moment):  # noqa: B023
                 screen = changed
+            # On a slow link, the screen is not still while a frame that had set out is on its way.
             elif not (link and link.is_receiving and len(receiver.writes) == arrived):
                 return receiver.screen
             if monotonic() > deadline:
