@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import asyncio
-import ctypes
 import json
 import os
-import signal
 import socket
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import Final
 
 from .._errors import SetupError
+from .._hosts.process.forkserver.linux import die_with_parent
 from .._telemetry.lag import measure_lag
 from .._telemetry.metrics import Metrics
 from .control import PROTOCOL, Briefing, ControlLink, WorkerSockets, encode
 from .figures import snapshot
 from .handoff import HandedPort
 from .limits import RemoteSessions
-
-_PR_SET_PDEATHSIG: Final = 1
 
 
 class Worker:
@@ -90,6 +86,6 @@ class Worker:
 def _die_with(supervisor: int) -> None:
     """Have Linux kill this process when the supervisor dies. That works even if an app holds the interpreter."""
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        die_with_parent()
         if os.getppid() != supervisor:
             os._exit(1)
