@@ -3,9 +3,9 @@
 import asyncio
 import re
 from contextlib import AsyncExitStack
-from pathlib import Path
 
 from tests.server.cli.running import PATIENCE, get, serving
+from tests.support import state_of
 
 ROOM = """\
 import logging, os, time
@@ -85,7 +85,4 @@ async def eventually(ask):
 
 
 def is_alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
+    return state_of(pid) not in ("", "Z")
