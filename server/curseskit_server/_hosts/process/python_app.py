@@ -34,7 +34,7 @@ class AppSource:
         self._own_packages: set[str] = set()
         self._visited: set[str] = set()
         self._imports: dict[str, list[str]] = {}
-        #: These include the variables that the app sets, which it may do before it imports the library that reads them.
+        #: The variables that may differ between users, and those that the app sets, perhaps before a library's import.
         self._variables = set(USER_VARIABLES)
         #: The files and folders that hold the app's code and that of its libraries.
         self.locations: set[str] = set()
@@ -132,11 +132,12 @@ def _variables_set_in(tree: ast.Module) -> Iterator[str]:
     for node in ast.walk(tree):
         match node:
             case ast.Subscript(value=target, ctx=ast.Store() | ast.Del()):
-                pass
+                keywords = []
             case ast.Call(func=ast.Attribute(value=target, attr="setdefault" | "update" | "pop")):
-                yield from (each.arg for each in node.keywords if each.arg and ast.unparse(target).endswith("environ"))
+                keywords = [each.arg for each in node.keywords if each.arg]
             case _:
                 continue
         if ast.unparse(target).endswith("environ"):
+            yield from keywords
             constants = (each.value for each in ast.walk(node) if isinstance(each, ast.Constant))
             yield from (value for value in constants if isinstance(value, str))
