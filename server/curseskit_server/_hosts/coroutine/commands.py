@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from curseskit import Command
@@ -28,12 +28,8 @@ class CommandRunner:
         self._functions = functions
         self._tasks = AppTasks(next(iter(functions.values())), on_crash) if functions else None
 
-    @contextmanager
-    def serving(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            if self._tasks:
-                stack.enter_context(self._tasks.tracked())
-            yield
+    def serving(self) -> AbstractContextManager[None]:
+        return self._tasks.tracked() if self._tasks else nullcontext()
 
     async def run(self, name: str, command: Command) -> tuple[int, str | None]:
         """Return the command's status and any message to `sys.exit`, or raise what it raised."""
