@@ -39,7 +39,7 @@ class Reloader:
 
     def __init__(self, named: Mapping[str, App], hosted: Mapping[str, HostedApp]) -> None:
         """`named` has the apps as the operator gave them, and `hosted` what they were first loaded as."""
-        #: These take the place of the hosted apps with the same names.
+        #: The apps that can be reloaded. Each takes the place of the hosted app with the same name.
         self.apps = {
             name: ReloadingApp(app, hosted[name])
             for name, app in named.items()

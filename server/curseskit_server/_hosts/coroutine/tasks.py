@@ -53,7 +53,7 @@ class AppTasks:
 
 
 class TaskScope:
-    """One session's main task, and those that the app has started in it."""
+    """The main task of one session, command or lifespan, and the tasks that the app has started in it."""
 
     __slots__ = ("_failed", "_problem", "app", "closed", "main", "others", "over")
 

@@ -25,7 +25,7 @@ _SCRIPT: Final = str(Path(__file__).with_name("forkserver") / "__main__.py")
 #: The time that an app's libraries have to be imported.
 _START_TIME: Final = 120.0
 _RETRY_PAUSE: Final = 0.005
-#: From 3.13 on, Python colours a traceback that goes to a terminal.
+#: The escape codes with which Python, from 3.13 on, colours a traceback that goes to a terminal.
 _COLOUR: Final = re.compile(r"\x1b\[[0-9;]*m")
 #: A server with more parents of one isolation than this starts each further one for its first user.
 MAX_STARTED_AHEAD: Final = 8

@@ -19,7 +19,7 @@ from .messages import AppOrders, SessionOrders
 if TYPE_CHECKING:
     from .sandbox.tracer import Tracer
 
-#: The server goes before a sandbox when the processors are busy.
+#: A sandbox runs at a lower priority, so that the server goes first when the processors are busy.
 _SANDBOX_NICENESS: Final = 5
 
 

@@ -21,7 +21,7 @@ _MAKE_CHAR, _MAKE_BLOCK, _TRUNCATE = 1 << 6, 1 << 11, 1 << 14
 _BIND_TCP, _CONNECT_TCP = 1 << 0, 1 << 1
 _SCOPE_ABSTRACT_SOCKETS, _SCOPE_SIGNALS = 1 << 0, 1 << 1
 
-#: The versions of the interface that first control these.
+#: The versions of Landlock's interface that first control truncating, TCP ports and signals.
 TRUNCATE_ABI, PORTS_ABI, SIGNALS_ABI = 3, 4, 6
 
 _READ: Final = _EXECUTE | _READ_FILE | _READ_DIR

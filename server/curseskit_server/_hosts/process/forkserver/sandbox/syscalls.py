@@ -47,7 +47,7 @@ _ALLOWED: Final = {
         sysinfo uname wait4 waitid""",
     "sockets that it has": "getpeername getsockname getsockopt recvfrom recvmmsg recvmsg setsockopt shutdown",
 }
-#: Programs take this error to mean that the file system has no extended attributes, and carry on.
+#: These calls fail with ENOTSUP. Programs then take the file system to have no extended attributes, and carry on.
 _EXTENDED_ATTRIBUTES: Final = [f"{on}{verb}xattr" for on in ("", "l", "f") for verb in ("get", "set", "list", "remove")]
 
 #: TIOCSTI, which types into a terminal, is not among these, nor any request that changes a file.
@@ -60,7 +60,7 @@ _UNNAMED_IOCTLS: Final = (0x5429, 0x802C542A, 0x402C542B, 0x402C542C, 0x402C542D
 _FCNTLS: Final = "F_DUPFD F_DUPFD_CLOEXEC F_GETFD F_GETFL F_GETLK F_SETFD F_SETFL F_SETLK F_SETLKW"
 #: The three F_OFD locks, and F_GETPIPE_SZ. A Python that was built with old headers has no names for these.
 _UNNAMED_FCNTLS: Final = (36, 37, 38, 1032)
-# Such a Python may lack these two flags as well.
+# A Python that was built with old headers may have no names for these two flags.
 _O_TMPFILE, _MSG_FASTOPEN = 0o20000000, 0x20000000
 
 #: CLONE_UNTRACED, and the flags that make namespaces.
