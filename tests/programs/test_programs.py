@@ -155,16 +155,16 @@ CASES = {
         ),
     ),
     **{
-        f"urwid-{scheduler}": Case(
+        f"urwid-{display}": Case(
             "urwid",
-            ["with_urwid.py", scheduler],
+            ["with_urwid.py", display],
             "Name:",
             (
                 [("Ann", "Name: Ann"), ("\r", "name Ann")],
                 [("Bob", "Name: Bob"), ((12, 50), lambda screen: "Bob" in screen.lines[5]), ("\r", "name Bob")],
             ),
         )
-        for scheduler in ("curses", "raw")
+        for display in ("curses", "raw")
     },
     "blessed": Case(
         "blessed",
