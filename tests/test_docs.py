@@ -54,7 +54,9 @@ async def test_the_commands_take_and_give_lines(tmp_path):
     async with launch(f"{tmp_path}/notes.py:app") as terminal:
         await terminal.run("import", stdin=b"one\ntwo\nthree\n")
         assert (await terminal.run("export 2")).stdout == b"three\ntwo\n"
-        assert (await terminal.run("exprot")).stderr.decode() in (ROOT / "docs" / "commands.md").read_text("utf-8")
+        refusal = (await terminal.run("exprot")).stderr.decode()
+        assert refusal
+        assert refusal in (ROOT / "docs" / "commands.md").read_text("utf-8")
 
 
 def test_the_api_page_has_every_public_name():
