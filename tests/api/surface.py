@@ -11,7 +11,14 @@ from curseskit_clients._options import LaunchOptions
 from curseskit_server._config.keywords import ServerOptions
 from curseskit_server._config.schema import OPTIONS
 
-PACKAGES = ["curseskit", "curseskit.toolkit", "curseskit_server", "curseskit_server.demos", "curseskit_clients"]
+PACKAGES = [
+    "curseskit",
+    "curseskit.text",
+    "curseskit.toolkit",
+    "curseskit_server",
+    "curseskit_server.demos",
+    "curseskit_clients",
+]
 #: Users are given these, and never call the class.
 NEVER_CONSTRUCTED = {"Panel", "SSHTerminal", "Screenshot", "Server", "Session", "Terminal", "Window"}
 COMMANDS = {
