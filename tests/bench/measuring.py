@@ -7,10 +7,13 @@ import subprocess
 import sys
 from statistics import median
 
+from crowd import crowd_on
 from peers import COMPILED, HERE
 
 # Between two keys of one user: more than a frame interval, so that the pace limit is not what is measured.
 KEY_GAP = 0.025
+#: The users who come before memory is first read, and so pay for what is loaded once.
+FIRST_USERS = 4
 
 
 async def started(stack, peers, workload):
@@ -40,6 +43,16 @@ async def at_rest(peer, share=0.03):
         if peer.cpu_seconds() - before < 0.3 * share:
             return
     raise RuntimeError(f"{peer.name} keeps using the processor with idle sessions")
+
+
+async def one_more_user(peer, program, count):
+    """Start a server, and return the memory (PSS) in MiB that each of `count` more idle users adds to it."""
+    async with peer, crowd_on(peer, program, FIRST_USERS) as crowd:
+        await at_rest(peer)
+        before = peer.pss_kib()
+        await crowd.grow_to(FIRST_USERS + count)
+        await at_rest(peer)
+        return (peer.pss_kib() - before) / count / 1024
 
 
 async def in_process(name, rounds):

@@ -4,12 +4,10 @@ from contextlib import AsyncExitStack
 from statistics import median
 from time import perf_counter
 
-from crowd import crowd_on
-from measuring import at_rest, rows_of
+from measuring import at_rest, one_more_user, rows_of
 from peers import READY, programs
 from user import user_of
 
-FIRST = 4
 TIME, MEMORY = "to the first frame, ms", "memory (PSS) for one more user, MiB"
 
 
@@ -24,7 +22,8 @@ async def measure(setup):
                 times[peer.name].append(await first_frame(peer))
     columns = {}
     for peer in peers:
-        columns[peer.name] = {TIME: median(times[peer.name]), MEMORY: await one_more_user(peer, setup.scaled(6))}
+        memory = await one_more_user(peer, "textual", setup.scaled(6))
+        columns[peer.name] = {TIME: median(times[peer.name]), MEMORY: memory}
     if new := columns.get("exec"):
         for each in columns.values():
             each |= {"time, times that of exec": each[TIME] / new[TIME]}
@@ -38,12 +37,3 @@ async def first_frame(peer):
     async with user_of(peer, "textual", wait=False) as user:
         await user.seen(READY["textual"])
         return 1000 * (perf_counter() - start)
-
-
-async def one_more_user(peer, count):
-    async with peer, crowd_on(peer, "textual", FIRST) as crowd:
-        await at_rest(peer)
-        before = peer.pss_kib()
-        await crowd.grow_to(FIRST + count)
-        await at_rest(peer)
-        return (peer.pss_kib() - before) / count / 1024

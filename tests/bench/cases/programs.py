@@ -1,12 +1,10 @@
 """The memory of one more idle user of real programs, small and large."""
 
-from crowd import crowd_on
-from measuring import at_rest
+from measuring import one_more_user
 from peers import programs
 
 LABELS = {"2048": "cursed-2048, a game", "urwid": "a form in urwid", "textual": "a form in Textual"}
 LABELS |= {"babi": "babi, an editor"}
-FIRST = 4
 
 
 async def measure(setup):
@@ -14,11 +12,6 @@ async def measure(setup):
     for name, label in LABELS.items():
         served, figures = programs(name), {}
         for peer in [*setup.others(served), *setup.ours("script", "process", programs=served)]:
-            async with peer, crowd_on(peer, name, FIRST) as crowd:
-                await at_rest(peer)
-                before = peer.pss_kib()
-                await crowd.grow_to(FIRST + count)
-                await at_rest(peer)
-                figures[peer.name] = (peer.pss_kib() - before) / count / 1024
+            figures[peer.name] = await one_more_user(peer, name, count)
         rows.append((label, figures))
     return {"Memory (PSS) for one more idle user, MiB": rows}
