@@ -185,6 +185,9 @@ class Sshd(Peer):
 class Curseskit(Peer):
     """`hosting` is one of HOSTINGS. `flags` are more flags of `curseskit serve`."""
 
+    #: The app that is served if `hosting` is "coroutine".
+    function = "coroutine_app:main"
+
     def __init__(self, name, folder, programs=None, *, hosting="thread", compiled=False, watchers=False, flags=()):
         super().__init__(name, folder, programs)
         self.hosting = hosting
@@ -204,7 +207,7 @@ class Curseskit(Peer):
     def command(self):
         serve = [sys.executable, "-m", "curseskit_server", "serve", *self.access, *self.options]
         if self.coroutine:
-            return [*serve, "coroutine_app:main"]
+            return [*serve, self.function]
         config = self.folder / f"{self.port}.toml"
         config.write_text("".join(f"[apps.{name}]\n{self._table(words)}" for name, words in self.programs.items()))
         return [*serve, "--config", config]

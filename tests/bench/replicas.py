@@ -10,12 +10,9 @@ CHAT = "curseskit_server.demos.chat:main"
 class CoroutineServer(Curseskit):
     """Serves the coroutine app `function`."""
 
-    def __init__(self, folder, function="coroutine_app:main", **options):
+    def __init__(self, folder, function=Curseskit.function, **options):
         super().__init__("coroutine", folder, hosting="coroutine", **options)
         self.function = function
-
-    def command(self):
-        return [*super().command()[:-1], self.function]
 
 
 class Valkey(Peer):
