@@ -15,7 +15,7 @@ _UTF8 = {"LC_ALL": "C.UTF-8"}
 
 @contextmanager
 def in_mosh(command, cwd, rows=24, cols=80):
-    """Mosh tells the command that it is xterm-256color."""
+    """Run a command in Mosh, with TERM=xterm-256color, and yield the RealTerminal that Mosh draws on."""
     client = require("mosh-client")
     # The server starts at 80x24, and learns the size from its client.
     sized = ["sh", "-c", f'until [ "$(stty size)" = "{rows} {cols}" ]; do sleep 0.01; done; exec "$@"', "sh", *command]
@@ -41,7 +41,7 @@ def in_mosh(command, cwd, rows=24, cols=80):
 
 @contextmanager
 def in_screen(command, cwd, rows=24, cols=80):
-    """GNU screen, which tells the command that it is screen-256color."""
+    """Run a command in GNU screen, with TERM=screen-256color, and yield the RealTerminal that screen draws on."""
     with tempfile.TemporaryDirectory() as folder:  # A socket's path must be short.
         env = _UTF8 | {"SCREENDIR": folder, "SYSSCREENRC": os.devnull}
         screen = [require("screen"), "-U", "-c", os.devnull]

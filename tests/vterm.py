@@ -84,7 +84,7 @@ def _contents(raw):
 
 
 class VTerm:
-    """It knows nothing of dim text or links, and answers no query."""
+    """A terminal that libvterm emulates. It knows nothing of dim text or links, and answers no query."""
 
     def __init__(self, rows, cols):
         self._library = library = _library() or missing("libvterm")

@@ -19,7 +19,10 @@ def _is_of_a_session(thing):
 
 
 def count():
-    """It collects no garbage before it counts what sessions left, since the server must do that by itself."""
+    """How many objects sessions have left behind and, once that is none, the size of the heap.
+
+    No garbage is collected before the first count, since the server must do that by itself.
+    """
     left = sum(map(_is_of_a_session, gc.get_objects()))
     if left:
         return {"left": left}

@@ -46,7 +46,10 @@ async def key_times(setup, valkey, deployment, *flags):
 
 
 async def trips(setup, valkey, count):
-    """Copies are Valkey's own count of bytes over a message's size, which is so large that heartbeats hardly add."""
+    """The frames that one message causes, and the copies of it that go into Valkey and out.
+
+    Copies are Valkey's own count of bytes over a message's size, which is so large that heartbeats hardly add.
+    """
     replicas = [CoroutineServer(setup.folder, "listener_app:main", flags=["--cluster", valkey.url]) for _ in range(2)]
     async with AsyncExitStack() as stack:
         for replica in replicas:

@@ -50,7 +50,7 @@ async def on_slow_link(peer, seconds):
 
 
 async def bytes_a_second(peer, round_trip):
-    """The frames of `animation` are all of one size, so this is in proportion to their rate."""
+    """The rate of output. The frames of `animation` are all of one size, so it is in proportion to their rate."""
     async with openssh(peer, delay=round_trip / 2) as ssh:
         await ssh.stdout.readexactly(500_000)  # The first second is not counted, since the link is still being timed.
         total, start = 0, time.monotonic()

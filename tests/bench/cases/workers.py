@@ -39,7 +39,10 @@ async def measure(setup):
 
 
 async def search(peer, crowd, count):
-    """The crowd shares the server's cores, so the figure for as many workers as cores is a lower bound."""
+    """Find the most users who are answered in time, starting from `count`.
+
+    The crowd shares the server's cores, so the figure for as many workers as cores is a lower bound.
+    """
     passed, failed, cores = 0, None, 0
     while not failed or failed > max(passed * PRECISION, passed + 1):
         await crowd.grow_to(count)
