@@ -86,6 +86,15 @@ async def test_editing_keys(both):
     )
 
 
+async def test_a_spacing_mark_and_half_a_flag_are_characters_of_one_cell(both):
+    await enter(
+        await both(ECHOING % ""),
+        ("\u0915\u093e\x7f", "\u0915"),
+        ("\u0915\u093eb\x01\x06a", "\u0915a\u093eb"),
+        ("\U0001f1e9b\x01a", "a\U0001f1e9b"),
+    )
+
+
 async def test_history_keys(both):
     pair = await both(ECHOING % r"""readline.parse_and_bind(r'"\C-o": history-search-backward')""")
     await enter(

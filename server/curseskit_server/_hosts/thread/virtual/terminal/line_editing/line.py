@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final
 
-from wcwidth import wcwidth
+from curseskit._internal import char_width
 
 from .history import History
 
@@ -79,12 +79,12 @@ class Line:
         """Where the character before `at` starts. A combining mark goes with its base."""
         if at == 0:
             raise Impossible
-        return self._back_over(lambda char: char > "~" and wcwidth(char) == 0, at, first=1) - 1
+        return self._back_over(lambda char: char > "~" and char_width(char) == 0, at, first=1) - 1
 
     def _after(self, at: int) -> int:
         if at == len(self.text):
             raise Impossible
-        return self._forward_over(lambda char: char > "~" and wcwidth(char) == 0, at + 1)
+        return self._forward_over(lambda char: char > "~" and char_width(char) == 0, at + 1)
 
     def _back_over(self, skipped: Callable[[str], bool], at: int, first: int = 0) -> int:
         while at > first and skipped(self.text[at - 1]):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from wcwidth import wcwidth
+from curseskit._internal import char_width
 
 #: A part of a prompt that takes no room, or else one character.
 _PROMPT_PART: Final = re.compile(r"\x01([^\x02]*)\x02?|(\x1b\[[0-?]*[ -/]*[@-~])|(.)", re.DOTALL)
@@ -14,7 +14,7 @@ _TAB_STOP: Final = 8
 
 
 def width(text: str) -> int:
-    return sum(max(wcwidth(char), 0) for char in text)
+    return sum(max(char_width(char), 0) for char in text)
 
 
 def printable(char: str) -> str:
@@ -50,7 +50,7 @@ class _Cells:
                 self.add(" " * (_TAB_STOP - len(self.cells) % self._columns % _TAB_STOP))
             elif (shown := printable(char)) != char:
                 self.add(shown)
-            elif (cells := wcwidth(char)) > 0:
+            elif (cells := char_width(char)) > 0:
                 if cells == 2 and (len(self.cells) + 1) % self._columns == 0:
                     self.cells.append(" ")
                 self.cells += [self._codes + char, ""][:cells]
