@@ -229,8 +229,12 @@ class Attachment:
         elif self.relay:
             self.relay.received(data)
             self.regulate_input()
-        elif self.session_io:
-            self._translate(self.session_io, self._translator_to(self.session_io), data)
+        elif session_io := self.session_io:
+            translator = self._translator
+            # The session's kind of terminal changes while the app lends it to a program.
+            if translator is None or translator.target is not session_io.terminfo:
+                translator = self._translator = self._new_translator(session_io)
+            self._translate(session_io, translator, data)
         elif self.on_keys:
             self.on_keys(data)
 
@@ -268,12 +272,9 @@ class Attachment:
 
     # Input.
 
-    def _translator_to(self, session_io: SessionIO) -> Translator:
-        """The translator to the session's kind of terminal, which changes while that is lent to a program."""
-        if self._translator is None or self._translator.target is not session_io.terminfo:
-            erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
-            self._translator = Translator(self.terminfo, session_io.terminfo, erase)
-        return self._translator
+    def _new_translator(self, session_io: SessionIO) -> Translator:
+        erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
+        return Translator(self.terminfo, session_io.terminfo, erase)
 
     def _translate(self, session_io: SessionIO, translator: Translator, data: bytes | None) -> None:
         """Pass on `data`, or with None the start of a sequence whose rest never came."""
@@ -282,20 +283,18 @@ class Attachment:
             self._escape_timer = None
         modes, questions = session_io.scheduler.modes, self.viewer.questions
         if data is not None:
-            self._feed(session_io, translator.feed(questions.feed(data) if questions else data, modes))
+            data = translator.feed(questions.feed(data) if questions else data, modes)
         elif not self._paused:  # while reading is paused, the rest of the sequence may be waiting unread
             released = translator.feed(questions.expire(), modes) if questions else b""
-            self._feed(session_io, released + translator.expire(modes))
-        if translator.pending or (questions and questions.pending):
-            self._escape_timer = self._loop.call_later(
-                _ESCAPE_DELAY, partial(self._translate, session_io, translator, None)
-            )
-
-    def _feed(self, session_io: SessionIO, data: bytes) -> None:
+            data = released + translator.expire(modes)
         if data:
             session_io.feed(data)
             if session_io.inbox.full:
                 self.regulate_input()
+        if translator.pending or (questions and questions.pending):
+            self._escape_timer = self._loop.call_later(
+                _ESCAPE_DELAY, partial(self._translate, session_io, translator, None)
+            )
 
     def _inbox_has_room(self) -> None:
         with suppress(RuntimeError):  # a thread that outlived the loop
