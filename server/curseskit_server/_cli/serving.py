@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from functools import partial
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from .. import AuthorizedKeys, Guests, NoAuth
 from .._collector import collector
@@ -19,12 +19,14 @@ from .._server import run_server
 from .._sessions.server import ssh_command
 from .._telemetry.log import event
 from .._workers.control import END_OF_RECORD, VARIABLE
-from .._workers.worker import Worker
 from .log_writer import LogWriter, log_to
 from .plan import Plan, plan_server
 from .stopping import EXIT_TIME, Deadline, StopSignals, keep_ctrl_c_immediate
 from .supervising import supervise_until_stopped
 from .working import work
+
+if TYPE_CHECKING:
+    from .._workers.worker import Worker
 
 #: Seconds that the exit waits for the log to be written.
 _LOG_TIME = 1.0
@@ -34,6 +36,8 @@ def serve_command(arguments: Sequence[str]) -> int:
     """Serve until a signal comes, and return the exit status. Raises SetupError."""
     # The variable is removed, or a server that an app starts would take itself for a worker.
     if variable := os.environ.pop(VARIABLE, None):
+        from .._workers.worker import Worker  # Imported here, so that only a worker pays for it.
+
         return _serve_as_worker(arguments, Worker(variable))
     plan = plan_server(arguments, os.environ)
     with _logging(plan, LogWriter(2)) as log:
