@@ -38,7 +38,7 @@ class _Stay:
     timer: asyncio.TimerHandle | None = None
     owns: RunningApp | None = None
     watches: RunningApp | None = None
-    #: The task that shows it a menu, or runs its command.
+    #: The task that shows it a menu, runs its command, or waits for other processes on its way to a session.
     task: asyncio.Task[None] | None = None
     #: The id of the command that it runs.
     command: str | None = None

@@ -20,9 +20,9 @@ class Request:
     address: str
     #: The fingerprint of the key that signed, as "SHA256:...".
     fingerprint: str | None = None
-    #: Whether that key is among the watchers.
+    #: Whether the client signed with a key that is among the watchers or the admins.
     may_watch: bool = False
-    #: False for a key that was let in only because it is among the watchers.
+    #: False for a client that was let in only as a watcher or an admin.
     may_run: bool = True
     #: The fingerprint of the client's key that is among the admins, or None.
     admin_key: str | None = None

@@ -42,8 +42,9 @@ class Metrics:
     skipped: int = 0
     size: int = 0
     crashes: int = 0
-    #: 1 while Valkey cannot be reached, and how often it has been lost.
+    #: 1 while Valkey cannot be reached, and 0 otherwise.
     cluster_down: int = 0
+    #: How often the connection to Valkey has been lost.
     cluster_outages: int = 0
     refusals: Counter[str] = field(default_factory=Counter)
     latency: _Histogram = field(default_factory=_Histogram)

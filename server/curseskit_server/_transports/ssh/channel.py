@@ -275,9 +275,9 @@ class SSHChannel(SessionCallbacks):
             self._timer.cancel()
             self._timer = None
         self._uncount()
-        receiver, self._handler = self._handler, None
-        if receiver:
-            self._guarded(receiver.lost)
+        handler, self._handler = self._handler, None
+        if handler:
+            self._guarded(handler.lost)
 
     def _uncount(self) -> None:
         if self._counted:

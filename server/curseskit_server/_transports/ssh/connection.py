@@ -44,7 +44,7 @@ class SSHConnection(BaseConnection):
         self.tcp = tcp
         self.channels: list[SSHChannel] = []
         self.pacer = Pacer()
-        #: The timer for the client's first answer to a ping. It stays here when it has been cancelled.
+        #: The timer for the client's first answer to a ping. It is kept once cancelled, so that no later ping sets one.
         self._first_answer: asyncio.TimerHandle | None = None
         self._sessions = 0
         #: Sessions that are over, and whose client has yet to take the last output.
