@@ -2,17 +2,15 @@
 
 import asyncio
 import gc
-import re
-import subprocess
-import sys
 import weakref
 
 import pytest
 
-from curseskit_clients import connect, launch
+from curseskit_clients import launch
 from curseskit_server import _collector
 from curseskit_server._collector import Collector, Freezer
-from tests.support import environment, until
+from tests.server.cli.running import serving
+from tests.support import until
 
 
 class Heap:
@@ -197,19 +195,9 @@ async def main(session):
 
 async def test_the_command_freezes_a_large_session_and_frees_its_cycles_when_it_has_gone(tmp_path):
     (tmp_path / "knots.py").write_text(APP)
-    command = [sys.executable, "-m", "curseskit_server", "serve", "--no-auth", "--port", "0", "knots:main"]
-    server = await asyncio.create_subprocess_exec(
-        *command, cwd=tmp_path, env=environment(tmp_path), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
-    try:
-        port = int(re.search(rb"-p (\d+)", await server.stdout.readline())[1])
-        options = {"check_host_key": False, "key": None}
-        async with connect("127.0.0.1", port, **options) as small:
-            async with connect("127.0.0.1", port, command="large", **options) as large:
-                await large.expect("knots 1, unfrozen few")
-            async with connect("127.0.0.1", port, **options) as passing:
-                await passing.expect("knots")
-            await small.expect("knots 0")
-    finally:
-        server.kill()
-        await server.communicate()
+    async with serving("--no-auth", "knots:main", cwd=tmp_path) as server, server.connect() as small:
+        async with server.connect(command="large") as large:
+            await large.expect("knots 1, unfrozen few", timeout=10)
+        async with server.connect() as passing:
+            await passing.expect("knots", timeout=10)
+        await small.expect("knots 0", timeout=10)
