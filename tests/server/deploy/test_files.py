@@ -44,9 +44,8 @@ def test_nothing_is_pinned_that_is_not_needed():
         requirement = Requirement(waiting.pop())
         if not requirement.marker or requirement.marker.evaluate(debians_python):
             needed.add(canonicalize_name(requirement.name))
-            if not requirement.marker or requirement.marker.evaluate(
-                {"extra": ""}
-            ):  # Otherwise it is not installed here.
+            is_installed_here = not requirement.marker or requirement.marker.evaluate({"extra": ""})
+            if is_installed_here:
                 waiting += distribution(requirement.name).requires or []
     assert set(pins("requirements.txt")) <= needed
 

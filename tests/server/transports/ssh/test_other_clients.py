@@ -118,45 +118,45 @@ def libssh2(rig, key_files, password):
 
 
 @pytest.fixture(params=[plink, dbclient, paramiko, libssh2])
-def session_io(request):
-    def session_io(rig, *keys, password=None):
+def visit(request):
+    def visit(rig, *keys, password=None):
         return asyncio.to_thread(request.param, rig, [rig.key_file(key) for key in keys], password)
 
-    return session_io
+    return visit
 
 
-async def test_an_open_server(start, session_io):
+async def test_an_open_server(start, visit):
     rig = await start(app)
-    assert "<ann:None>" in await session_io(rig)
+    assert "<ann:None>" in await visit(rig)
     await until(lambda: not rig.listener.connections)
     assert not rig.refusals
 
 
-async def test_guests_with_a_key_and_without(start, session_io):
+async def test_guests_with_a_key_and_without(start, visit):
     rig = await start(app, auth=Guests())
-    assert "<ann:None>" in await session_io(rig)
-    assert ANN.get_fingerprint()[:9] in await session_io(rig, ANN)
+    assert "<ann:None>" in await visit(rig)
+    assert ANN.get_fingerprint()[:9] in await visit(rig, ANN)
 
 
-async def test_a_listed_key_after_an_unlisted_one(start, tmp_path, session_io):
+async def test_a_listed_key_after_an_unlisted_one(start, tmp_path, visit):
     keys = [ANN, ECDSA]
     (tmp_path / "keys").write_text("".join(map(line, keys)))
     rig = await start(app, auth=AuthorizedKeys(tmp_path / "keys"))
     for key in keys:
-        assert key.get_fingerprint()[:9] in await session_io(rig, STRANGER, key)
-    assert await session_io(rig, STRANGER) is None
+        assert key.get_fingerprint()[:9] in await visit(rig, STRANGER, key)
+    assert await visit(rig, STRANGER) is None
 
 
-async def test_a_password_arrives_as_it_was_typed(start, session_io):
+async def test_a_password_arrives_as_it_was_typed(start, visit):
     async def knows(user, password):
         return password == PASSWORD
 
     rig = await start(app, auth=Check(password=knows))
-    assert await session_io(rig, password=PASSWORD)
-    assert await session_io(rig, password="other") is None
+    assert await visit(rig, password=PASSWORD)
+    assert await visit(rig, password="other") is None
 
 
-async def test_each_answers_the_pings_that_pace_heavy_output(start, session_io, monkeypatch):
+async def test_each_answers_the_pings_that_pace_heavy_output(start, visit, monkeypatch):
     monkeypatch.setattr("curseskit_server._transports.ssh.connection.FIRST_ANSWER_TIME", 3600)
 
     async def heavy(session):
@@ -167,8 +167,8 @@ async def test_each_answers_the_pings_that_pace_heavy_output(start, session_io, 
         session.stdscr.clear()
         return await app(session)
 
-    assert await session_io(await start(heavy, fps=1000))
+    assert await visit(await start(heavy, fps=1000))
 
 
-async def test_an_ecdsa_host_key(start, session_io):
-    assert await session_io(await start(app, key=new_key("ecdsa-sha2-nistp256")))
+async def test_an_ecdsa_host_key(start, visit):
+    assert await visit(await start(app, key=new_key("ecdsa-sha2-nistp256")))
