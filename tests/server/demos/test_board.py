@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from curseskit_server.demos.board import app, editor
+from curseskit_server.demos.board.store import TOPIC, BoardError, Store
 from tests.server.hosts.process.conftest import sandboxes  # noqa: F401 (a fixture)
 from tests.server.sessions.looking import sessions
 from tests.support import until
@@ -148,3 +149,22 @@ async def test_an_editor_that_cannot_be_had_is_explained(board, monkeypatch, nam
     terminal = await board()
     await terminal.press("e")
     await terminal.expect(message)
+
+
+async def test_a_database_that_cannot_be_read_is_explained_and_ends_no_open_session(board, monkeypatch):
+    async def locked(store):
+        raise BoardError("The database failed: database is locked.")
+
+    terminal = await board()
+    with monkeypatch.context() as patches:
+        patches.setattr(Store, "cards", locked)
+        await terminal.server.publish(TOPIC, "changed")
+        assert "two" in await terminal.expect("database is locked")
+        result = await terminal.run("export")
+        assert (result.status, result.stdout) == (1, b"")
+        assert b"database is locked" in result.stderr
+        newcomer = await terminal.another()
+        await newcomer.expect("database is locked")
+        assert await newcomer.wait() == 1
+    await terminal.server.publish(TOPIC, "changed")
+    await terminal.expect_gone("database is locked")

@@ -16,10 +16,14 @@ _NEEDS_APOSTROPHE = ("=", "+", "-", "@", "'")
 
 async def export(command: Command) -> None:
     store: Store = command.state
+    try:
+        cards = await store.cards()
+    except BoardError as problem:
+        sys.exit(str(problem))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["lane", "title", "notes", "author"])
-    for card in sorted(await store.cards(), key=lambda card: card.lane):
+    for card in sorted(cards, key=lambda card: card.lane):
         cells = LANES[card.lane], card.title, card.notes, card.author
         writer.writerow("'" + cell if cell.lstrip().startswith(_NEEDS_APOSTROPHE) else cell for cell in cells)
     command.stdout.write(text.getvalue().encode())

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 
 from curseskit import ALL_MOUSE_EVENTS, Event, Key, Message, Mouse, Paste, Session, Topic
 from curseskit.text import LineEditor
@@ -20,7 +21,11 @@ async def main(session: Session) -> None:
     session.title = "Board"
     session.screen.mousemask(ALL_MOUSE_EVENTS)
     async with session.join(TOPIC) as topic:
-        await BoardControls(session, topic).run()
+        try:
+            await BoardControls(session, topic).run()
+        except BoardError as problem:
+            session.print(problem)
+            sys.exit(1)
 
 
 class BoardControls:
@@ -101,10 +106,15 @@ class BoardControls:
     async def _read(self, footer: str, editor: LineEditor | None = None) -> Event:
         """Keep the screen up to date until the user presses a key, pastes or uses the mouse."""
         title = "Board" if self._store.saved else "Board (not saved: set BOARD_DB)"
+        failure = ""
         while True:
-            self._view.draw(title, self._topic.members, footer, editor)
+            self._view.draw(failure or title, self._topic.members, footer, editor)
             event = await anext(self._session)
             if isinstance(event, Key | Paste | Mouse):
                 return event
             if isinstance(event, Message):
-                self._view.update(await self._store.cards())
+                try:
+                    self._view.update(await self._store.cards())
+                    failure = ""
+                except BoardError as problem:
+                    failure = str(problem)
