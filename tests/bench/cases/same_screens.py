@@ -2,13 +2,15 @@
 
 from crowd import KEYS_A_SECOND, crowd_on
 from peers import programs
+from tables import BASELINE
 
 SECONDS = 2
 
 
 async def measure(setup):
     count, served, figures = setup.scaled(50), programs("dashboard"), {}
-    for peer in [*setup.others(served)[:1], *setup.ours(programs=served)]:
+    baseline = [peer for peer in setup.others(served) if peer.name == BASELINE]
+    for peer in [*baseline, *setup.ours(programs=served)]:
         async with peer, crowd_on(peer, "dashboard", count) as crowd:
             before = peer.cpu_seconds()
             await crowd.type(count, SECONDS, 0.2)

@@ -20,7 +20,8 @@ PATIENCE = 5
 async def measure(setup):
     seconds, served = setup.scaled(20), programs("animation")
     async with AsyncExitStack() as stack:
-        peers = [*setup.others(served)[1:], *setup.ours("script", "exec", programs=served)]
+        sshd = [peer for peer in setup.others(served) if peer.name == "sshd"]
+        peers = [*sshd, *setup.ours("script", "exec", programs=served)]
         for peer in peers:
             await stack.enter_async_context(peer)
         slow = await asyncio.gather(*(on_slow_link(peer, seconds) for peer in peers))
