@@ -46,6 +46,11 @@ def state_of(pid):
         return ""
 
 
+def is_alive(pid):
+    """Whether a process exists and has not ended. A zombie has ended."""
+    return state_of(pid) not in ("", "Z")
+
+
 async def programs_asleep():
     """Wait until every process that the test has started waits for something.
 

@@ -5,7 +5,6 @@ import re
 from contextlib import AsyncExitStack
 
 from tests.server.cli.running import PATIENCE, get, serving
-from tests.support import state_of
 
 ROOM = """\
 import logging, os, time
@@ -82,7 +81,3 @@ async def eventually(ask):
     async with asyncio.timeout(PATIENCE):
         while not await ask():
             await asyncio.sleep(0.02)
-
-
-def is_alive(pid):
-    return state_of(pid) not in ("", "Z")

@@ -10,8 +10,8 @@ import pytest
 
 from curseskit_clients import Identity
 from tests.server.cli.running import get, starting
-from tests.server.workers.site import answers, figures, is_alive, logged
-from tests.support import until
+from tests.server.workers.site import answers, figures, logged
+from tests.support import is_alive, until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
 

@@ -23,7 +23,7 @@ from curseskit_server import App, Guests, SetupError
 from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.posix import pty
 from curseskit_server._hosts.process import child
-from tests.support import programs_asleep, state_of, until
+from tests.support import is_alive, programs_asleep, until
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
 
@@ -35,10 +35,6 @@ def shell(script, **options):
 def python(code, *args, **options):
     start = "import os, sys, tty\ndef say(text): os.write(1, text.encode())\n"
     return App(exec=sys.executable, args=("-I", "-S", "-c", start + code, *map(str, args)), **options)
-
-
-def alive(pid):
-    return state_of(pid) not in ("", "Z")
 
 
 async def output(app, **options):
@@ -271,11 +267,11 @@ os.read(0, 1) or time.sleep(60)
     terminal = await ssh_terminal(python(code))
     pids = (await terminal.expect("ready")).text.split()[:4]
     another_users = (await (await terminal.another()).expect("ready")).text.split()[:4]
-    assert all(map(alive, pids))
+    assert all(map(is_alive, pids))
     await (terminal.type("\n") if ending == "exit" else terminal.drop())
-    await until(lambda: not any(map(alive, pids)))
+    await until(lambda: not any(map(is_alive, pids)))
     await until(lambda: not Path("/proc", pids[0]).exists())
-    assert all(map(alive, another_users))
+    assert all(map(is_alive, another_users))
 
 
 async def test_a_hang_up_gives_it_time_to_save(ssh_terminal, tmp_path):

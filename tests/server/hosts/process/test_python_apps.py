@@ -14,8 +14,7 @@ from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.process import parent
 from curseskit_server._telemetry.tracebacks import app_traceback
 from tests.server.cli.running import serving
-from tests.server.hosts.process.test_exec import alive
-from tests.support import until
+from tests.support import is_alive, until
 
 COUNTER = """
 import curses, os
@@ -160,7 +159,7 @@ async def test_a_supervisor_that_dies_takes_its_processes_with_it(ssh_terminal, 
     assert parent_of(parent_of(supervisor)) == os.getpid()
     os.kill(supervisor, signal.SIGKILL)
     assert await terminal.wait() == 128 + signal.SIGKILL
-    await until(lambda: not any(map(alive, pids)))
+    await until(lambda: not any(map(is_alive, pids)))
 
 
 #: A supervisor reports a start once the program has closed its end of a socket, and copies of it put that off for good.
@@ -191,9 +190,9 @@ async def test_programs_that_ignore_the_hang_up_end_when_the_server_is_killed(tm
     async with serving(*command, cwd=tmp_path) as server, server.connect() as terminal:
         pids = (await terminal.expect("ready")).text.split()[:3]
         pids.append(parent_of(pids[-1]))
-        assert all(map(alive, pids))
+        assert all(map(is_alive, pids))
         await server.stop(signal.SIGKILL)
-        await until(lambda: not any(map(alive, pids)))
+        await until(lambda: not any(map(is_alive, pids)))
 
 
 async def test_parents_follow_what_is_used(ssh_terminal, write, monkeypatch):

@@ -12,7 +12,7 @@ import pytest
 from curseskit_server import App
 from curseskit_server._hosts.thread.virtual.concurrency.children import Children
 from curseskit_server._hosts.thread.virtual.terminal.held_descriptors import Descriptors
-from tests.support import until
+from tests.support import is_alive, until
 
 
 @pytest.mark.parametrize(
@@ -232,23 +232,15 @@ def test_a_number_that_has_passed_to_the_same_file_is_left_open(write, by_a_sess
     os.close(fd)
 
 
-def _alive(pid):
-    try:
-        with open(f"/proc/{pid}/stat") as status:
-            return status.read().rpartition(")")[2].split()[0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return False
-
-
 async def test_children_end_with_the_session(hosted):
     terminal = await hosted("""
         import subprocess
         subprocess.run("trap '' HUP; sleep 600 & echo pids $$ $! end; wait", shell=True)
     """)
     pids = (await terminal.expect("end")).text.split()[1:3]
-    assert all(map(_alive, pids))
+    assert all(map(is_alive, pids))
     await terminal.drop()
-    await until(lambda: not any(map(_alive, pids)))
+    await until(lambda: not any(map(is_alive, pids)))
 
 
 WAITS = {
