@@ -20,7 +20,17 @@ PACKAGES = [
     "curseskit_clients",
 ]
 #: Users are given these, and never call the class.
-NEVER_CONSTRUCTED = {"Panel", "SSHTerminal", "Screenshot", "Server", "Session", "Terminal", "Window"}
+NEVER_CONSTRUCTED = {
+    "Command",
+    "Panel",
+    "SSHTerminal",
+    "Screenshot",
+    "Server",
+    "Session",
+    "Terminal",
+    "Topic",
+    "Window",
+}
 COMMANDS = {
     "curseskit serve": "from curseskit_server._cli import main; main(['serve', '--help'])",
     "curseskit run": "from curseskit_server._cli import main; main(['run', '--help'])",
