@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Final, cast
 
 from .._errors import Refusal
+from .._telemetry.faults import internal_error
 from . import reasons
 from .addresses import parse_address
 from .proxy import looks_like_header, parse_header
@@ -123,6 +124,9 @@ class TCPConnection(asyncio.BufferedProtocol):
             self._regulate_reading()
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if exc and not isinstance(exc, OSError):  # asyncio ends a connection whose protocol has raised.
+            self.dismissed = True
+            internal_error(exc, address=self.address)
         self._closing = True
         for timer in filter(None, (self._timer, self._throttle)):
             timer.cancel()

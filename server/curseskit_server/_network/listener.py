@@ -10,6 +10,7 @@ from typing import Final
 
 from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
+from .._telemetry.faults import internal_error
 from . import reasons
 from .connection import TCPConnection
 from .limits import open_file_limit
@@ -40,6 +41,9 @@ class TCPListener:
         self._half_closed: dict[TCPConnection, None] = {}  # oldest first
 
     # What a subclass supplies.
+
+    async def prepare(self) -> None:
+        """Do what the protocol needs before `start_accepting`."""
 
     def new_connection(self, address: str) -> TCPConnection:
         raise NotImplementedError
@@ -117,7 +121,10 @@ class TCPListener:
 
     def _connected(self, sock: socket.socket, task: asyncio.Task[object]) -> None:
         self._arriving.discard(task)
-        if task.cancelled() or task.exception():
+        error = None if task.cancelled() else task.exception()
+        if error and not isinstance(error, OSError):
+            internal_error(error)
+        if error or task.cancelled():
             sock.close()
             self.port.connection_closed()
 

@@ -19,8 +19,8 @@ _RETRY_TIME: Final = 0.1
 _EXHAUSTED: Final = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 
-def bind(host: str, port: int) -> list[socket.socket]:
-    """Listen on each of the host's addresses, all on one port. Raises SetupError."""
+def bind(host: str, port: int, option: str = "--port") -> list[socket.socket]:
+    """Listen on each of the host's addresses, all on one port. Raises SetupError, which may name the `option`."""
     try:
         found = socket.getaddrinfo(host or None, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)
     except (OSError, UnicodeError) as error:
@@ -40,7 +40,9 @@ def bind(host: str, port: int) -> list[socket.socket]:
                 # "localhost" often names ::1 on a machine without IPv6.
                 if error.errno in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT) and (sockets or number < len(addresses)):
                     continue
-                advice = "choose another --port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "check --host"
+                advice = (
+                    f"choose another {option}" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "check --host"
+                )
                 raise SetupError(f"cannot listen on {host} port {port}: {cause_of(error)}; {advice}") from None
             sockets.append(on_failure.enter_context(sock))
             sock.setblocking(False)

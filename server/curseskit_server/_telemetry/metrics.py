@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
+from . import faults
+
 if TYPE_CHECKING:
     from prometheus_client import Metric
 
@@ -78,6 +80,7 @@ class Metrics:
         yield CounterMetricFamily("curseskit_frames_skipped", "Frames replaced before they were sent.", self.skipped)
         yield CounterMetricFamily("curseskit_sent_bytes", "Bytes of frames and text, before encryption.", self.size)
         yield CounterMetricFamily("curseskit_crashes", "Sessions ended by an exception in the app.", self.crashes)
+        yield CounterMetricFamily("curseskit_internal_errors", "Exceptions in the server itself.", faults.count)
         yield GaugeMetricFamily("curseskit_cluster_down", "1 while Valkey cannot be reached.", self.cluster_down)
         yield CounterMetricFamily("curseskit_cluster_outages", "Times that Valkey was lost.", self.cluster_outages)
         refusals = CounterMetricFamily("curseskit_refusals", "Clients turned away.", labels=["reason"])

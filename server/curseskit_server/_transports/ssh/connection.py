@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Final
 from ..._auth.keys import Offer
 from ..._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
 from ..._errors import BANNED, Refusal
+from ..._network.pacer import Pacer
 from ..._telemetry.log import event
 from . import reasons
 from .channel import SSHChannel
@@ -18,7 +19,6 @@ from .internals.channel import BaseChannel
 from .internals.client_key import ClientKey
 from .internals.connection import BaseConnection
 from .library import asyncssh
-from .pacer import Pacer
 
 if TYPE_CHECKING:
     from .listener import SSHListener

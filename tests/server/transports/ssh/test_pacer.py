@@ -4,7 +4,7 @@ from collections import deque
 
 import pytest
 
-from curseskit_server._transports.ssh.pacer import FIRST_LIMIT, Pacer
+from curseskit_server._network.pacer import FIRST_LIMIT, Pacer
 
 FPS = 60
 
