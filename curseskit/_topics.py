@@ -30,6 +30,8 @@ class Member:
     user: str
     #: The fingerprint of the key that the user signed in with, or None if they used no key.
     fingerprint: str | None
+    #: Who the user is, as `Session.identity` says, or None for nobody in particular.
+    identity: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +56,14 @@ class Presence:
     left: tuple[Member, ...] = ()
 
 
+@dataclass(frozen=True, slots=True)
+class Gap(Presence):
+    """Messages of a topic may have been lost between processes, as in an outage, so read the truth again.
+
+    It is a `Presence` in which nobody has joined or left, so match it before that.
+    """
+
+
 class _QueuedMessage(NamedTuple):
     """A message that waits to be read. Its payload is shared by all the members."""
 
@@ -69,6 +79,8 @@ class _QueuedPresence:
     stamp: int
     joined: dict[Member, None] = field(default_factory=dict)
     left: dict[Member, None] = field(default_factory=dict)
+    #: Whether a `Gap` follows.
+    gap: bool = False
 
     def add(self, joined: Iterable[Member], left: Iterable[Member]) -> None:
         for members, these, opposite in ((left, self.left, self.joined), (joined, self.joined, self.left)):
@@ -101,27 +113,39 @@ class TopicQueue:
         self._wake()
 
     def put_presence(self, joined: Iterable[Member], left: Iterable[Member]) -> None:
-        last = self.items[-1] if self.items else None
-        if not isinstance(last, _QueuedPresence):
-            self.items.append(last := _QueuedPresence(next(_stamps)))
-        last.add(joined, left)
+        self._last_presence().add(joined, left)
+        self._wake()
+
+    def put_gap(self) -> None:
+        self._last_presence().gap = True
         self._wake()
 
     def take(self) -> Message | Presence | None:
         """The oldest event, or None if it was a change of presence that has since been undone."""
         item = self.items.popleft()
         if isinstance(item, _QueuedPresence):
-            return Presence(self._name, tuple(item.joined), tuple(item.left)) if item.joined or item.left else None
+            if item.joined or item.left:
+                if item.gap:
+                    self.items.appendleft(_QueuedPresence(item.stamp, gap=True))
+                return Presence(self._name, tuple(item.joined), tuple(item.left))
+            return Gap(self._name) if item.gap else None
         self._count -= 1
         self._bytes -= len(item.payload)
         missed, self._missed = self._missed, 0
         return Message(self._name, json.loads(item.payload), item.sender, missed)
+
+    def _last_presence(self) -> _QueuedPresence:
+        last = self.items[-1] if self.items else None
+        if not isinstance(last, _QueuedPresence):
+            self.items.append(last := _QueuedPresence(next(_stamps)))
+        return last
 
     def _drop_oldest_message(self) -> None:
         items, before = self.items, None
         while isinstance(item := items.popleft(), _QueuedPresence):
             if before:
                 before.add(item.joined, item.left)
+                before.gap |= item.gap
             else:
                 before = item
         if before:

@@ -13,6 +13,8 @@ MAX_PACKET: Final = 16 << 20
 MAX_BACKLOG: Final = 32 << 20
 #: A channel whose name starts with this has a single subscriber, so a packet that has found it need go no further.
 DIRECT: Final = "@"
+#: The channel that every process subscribes to.
+EVERYONE: Final = "all"
 
 #: Takes a channel's name and a packet.
 Receiver = Callable[[str, bytes], None]

@@ -15,7 +15,7 @@ from time import monotonic
 from typing import Any, Final
 
 from .._telemetry.log import event
-from .bus import DIRECT, MAX_PACKET, Bus, Exchange, MemoryBus
+from .bus import DIRECT, EVERYONE, MAX_PACKET, Bus, Exchange, MemoryBus
 from .shapes import MALFORMED
 
 #: Seconds between a process's heartbeats.
@@ -26,7 +26,6 @@ LEASE_BEATS: Final = 5
 ANSWER_TIME: Final = 2.0
 MAX_PEERS: Final = 1024
 
-_EVERYONE: Final = "all"
 _ID: Final = re.compile(r"[0-9a-f]{16}")
 _LOG_INTERVAL: Final = 10.0
 _encode: Final = json.JSONEncoder(separators=(",", ":")).encode
@@ -75,6 +74,8 @@ class Node:
         self.on_met: list[Callable[[str], None]] = []
         #: Each is called with a peer that has stopped, or whose lease has ended.
         self.on_gone: list[Callable[[str], None]] = []
+        #: Each is called when packets that were meant for this process may have been lost.
+        self.on_loss: list[Callable[[], None]] = []
         self._epoch = 0
         self._open = False
         self._timer: asyncio.TimerHandle | None = None
@@ -88,16 +89,16 @@ class Node:
         await self.bus.open(self._receive, self._mend_gap)
         self._open = True
         if not self.alone:
-            self.bus.subscribe(_EVERYONE)
+            self.bus.subscribe(EVERYONE)
             self.bus.subscribe(DIRECT + self.id)
-            self.bus.leave_will(_EVERYONE, self._packet("bye"))
+            self.bus.leave_will(EVERYONE, self._packet("died"))
             self._beat()
         return self
 
     async def __aexit__(self, *_exception: object) -> None:
         if self._timer:
             self._timer.cancel()
-        self.send(_EVERYONE, "bye")
+        self.send(EVERYONE, "bye")
         self._open = False
         await self.bus.close()
 
@@ -134,7 +135,9 @@ class Node:
         header, _, body = packet.partition(b"\n")
         try:
             sender, epoch, kind, data = json.loads(header.decode())
-            if kind == "bye":
+            if kind in ("bye", "died"):
+                if kind == "died" and sender in self.peers:
+                    self._report_loss()
                 self._forget(sender)
                 return
             self._renew_lease(sender, epoch)
@@ -162,7 +165,7 @@ class Node:
         if self.alone:
             return {}
         number = next(self._numbers)
-        self.send(_EVERYONE, "ask", [number, name, data])
+        self.send(EVERYONE, "ask", [number, name, data])
         question = _Question({id for id, peer in self.peers.items() if not peer.unresponsive})
         if question.waiting_for:
             self._questions[number] = question
@@ -199,11 +202,12 @@ class Node:
     def _beat(self) -> None:
         """Renew this process's lease and age the others'. A process that was stalled itself expires nobody for it."""
         self._timer = asyncio.get_running_loop().call_later(HEARTBEAT, self._beat)
-        self.send(_EVERYONE, "beat")
+        self.send(EVERYONE, "beat")
         for id, peer in list(self.peers.items()):
             peer.silent_beats += 1
             if peer.silent_beats >= LEASE_BEATS:
                 event("cluster_peer_lost", level=logging.WARNING, peer=id)
+                self._report_loss()
                 self._forget(id)
 
     def _renew_lease(self, sender: str, epoch: int) -> None:
@@ -214,6 +218,8 @@ class Node:
             peer = self.peers[sender] = _Peer()
         peer.silent_beats, peer.unresponsive = 0, False
         if peer.epoch != epoch:
+            if epoch:
+                self._report_loss()
             peer.epoch = epoch
             self.tell(sender, "beat")
             for callback in self.on_met:
@@ -226,9 +232,14 @@ class Node:
             for callback in self.on_gone:
                 callback(peer)
 
+    def _report_loss(self) -> None:
+        for callback in self.on_loss:
+            callback()
+
     def _mend_gap(self) -> None:
         """Meet every peer again, and have each meet this process again, so that both sides catch up."""
         self._epoch += 1
+        self._report_loss()
         for peer in self.peers.values():
             peer.epoch = None
-        self.send(_EVERYONE, "beat")
+        self.send(EVERYONE, "beat")

@@ -20,6 +20,8 @@ MAX_MESSAGE: Final = 64 * 1024
 #: How deeply lists and dicts may be nested, so that no member fails to decode what a sender could encode.
 MAX_DEPTH: Final = 64
 MAX_NAME: Final = 200
+#: Seconds from a loss to its `Gap`. After an outage each process reports one, and this joins them into few.
+GAP_DELAY: Final = 0.25
 
 _PREFIX: Final = "topic:"
 _encode: Final = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
@@ -65,6 +67,8 @@ class Topics:
         self._node = node
         self._rosters = rosters
         self._topics: dict[str, _LocalTopic] = {}
+        self._gap_is_due = False
+        node.on_loss.append(self._lost)
         node.handle("message", self._arrived)
         node.answer("topic", lambda name: self._topics[name].sent if name in self._topics else 0)
 
@@ -105,6 +109,17 @@ class Topics:
         self._node.send(_PREFIX + name, "message", [name, sender and as_object(sender), number], payload)
         await self._node.bus.drain()
         await asyncio.sleep(0)  # A loop that only publishes must let the members read.
+
+    def _lost(self) -> None:
+        if self._topics and not self._gap_is_due:
+            self._gap_is_due = True
+            asyncio.get_running_loop().call_later(GAP_DELAY, self._report_gap)
+
+    def _report_gap(self) -> None:
+        self._gap_is_due = False
+        for topic in self._topics.values():
+            for queue in topic.queues.values():
+                queue.put_gap()
 
     def _arrived(self, peer: str, data: Any, payload: bytes) -> None:
         name, sender, number = checked(tuple[str, Member | None, int], data)

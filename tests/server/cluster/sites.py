@@ -5,7 +5,7 @@ import socket
 from contextlib import AsyncExitStack
 from unittest import mock
 
-from curseskit import Key, Message, Presence
+from curseskit import Gap, Key, Message, Presence
 from curseskit_clients import connect
 from curseskit_server import Guests, serve
 from curseskit_server._cluster.hub import HubBus
@@ -128,6 +128,9 @@ class Room:
 
     def heard(self, user):
         return [message.data for message in self.messages(user)]
+
+    def gaps(self, user):
+        return self.events[user].count(Gap("room"))
 
     def changes(self, user):
         """Each change of presence that a user was told of, as "+name" or "-name"."""

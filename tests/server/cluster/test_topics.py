@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from curseskit import Key, Member, Message, Presence
-from curseskit._topics import MAX_QUEUED, MAX_QUEUED_BYTES, MAX_TOPICS
+from curseskit import Gap, Key, Member, Message, Presence
+from curseskit._topics import MAX_QUEUED, MAX_QUEUED_BYTES, MAX_TOPICS, TopicQueue
 from curseskit_clients import Identity
 from curseskit_server._cluster import node as node_module
 from curseskit_server._cluster.topics import MAX_MESSAGE
@@ -67,6 +67,29 @@ async def test_a_gap_is_made_up_for_and_reported(site, room):
     assert [(each.data, each.missed) for each in room.messages("cat")] == [("local", 0), ("after", 2)]
 
 
+async def test_members_on_both_sides_of_a_gap_are_told_though_no_message_follows(site, room):
+    one, two = await site.pair(room.main)
+    await room.join(site, one, "ann"), await room.join(site, two, "bob")
+    cable(two).cut()
+    await room.topics["bob"].publish("lost")
+    assert (room.gaps("ann"), room.gaps("bob")) == (0, 0)
+    cable(two).mend()
+    await until(lambda: room.gaps("ann") and room.gaps("bob"))
+    assert room.heard("ann") == []
+
+
+def test_a_gap_outlasts_a_full_queue_and_is_a_presence_to_programs_that_do_not_know_it():
+    queue, ann = TopicQueue("room", lambda: None), Member("1", "ann", None)
+    queue.put_presence([ann], [])
+    for number in range(MAX_QUEUED + 2):
+        queue.put_message("0", None, 0)
+        if number == 0:
+            queue.put_gap()
+    joining, gap, message = queue.take(), queue.take(), queue.take()
+    assert (joining, gap, message.missed) == (Presence("room", (ann,)), Gap("room"), 2)
+    assert isinstance(gap, Presence) and gap.joined == gap.left == ()
+
+
 async def test_a_silent_server_loses_its_members_until_it_is_heard_again(site, room, shorten_leases):
     one, two = await site.pair(room.main)
     await room.join(site, one, "ann"), await room.join(site, two, "bob")
@@ -74,6 +97,7 @@ async def test_a_silent_server_loses_its_members_until_it_is_heard_again(site, r
     cable(two).cut()
     shorten_leases(one)
     await until(lambda: room.changes("ann")[-1] == "-bob")
+    await until(lambda: room.gaps("ann"))
     assert [session.user for session in await one.sessions()] == ["ann"]
     shorten_leases(two)
     cable(two).mend()
