@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 #: A metric as JSON: its name, its help, its type, and its samples, each with a name, labels and a value.
 Family = tuple[str, str, str, list[tuple[str, dict[str, str], float]]]
 
-#: The one metric for which a sum means nothing. The supervisor's value stands for the server.
-_START_TIME: Final = "process_start_time_seconds"
+#: The metrics for which a sum means nothing. The first value stands for the server, and that is the supervisor's.
+#: Its workers inherit its limit on open files.
+_NOT_SUMMED: Final = ("process_start_time_seconds", "process_max_fds")
 
 
 def snapshot(metrics: Metrics) -> list[Family]:
@@ -38,7 +39,8 @@ def add_up(snapshots: Iterable[list[Family]]) -> list[Family]:
             sums = families.setdefault(name, (meaning, kind, {}))[2]
             for sample, labels, value in samples:
                 key = sample, tuple(labels.items())
-                sums[key] = sums.get(key, value) if name == _START_TIME else sums.get(key, 0) + value
+                is_summed = name not in _NOT_SUMMED and not sample.endswith("_info")
+                sums[key] = sums.get(key, 0) + value if is_summed else sums.get(key, value)
     return [
         (name, meaning, kind, [(sample, dict(labels), value) for (sample, labels), value in sums.items()])
         for name, (meaning, kind, sums) in families.items()

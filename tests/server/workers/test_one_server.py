@@ -3,7 +3,9 @@
 import asyncio
 import os
 import re
+import resource
 import signal
+import sys
 from collections import Counter
 
 import pytest
@@ -25,6 +27,8 @@ async def test_one_key_one_log_and_one_set_of_metrics_with_newcomers_spread_even
     assert (now["curseskit_sessions"], now["curseskit_workers"]) == (6, 2)
     assert now["curseskit_frames_sent_total"] == now["curseskit_frame_latency_seconds_count"] >= 6
     assert await get(server.metrics_port, "/healthz") == (200, "ok\n")
+    if sys.platform == "linux":
+        assert now["process_max_fds"] == resource.prlimit(users[0].worker, resource.RLIMIT_NOFILE)[0]
 
     emptied = users[0].worker
     for user in users:
