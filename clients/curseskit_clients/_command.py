@@ -37,7 +37,7 @@ class _Output(ChannelEnd):
 async def run(dialer: Dialer, waiter: Waiter, command: str, stdin: bytes, timeout: float | None) -> CommandResult:
     output, crashes, seconds = _Output(), set(dialer.handle.crashes), waiter.seconds(timeout)
     with waiter.journal.waiting(f"run {command}", "command") as step:
-        connection = await dialer.open(output, command)
+        connection, _ = await dialer.open(output, command)
         try:
             if not output.channel.is_closing():
                 output.channel.write(stdin)

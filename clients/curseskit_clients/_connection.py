@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable, Mapping, Sequence
+import socket
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from curseskit_server._internal import asyncssh, cause_of
 
-from ._slow_link import SlowLink
+from ._link import Link
 
 #: The largest SSH packet that we accept, so that a frame is one message. OpenSSH refuses packets over 256 KiB.
 _MAX_PACKET = 250_000
@@ -52,15 +53,14 @@ def read_known_hosts(path: str | os.PathLike[str]) -> asyncssh.SSHKnownHosts:
 
 
 class ClientConnection(asyncssh.SSHClient):
-    """One TCP connection. It holds the transport, so that it can stall or vanish as a real client does."""
+    """One SSH connection. Through a `link` it can be slow, stall or vanish, as a real client does."""
 
-    transport: asyncio.Transport
-    _ssh: asyncssh.SSHClientConnection
-
-    def __init__(self, target: Target, link: SlowLink | None = None) -> None:
+    def __init__(self, target: Target, link: Link | None = None) -> None:
         self.banner = ""
-        self.link = link
+        self._link = link
         self._target = target
+        self._socket: socket.socket | None = None
+        self._ssh: asyncssh.SSHClientConnection | None = None
         self._offered_key: str | None = None
         self._password: str | None = None
         self._tried_prompts = False
@@ -79,10 +79,11 @@ class ClientConnection(asyncssh.SSHClient):
         elif target.known_hosts is not None:
             options.update(known_hosts=read_known_hosts(target.known_hosts))
         try:
+            if self._link:
+                options.update(sock=await self._socket_through(self._link))
             self._ssh = await asyncssh.connect(
                 target.host,
                 target.port,
-                tunnel=self,
                 config=None,
                 client_factory=lambda: self,
                 username=user,
@@ -105,8 +106,13 @@ class ClientConnection(asyncssh.SSHClient):
             raise ConnectionError(f"Cannot log in to {target}: {error.reason}") from None
         except OSError as error:
             raise ConnectionError(f"Cannot connect to {target}: {cause_of(error)}") from None
-        if self.link:
-            self.link.slow_down()
+        if self._link:
+            self._link.slow_down()
+
+    async def _socket_through(self, link: Link) -> socket.socket:
+        links_end, self._socket = socket.socketpair()
+        await link.connect(links_end, self._target.host, self._target.port)
+        return self._socket
 
     async def open_session(
         self,
@@ -116,6 +122,7 @@ class ClientConnection(asyncssh.SSHClient):
         command: str | None,
         env: Mapping[str, str],
     ) -> asyncssh.SSHClientChannel[bytes]:
+        assert self._ssh
         try:
             channel, _ = await self._ssh.create_session(
                 lambda: session,
@@ -132,25 +139,20 @@ class ClientConnection(asyncssh.SSHClient):
         return channel
 
     async def close(self, *, abruptly: bool = False) -> None:
-        if not hasattr(self, "_ssh"):
-            return
-        if not abruptly:
+        if self._ssh and not abruptly:
             self._ssh.close()
-            if self.link:
-                self.link.flush()
-        self.transport.abort()
-        await self._ssh.wait_closed()
-        await asyncio.sleep(0)  # The transport closes its socket on the loop's next turn.
+            if self._link:
+                self._link.flush()
+        if self._link:
+            self._link.cut()
+        if self._ssh:
+            self._ssh.abort()
+            await self._ssh.wait_closed()
+        await asyncio.sleep(0)  # A transport closes its socket on the loop's next turn.
+        if self._socket:
+            self._socket.close()  # A login that failed early has not given it to a transport.
 
     # What asyncssh calls.
-
-    async def create_connection(self, factory: Callable[[], asyncio.Protocol], host: str, port: int) -> object:
-        if self.link:
-            self.transport, protocol = self.link, factory()
-            await self.link.connect(protocol, host, port)
-        else:
-            self.transport, protocol = await asyncio.get_running_loop().create_connection(factory, host, port)
-        return self.transport, protocol
 
     def validate_host_public_key(self, host: str, addr: str, port: int, key: asyncssh.SSHKey) -> bool:
         self._offered_key = key.get_fingerprint()

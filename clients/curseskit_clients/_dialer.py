@@ -5,11 +5,11 @@ from __future__ import annotations
 import asyncio
 
 from ._connection import ClientConnection
+from ._link import Link
 from ._options import TerminalOptions
 from ._receiver import ChannelEnd
 from ._running_test import default_timeout
 from ._server_handle import ServerHandle
-from ._slow_link import SlowLink
 
 __tracebackhide__ = True
 
@@ -31,11 +31,11 @@ class Dialer:
 
     async def open(
         self, end: ChannelEnd, command: str | None, term: str | None = None, size: tuple[int, int] = (0, 0)
-    ) -> ClientConnection:
+    ) -> tuple[ClientConnection, Link]:
         """Log in on a new connection, and open a session whose output goes to `end`. With no `term` it has no pty."""
         options, target = self._options, self.handle.target
-        rate, delay = options.get("bytes_per_second"), options.get("delay", 0)
-        connection = ClientConnection(target, SlowLink(rate, delay) if rate is not None or delay else None)
+        link = Link(options.get("bytes_per_second"), options.get("delay", 0))
+        connection = ClientConnection(target, link)
         try:
             async with asyncio.timeout(self.timeout):
                 await connection.log_in(self.user, self.keys, options.get("password"))
@@ -45,4 +45,4 @@ class Dialer:
             if isinstance(error, TimeoutError):
                 raise ConnectionError(f"{target} opened no session in {self.timeout:g} s.") from None
             raise
-        return connection
+        return connection, link

@@ -19,6 +19,7 @@ from ._connection import ClientConnection
 from ._dialer import Dialer
 from ._expected import Expectation, Expected, Text, in_words
 from ._journal import Journal
+from ._link import Link
 from ._options import TerminalOptions
 from ._receiver import Receiver, Write
 from ._screenshot import Region, Screenshot
@@ -43,6 +44,7 @@ class Terminal:
     # Each connection has its own of these.
     _dialer: Dialer
     _connection: ClientConnection
+    _link: Link
     _receiver: Receiver
     _waiter: Waiter
     _sender: Sender
@@ -300,12 +302,14 @@ class Terminal:
     def pause_reading(self) -> None:
         """Stop reading the socket, as a suspended client does. Input can still be sent."""
         self._journal.note("connection", "pause reading")
-        self._connection.transport.pause_reading()
+        self._link.pause_reading()
+        self._receiver.channel.pause_reading()  # for what the link has just passed on
 
     def resume_reading(self) -> None:
         """Read the socket again after `pause_reading`."""
         self._journal.note("connection", "resume reading")
-        self._connection.transport.resume_reading()
+        self._link.resume_reading()
+        self._receiver.channel.resume_reading()
 
     @must_be_awaited
     async def drop(self) -> None:
@@ -357,9 +361,9 @@ class Terminal:
         term, size = options.get("term", "xterm-256color"), (options.get("rows", 24), options.get("cols", 80))
         receiver = Receiver(*size, options.get("background") == "light", self._journal)
         self._journal.add("connection", " ".join(filter(None, ["connect", options.get("command")])))
-        self._connection = await dialer.open(receiver, options.get("command"), term, size)
+        self._connection, self._link = await dialer.open(receiver, options.get("command"), term, size)
         self._options, self._dialer, self._receiver = options, dialer, receiver
-        self._waiter = Waiter(receiver, self._handle, self._journal, dialer.timeout, self._connection.link)
+        self._waiter = Waiter(receiver, self._handle, self._journal, dialer.timeout, self._link)
         self._sender = Sender(self._waiter, load(term))
         self._handle.on_crash.append(receiver.changed)
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from time import monotonic
 
 from ._journal import Journal
+from ._link import Link
 from ._receiver import Receiver
 from ._screenshot import Screenshot
 from ._server_handle import Crash, ServerHandle
-from ._slow_link import SlowLink
 
 __tracebackhide__ = True
 
@@ -25,9 +25,7 @@ _STEPS = 25
 class Waiter:
     """The waits of one connection. One that fails raises AssertionError with the screen and any crash of the app."""
 
-    def __init__(
-        self, receiver: Receiver, handle: ServerHandle, journal: Journal, timeout: float, link: SlowLink | None
-    ) -> None:
+    def __init__(self, receiver: Receiver, handle: ServerHandle, journal: Journal, timeout: float, link: Link) -> None:
         self.receiver = receiver
         self.journal = journal
         self.timeout = timeout
@@ -57,7 +55,7 @@ class Waiter:
 
     @property
     def _round_trip(self) -> float:
-        return 2 * self._link.delay if self._link else 0
+        return 2 * self._link.delay
 
     # What a test waits for.
 
@@ -162,7 +160,7 @@ class Waiter:
             if changed := await receiver.until(lambda: not same(screen, receiver.screen), moment):  # noqa: B023
                 screen = changed
             # On a slow link, the screen is not still while a frame that had set out is on its way.
-            elif not (link and link.is_receiving and len(receiver.writes) == arrived):
+            elif not (link.is_receiving and len(receiver.writes) == arrived):
                 return receiver.screen
             if monotonic() > deadline:
                 return None

@@ -1,4 +1,4 @@
-"""A network link with limited bandwidth and with latency, put between a terminal's socket and its SSH client."""
+"""The network between a terminal's SSH client and the server, which a test can slow down, stall or cut."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import socket
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, cast
 
@@ -32,6 +32,9 @@ class _Lane:
         self._timer: asyncio.TimerHandle | None = None
 
     def put(self, size: int, deliver: Callable[[], object]) -> None:
+        if self.rate == math.inf and not self.delay:
+            deliver()
+            return
         self.free_at = max(self.free_at, self._loop.time()) + size / self.rate
         self.queue.append((self.free_at + self.delay, deliver))
         self._schedule()
@@ -55,32 +58,46 @@ class _Lane:
         self._schedule()
 
 
-class SlowLink(asyncio.BufferedProtocol, asyncio.Transport):
-    """The protocol of the socket's transport, and the transport of the SSH client. It is fast until `slow_down`.
+class _ClientSide(asyncio.Protocol):
+    """The link's end of the socket pair. It passes on what the SSH client writes."""
 
-    It reads the socket no faster than the link would carry the bytes, so the server sees a client that is behind.
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    def data_received(self, data: bytes) -> None:
+        self._link.send(data)
+
+
+class Link(asyncio.BufferedProtocol):
+    """Relays between a TCP connection and a socket pair, whose other end the SSH client has.
+
+    It is fast until `slow_down`. From then on it reads no faster than the link would carry the bytes, so the server
+    sees a client that is behind.
     """
 
-    _socket: asyncio.Transport
-    _client: asyncio.Protocol
+    _server: asyncio.Transport
+    _client: asyncio.Transport
+    _client_socket: socket.socket
 
     def __init__(self, bytes_per_second: float | None, delay: float) -> None:
         if bytes_per_second is not None and not (isinstance(bytes_per_second, int | float) and bytes_per_second >= 1):
             raise ValueError(f"bytes_per_second is a number from 1 up, or None for no limit, not {bytes_per_second!r}.")
         if not (isinstance(delay, int | float) and 0 <= delay < math.inf):
             raise ValueError(f"delay is a number of seconds from 0 up, not {delay!r}.")
-        super().__init__()
         self.delay = delay
         self._rate = bytes_per_second or math.inf
         self._incoming, self._outgoing = _Lane(), _Lane()
         self._buffer = bytearray(max(16, int(min(self._rate * _READ_AHEAD, _LARGEST_READ))))
-        self._paused = self._aborted = False
-        self._socket_lost = False
+        self._paused = False
+        self._open = ExitStack()
         self._next_read: asyncio.TimerHandle | None = None
 
-    async def connect(self, client: asyncio.Protocol, host: str, port: int) -> None:
-        self._client = client
+    async def connect(self, client_socket: socket.socket, host: str, port: int) -> None:
+        """Join one end of a socket pair to the server. Call `cut` in the end, even if this fails."""
         loop = asyncio.get_running_loop()
+        self._client_socket = client_socket
+        self._client, _ = await loop.create_connection(lambda: _ClientSide(self), sock=self._client_socket)
+        self._open.callback(self._client.abort)
         *others, last = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         for family, *_, address in others:
             with suppress(OSError):
@@ -106,71 +123,67 @@ class SlowLink(asyncio.BufferedProtocol, asyncio.Transport):
         for lane in (self._incoming, self._outgoing):
             lane.rate, lane.delay = self._rate, self.delay
 
+    def send(self, data: bytes) -> None:
+        self._outgoing.put(len(data), partial(_write, self._server, data))
+
     def flush(self) -> None:
-        """Hand the server at once what is on its way there."""
+        """Hand the server at once all that the SSH client has written."""
+        with suppress(OSError):
+            while data := self._client_socket.recv(_LARGEST_READ):
+                self.send(data)
         for deliver in self._outgoing.clear():
             deliver()
+
+    def pause_reading(self) -> None:
+        self._paused = True
+        self._server.pause_reading()
+
+    def resume_reading(self) -> None:
+        self._paused = False
+        if not self._next_read:
+            self._server.resume_reading()
+
+    def cut(self) -> None:
+        """Close the sockets. What is on its way, in either direction, is lost."""
+        self._outgoing.clear()
+        self._incoming.clear()
+        if self._next_read:
+            self._next_read.cancel()
+        self._open.close()
 
     @property
     def is_receiving(self) -> bool:
         """Whether bytes are on their way to the terminal."""
         return bool(self._incoming.queue)
 
-    # What the socket's transport calls.
+    # What the TCP transport calls.
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._socket = cast(asyncio.Transport, transport)
-        self._client.connection_made(self)
+        self._server = cast(asyncio.Transport, transport)
+        self._open.callback(self._server.abort)
 
     def get_buffer(self, sizehint: int) -> bytearray:
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        self._incoming.put(nbytes, partial(self._client.data_received, bytes(self._buffer[:nbytes])))
+        self._incoming.put(nbytes, partial(_write, self._client, bytes(self._buffer[:nbytes])))
         loop = asyncio.get_running_loop()
         if (when := self._incoming.free_at - _READ_AHEAD) > loop.time():
-            self._socket.pause_reading()
+            self._server.pause_reading()
             self._next_read = loop.call_at(when, self._read_on)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._socket_lost = True
         self._outgoing.clear()
-        if self._aborted:
-            self._client.connection_lost(exc)
-        else:
-            self._incoming.put(0, partial(self._client.connection_lost, exc))
+        if not self._client.is_closing():
+            # Closing would fail the client's next write, and it would lose what it has not read yet.
+            self._incoming.put(0, self._client.write_eof)
 
     def _read_on(self) -> None:
         self._next_read = None
         if not self._paused:
-            self._socket.resume_reading()
+            self._server.resume_reading()
 
-    # What the SSH client and the terminal call.
 
-    def get_extra_info(self, name: str, default: Any = None) -> Any:
-        return self._socket.get_extra_info(name, default)
-
-    def write(self, data: bytes | bytearray | memoryview) -> None:
-        if not self._socket.is_closing():
-            self._outgoing.put(len(data), partial(self._socket.write, bytes(data)))
-
-    def pause_reading(self) -> None:
-        self._paused = True
-        self._socket.pause_reading()
-
-    def resume_reading(self) -> None:
-        self._paused = False
-        if not self._next_read:
-            self._socket.resume_reading()
-
-    def abort(self) -> None:
-        """Close the socket. What is on its way, in either direction, is lost."""
-        self._aborted = True
-        self._outgoing.clear()
-        if self._next_read:
-            self._next_read.cancel()
-        if self._incoming.clear() and self._socket_lost:
-            self._client.connection_lost(None)
-        self._socket.abort()
-
-    close = abort
+def _write(transport: asyncio.Transport, data: bytes) -> None:
+    if not transport.is_closing():
+        transport.write(data)
