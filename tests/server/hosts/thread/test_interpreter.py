@@ -201,52 +201,23 @@ async def test_breakpoint_stops_in_the_session(hosted, monkeypatch):
     await terminal.expect("went on")
 
 
-DEPTH = """
+DEEP = """
 import sys, threading
-def depth(n=0):
-    try:
-        return depth(n + 1)
-    except RecursionError:
-        return n
+sys.setrecursionlimit(50_000)
+threading.stack_size(200 << 20)
+def depth(n): return n and depth(n - 1) + 1
+try: print("reached", depth(20_000))
+except RecursionError: print("too deep")
 """
 
 
-async def test_a_recursion_limit_is_the_sessions_own(hosted):
+async def test_a_script_that_needs_deep_recursion_is_sent_to_a_process(hosted, caplog):
     servers = sys.getrecursionlimit()
-    first = await hosted(f"""{DEPTH}
-def report():
-    print("limit", sys.getrecursionlimit(), "deep", depth() > {servers + 2000})
-if input("?"):
-    sys.setrecursionlimit({servers + 3000})
-report()
-threading.Thread(target=report).start()
-input()
-""")
-    await first.type("yes\n")
-    await first.expect("\n".join([f"limit {servers + 3000} deep True"] * 2))
-    second = await first.another()
-    await second.type("\n")
-    await second.expect("\n".join([f"limit {servers} deep False"] * 2))
-    assert sys.getrecursionlimit() == servers
-
-
-async def test_a_recursion_limit_can_be_put_back_and_a_large_stack_goes_deeper(both):
-    await as_a_process(
-        both,
-        f"""{DEPTH}
-usual, before = sys.getrecursionlimit(), depth()
-sys.setrecursionlimit(50_000)
-print(threading.stack_size(200 * 2**20))
-thread = threading.Thread(target=lambda: print(round(depth(), -3)))
-thread.start(); thread.join()
-sys.setrecursionlimit(usual)
-for bad in (0, "1", 1.5):
-    try: sys.setrecursionlimit(bad)
-    except Exception as problem: print(type(problem))
-print(depth() == before, threading.stack_size(), "done")
-""",
-    )
-    assert threading.stack_size() == 0
+    await (await hosted(DEEP)).expect("too deep")
+    assert (sys.getrecursionlimit(), threading.stack_size()) == (servers, 0)
+    for call in ("sys.setrecursionlimit", "threading.stack_size"):
+        assert f"({call}) is not possible in a hosted thread: serve this app with --isolation process" in caplog.text
+    await (await hosted(DEEP, isolation="process")).expect("reached 20000")
 
 
 async def test_endless_recursion_under_a_huge_limit_does_not_overflow_the_stack(hosted):

@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from . import ending, self_check
 from .base.patching import Patches
-from .concurrency import children, event_loops, locks, recursion, signals, threads
+from .concurrency import children, event_loops, locks, signals, threads
 from .imports import builtin_names, importing, lazy_imports, shared_curses
 from .settings import (
     environ,
@@ -28,7 +28,7 @@ from .terminal import descriptors, streams, waiting
 _PARTS: Final = (
     *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, popen),
     *(randomness, unsupported, signals, sockets, streams, system, threads, waiting, warning_filters),
-    *(event_loops, interpreter_settings, lazy_imports, preferences, recursion),
+    *(event_loops, interpreter_settings, lazy_imports, preferences),
 )
 
 _lock: Final = threading.Lock()

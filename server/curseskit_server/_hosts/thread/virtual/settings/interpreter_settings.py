@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import asyncio
 import bdb
 import faulthandler
@@ -34,11 +35,25 @@ _IGNORED_AND_LOGGED: Final = "addaudithook set_int_max_str_digits setdlopenflags
 _REFUSED: Final = {os: "setns unshare", tracemalloc: "start"}
 if sys.version_info >= (3, 12):
     _REFUSED[sys.monitoring] = "use_tool_id"
+#: The stack that Linux usually gives a thread.
+_USUAL_STACK: Final = 8 << 20
 
 
 def _log(name: str, process: ProcessView, /, *_args: object, **_kwargs: object) -> None:
     with suppress(NeedsExec):
         refuse(process, name)
+
+
+def _set_recursion_limit(process: ProcessView, _original: object, limit: int, /) -> None:
+    """Keep the server's limit. A higher one would let any session overflow its stack, and so kill the server."""
+    if limit > sys.getrecursionlimit():
+        _log("deeper recursion (sys.setrecursionlimit)", process)
+
+
+def _set_stack_size(process: ProcessView, _original: object, size: int = 0, /) -> int:
+    if size > _USUAL_STACK:
+        _log("a larger stack (threading.stack_size)", process)
+    return 0
 
 
 def _new_debugger(_process: object, original: Callable[..., None], /, *args: Any, **kwargs: Any) -> None:
@@ -57,6 +72,9 @@ def install(patches: Patches) -> None:
     for module, names in _REFUSED.items():
         for name in names.split():
             patches.function(module, name, partial(refuse_call, f"{module.__name__}.{name}"))
+    patches.function(sys, "setrecursionlimit", _set_recursion_limit)
+    for module in (threading, _thread):
+        patches.function(module, "stack_size", _set_stack_size)
     patches.attributes(gc, {"callbacks": lambda _: []})
     if sys.version_info >= (3, 14):
         patches.function(bdb.Bdb, "__init__", _new_debugger)
