@@ -1,15 +1,20 @@
-"""With CURSESKIT_COMPILE=1, compiles the hot modules with mypyc. All else about the package is in pyproject.toml."""
+"""Builds the browser's page with npm and, with CURSESKIT_COMPILE=1, compiles the hot modules with mypyc.
+
+All else about the package is in pyproject.toml.
+"""
 
 import inspect
 import os
 import re
 import shutil
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from setuptools import setup
+from setuptools.command.build_py import build_py
 
 HOT = (
     "curseskit/_frame.py",
@@ -25,6 +30,18 @@ HOT = (
 )
 # Its own folder, or a later plain build would pick up these binaries.
 BUILD = "build/mypyc"
+PAGE_SOURCE = "clients/web"
+
+
+class BuildWithPage(build_py):
+    """Builds the page before the packages' files are collected. Only --web-port needs it, so a failure stops nothing."""
+
+    def run(self) -> None:
+        try:
+            subprocess.run(["npm", "run", "--silent", "setup"], cwd=PAGE_SOURCE, check=True)
+        except (OSError, subprocess.CalledProcessError) as error:
+            self.warn(f"the browser's page was not built: {error}")
+        super().run()
 
 
 def restore_docstrings(files: list[str]) -> None:
@@ -76,4 +93,4 @@ def compiled() -> dict[str, object]:
     return options | {"ext_modules": modules}
 
 
-setup(**compiled())
+setup(cmdclass={"build_py": BuildWithPage}, **compiled())
