@@ -122,7 +122,7 @@ async def test_a_balancer_must_send_one_and_in_time(start):
     assert "took too long" in await last_words((await hurried.raw(b"PROXY TCP4"))[0])
 
 
-HEALTH_CHECK = b"GET /healthz HTTP/1.1\r\n\r\n"
+HEALTH_CHECK = b"GET /healthz HTTP/1.0\r\n\r\n"
 
 
 async def test_a_health_check_may_follow_a_header_from_a_balancer_and_from_nobody_else(start):
