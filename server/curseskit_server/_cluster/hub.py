@@ -128,9 +128,9 @@ class HubBus(Bus):
 class Hub:
     """Passes packets between workers, and to and from Valkey if given a URL. Entering it may raise SetupError."""
 
-    def __init__(self, url: ClusterURL | None, metrics: Metrics) -> None:
+    def __init__(self, url: ClusterURL | None, metrics: Metrics, *, secret: bytes = b"") -> None:
         self._exchange = Exchange()
-        self._uplink = ValkeyBus(url, metrics) if url else None
+        self._uplink = ValkeyBus(url, metrics, secret=secret) if url else None
         self._links: set[_FrameLink] = set()
         self._tasks: set[asyncio.Task[None]] = set()
         self._holding = False

@@ -14,6 +14,7 @@ from itertools import count
 from time import monotonic
 from typing import Any, Final
 
+from .._telemetry.faults import internal_error
 from .._telemetry.log import event
 from .bus import DIRECT, EVERYONE, MAX_PACKET, Bus, Exchange, MemoryBus
 from .shapes import MALFORMED
@@ -147,7 +148,7 @@ class Node:
             # The exception's text is left out, since it may quote what a user typed.
             self.report_dropped(f"it was malformed ({type(problem).__name__})")
         except Exception as problem:
-            event("internal_error", level=logging.ERROR, error=problem)
+            internal_error(problem)
 
     # Questions.
 

@@ -6,16 +6,18 @@ import asyncio
 import logging
 import os
 import random
-import secrets
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Final
 
 from .._config.cluster_url import ClusterURL
 from .._errors import SetupError
+from .._telemetry.faults import internal_error
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
-from .bus import MAX_BACKLOG, MAX_PACKET, Bus, Receiver
+from .bus import MAX_BACKLOG, Bus, Receiver
+from .sealing import GREETINGS, HELLO, Sealer, Unreadable
 
 if TYPE_CHECKING:
     from valkey.asyncio import Connection
@@ -27,39 +29,49 @@ PING_INTERVAL: Final = 1.0
 MAX_SILENT_PINGS: Final = 4
 #: The first and the longest pause between attempts to connect again, in seconds.
 RETRY_PAUSES: Final = (0.05, 1.0)
+#: Seconds that a process waits at its start for the greetings of the others.
+GREETING_TIME: Final = 1.0
+#: Packets that cannot be read are logged, and reported as a gap, at most once in so many seconds.
+UNREADABLE_INTERVAL: Final = 10.0
 
 _CONGESTED: Final = 256 * 1024
 _CLOSE_TIME: Final = 1.0
-_ORIGIN_LENGTH: Final = 8
-# Subscribing to this channel at each start shows at once whether the login may use the deployment's channels.
-_CHECK: Final = "check"
+# This serves as a ping too. Unlike ROLE, it needs no permission.
+_ASK_ROLE: Final = ("HELLO", "2")
+
+_Command = tuple[str | bytes, ...]
 
 
 class ValkeyBus(Bus):
     """Keeps two connections, since one that subscribes may not publish, and makes both again when either fails."""
 
-    def __init__(self, url: ClusterURL, metrics: Metrics) -> None:
+    def __init__(self, url: ClusterURL, metrics: Metrics, *, secret: bytes = b"") -> None:
+        """`secret` has 32 bytes, and is the same in every replica."""
         self._url = url
         self._metrics = metrics
-        self._prefix = f"curseskit:{url.deployment}:".encode()
-        # Valkey sends a subscriber its own packets too. Each starts with these bytes, by which they are left out.
-        self._origin = secrets.token_bytes(_ORIGIN_LENGTH)
-        self._channels: set[str] = set()
+        self._sealer = Sealer(secret, self.publish, lambda: self._on_gap())
+        #: Each channel that is subscribed to, by its name in Valkey.
+        self._channels: dict[bytes, str] = {}
         self._connections: list[Connection] = []
         self._connected = False
         #: Channels that have been subscribed to or unsubscribed from since Valkey was last told.
-        self._changed: set[str] = set()
-        self._packets: list[tuple[str, bytes, bytes]] = []
+        self._changed: set[bytes] = set()
+        #: The commands that wait for the publisher's connection, and the bytes of their packets.
+        self._commands: list[_Command] = []
         self._backlog = 0
-        self._unconfirmed = 0
+        #: For each of those commands and each that has had no reply yet, what takes its reply.
+        self._awaited: deque[Callable[[Any], object] | None] = deque()
         #: Pings since the subscriber's and the publisher's connection were last heard from.
         self._silent_pings = [0, 0]
-        self._ping_due = False
+        self._ping_due = self._gap_due = False
+        self._unreadable: asyncio.TimerHandle | None = None
         self._has_work = asyncio.Event()
         self._has_room = asyncio.Event()
         self._subscribed = asyncio.Event()
-        #: Set while Valkey has confirmed every packet, or is away.
+        self._heard = asyncio.Event()
+        #: Set while Valkey has answered every command, or is away.
         self._settled = asyncio.Event()
+        self.subscribe(GREETINGS)
 
     async def open(self, on_packet: Receiver, on_gap: Callable[[], None]) -> None:
         self._on_packet, self._on_gap = on_packet, on_gap
@@ -71,11 +83,16 @@ class ValkeyBus(Bus):
             if not os.access(path, os.R_OK):
                 raise SetupError(f"cannot read {printable(path)}, which --cluster names for TLS")
         try:
-            await self._connect()
+            others = await self._connect()
         except Exception as problem:
             raise SetupError(f"cannot use Valkey at {self._url}: {self._cause(problem)}; check --cluster") from None
         event("cluster_joined", url=self._url)
         self._task = asyncio.create_task(self._stay_connected())
+        try:
+            await self._wait_for_greetings(others)
+        except BaseException:
+            await self.close()
+            raise
 
     async def close(self) -> None:
         try:
@@ -83,25 +100,26 @@ class ValkeyBus(Bus):
                 async with asyncio.timeout(_CLOSE_TIME):
                     await self._settled.wait()
         finally:
+            if self._unreadable:
+                self._unreadable.cancel()
             self._task.cancel()
             await asyncio.wait([self._task])
             await self._disconnect()
 
     def subscribe(self, channel: str) -> None:
-        self._channels.add(channel)
-        self._note_change(channel)
+        name = self._name_of(channel)
+        self._channels[name] = channel
+        self._note_change(name)
 
     def unsubscribe(self, channel: str) -> None:
-        self._channels.discard(channel)
-        self._note_change(channel)
+        name = self._name_of(channel)
+        self._channels.pop(name, None)
+        self._note_change(name)
 
     def publish(self, channel: str, packet: bytes) -> None:
         if self._connected and self._backlog <= MAX_BACKLOG:
-            self._packets.append(("PUBLISH", self._prefix + channel.encode(), self._origin + packet))
             self._backlog += len(packet)
-            self._unconfirmed += 1
-            self._settled.clear()
-            self._has_work.set()
+            self._queue(self._publishing(channel, packet))
 
     @property
     def congested(self) -> bool:
@@ -112,14 +130,28 @@ class ValkeyBus(Bus):
             self._has_room.clear()
             await self._has_room.wait()
 
-    def _note_change(self, channel: str) -> None:
+    def _name_of(self, channel: str) -> bytes:
+        return f"curseskit:{self._url.deployment}:{self._sealer.hide(channel)}".encode()
+
+    def _publishing(self, channel: str, packet: bytes) -> _Command:
+        name = self._name_of(channel)
+        return "PUBLISH", name, self._sealer.seal(name, packet)
+
+    def _queue(self, command: _Command, on_reply: Callable[[Any], object] | None = None) -> None:
+        self._commands.append(command)
+        self._awaited.append(on_reply)
+        self._settled.clear()
+        self._has_work.set()
+
+    def _note_change(self, name: bytes) -> None:
         if self._connected:
-            self._changed.add(channel)
+            self._changed.add(name)
             self._has_work.set()
 
     # Connecting.
 
-    async def _connect(self) -> None:
+    async def _connect(self) -> int:
+        """Connect by the host's name, say hello, and return how many others have heard that."""
         from valkey.asyncio import Connection, SSLConnection
 
         url = self._url
@@ -139,10 +171,13 @@ class ValkeyBus(Bus):
         subscriber, publisher = self._connections
         try:
             async with asyncio.timeout(CONNECT_TIME):
-                await publisher.send_command("PUBLISH", self._prefix + _CHECK.encode(), self._origin)
-                await publisher.read_response()
-                await subscriber.send_command("SUBSCRIBE", self._prefix + _CHECK.encode())
+                for connection in self._connections:
+                    await connection.send_command(*_ASK_ROLE)
+                    _check_role(await connection.read_response())
+                await subscriber.send_command("SUBSCRIBE", self._name_of(GREETINGS))
                 await subscriber.read_response()
+                await publisher.send_command(*self._publishing(GREETINGS, HELLO))
+                listeners: int = await publisher.read_response()
         except BaseException:
             await self._disconnect()
             raise
@@ -151,10 +186,19 @@ class ValkeyBus(Bus):
         self._silent_pings = [0, 0]
         self._has_work.set()
         self._settled.set()
+        return listeners - 1
+
+    async def _wait_for_greetings(self, others: int) -> None:
+        """Until a process and this one have greeted each other, each drops the packets of the other."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(GREETING_TIME):
+                while len(self._sealer.counts) < others:
+                    self._heard.clear()
+                    await self._heard.wait()
 
     async def _disconnect(self) -> None:
         self._connected = False
-        self._packets, self._backlog, self._unconfirmed = [], 0, 0
+        self._commands, self._backlog, self._awaited = [], 0, deque()
         self._has_room.set()
         self._settled.set()
         for connection in self._connections:
@@ -170,7 +214,7 @@ class ValkeyBus(Bus):
             await self._reconnect(cause)
             self._metrics.cluster_down = 0
             event("cluster_restored", url=self._url)
-            self._on_gap()
+            self._gap_due = True
 
     async def _reconnect(self, last_cause: str) -> None:
         pause, longest = RETRY_PAUSES
@@ -178,7 +222,8 @@ class ValkeyBus(Bus):
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, longest)
             try:
-                return await self._connect()
+                await self._connect()
+                return
             except Exception as problem:
                 # A Valkey that is back with another password must not look like one that is still away.
                 if (cause := self._cause(problem)) != last_cause:
@@ -187,9 +232,15 @@ class ValkeyBus(Bus):
 
     def _cause(self, problem: BaseException) -> str:
         """A failure in words. A server may quote a command that it does not know, password and all."""
+        from valkey import ValkeyError
+
         if isinstance(problem, TimeoutError):
             return "it does not answer"
+        if not isinstance(problem, OSError | ValkeyError):
+            internal_error(problem)
         text = str(problem) or type(problem).__name__
+        if "must be called with the client already authenticated" in text:
+            return "it needs a password"
         if "AUTH" in text and "unknown command" in text.lower():
             return "it does not take a password"
         return printable(text.replace(self._url.password, "***") if self._url.password else text).rstrip(".")
@@ -198,7 +249,7 @@ class ValkeyBus(Bus):
 
     async def _work(self) -> BaseException:
         """Carry packets until something fails, and return the failure."""
-        jobs = self._write(), self._read_packets(), self._read_confirmations(), self._ping()
+        jobs = self._write(), self._read_packets(), self._read_replies(), self._ping()
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -214,25 +265,26 @@ class ValkeyBus(Bus):
             await self._has_work.wait()
             self._has_work.clear()
             changed, self._changed = self._changed, set()
-            packets, self._packets = self._packets, []
+            commands, self._commands, size = self._commands, [], self._backlog
             if self._ping_due:
                 self._ping_due = False
-                for connection in self._connections:
-                    await _send(connection, [("PING",)])
+                await _send(subscriber, [("PING",)])
             if changed:
                 await self._send_changes(subscriber, changed)
-            if packets:
-                await _send(publisher, packets)
+            if self._gap_due:  # Only now do packets arrive again.
+                self._gap_due = False
+                self._on_gap()
+            if commands:
+                await _send(publisher, commands)
                 if self._backlog > MAX_BACKLOG:
                     raise ConnectionError("it takes messages more slowly than they are published")
-                self._backlog -= sum(len(packet) - _ORIGIN_LENGTH for _, _, packet in packets)
+                self._backlog -= size
                 self._has_room.set()
 
-    async def _send_changes(self, subscriber: Connection, changed: set[str]) -> None:
+    async def _send_changes(self, subscriber: Connection, changed: set[bytes]) -> None:
         """Wait until Valkey has new subscriptions, so that no answer to a later packet can come before them."""
-        commands: list[tuple[str | bytes, ...]] = [
-            ("SUBSCRIBE" if channel in self._channels else "UNSUBSCRIBE", self._prefix + channel.encode())
-            for channel in changed
+        commands: list[_Command] = [
+            ("SUBSCRIBE" if name in self._channels else "UNSUBSCRIBE", name) for name in changed
         ]
         if changed.isdisjoint(self._channels):
             await _send(subscriber, commands)
@@ -247,33 +299,60 @@ class ValkeyBus(Bus):
             kind, *rest = await subscriber.read_response()
             self._silent_pings[0] = 0
             if kind == b"message":
-                channel, packet = rest
-                if not packet.startswith(self._origin) and _ORIGIN_LENGTH < len(packet) <= MAX_PACKET + _ORIGIN_LENGTH:
-                    self._on_packet(channel[len(self._prefix) :].decode(), packet[_ORIGIN_LENGTH:])
+                self._receive(*rest)
             elif kind == b"pong" and rest == [b"subscribed"]:
                 self._subscribed.set()
 
-    async def _read_confirmations(self) -> None:
+    def _receive(self, name: bytes, sealed: bytes) -> None:
+        if channel := self._channels.get(name):
+            try:
+                packet = self._sealer.unseal(name, sealed, is_greeting=channel == GREETINGS)
+            except Unreadable:
+                self._report_unreadable()
+            else:
+                self._heard.set()
+                if packet is not None:
+                    self._on_packet(channel, packet)
+
+    def _report_unreadable(self) -> None:
+        """A replica that cannot be understood may have users, whose messages the members here are missing."""
+
+        def report_gap() -> None:
+            self._unreadable = None
+            self._on_gap()
+
+        if not self._unreadable:
+            cause = "a replica has another host key or an older release, or somebody else publishes to Valkey"
+            event("cluster_packet_unreadable", level=logging.WARNING, cause=cause)
+            self._unreadable = asyncio.get_running_loop().call_later(UNREADABLE_INTERVAL, report_gap)
+
+    async def _read_replies(self) -> None:
         publisher = self._connections[1]
         while True:
             reply = await publisher.read_response()
             self._silent_pings[1] = 0
-            if isinstance(reply, int):
-                self._unconfirmed -= 1
-                if not self._unconfirmed:
-                    self._settled.set()
+            if on_reply := self._awaited.popleft():
+                on_reply(reply)
+            if not self._awaited:
+                self._settled.set()
 
     async def _ping(self) -> None:
         """Find a Valkey that hangs. Pings are counted, not seconds, so a stall of this process is no outage."""
         while max(self._silent_pings) < MAX_SILENT_PINGS:
             self._silent_pings = [count + 1 for count in self._silent_pings]
             self._ping_due = True
-            self._has_work.set()
+            self._queue(_ASK_ROLE, _check_role)
             await asyncio.sleep(PING_INTERVAL)
         raise TimeoutError
 
 
-async def _send(connection: Connection, commands: Iterable[tuple[str | bytes, ...]]) -> None:
+def _check_role(hello: list[Any]) -> None:
+    """After a failover the old primary still takes packets, but passes them to its own subscribers alone."""
+    if hello[hello.index(b"role") + 1] != b"master":
+        raise ConnectionError("it is a replica, and not the primary")
+
+
+async def _send(connection: Connection, commands: Iterable[_Command]) -> None:
     if not connection.is_connected:  # The library would connect again by itself, without the subscriptions.
         raise ConnectionError("the connection was closed")
     await connection.send_packed_command(connection.pack_commands(commands), check_health=False)

@@ -13,6 +13,8 @@ from curseskit_server._config.settings import Settings
 from curseskit_server._sessions import lobby
 from tests.support import until
 
+SECRET = bytes(range(32))
+
 
 def parsed(url):
     return Settings(cluster=url).cluster

@@ -5,7 +5,7 @@ import asyncio
 from curseskit_server._cluster import hub as hub_module
 from curseskit_server._cluster.hub import Hub
 from curseskit_server._telemetry.metrics import Metrics
-from tests.server.cluster.sites import worker_of
+from tests.server.cluster.sites import SECRET, worker_of
 from tests.support import until
 
 
@@ -43,7 +43,7 @@ async def test_packets_reach_the_others_whole_and_in_order(stack, new_bus):
 
 async def test_a_stalled_worker_costs_the_hub_a_bounded_backlog_and_is_told_of_the_gap(stack, monkeypatch):
     monkeypatch.setattr(hub_module, "MAX_BACKLOG", 200_000)
-    hub = await stack.enter_async_context(Hub(None, Metrics()))
+    hub = await stack.enter_async_context(Hub(None, Metrics(), secret=SECRET))
     (sender, _), (stalled, heard_late), (_, heard) = [await opened(stack, worker_of(hub), "a") for _ in range(3)]
     await reaches(sender, "a", heard_late)
     stalled._link.transport.pause_reading()

@@ -4,7 +4,9 @@ import asyncio
 import datetime
 import json
 import logging
+import re
 import signal
+import socket
 import sys
 from ipaddress import ip_address
 
@@ -16,9 +18,10 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from curseskit_server import SetupError
 from curseskit_server._cluster import valkey_bus
 from curseskit_server._cluster.hub import Hub
+from curseskit_server._cluster.valkey_bus import ValkeyBus
 from curseskit_server._telemetry.metrics import Metrics
 from tests.server.cli.running import run
-from tests.server.cluster.sites import Site, cable, metrics, node, parsed, worker_of
+from tests.server.cluster.sites import SECRET, Site, cable, metrics, node, parsed, worker_of
 from tests.server.cluster.test_relay import COUNTER, KEY, counted, drop_and_linger
 from tests.server.cluster.valkeys import valkey_server
 from tests.support import until
@@ -95,7 +98,7 @@ def test_urls():
 async def test_a_password(plain_site, room, stack, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     valkey = await stack.enter_async_context(valkey_server(tmp_path, "--requirepass", PASSWORD))
-    assert "authentication required" in (await failure(plain_site, valkey.url)).lower()
+    assert "it needs a password" in await failure(plain_site, valkey.url)
     assert "invalid username-password" in await failure(plain_site, valkey.url.replace("//", "//:s3cr-wrong@"))
     await meet(plain_site, room, *[valkey.url.replace("//", f"//:{IN_A_URL}@")] * 2)
     await valkey.kill()
@@ -166,6 +169,43 @@ async def test_all_goes_on_without_valkey_and_heals_when_it_is_back_empty(
     assert (caplog.text.count("cluster_lost"), caplog.text.count("cluster_restored")) == (2, 2)
 
 
+async def test_every_member_is_told_after_an_outage(plain_site, room, valkey):
+    servers = await meet(plain_site, room, valkey.url, valkey.url)
+    await valkey.kill()
+    await until(lambda: all(metrics(server).cluster_down for server in servers))
+    await room.topics["ann"].publish("lost")
+    await valkey.start()
+    await until(lambda: room.gaps("ann") and room.gaps("bob"))
+    assert room.heard("bob") == []
+
+
+async def test_after_a_failover_the_servers_connect_again_by_name(
+    plain_site, room, stack, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(valkey_bus, "PING_INTERVAL", 0.2)
+    old = await stack.enter_async_context(valkey_server(tmp_path, "--repl-diskless-sync-delay", 0))
+    new = await stack.enter_async_context(valkey_server(tmp_path, "--replicaof", "127.0.0.1", old.port))
+    await old.running.until(lambda: any("succeeded" in line for line in old.running.out))
+    assert "it is a replica" in await failure(plain_site, new.url)
+    named, look_up = [old], socket.getaddrinfo
+
+    def follow_the_name(host, port, *rest, **options):
+        return look_up("127.0.0.1", named[0].port if host == "localhost" else port, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", follow_the_name)
+    servers = await meet(plain_site, room, *[f"valkey://localhost:{old.port}"] * 2)
+
+    assert await old.command("FAILOVER") == "+OK"
+    await until(lambda: all(metrics(server).cluster_down for server in servers))
+    assert re.search("cluster_lost .*it is a replica", caplog.text)
+    named[0] = new
+    await until(lambda: room.gaps("ann") and room.gaps("bob") and not any(metrics(s).cluster_down for s in servers))
+    await plain_site.stop(servers[1])
+    await room.join(plain_site, await plain_site.start(room.main, cluster=new.url), "cat")
+    await room.topics["ann"].publish("on the new primary")
+    await until(lambda: room.heard("cat"))
+
+
 async def test_a_relayed_terminal_outlasts_a_restart_of_valkey(plain_site, valkey):
     home, away = await plain_site.pair(COUNTER, linger=60, cluster=valkey.url)
     await drop_and_linger(await counted(plain_site, home), away)
@@ -198,14 +238,15 @@ async def test_workers_reach_valkey_through_their_hub_and_stay_together_without_
     stack, tmp_path, room, valkey, shorten_leases
 ):
     supervisor = Metrics()
-    hub = await stack.enter_async_context(Hub(parsed(valkey.url), supervisor))
-    machine, elsewhere = Site(stack, tmp_path, lambda _: worker_of(hub)), Site(stack, tmp_path)
+    hub = await stack.enter_async_context(Hub(parsed(valkey.url), supervisor, secret=SECRET))
+    machine = Site(stack, tmp_path, lambda _: worker_of(hub))
+    elsewhere = Site(stack, tmp_path, lambda metrics: ValkeyBus(parsed(valkey.url), metrics, secret=SECRET))
     one, two = await machine.pair(room.main)
-    remote = await elsewhere.start(room.main, cluster=valkey.url)
+    remote = await elsewhere.start(room.main)
     for server, user in ((one, "ann"), (two, "bob"), (remote, "cat")):
         await room.join(machine, server, user)
     # The reply is the number of connections that Valkey sent it to: the hub's and the remote server's.
-    assert await valkey.command("PUBLISH", "curseskit:0:topic:room", "") == ":2"
+    assert await valkey.command("PUBLISH", "curseskit:0:all", "") == ":2"
 
     await valkey.kill()
     await until(lambda: supervisor.cluster_down)
@@ -226,7 +267,7 @@ def packet(kind, data, body=b"", sender=STRANGER):
 
 
 async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, valkey, caplog):
-    one, _ = await meet(plain_site, room, valkey.url, valkey.url)
+    one, two = await meet(plain_site, room, valkey.url, valkey.url)
     (ann, _) = await one.sessions()
     member = {"id": "x", "user": "eve", "fingerprint": None}
     request = {"user": "eve", "address": "192.0.2.1", "term": "xterm"}
@@ -250,7 +291,7 @@ async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, v
     opening = [[purpose, ann.id, request, {}] for purpose in ("attach", "watch", "resume")] + junk
     packets += [packet("stream_item", [f"{STRANGER}-{n}", 0, "open", data]) for n, data in enumerate(opening)]
     for each in [*packets, packet("message", ["room", None, 0], b'"the end"')]:
-        await valkey.command("PUBLISH", f"curseskit:0:@{node(one).id}", b"12345678" + each)
+        node(two).bus.publish(f"@{node(one).id}", each)
     await until(lambda: room.heard("ann"))
     assert (room.heard("ann"), room.names("ann")) == (["the end"], ["ann", "bob"])
     assert (metrics(one).sessions, metrics(one).watchers, metrics(one).cluster_outages) == (1, 0, 0)

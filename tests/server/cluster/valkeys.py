@@ -4,6 +4,8 @@ import asyncio
 import socket
 from contextlib import AsyncExitStack, asynccontextmanager
 
+from valkey.asyncio import Valkey as Client
+
 from tests.server.cli.running import started
 from tests.support import require
 
@@ -32,6 +34,26 @@ class Valkey:
             return (await reader.readline()).strip().decode()
         finally:
             writer.close()
+
+    @asynccontextmanager
+    async def overheard(self):
+        """A list that fills with the channel and the bytes of each packet that is published."""
+        heard = []
+
+        async def listen(subscription):
+            async for message in subscription.listen():
+                if message["type"] == "pmessage":
+                    heard.append((message["channel"], message["data"]))
+
+        async with Client(host="127.0.0.1", port=self.port) as client, client.pubsub() as subscription:
+            await subscription.psubscribe("*")
+            await subscription.get_message(timeout=15)
+            listening = asyncio.create_task(listen(subscription))
+            try:
+                yield heard
+            finally:
+                listening.cancel()
+                await asyncio.wait([listening])
 
 
 @asynccontextmanager
