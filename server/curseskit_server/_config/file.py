@@ -7,6 +7,7 @@ import re
 import shutil
 import tomllib
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from .settings import APP_KINDS, App
 from .text import read_text
 
 _TOP_KEYS = {name: option for name, option in OPTIONS.items() if name != "config"}
+_ONLY_IN_CODE = {field.name for field in fields(App)} - options_of(App).keys()
 
 #: What a line that TOML refuses may look like, and what to do about it. The first that matches is told.
 _ADVICE = (
@@ -104,6 +106,8 @@ def _advice_for_key(name: str, value: object, known: Mapping[str, Option]) -> st
         return "; it is an option of the server, so move it above the first [apps.NAME]"
     if name == "config":
         return "; one file cannot name another"
+    if name in _ONLY_IN_CODE:
+        return '; it takes Python functions, so give it to an App, and name that here: function = "MODULE:app"'
     if isinstance(value, dict):
         if known is not _TOP_KEYS:
             return suggestion(name, known) or "; an app's name with a dot in it needs quotes"

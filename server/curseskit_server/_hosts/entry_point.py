@@ -8,9 +8,11 @@ import importlib.util
 import os
 import shutil
 import sys
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
 from types import CodeType
 from typing import Literal
 
@@ -50,6 +52,8 @@ def find_entry_point(app: App, replacements: Replacements = lambda _: None) -> E
         entry = _find_main_module(app.module, replacements)
     else:
         entry = _find_function(str(app.function), replacements)
+    if entry.kind != "console_script":
+        _check_unpacked(entry.source)
     _check_syntax(entry.source)
     if entry.kind == "function":
         _check_parameters(entry.source, entry.function)
@@ -136,6 +140,12 @@ def _is_python(path: str) -> bool:
     with open(path, "rb") as source:
         first = source.readline(200)
     return first.startswith(b"#!") and b"python" in first
+
+
+def _check_unpacked(path: str | None) -> None:
+    for place in (Path(path), *Path(path).parents) if path else ():
+        if zipfile.is_zipfile(place):
+            raise SetupError(f"the app is in the zip archive {place}, and must be in files: unpack or install it")
 
 
 def _check_syntax(path: str | None) -> None:

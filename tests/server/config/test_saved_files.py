@@ -107,6 +107,13 @@ def test_a_file_that_cannot_be_read_rightly_is_refused(read, data, cause):
         read(data)
 
 
+@pytest.mark.parametrize("table", ["", "[apps.notes]\n"])
+@pytest.mark.parametrize("line", ['commands = {export = "notes:export"}', 'lifespan = "notes:lifespan"'])
+def test_a_key_that_takes_functions_says_where_they_go(read, table, line):
+    with pytest.raises(SetupError, match=r'takes Python functions, so give it to an App.*function = "MODULE:app"'):
+        read(f'{table}function = "notes:main"\n{line}\n'.encode())
+
+
 def test_reading_is_bounded(monkeypatch):
     monkeypatch.setattr(text, "MAX_BYTES", 1 << 20)
     with pytest.raises(SetupError, match="larger than 1 MiB"):

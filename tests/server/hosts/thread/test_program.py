@@ -5,6 +5,7 @@ import curses.textpad
 import functools
 import subprocess
 import sys
+import zipfile
 from curses import color_pair
 
 import prompt_toolkit
@@ -149,3 +150,14 @@ async def test_a_coroutine_that_nobody_would_run_is_an_error(ssh_terminal):
 
     terminal = await ssh_terminal(lambda stdscr: main(stdscr))
     assert "async def" in str(await terminal.expect_crash())
+
+
+@pytest.mark.parametrize("isolation", ["thread", "process"])
+@pytest.mark.parametrize("named", [{"module": "zipped"}, {"function": "zipped:main"}, {"script": "app.zip"}], ids=str)
+async def test_an_app_in_a_zip_is_refused_with_the_cause(ssh_terminal, tmp_path, monkeypatch, named, isolation):
+    with zipfile.ZipFile(tmp_path / "app.zip", "w") as archive:
+        archive.writestr("zipped.py", "def main(stdscr): pass")
+    monkeypatch.syspath_prepend(tmp_path / "app.zip")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SetupError, match=r"in the zip archive .*app\.zip.*unpack or install it"):
+        await ssh_terminal(App(**named, isolation=isolation))
