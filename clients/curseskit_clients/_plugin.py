@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Generator
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addini("ssh_terminal_timeout", "seconds that a terminal waits before it fails a test (default: 10)")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
+    # pytest-asyncio is about to warn of a default that our fixture does not depend on. Under -W error, that would stop
+    # a project with no config before its first test.
+    warnings.filterwarnings("ignore", 'The configuration option "asyncio_default_fixture_loop_scope" is unset')
     if (given := config.getoption("screen_traces")) is not None:
         from ._trace.hooks import TraceHooks
 

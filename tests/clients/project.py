@@ -31,6 +31,5 @@ def run(*command, cwd, status=0, **variables):
 
 
 def run_pytest(*words, python=sys.executable, **options):
-    # Hypothesis is slow to load, and pytest-asyncio warns unless it has this setting.
-    others = ("-p", "no:hypothesispytest", "-o", "asyncio_default_fixture_loop_scope=function")
+    others = ("-p", "no:hypothesispytest")  # It is slow to load.
     return run(python, "-W", "error", "-m", "pytest", "-W", "error", *others, *words, **options)
