@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import copy_context
 from typing import Final, TextIO
@@ -51,8 +51,8 @@ class KeyInput(Input):
     def _listening(self, on: bool, loop: asyncio.AbstractEventLoop) -> None:
         """Start or stop calling `wake` when there are bytes."""
 
-    def _held_back(self) -> bool:
-        """Whether keys are to wait for now. If so, `wake` is called later."""
+    def held_back(self, go_on: Callable[[], None]) -> bool:
+        """Whether to make no output for now, since the user is behind. If so, the callback says when to go on."""
         return False
 
     def wake(self, _data: bytes = b"") -> None:
@@ -87,7 +87,7 @@ class KeyInput(Input):
 
     def _ready(self) -> None:
         self._woken = False
-        if self._reader and (self._ended or not self._held_back()):
+        if self._reader and (self._ended or not self.held_back(self.wake)):
             self._reader[0]()
 
     def _escape_delay_passed(self) -> None:
@@ -180,26 +180,31 @@ class KeyInput(Input):
 
 
 class UserOutput(Vt100_Output):
-    """prompt_toolkit's output for one user. It takes nothing from the server's environment."""
+    """prompt_toolkit's output for one user. It reads `environ` where the original reads the server's variables."""
 
-    def __init__(self, session_io: SessionIO, stdout: TextIO, keys: KeyInput) -> None:
-        super().__init__(stdout, lambda: Size(*session_io.size), "xterm", _color_depth(session_io))
+    def __init__(self, session_io: SessionIO, stdout: TextIO, keys: KeyInput, environ: Mapping[str, str]) -> None:
+        depth = _color_depth(session_io.terminfo.numbers.get("colors", 0), environ)
+        super().__init__(stdout, lambda: Size(*session_io.size), "xterm", depth)
         self._keys = keys
+        self._environ = environ
 
     @property
     def responds_to_cpr(self) -> bool:
-        return True
+        return self._environ.get("PROMPT_TOOLKIT_NO_CPR") != "1"
 
     def ask_for_cpr(self) -> None:
         self._keys.expect_cursor_report()
         super().ask_for_cpr()
 
 
-def _color_depth(session_io: SessionIO) -> ColorDepth:
-    colors = session_io.terminfo.numbers.get("colors", 0)
-    if session_io.environ.get("NO_COLOR") or colors < 8:
+def _color_depth(colors: int, environ: Mapping[str, str]) -> ColorDepth:
+    if environ.get("NO_COLOR"):
         return ColorDepth.DEPTH_1_BIT
-    if session_io.environ.get("COLORTERM") in ("truecolor", "24bit") or colors > 256:
+    with suppress(ValueError):
+        return ColorDepth(environ.get("PROMPT_TOOLKIT_COLOR_DEPTH"))
+    if colors < 8:
+        return ColorDepth.DEPTH_1_BIT
+    if environ.get("COLORTERM") in ("truecolor", "24bit") or colors > 256:
         return ColorDepth.DEPTH_24_BIT
     return ColorDepth.DEPTH_8_BIT if colors == 256 else ColorDepth.DEPTH_4_BIT
 

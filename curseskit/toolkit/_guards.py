@@ -1,7 +1,6 @@
 """prompt_toolkit takes itself to own the process. These changes to it stop that, and do nothing outside a session.
 
-They are in place while any session uses them. They use its private parts, so its minor version is pinned and each has
-a test.
+They are in place while any session uses them. They use its private parts, so its release is pinned and each has a test.
 """
 
 from __future__ import annotations
@@ -136,9 +135,11 @@ def _guard_application() -> None:
         return original(app, *args, **kwargs)
 
     @_in_session(Application, "_redraw")
-    def redraw(original: Any, _terminal: Devices, app: Application[Any], *args: Any, **kwargs: Any) -> None:
+    def redraw(original: Any, terminal: Devices, app: Application[Any], render_as_done: bool = False) -> None:
+        if not render_as_done and terminal.input.held_back(app.invalidate):
+            return
         try:
-            original(app, *args, **kwargs)
+            original(app, render_as_done)
         except Exception as problem:
             if not _end_with(app, problem):
                 raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import sys
 import threading
@@ -11,11 +12,47 @@ from typing import Any, Final
 
 from prompt_toolkit.application import Application, run_in_terminal
 
+from .._delivery.console import Console
+from .._delivery.session_io import SessionIO
 from . import _guards
 from ._devices import Devices
 
-#: Text that waits for a prompt to make way. Past this, more is dropped.
-MAX_WAITING: Final = 4 << 20
+#: Printing on the event loop cannot wait. With this many characters held for a user, it raises instead.
+MAX_BACKLOG: Final = 4 << 20
+
+
+class ConsoleStream(io.TextIOBase):
+    """The stream that prompt_toolkit writes to. It adds carriage returns, as a terminal's driver does."""
+
+    encoding = "utf-8"
+
+    def __init__(self, session_io: SessionIO, console: Console) -> None:
+        self._scheduler = session_io.scheduler
+        self._console = console
+        self._thread = threading.get_ident()
+        self._backlog = 0
+
+    def isatty(self) -> bool:
+        return True
+
+    def write(self, text: str) -> int:
+        self.make_room()
+        self.deliver(text)
+        return len(text)
+
+    def make_room(self, held_elsewhere: int = 0) -> None:
+        """In a thread, wait for a user who is behind. Raises BlockingIOError if too much is held for them."""
+        if threading.get_ident() != self._thread:
+            self._scheduler.wait_for_room()
+        if not self._scheduler.congested:
+            self._backlog = 0
+        if self._backlog + held_elsewhere > MAX_BACKLOG:
+            raise BlockingIOError(errno.EAGAIN, "too much is waiting for the user: `await session.drain()` in between")
+
+    def deliver(self, text: str) -> None:
+        self._backlog += len(text)
+        self._console.write(text.replace("\n", "\r\n").encode(errors="replace"))
+        self._scheduler.flush()
 
 
 class PrintStream(io.TextIOBase):
@@ -24,8 +61,9 @@ class PrintStream(io.TextIOBase):
     encoding = "utf-8"
     errors = "replace"
 
-    def __init__(self, terminal: Devices) -> None:
+    def __init__(self, terminal: Devices, stream: ConsoleStream) -> None:
         self._terminal = terminal
+        self._stream = stream
         self._lock = threading.Lock()
         self._waiting: list[str] = []
         self._size = 0
@@ -40,10 +78,10 @@ class PrintStream(io.TextIOBase):
     def write(self, text: str) -> int:
         if not isinstance(text, str):
             raise TypeError(f"write() argument must be str, not {type(text).__name__}")
+        self._stream.make_room(self._size)
         with self._lock:
-            if self._size <= MAX_WAITING:
-                self._waiting.append(text)
-                self._size += len(text)
+            self._waiting.append(text)
+            self._size += len(text)
         app = self._terminal.session.app
         if app is None or not app.is_running or app._running_in_terminal or not app.loop or not app.context:
             self._print()
@@ -67,7 +105,7 @@ class PrintStream(io.TextIOBase):
             end = text.rfind("\n") + 1 if whole_lines else len(text)  # a prompt would be drawn over part of a line
             self._waiting, self._size = [text[end:]], len(text) - end
         if end:
-            self._terminal.output.stdout.write(text[:end])
+            self._stream.deliver(text[:end])
 
 
 class _RoutedStdout:

@@ -74,7 +74,8 @@ class ScriptTerminal:
         if self._devices is None:
             assert sys.__stdin__ and sys.__stdout__
             keys = _StdinInput(self._session_io, sys.__stdin__)
-            self._devices = Devices(keys, UserOutput(self._session_io, sys.__stdout__, keys), own_stdio=True)
+            output = UserOutput(self._session_io, sys.__stdout__, keys, os.environ)
+            self._devices = Devices(keys, output, own_stdio=True)
         return self._devices
 
     def resized(self) -> None:

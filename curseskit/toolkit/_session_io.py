@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-import io
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Final, TextIO, cast
+from typing import TextIO, cast
 
 from prompt_toolkit.application import current as sessions
 
@@ -15,10 +13,7 @@ from .._delivery.console import Console
 from .._delivery.session_io import SessionIO
 from . import _guards
 from ._devices import Devices, KeyInput, UserOutput
-from ._printing import PrintStream
-
-#: Printing on the event loop cannot wait. Past this much for a user who is behind, text is dropped.
-MAX_BACKLOG: Final = 4 << 20
+from ._printing import ConsoleStream, PrintStream
 
 
 class _InboxInput(KeyInput):
@@ -28,6 +23,7 @@ class _InboxInput(KeyInput):
         super().__init__(session_io)
         self._loop = asyncio.get_running_loop()
         self._waiting: asyncio.Task[None] | None = None
+        self._held: set[Callable[[], None]] = set()
 
     def _take(self, most: int) -> bytes:
         return b"" if self._ended else self._session_io.inbox.take(most)
@@ -38,46 +34,27 @@ class _InboxInput(KeyInput):
             self._session_io.inbox.put(data)
             self.wake()
 
-    def _held_back(self) -> bool:
-        """Keys make output, so they wait for a user who is behind."""
-        if not self._session_io.scheduler.congested:
+    def held_back(self, go_on: Callable[[], None]) -> bool:
+        if self._ended or not self._session_io.scheduler.congested:
             return False
-        self._loop.call_soon_threadsafe(self._wait_for_room)
+        self._loop.call_soon_threadsafe(self._wait_for_room, go_on)
         return True
 
-    def _wait_for_room(self) -> None:
-        if not self._ended and (self._waiting is None or self._waiting.done()):
+    def _wait_for_room(self, go_on: Callable[[], None]) -> None:
+        self._held.add(go_on)
+        if not self._ended and self._waiting is None:
             self._waiting = self._loop.create_task(self._session_io.scheduler.room())
-            self._waiting.add_done_callback(lambda _task: self.wake())
+            self._waiting.add_done_callback(self._release)
+
+    def _release(self, _task: object) -> None:
+        held, self._held, self._waiting = self._held, set(), None
+        for go_on in held:
+            go_on()
 
     def end(self) -> None:
         super().end()
         if self._waiting:
             self._waiting.cancel()
-
-
-class _CrLfStream(io.TextIOBase):
-    """The stream that prompt_toolkit writes to. It adds carriage returns, as a terminal's driver does."""
-
-    encoding = "utf-8"
-
-    def __init__(self, session_io: SessionIO, console: Console) -> None:
-        self._scheduler = session_io.scheduler
-        self._console = console
-        self._thread = threading.get_ident()
-        self._backlog = 0
-
-    def isatty(self) -> bool:
-        return True
-
-    def write(self, text: str) -> int:
-        if threading.get_ident() != self._thread:
-            self._scheduler.wait_for_room()
-        self._backlog = self._backlog + len(text) if self._scheduler.congested else 0
-        if self._backlog <= MAX_BACKLOG:
-            self._console.write(text.replace("\n", "\r\n").encode(errors="replace"))
-            self._scheduler.flush()
-        return len(text)
 
 
 @contextmanager
@@ -86,16 +63,15 @@ def on_session_io(session_io: SessionIO) -> Iterator[Devices]:
     _guards.hold_for_this_task()
     keys = _InboxInput(session_io)
     console = Console(session_io, reply=keys.answer)
-    terminal = Devices(
-        keys, UserOutput(session_io, cast(TextIO, _CrLfStream(session_io, console)), keys), own_stdio=False
-    )
+    stream = ConsoleStream(session_io, console)
+    terminal = Devices(keys, UserOutput(session_io, cast(TextIO, stream), keys, session_io.environ), own_stdio=False)
 
     def resized() -> None:
         console.resize()
         terminal.resized()
 
     session_io.on_input, session_io.on_resize = keys.wake, resized
-    printer = PrintStream(terminal)
+    printer = PrintStream(terminal, stream)
     ours = _guards.entered.set((terminal, printer))
     theirs = sessions._current_app_session.set(terminal.session)
     try:

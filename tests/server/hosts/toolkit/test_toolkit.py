@@ -18,8 +18,9 @@ from prompt_toolkit.output import DummyOutput, create_output
 from prompt_toolkit.patch_stdout import patch_stdout
 
 from curseskit._frame import SHELL_MODES
-from curseskit.toolkit import _guards, _session_io, app_session
+from curseskit.toolkit import _guards, _printing, app_session
 from curseskit_clients import launch
+from curseskit_server import App
 from tests.support import until
 
 DOCS = Path(__file__).parents[4] / "docs" / "prompt-toolkit.md"
@@ -321,19 +322,61 @@ async def test_a_click_in_a_prompt_lands_where_it_was_aimed(ssh_terminal):
     await terminal.expect("got ab-cd")
 
 
-async def test_printing_for_a_user_who_is_behind_is_bounded(ssh_terminal, monkeypatch):
-    monkeypatch.setattr(_session_io, "MAX_BACKLOG", 10_000)
+async def test_printing_too_much_for_a_user_who_is_behind_raises_and_loses_nothing(ssh_terminal, monkeypatch):
+    monkeypatch.setattr(_printing, "MAX_BACKLOG", 10_000)
+    refusals = []
 
     @in_session
     async def main(session):
-        for _ in range(2000):
-            print("x" * 499)
+        for number in range(400):
+            try:
+                sys.stdout.write(f"<{number}>{'.' * 490}\n")
+            except BlockingIOError as refusal:
+                refusals.append(str(refusal))
+                await session.drain()
+                sys.stdout.write(f"<{number}>\n")
         await session.drain()
         print("end")
 
     terminal = await ssh_terminal(main)
     await terminal.expect("end")
-    assert len(terminal.received) < 100_000
+    assert "await session.drain()" in refusals[0]
+    assert list(map(int, re.findall(rb"<(\d+)>", terminal.received))) == list(range(400))
+
+
+async def test_an_application_draws_its_newest_state_once_a_user_has_caught_up(ssh_terminal):
+    drawn, latest = [], ["first"]
+    go = asyncio.Event()
+
+    @in_session
+    async def main(session):
+        prompts = PromptSession(lambda: drawn.append(latest[-1]) or latest[-1])
+        asking = asyncio.create_task(prompts.prompt_async())
+        await go.wait()
+        prompts.output.write_raw("x" * 200_000 + "\n")
+        prompts.output.flush()
+        latest.append("second")
+        prompts.app._redraw()
+        assert "second" not in drawn
+        await asking
+
+    terminal = await ssh_terminal(main)
+    await terminal.expect("first")
+    go.set()
+    await terminal.expect("second")
+
+
+@pytest.mark.parametrize("isolation", ["thread", "process"])
+async def test_a_script_has_prompt_toolkits_variables(ssh_terminal, tmp_path, isolation):
+    (tmp_path / "app.py").write_text("import prompt_toolkit as p\np.prompt([('#ff8700', 'name?')])")
+    variables = {"PROMPT_TOOLKIT_NO_CPR": "1", "PROMPT_TOOLKIT_COLOR_DEPTH": "DEPTH_1_BIT"}
+    terminal = await ssh_terminal(App(script=tmp_path / "app.py", env=variables, isolation=isolation))
+    await terminal.expect("name?", style="fg=default")
+    (tmp_path / "ask.py").write_text(
+        "from prompt_toolkit.application import get_app_session as s\nprint(s().output.responds_to_cpr)"
+    )
+    for env, answer in ((variables, "False"), ({}, "True")):
+        await (await ssh_terminal(App(script=tmp_path / "ask.py", env=env, isolation=isolation))).expect(answer)
 
 
 async def test_outside_a_session_prompt_toolkit_is_as_ever():

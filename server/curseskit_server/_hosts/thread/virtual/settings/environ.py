@@ -13,7 +13,7 @@ from ..base.patching import Patches
 #: Variables that describe the server's own terminal or connection, or configure the server.
 _SERVERS_OWN: Final = re.compile(
     rb"LINES|COLUMNS|TERM|TERMCAP|TERM_.*|COLORTERM|COLORFGBG|NO_COLOR|FORCE_COLOR|TMUX.*|STY|WINDOW|GPG_TTY|SSH_.*"
-    rb"|VTE_VERSION|KITTY_.*|WT_SESSION|NOTIFY_SOCKET|LISTEN_(?:FDS|PID)|CURSESKIT_.*"
+    rb"|VTE_VERSION|KITTY_.*|WT_SESSION|NOTIFY_SOCKET|LISTEN_(?:FDS|PID)|PROMPT_TOOLKIT_COLOR_DEPTH|CURSESKIT_.*"
 )
 _Environ: Final[Any] = type(os.environ)
 _COPY: Final = "os.environ._data"
