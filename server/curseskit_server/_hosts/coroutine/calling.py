@@ -1,4 +1,4 @@
-"""One call of an app's async function, from its start to an exit status, with all the tasks that it starts."""
+"""Calls an app's async function, stops the tasks that it started, and turns its outcome into an exit status."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ async def call_app(call: Callable[[], Awaitable[object]], tasks: AppTasks, user:
 
 
 async def _catch_exit(call: Callable[[], Awaitable[object]]) -> object:
-    """SystemExit and KeyboardInterrupt would stop the event loop if they left the task, so they become its result."""
+    """Await the call, and return SystemExit and KeyboardInterrupt as results, since they would stop the event loop."""
     try:
         result = await call()
     except (SystemExit, KeyboardInterrupt) as stop:

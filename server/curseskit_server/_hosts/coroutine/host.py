@@ -13,6 +13,7 @@ from ..._telemetry.log import printable
 from ..base import Host, Programs
 from ..locate import CoroutineApp
 from .calling import call_app
+from .takeover import terminal_guarded
 from .tasks import AppTasks
 
 
@@ -28,7 +29,7 @@ class CoroutineHost(Host):
 
     @contextmanager
     def serving(self) -> Iterator[None]:
-        with self._tasks.tracked(), closing(self._programs):
+        with self._tasks.tracked(), terminal_guarded(), closing(self._programs):
             yield
 
     async def run(self, session_io: SessionIO) -> int:

@@ -43,6 +43,8 @@ class _LifespanScope(TaskScope):
     The lifespan has a task of its own so that a task group inside it cannot cancel the server.
     """
 
+    serves_a_user = False
+
     def __init__(self, name: str, lifespan: Lifespan, server: object, tasks: AppTasks) -> None:
         #: What the lifespan has yielded.
         self.state: asyncio.Future[object] = asyncio.get_running_loop().create_future()

@@ -1,4 +1,4 @@
-"""The tasks of a coroutine app: which session each belongs to, and what its end means for that session."""
+"""Tracks which session each task of a coroutine app belongs to, so that they end and fail together."""
 
 from __future__ import annotations
 
@@ -21,8 +21,13 @@ _current: ContextVar[TaskScope | None] = ContextVar("curseskit_task_scope", defa
 _TIME_TO_LOOK: Final = 0.1
 
 
+def current_scope() -> TaskScope | None:
+    """The scope of the running task, or of the one that started this callback or thread."""
+    return _current.get()
+
+
 class AppTasks:
-    """What the tasks of all of one app's sessions have in common, and the tasks that belong to no session."""
+    """Turns on task tracking for one app, and reports the failures of its tasks that belong to no session."""
 
     def __init__(self, function: Callable[..., object], on_crash: Callable[[BaseException], object]) -> None:
         inner = inspect.unwrap(function.func if isinstance(function, partial) else function)
@@ -56,6 +61,8 @@ class TaskScope:
     """The main task of one session, command or lifespan, and the tasks that the app has started in it."""
 
     __slots__ = ("_failed", "_problem", "app", "closed", "main", "others", "over")
+    #: Whether this is a session or a command, and so has somebody at its other end.
+    serves_a_user = True
 
     def __init__(self, main: Coroutine[Any, Any, object], app: AppTasks) -> None:
         loop = asyncio.get_running_loop()

@@ -13,6 +13,8 @@ from typing import Any, Final
 #: How long an app may run without an await, in seconds.
 MAX_TURN: Final = 5.0
 _LOOK_EVERY: Final = 1.0
+#: How the names of debuggers' modules begin.
+DEBUGGERS: Final = ("bdb", "pdb", "_pydevd")
 
 _watchdogs: Final[dict[asyncio.AbstractEventLoop, Watchdog]] = {}
 
@@ -80,7 +82,7 @@ class Watchdog:
 def _being_debugged(thread: int) -> bool:
     frame = sys._current_frames().get(thread)
     while frame:
-        if frame.f_globals.get("__name__", "").startswith(("bdb", "pdb", "_pydevd")):
+        if frame.f_globals.get("__name__", "").startswith(DEBUGGERS):
             return True
         frame = frame.f_back
     return False
