@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from .._pty_modes import DEFAULT_PTY_MODES, PtyModes
 from .._terminfo import Terminfo
@@ -26,7 +27,12 @@ class SessionIO:
     #: The address of the terminal that owns the session, or that owned it last.
     address: str = ""
     user: str = ""
+    identity: str | None = None
     fingerprint: str | None = None
+    #: The user's home, if the app has homes.
+    home: Path | None = None
+    #: The terminal's height and width in pixels, or zeros if they are not known.
+    pixels: tuple[int, int] = (0, 0)
     command: str | None = None
     #: A program's variables: the few that a client may set, and those that say who is there.
     environ: Mapping[str, str] = field(default_factory=dict)
@@ -39,19 +45,23 @@ class SessionIO:
     on_input: Callable[[bytes], None] | None = None
     #: Set by a host that has a terminal driver. It takes all input, and puts in the inbox what its rules leave.
     driver: Callable[[bytes], None] | None = None
-    #: Set by the host. Called on the event loop after `size` has changed.
+    #: Set by the host. Called on the event loop after `size` or `pixels` has changed.
     on_resize: Callable[[], None] | None = None
     #: Set by whoever holds the terminals. Called when `size` has changed, before `on_resize` tells the app.
     on_any_resize: Callable[[], None] | None = None
+    #: Set by whoever holds the terminals. Shows the user a sentence for a few seconds.
+    on_notice: Callable[[str], None] | None = None
+    #: Set by the host while a process runs. Gives its seconds of CPU and bytes of memory, or None if it cannot.
+    usage: Callable[[], Awaitable[tuple[float, int] | None]] | None = None
 
     def feed(self, data: bytes) -> None:
         (self.driver or self.inbox.put)(data)
         if self.on_input:
             self.on_input(data)
 
-    def resize(self, size: tuple[int, int]) -> None:
-        if size != self.size:
-            self.size = size
+    def resize(self, size: tuple[int, int], pixels: tuple[int, int] = (0, 0)) -> None:
+        if size != self.size or pixels != self.pixels:
+            self.size, self.pixels = size, pixels
             for hook in (self.on_any_resize, self.on_resize):
                 if hook:
                     hook()

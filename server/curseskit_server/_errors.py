@@ -17,6 +17,14 @@ class Refusal(NamedTuple):
     message: str
 
 
+class Refused(Exception):
+    """Turns a user away, or ends their session, with a sentence that says why."""
+
+    def __init__(self, refusal: Refusal) -> None:
+        super().__init__(refusal.message)
+        self.refusal = refusal
+
+
 CLOSING: Final = Refusal("shutting_down", "The server is shutting down.")
 BANNED: Final = Refusal("banned", "Your key is banned from this server.")
 

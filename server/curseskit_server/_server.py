@@ -6,26 +6,30 @@ import asyncio
 import logging
 import os
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, closing, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Final, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from ._auth.policies import Auth, AuthorizedKeys, rules_for
+from ._auth.policies import Auth, AuthorizedKeys, Guests, NoAuth, rules_for
 from ._config.keywords import Servable, ServerOptions, check_keywords
 from ._config.server_files import ServerFiles
 from ._config.settings import App, Settings, StrPath
 from ._errors import SetupError
+from ._handle import Server
 from ._network.limits import raise_open_file_limit
-from ._sessions.server import Server
+from ._network.listeners import Listeners
 from ._telemetry.log import event
+from ._threads import separate_thread_pools
 
 if TYPE_CHECKING:
-    from ._sessions.lobby import Lobby
+    from ._cluster.bus import Bus
+    from ._network.port import Port
+    from ._routes.lobby import Lobby
     from ._transports.ssh.library import asyncssh
     from ._workers.worker import Worker
 
-#: How long clients have, when the server stops, to take the output that restores their terminals.
-RESTORE_TIME: Final = 2.0
+_OnCrash = Callable[[str | None, BaseException], None]
 
 
 def serve(
@@ -52,8 +56,9 @@ async def run_server(
     options: Mapping[str, Any],
     *,
     host_key: asyncssh.SSHKey | None = None,
-    on_crash: Callable[[str | None, BaseException], None] | None = None,
+    on_crash: _OnCrash = lambda _user, _problem: None,
     config_file: Path | None = None,
+    state_folder: Path | None = None,
     worker: Worker | None = None,
 ) -> AsyncIterator[Server]:
     """`serve`, with what the command and the test client need too.
@@ -63,10 +68,13 @@ async def run_server(
     """
     # Imported here, since they take most of the time that importing the package would.
     from ._cluster.hub import HubBus
+    from ._cluster.valkey_bus import ValkeyBus
+    from ._hosts.offering import Offering
     from ._network.metrics_endpoint import serve_metrics
-    from ._network.port import BoundPort
-    from ._sessions.lobby import Lobby
+    from ._network.port import bind_ports
+    from ._parts import assembled
     from ._telemetry.metrics import Metrics
+    from ._transports.ssh.derived_secret import derived_secret
     from ._transports.ssh.host_key import default_host_key_path, load_host_key
     from ._transports.ssh.library import asyncssh
     from ._transports.ssh.listener import SSHListener
@@ -80,72 +88,83 @@ async def run_server(
         )
     # The supervisor logs the start and the stop of a server with workers.
     level = logging.DEBUG if worker else logging.INFO
-    files = _server_files(None if host_key or settings.host_key else default_host_key_path(), auth, config_file)
-    loop = asyncio.get_running_loop()
     raise_open_file_limit()
-    async with AsyncExitStack() as outer:
-        port = outer.enter_context(closing(worker.port if worker else BoundPort(settings)))
-        bus, other_workers = (HubBus(worker.sockets.bus), worker.other_workers) if worker else (None, None)
-        listener: SSHListener | None = None
-        has_listened, stopped_at = False, loop.time()
-        if settings.reload and (auth is not None or settings.watched) and (settings.proxy_from or not port.is_local):
+    separate_thread_pools()
+    async with AsyncExitStack() as stack:
+        ports: Mapping[str, Port] = {"ssh": worker.port} if worker else bind_ports(settings)
+        for port in ports.values():
+            stack.callback(port.close)
+        reachable = bool(settings.proxy_from) or not all(port.is_local for port in ports.values())
+        if settings.reload and reachable and (auth is not None or settings.watched):
             raise SetupError(
                 "--reload shows tracebacks to users, so it is refused on a server that others can reach; "
                 "listen on 127.0.0.1, or leave out the options that admit more than your own keys"
             )
-        try:
-            async with Lobby(apps, settings, metrics, on_crash, files, bus, other_workers) as lobby:
-                rules = rules_for(auth, settings, open_by_default=app is None and port.is_local)
-                if rules.open and not port.is_local:
-                    _warn_of_unconfined_commands(lobby.apps)
-                if rules.banned:
-                    await outer.enter_async_context(rules.banned.followed(lobby.operators.ban))
-                metrics_port = None
-                if worker:
-                    worker.admits, metrics_port = rules.name, worker.briefing.metrics_port
-                    host_key = asyncssh.import_private_key(worker.briefing.host_key)
-                host_key = host_key or load_host_key(settings.host_key)
-                if settings.metrics_port is not None and not worker:
-                    address = settings.metrics_host, settings.metrics_port
-                    metrics_port = await outer.enter_async_context(
-                        serve_metrics(
-                            metrics, *address, lambda: listener is not None and listener.accepting, settings.proxy_from
-                        )
-                    )
-                listener = SSHListener(port, host_key, rules, lobby, settings)
-                try:
-                    server = Server(
-                        host=settings.host,
-                        port=port.number,
-                        fingerprint=host_key.get_fingerprint(),
-                        metrics_port=metrics_port,
-                        _lobby=lobby,
-                        _listener=listener,
-                    )
-                    await lobby.open(server)
-                    listener.start_accepting()
-                    has_listened = True
-                    event(
-                        "listening",
-                        level=level,
-                        host=server.host,
-                        port=server.port,
-                        admits=rules.name,
-                        metrics_port=metrics_port,
-                    )
-                    yield server
-                    listener.stop_accepting()
-                    await _drain(lobby, settings.drain_timeout, metrics.sessions, level)
-                finally:
-                    listener.stop_accepting()
-                    listener.closing = True
-                    lobby.dismiss_all()  # first, so that the last of thousands has its time too
-                    stopped_at = loop.time()
-        finally:
-            if listener:
-                await listener.close(max(stopped_at + RESTORE_TIME, loop.time() + 0.2))
-            if has_listened:
-                event("stopped", level=level)
+        files = _server_files(None if host_key or settings.host_key else default_host_key_path(), auth, config_file)
+        files = replace(files, open_to_strangers=reachable and isinstance(auth, Guests | NoAuth))
+        offering = Offering(apps, settings, files, metrics, on_crash)
+        rules = rules_for(auth, settings, open_by_default=app is None and not reachable)
+        listeners = Listeners(level)
+        stack.push_async_callback(listeners.close)
+        bus: Bus | None = None
+        metrics_port = None
+        if worker:
+            worker.admits, metrics_port = rules.name, worker.briefing.metrics_port
+            host_key, bus = asyncssh.import_private_key(worker.briefing.host_key), HubBus(worker.sockets.bus)
+        host_key = host_key or load_host_key(settings.host_key)
+        if settings.cluster and not worker:
+            bus = ValkeyBus(settings.cluster, metrics, secret=derived_secret(host_key, "cluster"))
+        if settings.metrics_port is not None and not worker:
+            address = settings.metrics_host, settings.metrics_port
+            metrics_port = await stack.enter_async_context(
+                serve_metrics(metrics, *address, listeners.accepting, settings.proxy_from)
+            )
+        others = worker.other_workers if worker else None
+        parts = await stack.enter_async_context(assembled(offering, settings, metrics, on_crash, bus, others))
+        if rules.banned:
+            await stack.enter_async_context(rules.banned.followed(parts.operators.ban))
+        listeners.append(SSHListener(ports["ssh"], host_key, rules, parts.lobby, settings))
+        server = Server(
+            host=settings.host,
+            port=ports["ssh"].number,
+            fingerprint=host_key.get_fingerprint(),
+            metrics_port=metrics_port,
+            _parts=parts,
+            _listeners=listeners,
+            _state_folder=state_folder,
+        )
+        await stack.enter_async_context(offering.serving(server))
+        stack.push_async_callback(parts.registry.close)
+        stack.callback(listeners.begin_closing, parts.registry.dismiss_all)
+        await listeners.start_accepting()
+        event(
+            "listening", level=level, host=server.host, port=server.port, admits=rules.name, metrics_port=metrics_port
+        )
+        yield server
+        listeners.stop_accepting()
+        if settings.drain_timeout:
+            event("draining", level=level, sessions=metrics.sessions, seconds=settings.drain_timeout)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(settings.drain_timeout):
+                    await parts.registry.empty.wait()
+
+
+@asynccontextmanager
+async def local_lobby(app: App, settings: Settings, on_crash: _OnCrash) -> AsyncIterator[Lobby]:
+    """A server that listens on nothing, for `curseskit run`."""
+    from ._hosts.offering import Offering
+    from ._parts import assembled
+    from ._telemetry.metrics import Metrics
+
+    metrics = Metrics()
+    offering = Offering({"app": app}, settings, ServerFiles(), metrics, on_crash)
+    async with assembled(offering, settings, metrics, on_crash) as parts:
+        server = Server(host="", port=0, fingerprint="", metrics_port=None, _parts=parts, _listeners=())
+        async with offering.serving(server):
+            try:
+                yield parts.lobby
+            finally:
+                await parts.registry.close()
 
 
 def _server_files(default_host_key: Path | None, auth: Auth | None, config_file: Path | None) -> ServerFiles:
@@ -154,21 +173,6 @@ def _server_files(default_host_key: Path | None, auth: Auth | None, config_file:
     if isinstance(auth, AuthorizedKeys):
         hidden.append(("the authorized keys file", Path(os.path.expanduser(auth.path))))
     return ServerFiles((("the host key", default_host_key),) if default_host_key else (), tuple(hidden))
-
-
-def _warn_of_unconfined_commands(apps: Mapping[str, App]) -> None:
-    for name, app in apps.items():
-        if app.exec is not None and app.isolation != "sandbox":
-            reason = "anybody can connect, and do all that this program can"
-            event("unconfined", level=logging.WARNING, app=name, reason=reason, advice="add --isolation sandbox")
-
-
-async def _drain(lobby: Lobby, seconds: float, sessions: int, level: int) -> None:
-    if seconds:
-        event("draining", level=level, sessions=sessions, seconds=seconds)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await lobby.emptied()
 
 
 def _apps(app: Servable, args: Sequence[StrPath]) -> Mapping[str, App]:

@@ -7,7 +7,7 @@ import pytest
 
 from curseskit_clients import connect
 from curseskit_server import App, NoAuth, SetupError, serve
-from curseskit_server._hosts.hosted_app import CHECKED_AT_START
+from curseskit_server._hosts.offering import CHECKED_AT_START
 
 APPS = 60
 

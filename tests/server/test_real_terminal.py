@@ -96,7 +96,7 @@ async def test_a_client_that_wakes_after_it_was_dropped_finds_its_terminal_put_b
         ssh = int((tmp_path / "pid").read_text())
         os.kill(ssh, signal.SIGSTOP)
         try:
-            await until(lambda: not server._listener.connections)
+            await until(lambda: not server._listeners[0].connections)
         finally:
             os.kill(ssh, signal.SIGCONT)
         assert "Your client has stopped answering." in await pane.expect_put_back(status=255)

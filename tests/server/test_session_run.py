@@ -121,7 +121,7 @@ async def test_it_is_ended_with_all_that_it_started_and_what_it_saved_is_read(ap
     await app.terminal.expect("saved")
     assert "already in use" in str(await app.run("true"))
     if ending == "the session ends":
-        app.terminal.server._lobby.dismiss_all()
+        app.terminal.server._parts.registry.dismiss_all()
     else:
         running.cancel()
         await app.terminal.expect("ready")

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from enum import Enum, Flag, auto
-from typing import Final, NamedTuple
+from typing import Final
 
 from .keys import Offer, Terms
 from .policies import Rules
+from .visitor import Visitor
 
 #: How many acceptable keys a client is asked to pass over while we look for a watcher's.
 MAX_KEYS_PASSED_OVER: Final = 32
@@ -29,22 +30,8 @@ class _Right(Flag):
     ADMINISTER = 4
 
 
-class Grant(NamedTuple):
-    """Who a client has proved to be, and what it may do."""
-
-    user: str
-    fingerprint: str | None
-    may_run: bool
-    may_watch: bool
-    pty: bool
-    #: The fingerprint of the key that is among the admins, or None.
-    admin_key: str | None
-    #: The fingerprints of all the keys that signed and of their authorities, any of which may be banned later.
-    signers: tuple[str, ...]
-
-
 class Login:
-    """One client's login under one user name. Nothing but `signed`, `password` and `without_key` adds to the grant.
+    """One client's login under one user name. Nothing but `signed`, `password` and `without_key` gives it rights.
 
     SSH ends a login at the first key that is accepted, before we know whether its user wants to run or to watch. But
     after a partial success OpenSSH offers its keys again, in turn. So such a client is told to go on until it has
@@ -69,11 +56,17 @@ class Login:
         self._pty = True
 
     @property
-    def grant(self) -> Grant:
-        proved = self._proved
-        may_run, may_watch = _Right.RUN in proved, _Right.WATCH in proved
-        signers = tuple(fingerprint for offer in self._signed for fingerprint in offer.fingerprints)
-        return Grant(self.user, self._fingerprint, may_run, may_watch, self._pty, self._admin_key, signers)
+    def visitor(self) -> Visitor:
+        return Visitor(
+            name=self.user,
+            identity=self._fingerprint,
+            fingerprint=self._fingerprint,
+            may_run=_Right.RUN in self._proved,
+            may_watch=_Right.WATCH in self._proved,
+            may_have_terminal=self._pty,
+            admin_key=self._admin_key,
+            credentials=tuple(fingerprint for offer in self._signed for fingerprint in offer.fingerprints),
+        )
 
     async def is_banned(self, offer: Offer) -> bool:
         """Whether a key must be refused, whatever else would admit it."""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 
 from .._config.kinds import suggestion
 from .._errors import SetupError
+from .._server import local_lobby
 from .._telemetry.log import printable
 from .flags import HelpWanted
 from .help import help_for
@@ -51,4 +53,4 @@ def _version() -> str:
 def _run(arguments: Sequence[str]) -> int:
     from .._transports.local import run_locally
 
-    return run_locally(*plan_local_app(arguments))
+    return run_locally(partial(local_lobby, *plan_local_app(arguments)))

@@ -13,6 +13,7 @@ _COLUMN = 30
 _GROUPS = (
     "Serving",
     "Who gets in",
+    "In a browser",
     "Operating",
     "Reattach, watch and record",
     "For the app",

@@ -15,8 +15,8 @@ from .. import AuthorizedKeys, Guests, NoAuth
 from .._collector import collector
 from .._config.schema import CommandOptions
 from .._errors import SetupError
+from .._handle import ssh_command
 from .._server import run_server
-from .._sessions.server import ssh_command
 from .._telemetry.log import event
 from .._workers.control import END_OF_RECORD, VARIABLE
 from .log_writer import LogWriter, log_to
@@ -97,7 +97,7 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline, worker: Worker | 
             worker.linked() if worker else nullcontext(),
             run_server(plan.apps, (), auth, options, config_file=plan.process.config, worker=worker) as server,
         ):
-            deadline.terminals = lambda: server._lobby.terminals
+            deadline.terminals = lambda: server._parts.registry.terminals
             # Signals are taken over only now, since Ctrl-C must still interrupt an app that is slow to import.
             signals.listen()
             with collector().freezing():

@@ -30,9 +30,9 @@ async def _retire(worker: Worker, server: Server, signals: StopSignals, drain_ti
     """Once this worker is replaced, let its users finish, with those who linger or are still logging in."""
     await worker.replaced.wait()
     limit = f" This one closes {drain_timeout:g} s after the update." if drain_timeout else ""
-    server._lobby.operators.tell_everyone_who_comes(_UPDATED + limit)
+    server._parts.operators.tell_everyone_who_comes(_UPDATED + limit)
     with suppress(TimeoutError):
         async with asyncio.timeout(drain_timeout or None):
-            while worker.metrics.sessions or (server._listener and not server._listener.idle):
+            while worker.metrics.sessions or not all(listener.idle for listener in server._listeners):
                 await asyncio.sleep(_CHECK_INTERVAL)
     signals.stop_now()

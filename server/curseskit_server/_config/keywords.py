@@ -27,10 +27,17 @@ class ServerOptions(TypedDict, total=False):
     fps: float
     workers: int | None
     reload: bool
+    web_port: int | None
+    web_url: str | None
+    web_cert: str | os.PathLike[str] | None
+    web_key: str | os.PathLike[str] | None
+    web_user_header: str | None
+    web_embed: Sequence[str]
     admins: str | os.PathLike[str] | None
     banned_keys: str | os.PathLike[str] | None
     max_sessions: int
     max_sessions_per_ip: int | None
+    max_sessions_per_user: int | None
     max_handshakes: int
     max_connections_per_minute: int | None
     login_timeout: float | str

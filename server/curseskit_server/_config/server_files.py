@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .option import options_of
@@ -21,10 +21,13 @@ class ServerFiles:
     secret: tuple[tuple[str, Path], ...] = ()
     #: These files often lie beside an app, so they are left out of what its sandbox can read.
     hidden: tuple[tuple[str, Path], ...] = ()
+    #: Whether anybody may log in from another machine, so that nothing may run unconfined unless it says so.
+    open_to_strangers: bool = False
 
     def with_those_of(self, settings: Settings, apps: Iterable[App]) -> ServerFiles:
         """These files, every path that the settings name, and the homes of all apps."""
         secret = [("the host key", settings.host_key), ("the recordings", settings.record)]
+        secret += [("the key of --web-key", settings.web_key)]
         secret += [("the homes", app.home) for app in apps]
         hidden = [
             (f"the file of {option.flag}", path)
@@ -33,4 +36,5 @@ class ServerFiles:
         ]
         if settings.cluster and (key := settings.cluster.tls_files.get("ssl_keyfile")):
             secret.append(("the key for Valkey", Path(key)))
-        return ServerFiles((*self.secret, *((what, path) for what, path in secret if path)), (*self.hidden, *hidden))
+        named = ((what, path) for what, path in secret if path)
+        return replace(self, secret=(*self.secret, *named), hidden=(*self.hidden, *hidden))

@@ -23,7 +23,7 @@ from .option import Parsed, group, normalise
 StrPath = str | os.PathLike[str]
 #: A function that takes a Session or `stdscr`.
 AppFunction = Callable[[Any], object]
-#: A function that takes the Server. That is typed as Any, since `_config` may not import `_sessions`.
+#: A function that takes the Server. That is typed as Any, since `_config` may not import it.
 Lifespan = Callable[[Any], AbstractAsyncContextManager[object]]
 CommandFunction = Callable[[Command], Awaitable[int | None]]
 
@@ -69,6 +69,7 @@ REQUIREMENTS = (
 )
 
 _serving = group("Serving")
+_browser = group("In a browser")
 _access = group("Who gets in")
 _limit = group("Limits")
 _operating = group("Operating")
@@ -94,6 +95,15 @@ class Settings:
     )
     reload: bool = _serving(False, kinds.SWITCH, "Restart a coroutine app in the open terminals when its files change.")
 
+    web_port: int | None = _browser(None, PORT, "Serve the apps to browsers too, on this port; 0 picks a free one.")
+    web_url: str | None = _browser(None, kinds.name("https://HOST/PATH"), "The address that users open. It is https, or loopback.")
+    web_cert: Path | None = _browser(None, FILE, "Speak TLS on --web-port, with this chain of certificates.")
+    web_key: Path | None = _browser(None, FILE, "The private key of --web-cert.")
+    web_user_header: str | None = _browser(
+        None, kinds.name("NAME"), "Take the user from this header of a login proxy in --proxy-from."
+    )
+    web_embed: tuple[str, ...] = _browser((), kinds.several(kinds.name("ORIGIN")), "Let this site frame the page.")
+
     admins: Path | None = _access(None, FILE, "Keys that may watch, `admin kick ID` and `admin wall TEXT`.")
     banned_keys: Path | None = _access(None, FILE, "Keys that are refused, and whose sessions are ended.")
 
@@ -101,6 +111,7 @@ class Settings:
     max_sessions_per_ip: int | None = _limit(
         None, COUNT, "Sessions from one address. If set, loopback is held to it too."
     )
+    max_sessions_per_user: int | None = _limit(None, COUNT, "Sessions of one person, known by a key or an account.")
     max_handshakes: int = _limit(2048, COUNT, "Connections that have not logged in yet.")
     max_connections_per_minute: int | None = _limit(
         None, COUNT, "New connections from one address. If set, loopback is held to it too."
@@ -123,7 +134,7 @@ class Settings:
     )
     drain_timeout: float = _operating(0, SECONDS, "When stopping, give users this long to finish.")
 
-    linger: float = _lasting(0, SECONDS, "Keep an app this long after its connection drops, for the same key.")
+    linger: float = _lasting(0, SECONDS, "Keep an app this long after its connection drops, for the same user.")
     watchers: Path | None = _lasting(None, FILE, "Keys that may list and watch sessions.")
     record: Path | None = _lasting(None, FOLDER, "Write an asciicast file for each session here.")
     record_max_bytes: int = _lasting(100 * 1024 * 1024, SIZE, "Stop a recording at this size.")
@@ -165,7 +176,7 @@ class App:
     env: Parsed[Mapping[str, StrPath | float], Mapping[str, str]] = _app(
         {}, kinds.VARIABLES, "Set a variable in its environment."
     )
-    home: Parsed[StrPath | None, Path | None] = _app(None, FOLDER, "Give each key a HOME of its own under this folder.")
+    home: Parsed[StrPath | None, Path | None] = _app(None, FOLDER, "Give each person a HOME under this folder.")
     shared_modules: Parsed[Collection[str], tuple[str, ...]] = _app(
         (), kinds.MODULES, "Packages that a script's sessions share, not copy."
     )

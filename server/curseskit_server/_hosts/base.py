@@ -16,6 +16,8 @@ class Host:
     terminal: str | None = None
     #: Whether the app can see a command from the ssh command line. If not, one is refused.
     takes_commands = False
+    #: The user and group that the app runs as, and that its homes are given to, if not the server's.
+    owner: tuple[int, int] | None = None
     #: The server sets this, and the host calls it with an exception of the app that belongs to no one session.
     on_shared_crash: Callable[[BaseException], None] | None = None
     #: Set by the server to what the app's lifespan has yielded.

@@ -51,7 +51,7 @@ def _host_inside_server(app: App, files: ServerFiles) -> Host:
 
         # Once it is known to be no coroutine app, App refuses the options that a thread cannot honour.
         return ThreadHost(dataclasses.replace(app, isolation="thread"))
-    for option in ("args", "env", "home"):
+    for option in ("args", "env"):
         if getattr(app, option):
             raise SetupError(
                 f"{app_name(app)} is a coroutine app, which shares the server's process and takes no {option}"

@@ -2,53 +2,24 @@
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
-from typing import Final
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, asynccontextmanager, nullcontext
+from pathlib import Path
 
 from curseskit import Command
+from curseskit._internal import SessionIO
 
 from .._config.server_files import ServerFiles
 from .._config.settings import App
+from .._homes.store import Homes
 from .base import Host
 from .choosing import make_host
 from .coroutine.commands import CommandRunner
 from .coroutine.lifespan import run_lifespan
-from .locate import source_of
-
-#: Checking a Python app means compiling it, so a server does that at its start for only so many of each isolation.
-CHECKED_AT_START: Final = 20
-
-
-def deferrable(apps: Mapping[str, App], files: ServerFiles) -> set[str]:
-    """The apps that may be checked when they are first used: further scripts and modules whose source is there.
-
-    A lifespan, or a sandbox that may be unsafe, has to keep the server from starting, so such an app is not among them.
-    """
-    counts, names = Counter[str | None](), set()
-    for name, app in apps.items():
-        if (app.script or app.module) and not app.lifespan:
-            counts[app.isolation] += 1
-            if counts[app.isolation] > CHECKED_AT_START and _can_wait(app, files):
-                names.add(name)
-    return names
-
-
-def _can_wait(app: App, files: ServerFiles) -> bool:
-    source = app.script or source_of(app.module or "", quietly=True)
-    if not source or not os.path.isfile(source):
-        return False
-    if app.isolation != "sandbox":
-        return True
-    from .process.host import sandbox_is_plainly_safe  # Each host is imported only by servers that use it.
-
-    return sandbox_is_plainly_safe(app, os.path.realpath(source), files)
 
 
 class HostedApp:
-    """An app's host, its commands and its lifespan. The constructor checks the app, and raises SetupError."""
+    """An app's host, homes, commands and lifespan. The constructor checks the app, and raises SetupError."""
 
     def __init__(
         self,
@@ -67,6 +38,8 @@ class HostedApp:
         self.app = app
         self._files = files
         self._on_crash = on_crash
+        #: The homes of `--home`. A deferred app has them once it has its host.
+        self.homes: Homes | None = None
         self._host = None if deferred else self._make_host()
         self._host_serving = ExitStack()
         self._commands = CommandRunner(app.commands, on_crash)
@@ -87,6 +60,7 @@ class HostedApp:
     def _make_host(self) -> Host:
         host = make_host(self.app, self._files)
         host.on_shared_crash = self._on_crash
+        self.homes = Homes(self.app.home, host.owner) if self.app.home else None
         return host
 
     @asynccontextmanager
@@ -101,6 +75,16 @@ class HostedApp:
                 lifespan = run_lifespan(self.name, self.app.lifespan, server, self._on_crash)
                 self.host.state = self._commands.state = await stack.enter_async_context(lifespan)
             yield
+
+    def home_of(self, identity: str | None) -> AbstractAsyncContextManager[Path | None]:
+        """A user's home for as long as the block lasts, or None if the app has no homes."""
+        return self.homes.of(identity) if self.homes else nullcontext()
+
+    async def run(self, session_io: SessionIO) -> int:
+        """Run one user's session to its end, as `Host.run` does, with their home."""
+        host = self.host
+        async with self.home_of(session_io.identity) as session_io.home:
+            return await host.run(session_io)
 
     async def run_command(self, name: str, command: Command) -> tuple[int, str | None]:
         """Return a command's status and any message to `sys.exit`, or raise what it raised."""

@@ -125,7 +125,7 @@ class ReloadingApp(HostedApp):
 
     def __init__(self, named: App, first: HostedApp) -> None:
         self.name, self.app, self._host = first.name, first.app, _RestartingHost(self)
-        self.version = first
+        self.version, self.homes = first, first.homes
         #: Why the app's files, as they are now, cannot be served.
         self.failure: str | None = None
         #: Whether a user has asked to load the app again after a failure, whose cause may be in no watched file.

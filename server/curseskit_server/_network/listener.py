@@ -36,6 +36,8 @@ class TCPListener:
         #: Every socket is read into this one buffer, and what was read is copied out at once.
         self.buffer = memoryview(bytearray(_READ_SIZE))
         self.accepting = False
+        #: Set by the server while it ends every session.
+        self.closing = False
         self.connections: set[TCPConnection] = set()
         self._arriving: set[asyncio.Task[object]] = set()
         self._half_closed: dict[TCPConnection, None] = {}  # oldest first

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from typing import Protocol
 
 from .._config.settings import Settings
@@ -33,12 +34,12 @@ class Port(Protocol):
 class BoundPort:
     """The Port that this process listens on itself."""
 
-    def __init__(self, settings: Settings) -> None:
-        """Begin to listen. Raises SetupError."""
-        self.sockets = bind(settings.host, settings.port)
+    def __init__(self, host: str, port: int, option: str, admission: Admission) -> None:
+        """Begin to listen. `option` is the flag that names the port. Raises SetupError."""
+        self.sockets = bind(host, port, option)
         self.number: int = self.sockets[0].getsockname()[1]
         self.is_local = all(is_loopback(sock.getsockname()[0]) for sock in self.sockets)
-        self.admission: Admission = LocalAdmission(settings)
+        self.admission = admission
         self._acceptor: Acceptor | None = None
 
     def open(self, accepted: Callable[[socket.socket, str], None]) -> None:
@@ -57,3 +58,14 @@ class BoundPort:
         self.pause()
         for sock in self.sockets:
             sock.close()
+
+
+def bind_ports(settings: Settings) -> dict[str, BoundPort]:
+    """A port for each way in, by its transport's name. They share the limits on connections. Raises SetupError."""
+    admission, ports = LocalAdmission(settings), {}
+    with ExitStack() as undo:
+        for name, number, option in (("ssh", settings.port, "--port"), ("web", settings.web_port, "--web-port")):
+            if number is not None:
+                ports[name] = undo.enter_context(closing(BoundPort(settings.host, number, option, admission)))
+        undo.pop_all()
+    return ports

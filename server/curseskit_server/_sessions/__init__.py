@@ -1,1 +1,1 @@
-"""The sessions of a running server, and the terminals that own or watch them."""
+"""The terminals and running apps of this process, and the limits on them."""

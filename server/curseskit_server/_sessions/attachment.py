@@ -5,8 +5,6 @@ from __future__ import annotations
 import asyncio
 import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import partial
 from time import monotonic, thread_time
 from typing import Final
 
@@ -25,11 +23,14 @@ from curseskit._internal import (
 
 from .._config.settings import Settings
 from .._telemetry.metrics import Metrics
+from .channel import Channel, Request
+from .destination import NOWHERE, WAITING, Destination
 from .refusal import say
-from .transport import Channel, Forwarder, Request
 
 _DEFAULT_SIZE: Final = (24, 80)
-_ESCAPE_DELAY: Final = 0.05
+#: A notice stays on a screen for this many seconds, and one more for each _CHARACTERS_A_SECOND of its text.
+NOTICE_TIME: Final = 5.0
+_CHARACTERS_A_SECOND: Final = 25
 #: The exit statuses of an app that its user has quit: success, and Ctrl-C.
 _QUIT_STATUSES: Final = (0, 130)
 # Resizing a large screen is slow. A terminal may use this share of the loop's time for it, after a first free allowance
@@ -47,32 +48,28 @@ def allowed_variables(environ: Mapping[str, str]) -> dict[str, str]:
 
 
 class Attachment:
-    """One connected terminal. At any time it owns a session, watches one, or is between the two."""
+    """One connected terminal. It has one destination at a time, which takes its keys and may draw on it."""
 
     __slots__ = (
-        "_escape_timer",
-        "_held",
+        "_input_has_ended",
         "_loop",
         "_notice_timer",
-        "_paused",
         "_resize_timer",
         "_resizes_paid_at",
-        "_scheduler",
         "_settings",
-        "_translator",
+        "_typed_ahead",
         "channel",
+        "destination",
         "direct_color",
         "environ",
         "gone",
         "last_input",
-        "on_caught_up",
-        "on_input_end",
-        "on_keys",
         "on_leave",
         "on_quit",
-        "relay",
+        "on_session",
+        "paused",
+        "pixels",
         "request",
-        "session_io",
         "terminfo",
         "viewer",
         "wanted_size",
@@ -87,30 +84,25 @@ class Attachment:
         self.environ = allowed_variables(request.environ)
         self.direct_color = self.environ.get("COLORTERM") in ("truecolor", "24bit")
         self.wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
+        self.pixels = _usable(request.pixels)
         self.viewer = Viewer(channel, self.terminfo, self.wanted_size, direct_color=self.direct_color, meter=metrics)
-        self.session_io: SessionIO | None = None
+        self.destination: Destination = NOWHERE
         self.last_input = monotonic()
         #: True once the terminal has been lost or dismissed.
         self.gone = False
+        #: Whether the channel has been told to keep its input for now.
+        self.paused = False
         #: Called once, when the terminal is lost or dismissed.
         self.on_leave: Callable[[Attachment], None] | None = None
         #: If set, it is called in place of dismissing this terminal when its user quits the app.
         self.on_quit: Callable[[], None] | None = None
-        #: Takes what is typed while this terminal owns no session.
-        self.on_keys: Callable[[bytes], None] | None = None
-        #: Set for a command. Called when the client's input ends, and when the client may take more output.
-        self.on_input_end: Callable[[], None] | None = None
-        self.on_caught_up: Callable[[], None] | None = None
-        #: Takes everything that happens on the channel, once this terminal shows a session of another process.
-        self.relay: Forwarder | None = None
-        self._held: bytearray | None = None
-        self._scheduler: FrameScheduler | None = None
-        self._translator: Translator | None = None
-        self._escape_timer: asyncio.TimerHandle | None = None
+        #: Called with the id of each session that this terminal comes to own.
+        self.on_session: Callable[[str], None] | None = None
+        self._typed_ahead = b""
+        self._input_has_ended = False
         self._notice_timer: asyncio.TimerHandle | None = None
         self._resize_timer: asyncio.TimerHandle | None = None
         self._resizes_paid_at = 0.0
-        self._paused = False
 
     def new_session_io(self, terminal: str | None = None) -> SessionIO:
         request, settings = self.request, self._settings
@@ -119,10 +111,12 @@ class Attachment:
             terminfo=terminfo,
             pty_modes=self._pty_modes_for(terminfo),
             size=self.viewer.size,
+            pixels=self.pixels,
             inbox=Inbox(settings.max_unread_input),
             scheduler=FrameScheduler(self._loop, settings.fps),
-            user=request.user,
-            fingerprint=request.fingerprint,
+            user=request.visitor.name,
+            identity=request.visitor.identity,
+            fingerprint=request.visitor.fingerprint,
             command=request.command,
             environ=self.environ,
             max_pad_cells=settings.max_pad_cells,
@@ -135,79 +129,57 @@ class Attachment:
         arrives = Translator(self.terminfo, terminfo).feed(erase, SHELL_MODES)
         return modes if arrives == erase or len(arrives) != 1 else PtyModes({**modes.given, "VERASE": arrives[0]})
 
-    def own(self, session_io: SessionIO) -> None:
-        self.session_io, self._scheduler = session_io, session_io.scheduler
-        self._translator = None
-        session_io.inbox.on_room = self._inbox_has_room
-        session_io.resize(self.viewer.size)
-        if recorder := session_io.scheduler.recorder:
-            recorder.restore()  # it is about to be sent, from the start, what this terminal is
-        session_io.scheduler.attach(self.viewer)
+    def go_to(self, destination: Destination) -> None:
+        """Leave the present destination, which puts back whatever it changed of the terminal, for another."""
+        left, self.destination = self.destination, destination
+        left.leave()
+        destination.arrive()
         self.regulate_input()
 
-    def watch(self, scheduler: FrameScheduler) -> None:
-        self._scheduler = scheduler
-        scheduler.attach(self.viewer, owner=False)
+    def wait(self, typed_ahead: bytes = b"") -> None:
+        """Keep `typed_ahead`, and all that is typed from now on, for the next destination."""
+        self._typed_ahead += typed_ahead
+        self.go_to(WAITING)
 
-    def detach(self) -> None:
-        """Stop owning or watching a session, and restore the terminal's modes."""
-        if self._scheduler:
-            self._scheduler.detach(self.viewer)
-        if self.session_io:
-            self.session_io.inbox.on_room = None
-        if self._escape_timer:
-            self._escape_timer.cancel()
-        self.session_io = self._scheduler = self._translator = self._escape_timer = self.on_keys = None
-        self.on_input_end = self.on_caught_up = None
-        self.viewer.outbox.take()
-        self.viewer.restore()
-        self.regulate_input()
+    @property
+    def is_waiting(self) -> bool:
+        return self.destination is WAITING
 
-    def show_notice(self, notice: Notice, seconds: float) -> bool:
+    def show_notice(self, text: str) -> bool:
         """Show a notice over the screen for a while, or outside full-screen mode add it to the text.
 
         Returns False if this process draws nothing for the client, as for a command or a terminal that it relays.
         """
-        if self._scheduler is None:
+        scheduler = self.destination.scheduler
+        if scheduler is None:
             return False
         if self._notice_timer:
             self._notice_timer.cancel()
+        notice, seconds = Notice(text), NOTICE_TIME + len(text) / _CHARACTERS_A_SECOND
         self._notice_timer = self._loop.call_later(seconds, self._set_notice, None)
         self._set_notice(notice)
         can_insert = "il" in self.terminfo.strings
-        self._scheduler.interject(self.viewer, lambda printed: notice.among(printed, self.viewer.size, can_insert))
+        scheduler.interject(self.viewer, lambda printed: notice.among(printed, self.viewer.size, can_insert))
         return True
 
     def _set_notice(self, notice: Notice | None) -> None:
         self.viewer.notice = notice
-        if self._scheduler:
-            self._scheduler.repaint(self.viewer)
-
-    def hold_input(self) -> None:
-        """Keep what is typed from now on, until it is known where it should go."""
-        if self._held is None:
-            self._held = bytearray()
-        self.regulate_input()
-
-    def release_input(self) -> None:
-        held, self._held = self._held, None
-        if held and not self.gone:
-            self.received(bytes(held))
-        self.regulate_input()
+        if scheduler := self.destination.scheduler:
+            scheduler.repaint(self.viewer)
 
     def app_exited(self, status: int) -> None:
         """The app has ended by itself. After a failure the terminal is always dismissed, so that the user sees why."""
         on_quit, self.on_quit = self.on_quit, None
         if on_quit is None or status not in _QUIT_STATUSES:
             self.dismiss(status)
-            return
-        relay, self.relay = self.relay, None
-        if relay:
-            relay.lost()
-        self.detach()
-        if self.wanted_size != self.viewer.size:
-            self._apply_size()
-        on_quit()
+        else:
+            self.wait()
+            on_quit()
+
+    def answer(self, text: str, warning: str | None = None) -> None:
+        """Write lines to the client's standard output, and dismiss it with success."""
+        self.channel.write((text if self.request.term is None else text.replace("\n", "\r\n")).encode())
+        self.dismiss(0, warning)
 
     def dismiss(self, status: int, message: str | None = None) -> None:
         """Restore the terminal, show `message`, and close the channel with an exit status."""
@@ -224,102 +196,59 @@ class Attachment:
         self.last_input = monotonic()
         if self.wanted_size != self.viewer.size and self._resize_debt <= 0:
             self._apply_size()  # these keys were typed at the new size
-        if self._held is not None:
-            self._held += data
-        elif self.relay:
-            self.relay.received(data)
-            self.regulate_input()
-        elif session_io := self.session_io:
-            translator = self._translator
-            # The session's kind of terminal changes while the app lends it to a program.
-            if translator is None or translator.target is not session_io.terminfo:
-                translator = self._translator = self._new_translator(session_io)
-            self._translate(session_io, translator, data)
-        elif self.on_keys:
-            self.on_keys(data)
+        self.destination.received(data)
 
     def input_ended(self) -> None:
-        if self.on_input_end:
-            self.on_input_end()
+        self._input_has_ended = True
+        self.destination.input_ended()
 
-    def resized(self, rows: int, cols: int) -> None:
+    def resized(self, rows: int, cols: int, pixels: tuple[int, int] = (0, 0)) -> None:
         self.wanted_size = self._clamp((rows, cols), self.wanted_size)
-        if self.relay:
-            self.relay.resized(*self.wanted_size)
+        before, self.pixels = self.pixels, _usable(pixels)
+        if self.wanted_size == self.viewer.size and self.pixels != before:
+            self.destination.resized()
         elif self._resize_timer is None:
             self._merge_resizes()
 
     def caught_up(self) -> None:
-        if self._scheduler:
-            self._scheduler.caught_up(self.viewer)
-        elif self.relay:
-            self.relay.caught_up()
-        elif self.on_caught_up:
-            self.on_caught_up()
+        self.destination.caught_up()
 
     def lost(self) -> None:
         if self.gone:
             return
-        self.gone, self.on_quit = True, None
+        self.gone, self.on_quit, self.on_session = True, None, None
         for timer in filter(None, (self._resize_timer, self._notice_timer)):
             timer.cancel()
-        if self.relay:
-            self.relay.lost()
-        self.detach()
+        self.go_to(NOWHERE)
         on_leave, self.on_leave = self.on_leave, None
         if on_leave:
             on_leave(self)
 
     # Input.
 
-    def _new_translator(self, session_io: SessionIO) -> Translator:
-        erase = self.request.pty_modes.key("VERASE"), session_io.pty_modes.key("VERASE")
-        return Translator(self.terminfo, session_io.terminfo, erase)
-
-    def _translate(self, session_io: SessionIO, translator: Translator, data: bytes | None) -> None:
-        """Pass on `data`, or with None the start of a sequence whose rest never came."""
-        if self._escape_timer:
-            self._escape_timer.cancel()
-            self._escape_timer = None
-        modes, questions = session_io.scheduler.modes, self.viewer.questions
-        if data is not None:
-            data = translator.feed(questions.feed(data) if questions else data, modes)
-        elif not self._paused:  # while reading is paused, the rest of the sequence may be waiting unread
-            released = translator.feed(questions.expire(), modes) if questions else b""
-            data = released + translator.expire(modes)
-        if data:
-            session_io.feed(data)
-            if session_io.inbox.full:
-                self.regulate_input()
-        if translator.pending or (questions and questions.pending):
-            self._escape_timer = self._loop.call_later(
-                _ESCAPE_DELAY, partial(self._translate, session_io, translator, None)
-            )
-
-    def _inbox_has_room(self) -> None:
-        with suppress(RuntimeError):  # a thread that outlived the loop
-            self._loop.call_soon_threadsafe(self.regulate_input)
-
     def regulate_input(self) -> None:
-        """Read from the channel only while there is somewhere for the input to go."""
-        full = self.relay.behind if self.relay else self.session_io is not None and self.session_io.inbox.full
-        full = full or self._held is not None
-        if full != self._paused:
-            self._paused = full
-            if full:
+        """Read from the channel only while the destination has room for the input."""
+        if self.destination.full != self.paused:
+            self.paused = not self.paused
+            if self.paused:
                 self.channel.pause_reading()
             else:
-                # Resuming delivers input at once, so it is put off: the terminal may be between two sessions now.
+                # Resuming delivers input at once, so it is put off until the caller has finished what it is doing.
                 self._loop.call_soon(self._resume)
 
     def _resume(self) -> None:
-        if not self._paused:
+        if self._typed_ahead and not self.paused:
+            typed, self._typed_ahead = self._typed_ahead, b""
+            self.received(typed)
+        if self._input_has_ended and not self.paused:
+            self.destination.input_ended()
+        if not self.paused:
             self.channel.resume_reading()
 
     # Size.
 
     def _clamp(self, size: tuple[int, int], if_zero: tuple[int, int]) -> tuple[int, int]:
-        rows, cols = size[0] or if_zero[0], size[1] or if_zero[1]
+        rows, cols = (given if given > 0 else usual for given, usual in zip(size, if_zero, strict=True))
         return min(rows, self._settings.max_rows), min(cols, self._settings.max_cols)
 
     def _merge_resizes(self) -> None:
@@ -337,8 +266,12 @@ class Attachment:
     def _apply_size(self) -> None:
         paid_at, began = max(self._resizes_paid_at, monotonic()), thread_time()
         self.viewer.resize(self.wanted_size)
-        if self._scheduler:
-            self._scheduler.repaint(self.viewer)
-        if self.session_io:
-            self.session_io.resize(self.wanted_size)
+        if scheduler := self.destination.scheduler:
+            scheduler.repaint(self.viewer)
+        self.destination.resized()
         self._resizes_paid_at = paid_at + (thread_time() - began) / _RESIZE_SHARE
+
+
+def _usable(pixels: tuple[int, int]) -> tuple[int, int]:
+    """A size in pixels if a pty can hold it, or else zeros."""
+    return pixels if all(0 < each <= 0xFFFF for each in pixels) else (0, 0)

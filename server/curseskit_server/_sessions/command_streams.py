@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Final
 
 from .attachment import Attachment
+from .destination import Destination
 
 #: Bytes of output that are sent in one turn of the event loop. `drain` waits while more than this is queued.
 _TURN: Final = 64 * 1024
@@ -17,7 +18,7 @@ _TURN: Final = 64 * 1024
 _PIECE: Final = 32 * 1024
 
 
-class CommandStreams:
+class CommandStreams(Destination):
     """Joins small writes, sends them while the client keeps up, and reads no further ahead than the command does."""
 
     def __init__(self, attachment: Attachment, max_unread_input: int) -> None:
@@ -31,14 +32,20 @@ class CommandStreams:
         self._emptied = asyncio.Event()
         # A reader stops the client at twice its limit, which is also the longest line that it gives.
         self.stdin = asyncio.StreamReader(max_unread_input)
-        self.stdin.set_transport(_ReaderTransport(attachment))
+        self._input = _ReaderTransport(attachment)
+        self.stdin.set_transport(self._input)
         self._outputs = (_WriterTransport(self, self._channel.write), _WriterTransport(self, self._channel.write_error))
         self.stdout, self.stderr = (
             asyncio.StreamWriter(output, output.protocol, None, self._loop) for output in self._outputs
         )
         self._input_has_ended = False
-        attachment.on_keys = self.received
-        attachment.on_input_end, attachment.on_caught_up = self.input_ended, self._regulate
+
+    @property
+    def full(self) -> bool:
+        return self._input.full
+
+    def caught_up(self) -> None:
+        self._regulate()
 
     def received(self, data: bytes) -> None:
         ends = False
@@ -114,25 +121,20 @@ class CommandStreams:
 
 
 class _ReaderTransport(asyncio.ReadTransport):
-    """What a StreamReader tells when its buffer is full, and when it has room again."""
+    """Takes a StreamReader's word that its buffer is full, or has room again."""
 
     def __init__(self, attachment: Attachment) -> None:
         super().__init__()
-        self._channel = attachment.channel
-        self._paused = False
+        self._attachment = attachment
+        self.full = False
 
     def pause_reading(self) -> None:
-        self._paused = True
-        self._channel.pause_reading()
+        self.full = True
+        self._attachment.regulate_input()
 
     def resume_reading(self) -> None:
-        # Resuming delivers input at once, and the reader is not yet waiting for it.
-        self._paused = False
-        asyncio.get_running_loop().call_soon(self._resume)
-
-    def _resume(self) -> None:
-        if not self._paused:
-            self._channel.resume_reading()
+        self.full = False
+        self._attachment.regulate_input()
 
 
 class _WriterTransport(asyncio.WriteTransport):

@@ -3,87 +3,88 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Final, Protocol
+from collections.abc import Collection, Mapping, Sequence
+from typing import Final, NamedTuple, Protocol
 
 from .._config.settings import Settings
 from .._errors import Refusal
 from .._network.addresses import address_group, per_address_limit
+from .channel import Request
 
 DEFAULT_SESSIONS_PER_IP: Final = 100
+#: The group that every holder is in.
+EVERYBODY: Final = "all"
 
-_SERVER_FULL: Final = Refusal("max_sessions", "This server is full. Please try again later.")
-_ADDRESS_FULL: Final = Refusal(
+SERVER_FULL: Final = Refusal("max_sessions", "This server is full. Please try again later.")
+ADDRESS_FULL: Final = Refusal(
     "max_sessions_per_ip", "There are too many sessions from your address. Close one and try again."
 )
+USER_FULL: Final = Refusal("max_sessions_per_user", "You have too many sessions here. Close one and try again.")
 
 
 class OtherWorkers(Protocol):
-    """The processes whose holders count toward the same limits. A `group` is the result of `address_group`."""
+    """The processes whose holders count toward the same limits. A `group` is any text, such as EVERYBODY."""
+
+    #: The same in all of these processes, and different on any other machine.
+    site: str
 
     def changed(self, group: str, by: int) -> None:
-        """Tell the others that this process has more or fewer holders from an address."""
+        """Tell the others that this process has more or fewer holders in a group."""
 
-    def holders(self, group: str) -> tuple[int, int]:
-        """How many holders the others have in all, and how many from this address."""
+    async def holders(self, groups: Sequence[str]) -> Mapping[str, int]:
+        """How many holders the others have in each group, counted after every change that has been told."""
+
+
+class Limit(NamedTuple):
+    """A bound on the holders in one group."""
+
+    group: str
+    most: int
+    refusal: Refusal
+
+
+def limits_on(request: Request, settings: Settings) -> list[Limit]:
+    """The limits that a request counts toward, the narrowest first."""
+    limits = []
+    if settings.max_sessions_per_user and (identity := request.visitor.identity):
+        limits.append(Limit(f"user {identity}", settings.max_sessions_per_user, USER_FULL))
+    if most := per_address_limit(request.address, settings.max_sessions_per_ip, DEFAULT_SESSIONS_PER_IP):
+        limits.append(Limit(f"address {address_group(request.address)}", most, ADDRESS_FULL))
+    return [*limits, Limit(EVERYBODY, settings.max_sessions, SERVER_FULL)]
 
 
 class Quota:
-    """Counts holders, in all and for each address, against `max_sessions` and `max_sessions_per_ip`."""
+    """Counts the holders in each group that has a limit."""
 
-    def __init__(self, settings: Settings, *, spare: int = 0, others: OtherWorkers | None = None) -> None:
-        """Each limit is `spare` higher than the settings say."""
+    def __init__(self, settings: Settings, others: OtherWorkers | None = None) -> None:
         self._settings = settings
-        self._spare = spare
         self._others = others
-        self._groups: dict[object, str] = {}
+        self._groups: dict[object, tuple[str, ...]] = {}
         self._counts: Counter[str] = Counter()
 
     def __len__(self) -> int:
         return len(self._groups)
 
-    def take(self, holder: object, address: str) -> None:
-        group = self._groups[holder] = address_group(address)
-        self._counts[group] += 1
-        if self._others:
-            self._others.changed(group, 1)
+    def take(self, holder: object, request: Request) -> None:
+        """Count a holder, if it is not counted yet."""
+        if holder not in self._groups:
+            groups = self._groups[holder] = tuple(limit.group for limit in limits_on(request, self._settings))
+            self._change(groups, 1)
 
     def free(self, holder: object) -> None:
-        group = self._groups.pop(holder, None)
-        if group is not None:
-            self._counts[group] -= 1
+        self._change(self._groups.pop(holder, ()), -1)
+
+    def is_in(self, holder: object, group: str) -> bool:
+        return group in self._groups.get(holder, ())
+
+    def count(self, group: str, without: Collection[object] = ()) -> int:
+        """How many holders this process has in a group, less those in `without`."""
+        return self._counts[group] - sum(self.is_in(holder, group) for holder in without)
+
+    def _change(self, groups: Sequence[str], by: int) -> None:
+        for group in groups:
+            self._counts[group] += by
             if not self._counts[group]:
                 del self._counts[group]
             if self._others:
-                self._others.changed(group, -1)
-
-    def refusal(self, address: str, without: Sequence[object] = (), leaving: int = 0) -> Refusal | None:
-        """Why one more holder from `address` would not fit, even with the holders in `without` gone.
-
-        `leaving` more are taken to be gone from other workers.
-        """
-        in_all, from_address = (count - leaving for count in self._elsewhere(address))
-        taken = in_all + len(self._groups) - sum(holder in self._groups for holder in without)
-        full = taken >= self._settings.max_sessions + self._spare
-        return self._address_refusal(address, without, from_address) or (_SERVER_FULL if full else None)
-
-    def address_refusal(self, address: str, without: Sequence[object] = ()) -> Refusal | None:
-        """Why `address` has no room for one more holder, whatever room the server has in all."""
-        return self._address_refusal(address, without, self._elsewhere(address)[1])
-
-    def is_in_the_way(self, holder: object, address: str) -> bool:
-        """Whether a holder's leaving would help a newcomer from `address`, whom another worker has counted already."""
-        refusal = self.refusal(address, leaving=1)
-        return refusal is _SERVER_FULL or (refusal is _ADDRESS_FULL and self.same_address(holder, address))
-
-    def _elsewhere(self, address: str) -> tuple[int, int]:
-        return self._others.holders(address_group(address)) if self._others else (0, 0)
-
-    def _address_refusal(self, address: str, without: Sequence[object], elsewhere: int) -> Refusal | None:
-        group = address_group(address)
-        taken = elsewhere + self._counts[group] - sum(self._groups.get(holder) == group for holder in without)
-        limit = per_address_limit(address, self._settings.max_sessions_per_ip, DEFAULT_SESSIONS_PER_IP)
-        return _ADDRESS_FULL if limit is not None and taken >= limit + self._spare else None
-
-    def same_address(self, holder: object, address: str) -> bool:
-        return self._groups.get(holder) == address_group(address)
+                self._others.changed(group, by)

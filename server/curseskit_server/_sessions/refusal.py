@@ -7,33 +7,14 @@ from time import monotonic
 from typing import Final
 
 from .._errors import Refusal
-from .._telemetry.log import event, printable
+from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
-from .transport import Channel
+from .channel import Channel
 
 #: At most this many refusals are logged a second, since being refused costs a client next to nothing.
 MAX_LOGGED: Final = 20
 
 INTERNAL_ERROR: Final = "Sorry, something went wrong. The details are in the server's log."
-#: Said in place of "there is no such session", which only an answer from every process can show.
-PARTLY_SILENT: Final = Refusal("unreachable", "Part of the server did not answer, and the session may be there.")
-
-
-class Refused(Exception):
-    """Ends a route, so that the user is told why and dismissed."""
-
-    def __init__(self, refusal: Refusal) -> None:
-        self.refusal = refusal
-
-
-def refuse_if(refusal: Refusal | None) -> None:
-    if refusal:
-        raise Refused(refusal)
-
-
-def no_such_session(session_id: str) -> Refused:
-    message = f"There is no session '{printable(session_id, 40)}'. `ssh HOST sessions` lists them."
-    return Refused(Refusal("no_such_session", message))
 
 
 def say(channel: Channel, message: str, term: str | None) -> None:

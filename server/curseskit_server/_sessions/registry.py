@@ -1,33 +1,29 @@
-"""Every terminal and every running app of a server, from arrival to the end, and the limits on them."""
+"""Every terminal and every running app of this process, from arrival to the end."""
 
 from __future__ import annotations
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from time import monotonic
-from typing import Final
 
 from .._cluster.topics import Topics
 from .._collector import collector
 from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
-from .._hosts.base import Host
+from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .attachment import Attachment
-from .command_line import CommandCall
 from .command_streams import CommandStreams
 from .quota import OtherWorkers, Quota
 from .recording import Archive
 from .refusal import RefusalLog
 from .running_app import RunningApp
-from .running_command import run_command
-
-#: Apps that are slow to stop may exceed each limit on sessions by this many, so that a low limit shuts nobody out.
-SPARE_ENDING: Final = 8
+from .running_command import CommandCall, run_command
+from .watching import Watching
 
 
 @dataclass(slots=True)
@@ -38,47 +34,53 @@ class _Stay:
     timer: asyncio.TimerHandle | None = None
     owns: RunningApp | None = None
     watches: RunningApp | None = None
-    #: The task that shows it a menu, runs its command, or waits for other processes on its way to a session.
+    #: The task that follows its route, or that runs its command.
     task: asyncio.Task[None] | None = None
     #: The id of the command that it runs.
     command: str | None = None
 
 
 class Registry:
-    """Knows which terminal owns or watches which running app, and applies the limits on their number and time."""
+    """Knows which terminal owns or watches which running app, counts them, and applies the limits on their time."""
 
     def __init__(
         self,
         settings: Settings,
         metrics: Metrics,
         refusals: RefusalLog,
+        topics: Topics,
         archive: Archive | None,
         others: OtherWorkers | None,
+        on_crash: Callable[[str | None, BaseException], None],
+        *,
+        alone: bool,
     ) -> None:
+        """`alone` is False if other processes have sessions too."""
         self.sessions: dict[str, RunningApp] = {}
         #: The clients that run a command, by the id of the run. Dismissing one ends its command.
         self.commands: dict[str, Attachment] = {}
-        self.on_crash: Callable[[str, BaseException], None] | None = None
         #: Called when a session begins to linger, with True, and when it does so no more.
         self.on_lingering: Callable[[RunningApp, bool], None] = lambda _session, _lingers: None
         #: Called with each terminal that begins to own or watch a session.
         self.on_join: Callable[[Attachment], object] | None = None
-        self.topics: Topics | None = None
-        #: The random bytes in a session's id. Processes do not compare their ids, so among several they are longer.
-        self.id_bytes = 4
         #: Set while no terminal but a watcher's is connected.
         self.empty = asyncio.Event()
         self.empty.set()
+        #: True once every terminal has been dismissed, after which none may stay.
+        self.closing = False
+        self.quota = Quota(settings, others)
+        #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
+        self.ending = Quota(settings)
         self._settings = settings
         self._metrics = metrics
         self._refusals = refusals
+        self._topics = topics
         self._archive = archive
+        self._on_crash = on_crash
+        self._id_bytes = 4 if alone else 6  # Processes do not compare their ids, so among several they are longer.
         self._loop = asyncio.get_running_loop()
-        self._quota = Quota(settings, others=others)
-        #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
-        self._ending = Quota(settings, spare=SPARE_ENDING)
         self._stays: dict[Attachment, _Stay] = {}
-        self._by_key: dict[str, list[RunningApp]] = {}
+        self._by_identity: dict[str, list[RunningApp]] = {}
         self._lingering: set[RunningApp] = set()
         self._tasks: set[asyncio.Task[None]] = set()
         self._watchers: set[Attachment] = set()
@@ -88,35 +90,26 @@ class Registry:
 
     @property
     def terminals(self) -> int:
+        """How many terminals are connected. Any thread may ask."""
         return len(self._stays)
 
     def attachments(self) -> list[Attachment]:
         return list(self._stays)
 
-    def of_key(self, fingerprint: str | None) -> list[RunningApp]:
-        """A key's running sessions: those that linger come first, and then those typed in most recently."""
-        own = [session for session in self._by_key.get(fingerprint or "", ()) if session.running]
-        return sorted(own, key=lambda session: (session.owner is not None, -session.last_input))
-
-    def lingering(self, fingerprint: str | None) -> list[RunningApp]:
-        """A key's lingering sessions, the one typed in most recently first."""
-        own = self._lingering.intersection(self._by_key.get(fingerprint or "", ())) if self._lingering else ()
+    def of_person(self, identity: str | None) -> list[RunningApp]:
+        """A person's running sessions, the one typed in most recently first."""
+        own = (session for session in self._by_identity.get(identity or "", ()) if session.running)
         return sorted(own, key=lambda session: -session.last_input)
 
-    def refusal(self, attachment: Attachment, lingering_elsewhere: int) -> Refusal | None:
-        """Why there is no room for a terminal. Its key's lingering sessions would give way, so they do not count."""
-        request = attachment.request
-        without = [attachment, *self.lingering(request.fingerprint)]
-        return self._quota.refusal(request.address, without, lingering_elsewhere)
+    def lingering(self, identity: str | None) -> list[RunningApp]:
+        """A person's lingering sessions, the one typed in most recently first."""
+        return [each for each in self.of_person(identity) if each in self._lingering] if self._lingering else []
 
     # Arriving.
 
     def enter(self, attachment: Attachment) -> None:
-        """Count a terminal, if it is not counted yet. The limits are checked once it is known what it wants."""
-        if attachment in self._stays:
-            return
+        """Keep track of a new terminal. It counts toward the limits on sessions only from `count_here` on."""
         self._stays[attachment] = _Stay(monotonic())
-        self._quota.take(attachment, attachment.request.address)
         attachment.on_leave = self._left
         self._check_time(attachment)
         self._count()
@@ -130,87 +123,47 @@ class Registry:
     def left_app(self, attachment: Attachment) -> None:
         """Count a terminal whose app has ended, here or in another process, as one that has yet to choose."""
         self._stays[attachment].owns = None
-        self.count_elsewhere(attachment, False)
+        self.count_here(attachment)
 
     def count_as_watcher(self, attachment: Attachment) -> None:
         self._watchers.add(attachment)
+        self.count_here(attachment)
+
+    def count_here(self, attachment: Attachment) -> None:
+        self.quota.take(attachment, attachment.request)
+        if attachment in self._relayed:
+            self._relayed.remove(attachment)
+            self._check_time(attachment)
         self._count()
 
-    def count_elsewhere(self, attachment: Attachment, elsewhere: bool) -> None:
-        """Leave a terminal's limits and metrics to the process that it is relayed to, or take them back."""
-        if elsewhere == (attachment in self._relayed):
-            return
-        if elsewhere:
-            self._relayed.add(attachment)
-            self._quota.free(attachment)
-        else:
-            self._relayed.discard(attachment)
-            self._quota.take(attachment, attachment.request.address)
+    def count_elsewhere(self, attachment: Attachment) -> None:
+        """Leave a terminal's limits and metrics to the process that it is relayed to."""
+        self._relayed.add(attachment)
+        self.quota.free(attachment)
         self._check_time(attachment)
         self._count()
 
-    def room_to_start(self, attachment: Attachment) -> Refusal | None:
-        return self._ending.refusal(attachment.request.address) or self._make_room(attachment, self._quota.refusal)
-
-    def room_to_watch(self, attachment: Attachment, session: RunningApp) -> Refusal | None:
-        return self._make_room(attachment, self._quota.refusal, keeping=session)
-
-    def room_to_resume(self, attachment: Attachment, session: RunningApp) -> Refusal | None:
-        """Why a terminal may not take a session over: the session is counted already, but its new address is full."""
-        if self._quota.same_address(session.owner or session, attachment.request.address):
-            return None
-        return self._make_room(attachment, self._quota.address_refusal, keeping=session)
-
-    def give_way(self, session_id: str, address: str) -> None:
-        """End a lingering session if that makes room for its user, who has come to another worker from `address`."""
-        session = self.sessions.get(session_id)
-        if session and session in self._lingering and self._quota.is_in_the_way(session, address):
-            self._stop(session, "replaced")
-            self._quota.refusal(address)  # Asking brings the supervisor's count up to date before the user retries.
-
-    def _make_room(
-        self,
-        attachment: Attachment,
-        refusal_for: Callable[[str, Sequence[object]], Refusal | None],
-        keeping: RunningApp | None = None,
-    ) -> Refusal | None:
-        """End as few of this key's lingering sessions as lets the terminal stay, those idle longest first."""
-        address = attachment.request.address
-        own = [session for session in self.lingering(attachment.request.fingerprint) if session is not keeping]
-        if refusal := refusal_for(address, [attachment, *own]):
-            return refusal
-        for session in reversed(own):
-            if self._quota.same_address(session, address) and self._quota.address_refusal(address, [attachment]):
-                self._stop(session, "replaced")
-        for session in reversed(own):
-            if refusal_for(address, [attachment]):
-                self._stop(session, "replaced")
-        return None
-
-    def start(self, attachment: Attachment, app: str, host: Host) -> RunningApp:
-        session_id = self._new_id()
-        session = self._stays[attachment].owns = RunningApp(
-            session_id, app, host, attachment, self._archive, self._ended
-        )
-        session.session_io.topics = self.topics
-        self.sessions[session.id] = session
+    def start(self, attachment: Attachment, hosted: HostedApp) -> None:
+        session = RunningApp(self._new_id(), hosted, attachment, self._archive, self._ended)
+        self._stays[attachment].owns = self.sessions[session.id] = session
+        session.session_io.topics = self._topics
         collector().session_started()
-        if fingerprint := attachment.request.fingerprint:
-            self._by_key.setdefault(fingerprint, []).append(session)
+        if session.identity:
+            self._by_identity.setdefault(session.identity, []).append(session)
         self._joined("session_started", session, attachment)
-        return session
 
     def start_command(self, attachment: Attachment, call: CommandCall) -> None:
         run_id = self._stays[attachment].command = self._new_id()
         self.commands[run_id] = attachment
         streams = CommandStreams(attachment, self._settings.max_unread_input)
+        attachment.go_to(streams)
         task = asyncio.create_task(run_command(run_id, call, attachment, streams, self._crashed))
         task.add_done_callback(lambda _: streams.close())
-        task.add_done_callback(self._ending.free)
+        task.add_done_callback(self.ending.free)
         self.run_for(attachment, task)
 
     def _new_id(self) -> str:
-        while (new_id := secrets.token_hex(self.id_bytes)) in self.sessions or new_id in self.commands:
+        while (new_id := secrets.token_hex(self._id_bytes)) in self.sessions or new_id in self.commands:
             pass
         return new_id
 
@@ -223,26 +176,34 @@ class Registry:
         stay.owns, stay.started = session, session.started
         session.take_over(attachment)
         self._check_time(attachment)
-        self._count()
         self._joined("session_reattached", session, attachment)
 
     def watch(self, attachment: Attachment, session: RunningApp) -> None:
         self._stays[attachment].watches = session
         session.watchers += (attachment,)
-        attachment.watch(session.session_io.scheduler)
+        attachment.go_to(Watching(attachment, session.session_io.scheduler))
         self._joined("watch_started", session, attachment)
 
     # Leaving.
 
+    def stop(self, session: RunningApp, reason: str) -> None:
+        """Stop an app without letting it linger. `reason` is for the log."""
+        if session.running:
+            session.stop(reason)
+            self.ending.take(session, session.request)
+            self._stop_lingering(session)
+
     def end(self, session: RunningApp, reason: str, message: str) -> None:
-        """Stop an app without letting it linger, and dismiss its owner. `reason` is for the log."""
-        self._stop(session, reason)
+        """Stop an app, and dismiss its owner with a message."""
+        self.stop(session, reason)
         if session.owner:
             session.owner.dismiss(1, message)
 
     def dismiss_all(self) -> None:
+        """Restore every terminal, and begin to stop the apps."""
+        self.closing = True
         for session in self.sessions.values():
-            self._stop(session, "shutdown")
+            self.stop(session, "shutdown")
         for attachment in list(self._stays):
             attachment.dismiss(1, CLOSING.message)
 
@@ -254,7 +215,7 @@ class Registry:
 
     def _left(self, attachment: Attachment) -> None:
         stay = self._stays.pop(attachment)
-        self._quota.free(attachment)
+        self.quota.free(attachment)
         self._watchers.discard(attachment)
         self._relayed.discard(attachment)
         if stay.timer:
@@ -262,55 +223,49 @@ class Registry:
         if stay.command:
             del self.commands[stay.command]
         if stay.task and stay.task.cancel() and stay.command:
-            self._ending.take(stay.task, attachment.request.address)
+            self.ending.take(stay.task, attachment.request)
         if session := stay.watches:
             session.watchers = tuple(watcher for watcher in session.watchers if watcher is not attachment)
-            event("watch_ended", session=session.id, user=attachment.request.user)
+            event("watch_ended", session=session.id, user=attachment.request.visitor.name)
         if session := stay.owns:
             session.owner_left()
-            if session.running and self._settings.linger and session.request.fingerprint:
-                self._linger(session)
+            if session.running and session.identity and (seconds := max(self._settings.linger, session.request.grace)):
+                self._linger(session, seconds)
             else:
-                self._stop(session, "disconnected")
+                self.stop(session, "disconnected")
         self._count()
 
-    def _linger(self, session: RunningApp) -> None:
+    def _linger(self, session: RunningApp, seconds: float) -> None:
         self._lingering.add(session)
         self.on_lingering(session, True)
-        self._quota.take(session, session.request.address)
-        time_left = session.started + (self._settings.session_timeout or inf) - monotonic()
-        seconds = min(self._settings.linger, time_left)
-        session.timer = self._loop.call_later(seconds, self._stop, session, "not reattached")
+        self.quota.take(session, session.request)
+        seconds = min(seconds, session.started + (self._settings.session_timeout or inf) - monotonic())
+        session.timer = self._loop.call_later(seconds, self.stop, session, "not reattached")
         event("session_detached", session=session.id, seconds=round(seconds, 1))
-
-    def _stop(self, session: RunningApp, reason: str) -> None:
-        if session.running:
-            session.stop(reason)
-            self._ending.take(session, session.request.address)
-            self._stop_lingering(session)
 
     def _stop_lingering(self, session: RunningApp) -> None:
         self._lingering.discard(session)
         self.on_lingering(session, False)
-        self._quota.free(session)
+        self.quota.free(session)
         self._count()
 
     def _ended(self, session: RunningApp) -> None:
         del self.sessions[session.id]
         collector().session_ended()
-        self._ending.free(session)
+        self.ending.free(session)
         self._stop_lingering(session)
-        if fingerprint := session.request.fingerprint:
-            self._by_key[fingerprint].remove(session)
-            if not self._by_key[fingerprint]:
-                del self._by_key[fingerprint]
+        if identity := session.identity:
+            self._by_identity[identity].remove(session)
+            if not self._by_identity[identity]:
+                del self._by_identity[identity]
+        if session.refusal:
+            self._refusals.add(session.refusal, **session.request.who)
         if session.crash:
-            self._crashed(session.request.user, session.crash)
+            self._crashed(session.request.visitor.name, session.crash)
 
     def _crashed(self, user: str, problem: BaseException) -> None:
         self._metrics.crashed()
-        if self.on_crash:
-            self.on_crash(user, problem)
+        self._on_crash(user, problem)
 
     def _check_time(self, attachment: Attachment) -> None:
         """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""
@@ -329,15 +284,15 @@ class Registry:
         else:
             reason, message = "idle_timeout", f"it was idle for {settings.idle_timeout:g} s"
         refusal = Refusal(reason, f"This session was closed because {message}.")
-        self._refusals.add(refusal, user=attachment.request.user, address=attachment.request.address)
+        self._refusals.add(refusal, **attachment.request.who)
         if stay.owns:
-            self._stop(stay.owns, reason)
+            self.stop(stay.owns, reason)
         attachment.dismiss(1, refusal.message)
 
     def _count(self) -> None:
         metrics, watchers = self._metrics, len(self._watchers)
         metrics.watchers = watchers - len(self._watchers & self._relayed)
-        metrics.sessions = len(self._quota) - metrics.watchers
+        metrics.sessions = len(self.quota) - metrics.watchers
         metrics.lingering = len(self._lingering)
         if len(self._stays) == watchers:
             self.empty.set()
@@ -348,13 +303,4 @@ class Registry:
         if self.on_join:
             self.on_join(attachment)
         request, (rows, cols) = attachment.request, attachment.viewer.size
-        event(
-            name,
-            session=session.id,
-            app=session.app,
-            user=request.user,
-            address=request.address,
-            key=request.fingerprint,
-            term=request.term,
-            size=f"{cols}x{rows}",
-        )
+        event(name, session=session.id, app=session.app, **request.who, term=request.term, size=f"{cols}x{rows}")

@@ -10,12 +10,14 @@ from typing import Final
 
 from curseskit._internal import Viewer, load
 
-from .._hosts.base import Host
+from .._errors import Refusal, Refused
+from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import current_session, event, printable
 from .attachment import Attachment
+from .channel import Request
+from .owning import Owning
 from .recording import TERMINAL, Archive, Recording
 from .stop_queue import cancel_in_turn
-from .transport import Request
 
 _CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
 
@@ -31,6 +33,7 @@ class RunningApp:
         "crash",
         "id",
         "owner",
+        "refusal",
         "request",
         "session_io",
         "started",
@@ -42,23 +45,25 @@ class RunningApp:
     def __init__(
         self,
         session_id: str,
-        app: str,
-        host: Host,
+        hosted: HostedApp,
         attachment: Attachment,
         archive: Archive | None,
         on_end: Callable[[RunningApp], None],
     ) -> None:
         self.id = session_id
-        self.app = app
+        self.app = hosted.name
         #: The request of the terminal that owns the session, or that owned it last.
         self.request = attachment.request
         self.started = self._last_input = monotonic()
-        self.session_io = attachment.new_session_io(host.terminal)
+        self.session_io = attachment.new_session_io(hosted.host.terminal)
         self.session_io.id = session_id
         self.session_io.environ = attachment.environ | _identity_variables(self.request, session_id)
+        self.session_io.on_notice = self.show_notice
         self.owner: Attachment | None = None
         self.watchers: tuple[Attachment, ...] = ()
         self.crash: BaseException | None = None
+        #: Set if the host or the homes turned the user away, or ended the app at one of its limits.
+        self.refusal: Refusal | None = None
         #: The timer that ends the session while it lingers.
         self.timer: asyncio.TimerHandle | None = None
         self._stopping: str | None = None
@@ -66,11 +71,15 @@ class RunningApp:
         if archive:
             self._record(archive)
         self.take_over(attachment)
-        self.task = asyncio.create_task(self._run(host, on_end))
+        self.task = asyncio.create_task(self._run(hosted, on_end))
 
     @property
     def last_input(self) -> float:
         return self.owner.last_input if self.owner else self._last_input
+
+    @property
+    def identity(self) -> str | None:
+        return self.request.visitor.identity
 
     @property
     def running(self) -> bool:
@@ -80,7 +89,14 @@ class RunningApp:
         self._stop_timer()
         self.owner, self.request = attachment, attachment.request
         self.session_io.address = self.request.address
-        attachment.own(self.session_io)
+        attachment.go_to(Owning(attachment, self.session_io))
+        if attachment.on_session:
+            attachment.on_session(self.id)
+
+    def show_notice(self, text: str) -> None:
+        """Show a sentence on the owner's terminal for a few seconds, if there is an owner."""
+        if self.owner:
+            self.owner.show_notice(text)
 
     def owner_left(self) -> None:
         self._last_input = self.last_input
@@ -116,16 +132,19 @@ class RunningApp:
 
         session_io.on_any_resize = resized
 
-    async def _run(self, host: Host, on_end: Callable[[RunningApp], None]) -> None:
+    async def _run(self, hosted: HostedApp, on_end: Callable[[RunningApp], None]) -> None:
         status, message = 1, None
         current_session.set(self.id)
         try:
-            status = await host.run(self.session_io)
+            status = await hosted.run(self.session_io)
         except asyncio.CancelledError:
             pass  # nobody awaits this task's result, and there is tidying up to do
+        except Refused as refused:
+            self.refusal, message = refused.refusal, refused.refusal.message
+            self._stopping = self._stopping or refused.refusal.reason
         except BaseException as problem:
             self.crash, message = problem, None if self.request.shows_crashes else _CRASHED
-            event("crash", level=logging.ERROR, error=problem, session=self.id, app=self.app, user=self.request.user)
+            event("crash", level=logging.ERROR, error=problem, session=self.id, app=self.app, user=self.session_io.user)
         reason = self._stopping = self._stopping or ("crashed" if self.crash else "exited")
         self._stop_timer()
         on_end(self)
@@ -139,6 +158,7 @@ class RunningApp:
             for watcher in self.watchers:
                 watcher.dismiss(0, "The session that you were watching has ended.")
             self.crash = self.session_io.on_input = self.session_io.on_resize = self.session_io.on_any_resize = None
+            self.session_io.on_notice = None
             seconds = round(monotonic() - self.started, 1)
             event("session_ended", session=self.id, reason=reason, status=status, seconds=seconds)
 
@@ -156,8 +176,9 @@ class RunningApp:
 def _identity_variables(request: Request, session_id: str) -> dict[str, str]:
     """The variables that tell a program who is there. None of their names is among those that a client may set."""
     variables = {
-        "CURSESKIT_USER": request.user,
-        "CURSESKIT_FINGERPRINT": request.fingerprint,
+        "CURSESKIT_USER": request.visitor.name,
+        "CURSESKIT_IDENTITY": request.visitor.identity,
+        "CURSESKIT_FINGERPRINT": request.visitor.fingerprint,
         "CURSESKIT_SESSION": session_id,
         "SSH_CONNECTION": request.endpoints,
     }

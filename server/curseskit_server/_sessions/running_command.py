@@ -7,16 +7,24 @@ import logging
 from collections.abc import Callable
 from functools import partial
 from time import monotonic
-from typing import Final
+from typing import Final, NamedTuple
 
 from curseskit import Command
 
+from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import current_session, event
 from .attachment import Attachment
-from .command_line import CommandCall
 from .command_streams import CommandStreams
 
 _CRASHED: Final = "Sorry, the command crashed. The details are in the server's log."
+
+
+class CommandCall(NamedTuple):
+    """A command of an app, with its arguments."""
+
+    hosted: HostedApp
+    name: str
+    args: list[str]
 
 
 async def run_command(
@@ -33,14 +41,14 @@ async def run_command(
         stdin=streams.stdin,
         stdout=streams.stdout,
         stderr=streams.stderr,
-        user=request.user,
-        fingerprint=request.fingerprint,
+        user=request.visitor.name,
+        fingerprint=request.visitor.fingerprint,
         id=run_id,
         address=request.address,
         state=None,
     )
     log = partial(event, session=run_id, app=hosted.name, command=name)
-    log("command_started", user=request.user, address=request.address, key=request.fingerprint)
+    log("command_started", **request.who)
     current_session.set(run_id)
     status, reason = 1, "disconnected"
     try:
@@ -50,8 +58,8 @@ async def run_command(
             raise
         except BaseException as problem:
             message = _CRASHED
-            log("crash", level=logging.ERROR, error=problem, user=request.user)
-            on_crash(request.user, problem)
+            log("crash", level=logging.ERROR, error=problem, user=request.visitor.name)
+            on_crash(request.visitor.name, problem)
         if message is not None:
             streams.put(attachment.channel.write_error, f"{message}\n".encode(errors="replace"))
         if not attachment.gone:

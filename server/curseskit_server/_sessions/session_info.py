@@ -12,6 +12,8 @@ class SessionInfo:
     id: str
     #: The name given to ssh, which anybody can choose.
     user: str
+    #: The person, or None for nobody in particular. For a plain key it is the fingerprint.
+    identity: str | None = None
     #: The fingerprint of the key that the user signed in with, or None if they used no key.
     fingerprint: str | None
     app: str

@@ -13,17 +13,16 @@ import sys
 import tempfile
 import termios
 import tty
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractAsyncContextManager, ExitStack, contextmanager, suppress
 
-from .._config.settings import App, Settings
+from .._auth.visitor import Visitor
 from .._errors import SetupError
 from .._hosts.posix.termios_modes import read_pty_modes
+from .._routes.lobby import Lobby
 from .._sessions.attachment import Attachment
-from .._sessions.lobby import Lobby
-from .._sessions.server import Server
-from .._sessions.transport import ChannelHandler, Request
-from .._telemetry.metrics import Metrics
+from .._sessions.channel import ChannelHandler, Request
+from .._sessions.destination import NOWHERE
 from .._telemetry.tracebacks import app_traceback
 from .debugger import debugger_given
 
@@ -31,15 +30,18 @@ _STDIN, _STDOUT, _STDERR = 0, 1, 2
 #: How many seconds the event loop has to act on a signal. After that, the app is taken to be holding the loop.
 _TIME_TO_ANSWER = 1.0
 
+#: Serves the app, and tells the function that it is given of each crash.
+_Serving = Callable[[Callable[[str | None, BaseException], None]], AbstractAsyncContextManager[Lobby]]
 
-def run_locally(app: App, settings: Settings) -> int:
+
+def run_locally(serving: _Serving) -> int:
     """Run an app of any kind to its end, and return its status. Ctrl-\\ stops one that will not end."""
     if not (os.isatty(_STDIN) and os.isatty(_STDOUT)):
         raise SetupError("`curseskit run` needs a terminal, but its input or output is redirected.")
     crashes: list[BaseException] = []
     with _unlogged(), _stray_output_held() as screen:
         try:
-            status = asyncio.run(_run(app, settings, screen, crashes))
+            status = asyncio.run(_run(serving, screen, crashes))
         except KeyboardInterrupt:
             status = 128 + signal.SIGINT
     for crash in crashes:
@@ -47,12 +49,13 @@ def run_locally(app: App, settings: Settings) -> int:
     return status
 
 
-async def _run(app: App, settings: Settings, screen: int, crashes: list[BaseException]) -> int:
+async def _run(serving: _Serving, screen: int, crashes: list[BaseException]) -> int:
     terminal = _LocalChannel(screen)
     rows, cols = terminal.size()
     request = Request(
-        user=_user(),
+        visitor=Visitor(_user()),
         address="127.0.0.1",
+        transport="local",
         term=os.environ.get("TERM", ""),
         size=(rows, cols),
         pty_modes=read_pty_modes(_STDIN),
@@ -60,8 +63,7 @@ async def _run(app: App, settings: Settings, screen: int, crashes: list[BaseExce
         shows_crashes=True,
     )
     with debugger_given(terminal.given_back), ExitStack() as outlasting_the_session:
-        async with Lobby({"app": app}, settings, Metrics(), lambda _, error: crashes.append(error)) as lobby:
-            await lobby.open(Server(host="", port=0, fingerprint="", metrics_port=None, _lobby=lobby, _listener=None))
+        async with serving(lambda _, error: crashes.append(error)) as lobby:
             outlasting_the_session.enter_context(_raw_mode())
             outlasting_the_session.enter_context(_signals(terminal, crashes))
             terminal.start(lobby.admit(request, terminal))
@@ -129,9 +131,12 @@ class _LocalChannel:
     def given_back(self) -> Iterator[None]:
         """Inside the block the terminal is as the shell left it, with standard input and output on it."""
         with ExitStack() as undo:
-            if isinstance(attachment := self._handler, Attachment) and (session_io := attachment.session_io):
-                attachment.detach()
-                undo.callback(lambda: None if attachment.gone else attachment.own(session_io))
+            if (
+                isinstance(attachment := self._handler, Attachment)
+                and (destination := attachment.destination).scheduler
+            ):
+                attachment.go_to(NOWHERE)
+                undo.callback(lambda: None if attachment.gone else attachment.go_to(destination))
                 self.pause_reading()
                 undo.callback(self.resume_reading)
             undo.callback(termios.tcsetattr, _STDIN, termios.TCSADRAIN, termios.tcgetattr(_STDIN))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import socket
 import struct
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -13,6 +15,7 @@ from typing import Final
 
 from .._errors import Refusal
 from .._network.admission import Admission, Applicant
+from .._sessions.quota import EVERYBODY
 from .control import ControlLink
 
 #: Seconds that a worker waits for the supervisor's count of sessions, before it goes by its own alone.
@@ -68,6 +71,7 @@ class RemoteSessions:
     """
 
     def __init__(self, link: ControlLink, counts: socket.socket) -> None:
+        self.site = f"{socket.gethostname()} {os.getppid()}"
         self._link = link
         self._counts = counts
         self._unreported: Counter[str] = Counter()
@@ -78,7 +82,10 @@ class RemoteSessions:
             asyncio.get_running_loop().call_soon(self._report)
         self._unreported[group] += by
 
-    def holders(self, group: str) -> tuple[int, int]:
+    async def holders(self, groups: Sequence[str]) -> dict[str, int]:
+        return {group: self._holders(group)[1] for group in groups}
+
+    def _holders(self, group: str) -> tuple[int, int]:
         # This blocks the loop for one round trip, which is far less than the login before it took.
         if self._overdue and self._read(0) is None:
             return 0, 0
@@ -161,7 +168,7 @@ class Share:
 
     def _sessions_changed(self, changes: dict[str, int], asking_about: str | None) -> None:
         for group, change in changes.items():
-            self.total += change
+            self.total += change * (group == EVERYBODY)
             self._by_group[group] += change
             if not self._by_group[group]:
                 del self._by_group[group]

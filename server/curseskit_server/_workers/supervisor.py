@@ -12,7 +12,7 @@ from .._cluster.hub import Hub
 from .._config.settings import Settings
 from .._network.limits import raise_open_file_limit
 from .._network.metrics_endpoint import serve_metrics
-from .._network.port import BoundPort
+from .._network.port import bind_ports
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .._transports.ssh.host_key import load_host_key
@@ -49,7 +49,7 @@ async def supervise(
         return for_prometheus(add_up([snapshot(metrics), workers]))
 
     async with AsyncExitStack() as stack:
-        port = stack.enter_context(closing(BoundPort(settings)))
+        port = stack.enter_context(closing(bind_ports(settings)["ssh"]))
         host_key = load_host_key(settings.host_key)
         hub = await stack.enter_async_context(Hub(settings.cluster, metrics))
         metrics_port = None

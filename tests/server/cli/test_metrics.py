@@ -62,7 +62,7 @@ async def test_the_figures_are_those_of_real_sessions():
         await terminal.press("x")
         await terminal.expect_crash()
         await terminal.wait()
-        await until(lambda: not terminal.server._lobby._metrics.sessions)
+        await until(lambda: not terminal.server._parts.metrics.sessions)
         last = await scrape(port)
         assert (last["sessions"], last["crashes_total"]) == (0, 1)
 
@@ -75,7 +75,7 @@ async def test_frames_that_come_too_fast_are_counted_as_skipped():
             await asyncio.sleep(0.001)
 
     async with launch(hurried, metrics_port=0, fps=5) as terminal:
-        await until(lambda: terminal.server._lobby._metrics.skipped)
+        await until(lambda: terminal.server._parts.metrics.skipped)
         assert (await scrape(terminal.server.metrics_port))["frames_skipped_total"] > 0
 
 

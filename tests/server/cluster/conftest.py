@@ -68,7 +68,7 @@ def shorten_leases(monkeypatch):
     def shorten(*servers):
         monkeypatch.setattr(node, "HEARTBEAT", 0.04)
         for server in servers:
-            server._lobby.node._timer.cancel()
-            server._lobby.node._beat()
+            server._parts.node._timer.cancel()
+            server._parts.node._beat()
 
     return shorten

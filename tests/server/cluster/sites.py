@@ -8,9 +8,9 @@ from unittest import mock
 from curseskit import Gap, Key, Message, Presence
 from curseskit_clients import connect
 from curseskit_server import Guests, serve
+from curseskit_server._cluster import valkey_bus
 from curseskit_server._cluster.hub import HubBus
 from curseskit_server._config.settings import Settings
-from curseskit_server._sessions import lobby
 from tests.support import until
 
 SECRET = bytes(range(32))
@@ -66,7 +66,7 @@ class Site:
         options = {"port": 0, "auth": Guests(), "host_key": self._folder / "host_key"} | options
         stack = await self._stack.enter_async_context(AsyncExitStack())
         if self._new_bus:
-            with mock.patch.object(lobby, "ValkeyBus", lambda _, metrics: Cable(self._new_bus(metrics))):
+            with mock.patch.object(valkey_bus, "ValkeyBus", lambda _, metrics: Cable(self._new_bus(metrics))):
                 server = await stack.enter_async_context(serve(app, cluster="valkey://127.0.0.1", **options))
         else:
             server = await stack.enter_async_context(serve(app, **options))
@@ -87,15 +87,19 @@ class Site:
 
 
 def node(server):
-    return server._lobby.node
+    return server._parts.node
 
 
 def cable(server):
     return node(server).bus
 
 
+def streams(server):
+    return server._parts.lobby._app_routes._sessions._streams._streams
+
+
 def metrics(server):
-    return server._lobby._metrics
+    return server._parts.metrics
 
 
 class Room:

@@ -11,8 +11,8 @@ from curseskit_clients import Identity
 from curseskit_server import AuthorizedKeys
 from curseskit_server._cluster import node
 from curseskit_server._cluster.streams import WINDOW
-from curseskit_server._sessions import directory, relay
-from tests.server.cluster.sites import cable, metrics
+from curseskit_server._remote import directory, relay
+from tests.server.cluster.sites import cable, metrics, streams
 from tests.server.sessions.conftest import KINDS
 from tests.server.sessions.looking import cells, is_restored, refusal
 from tests.server.sessions.test_menu import RETURNING
@@ -38,7 +38,7 @@ async def counted(site, server, **options):
 
 async def drop_and_linger(terminal, seen_by):
     await terminal.drop()
-    await until(lambda: seen_by._lobby.directory._lingering)
+    await until(lambda: seen_by._parts.directory._lingering)
 
 
 async def relayed(site, app=COUNTER, **options):
@@ -51,7 +51,7 @@ async def relayed(site, app=COUNTER, **options):
 
 
 def only_session(server):
-    (session,) = server._lobby._registry.sessions.values()
+    (session,) = server._parts.registry.sessions.values()
     return session
 
 
@@ -75,7 +75,7 @@ async def test_a_user_is_back_where_they_were_through_another_server(site):
     await third.type("q")
     assert await third.wait() == 3
     assert is_restored(third)
-    await until(lambda: not home._lobby._sessions._streams._streams and not away._lobby._sessions._streams._streams)
+    await until(lambda: not streams(home) and not streams(away))
 
 
 @pytest.mark.parametrize("kind", ["script", "exec"])
@@ -123,7 +123,7 @@ async def test_a_late_answer_keeps_the_oldest_session_first_though_a_clock_is_be
     home, away = await memory_site.pair(COUNTER)
     await counted(memory_site, home, user="ann")
     await counted(memory_site, away, user="bob", key=None)
-    lag, ask_peers = 60, away._lobby.node.ask_peers  # The clocks jump by this while the answer is on its way.
+    lag, ask_peers = 60, away._parts.node.ask_peers  # The clocks jump by this while the answer is on its way.
 
     async def ask_slowly(*question):
         with monkeypatch.context() as patch:
@@ -135,7 +135,7 @@ async def test_a_late_answer_keeps_the_oldest_session_first_though_a_clock_is_be
     def clock(monotonic, wall):
         return SimpleNamespace(monotonic=lambda: time.monotonic() + monotonic, time=lambda: time.time() + wall)
 
-    monkeypatch.setattr(away._lobby.node, "ask_peers", ask_slowly)
+    monkeypatch.setattr(away._parts.node, "ask_peers", ask_slowly)
     listed = await away.sessions()
     assert [(session.user, lag < session.age < 2 * lag) for session in listed] == [("ann", True), ("bob", True)]
 
@@ -187,7 +187,7 @@ async def test_a_stalled_terminal_skips_frames_and_queues_none(site):
     await terminal.type("n")
     await terminal.expect("key n.")
     terminal.pause_reading()
-    (attachment,) = away._lobby._registry._stays
+    (attachment,) = away._parts.registry._stays
     await until(lambda: attachment.channel.behind and only_session(home).owner.channel.behind)
     skipped, frames = metrics(home).skipped, metrics(home).frames
     await until(lambda: only_session(home).owner.viewer.outbox.skipped > 5)
@@ -211,8 +211,8 @@ async def test_input_that_the_app_does_not_read_waits_at_the_client(site):
 
     home, away, terminal = await relayed(site, app)
     pasting = asyncio.create_task(terminal.paste(typed))
-    (attachment,) = away._lobby._registry._stays
-    await until(lambda: attachment.relay.behind and only_session(home).session_io.inbox.full)
+    (attachment,) = away._parts.registry._stays
+    await until(lambda: attachment.destination.full and only_session(home).session_io.inbox.full)
     assert len(only_session(home).owner.channel._held) < 3 * WINDOW
     go_on.set()
     await pasting
@@ -221,7 +221,7 @@ async def test_input_that_the_app_does_not_read_waits_at_the_client(site):
 
 async def test_a_relay_outlasts_a_gap_and_loses_no_key(site):
     home, away, terminal = await relayed(site)
-    (stream,) = away._lobby._sessions._streams._streams.values()
+    (stream,) = streams(away).values()
     for count, server in ((4, home), (6, away)):
         cable(server).cut()
         sent = stream._sent
@@ -247,7 +247,7 @@ async def test_either_server_may_stop(site):
     await site.stop(away)
     assert (await terminal.wait(), is_restored(terminal)) == (1, True)
     third = await site.start(COUNTER, linger=60)
-    await until(lambda: third._lobby.directory._lingering)
+    await until(lambda: third._parts.directory._lingering)
     terminal = await site.connect(third, key=KEY)
     await terminal.expect("count 2")
     await site.stop(home)

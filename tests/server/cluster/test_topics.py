@@ -216,7 +216,7 @@ async def test_several_topics_in_one_session(ssh_terminal, stack):
 
     terminal = await ssh_terminal(app)
     assert await terminal.wait() == 7
-    assert terminal.server._lobby.topics._topics == {}
+    assert terminal.server._parts.topics._topics == {}
 
 
 async def test_the_example_in_the_docs(ssh_terminal, tmp_path):

@@ -21,7 +21,7 @@ from curseskit_server._cluster.hub import Hub
 from curseskit_server._cluster.valkey_bus import ValkeyBus
 from curseskit_server._telemetry.metrics import Metrics
 from tests.server.cli.running import run
-from tests.server.cluster.sites import SECRET, Site, cable, metrics, node, parsed, worker_of
+from tests.server.cluster.sites import streams, SECRET, Site, cable, metrics, node, parsed, worker_of
 from tests.server.cluster.test_relay import COUNTER, KEY, counted, drop_and_linger
 from tests.server.cluster.valkeys import valkey_server
 from tests.support import until
@@ -51,7 +51,7 @@ async def test_a_missing_valkey_is_one_line_from_the_command(valkey, tmp_path):
     await valkey.kill()
     url = f"valkey://:{IN_A_URL}@127.0.0.1:{valkey.port}"
     done = await asyncio.to_thread(run, "serve", "--port", 0, "--cluster", url, cwd=tmp_path)
-    (line,) = done.stderr.splitlines()
+    (line,) = [each for each in done.stderr.splitlines() if "host_key_made" not in each]
     assert (done.returncode, done.stdout) == (1, "")
     assert line.startswith(f"curseskit: cannot use Valkey at {valkey.url}/0: ")
     assert "s3cr" not in line
@@ -295,7 +295,7 @@ async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, v
     await until(lambda: room.heard("ann"))
     assert (room.heard("ann"), room.names("ann")) == (["the end"], ["ann", "bob"])
     assert (metrics(one).sessions, metrics(one).watchers, metrics(one).cluster_outages) == (1, 0, 0)
-    assert one._lobby._sessions._streams._streams == {}
+    assert streams(one) == {}
     assert [record.msg.name for record in caplog.records if record.levelno >= logging.WARNING] == [
         "cluster_packet_dropped"
     ]

@@ -69,7 +69,7 @@ async def test_a_change_is_shown_even_if_its_user_leaves_while_it_is_written(boa
             writing.set()
             may_finish.wait(30)
 
-    (hosted,) = ann.server._lobby._hosted.values()
+    (hosted,) = ann.server._parts.lobby.apps.values()
     hosted.host.state._database.set_trace_callback(hold_up)
     try:
         await bob.type("dy")

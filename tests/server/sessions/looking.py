@@ -10,11 +10,11 @@ def show(session, text):
 
 
 def metrics(terminal):
-    return terminal.server._lobby._metrics
+    return terminal.server._parts.metrics
 
 
 def sessions(terminal):
-    return list(terminal.server._lobby._registry.sessions.values())
+    return list(terminal.server._parts.registry.sessions.values())
 
 
 async def drop_and_linger(terminal):

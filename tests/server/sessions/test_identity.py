@@ -40,7 +40,7 @@ async def test_a_program_is_told_who_is_there_whatever_the_client_sets(reporter,
         await terminal.expect("reported")
         user, fingerprint, session_id, connection = json.loads(report.read_text())
         (session,) = sessions(terminal)
-        assert (user, fingerprint, session_id) == ("zoë b", session.request.fingerprint, session.id)
+        assert (user, fingerprint, session_id) == ("zoë b", session.identity, session.id)
         assert fingerprint.startswith("SHA256:")
         client, client_port, server, port = connection.split(" ")
         assert (client, server, int(port)) == ("127.0.0.1", "127.0.0.1", terminal.server.port)

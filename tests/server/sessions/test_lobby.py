@@ -92,7 +92,7 @@ async def test_a_disconnect_cancels_the_app_and_frees_its_place(ssh_terminal):
 async def test_stopping_the_server_restores_the_terminal(any_counter):
     async with launch(any_counter) as terminal:
         await terminal.expect("count 0")
-        await terminal.server._lobby._registry.close()
+        await terminal.server._parts.registry.close()
         assert await terminal.wait() == 1
     assert is_restored(terminal)
     assert terminal.screen.text == "The server is shutting down."

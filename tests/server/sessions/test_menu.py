@@ -89,7 +89,7 @@ async def test_a_long_list_scrolls_with_keys_and_the_mouse(ssh_terminal):
 
 
 async def test_the_list_of_sessions_is_live_and_the_choice_stays_on_its_session(ssh_terminal, tmp_path, monkeypatch):
-    monkeypatch.setattr("curseskit_server._sessions.menu._REFRESH", 0.05)
+    monkeypatch.setattr("curseskit_server._routes.menu._REFRESH", 0.05)
     key, watchers = Identity(), tmp_path / "watchers"
     watchers.write_text(key._key.export_public_key().decode())
     watcher = await ssh_terminal(FEW, key=key, command="watch", watchers=watchers)

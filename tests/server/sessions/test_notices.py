@@ -6,13 +6,13 @@ import textwrap
 import pytest
 
 from curseskit_server import App
-from curseskit_server._sessions import operators
+from curseskit_server._sessions import attachment
 from tests.server.sessions.looking import cells
 
 
 @pytest.fixture
 def brief(monkeypatch):
-    monkeypatch.setattr(operators, "NOTICE_TIME", 0)
+    monkeypatch.setattr(attachment, "NOTICE_TIME", 0)
 
 
 async def test_it_covers_the_top_row_while_the_app_goes_on(ssh_terminal, any_counter):

@@ -22,7 +22,7 @@ _INHERITED: Final = ("PATH", "TZ", "TERMINFO", "TERMINFO_DIRS")
 #: The variables that may differ between two sessions of an app, besides LC_*.
 USER_VARIABLES: Final = (
     *("HOME", "TMPDIR", "LANG", "COLORTERM", "NO_COLOR", "SSH_CONNECTION"),
-    *("CURSESKIT_USER", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION"),
+    *("CURSESKIT_USER", "CURSESKIT_IDENTITY", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION"),
 )
 
 

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Final
 
-from ..posix.homes import TemporaryFolder
+from ..._homes.temporary import TemporaryFolder
 
 #: A file is read back only if it has grown by at most this many bytes.
 MAX_GROWTH: Final = 16 << 20

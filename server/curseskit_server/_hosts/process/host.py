@@ -18,7 +18,6 @@ from ..._errors import SetupError
 from ..._telemetry.log import printable
 from ..base import Host
 from ..entry_point import find_entry_point
-from ..posix.homes import Homes
 from .environment import TERMINAL, find_command, installed_folders
 from .launcher import Launcher
 from .python_app import AppSource
@@ -57,7 +56,7 @@ class ProcessHost(Host):
             self._command, python, code = [path, app.exec, *app.args], None, {path}
         rules = sandbox_rules(app, name, code, _surroundings_of(files)) if confined else None
         self._launcher = Launcher(app, name, rules, python)
-        self._homes = Homes(app.home, self._launcher.owner) if app.home else None
+        self.owner = self._launcher.owner
 
     @contextmanager
     def serving(self) -> Iterator[None]:
@@ -66,7 +65,4 @@ class ProcessHost(Host):
             yield
 
     async def run(self, session_io: SessionIO) -> int:
-        if self._homes is None:
-            return await self._launcher.run(session_io, self._command, folder=self._folder)
-        async with self._homes.of(session_io.fingerprint) as home:
-            return await self._launcher.run(session_io, self._command, folder=self._folder, home=home)
+        return await self._launcher.run(session_io, self._command, folder=self._folder, home=session_io.home)

@@ -18,8 +18,8 @@ from curseskit._internal import Console, Emulator, SessionIO
 
 from ..._config.settings import App
 from ..._errors import SetupError
+from ..._homes.temporary import TemporaryFolder
 from ..._telemetry.log import event, printable
-from ..posix.homes import TemporaryFolder
 from ..posix.pty import Pty, Pump, Turns
 from . import child
 from .environment import Environment, interpreter_variables

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Final
 
 from ..._errors import SetupError
+from ..._homes.temporary import TemporaryFolder
 from ..._telemetry.log import event
-from ..posix.homes import TemporaryFolder
 from ..posix.pty import Pty
 from .forkserver.messages import AppOrders, SessionOrders, encode, receive
 

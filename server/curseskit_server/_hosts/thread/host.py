@@ -25,11 +25,6 @@ class ThreadHost(Host):
         self._inherited = Inherited()
         self._variables = dict(app.env)
         self.terminal = app.env.get("TERM")
-        self._homes = None
-        if app.home:
-            from ..posix.homes import Homes
-
-            self._homes = Homes(app.home)
 
     @contextmanager
     def serving(self) -> Iterator[None]:
@@ -41,12 +36,8 @@ class ThreadHost(Host):
 
     async def run(self, session_io: SessionIO) -> int:
         variables = {"TERM": session_io.terminfo.name, **session_io.environ}
-        if self._homes is None:
-            return await self._run(session_io, variables)
-        async with self._homes.of(session_io.fingerprint) as home:
-            return await self._run(session_io, variables | {"HOME": str(home)})
-
-    async def _run(self, session_io: SessionIO, variables: dict[str, str]) -> int:
+        if session_io.home:
+            variables["HOME"] = str(session_io.home)
         process = VirtualProcess(self._program, session_io, self._inherited.with_own(variables | self._variables))
         try:
             return await process.run()

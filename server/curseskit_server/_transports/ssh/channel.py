@@ -13,8 +13,8 @@ from curseskit._internal import DEFAULT_PTY_MODES
 from ..._errors import CLOSING, Refusal
 from ..._hosts.posix.termios_modes import decode_pty_modes
 from ..._sessions.attachment import allowed_variables
+from ..._sessions.channel import CONNECTION_FAILED, ChannelHandler, Request
 from ..._sessions.refusal import INTERNAL_ERROR, say
-from ..._sessions.transport import CONNECTION_FAILED, ChannelHandler, Request
 from ..._telemetry.log import event
 from . import reasons
 from .internals.channel import BaseChannel, SessionCallbacks
@@ -137,7 +137,7 @@ class SSHChannel(SessionCallbacks):
         self._full_window = self.ssh.send_window
 
     def terminal_requested(self, term: bytes, rows: int, cols: int, modes: bytes) -> bool:
-        if self._started or not self._connection.grant.pty:
+        if self._started or not self._connection.visitor.may_have_terminal:
             return False
         self._term, self._size = term[:MAX_TERM].decode(errors="replace"), (rows, cols)
         self._pty_modes = decode_pty_modes(modes)
@@ -171,15 +171,10 @@ class SSHChannel(SessionCallbacks):
             self._guarded(self._admit)
 
     def _admit(self) -> None:
-        connection, grant = self._connection, self._connection.grant
+        connection = self._connection
         request = Request(
-            user=grant.user,
+            visitor=connection.visitor,
             address=self._tcp.address,
-            fingerprint=grant.fingerprint,
-            may_watch=grant.may_watch,
-            may_run=grant.may_run,
-            admin_key=grant.admin_key,
-            signers=" ".join(grant.signers),
             command=self._command,
             term=self._term,
             size=self._size,
@@ -294,6 +289,6 @@ class SSHChannel(SessionCallbacks):
         try:
             callback(*arguments)
         except Exception as error:
-            event("internal_error", level=logging.ERROR, error=error, user=self._connection.grant.user)
+            event("internal_error", level=logging.ERROR, error=error, user=self._connection.visitor.name)
             self._release()
             self._say_and_fail(INTERNAL_ERROR)

@@ -9,7 +9,8 @@ from time import monotonic
 from typing import TYPE_CHECKING, Final
 
 from ..._auth.keys import Offer
-from ..._auth.login import MAX_KEYS_PASSED_OVER, Answer, Grant, Login
+from ..._auth.login import MAX_KEYS_PASSED_OVER, Answer, Login
+from ..._auth.visitor import Visitor
 from ..._errors import BANNED, Refusal
 from ..._network.pacer import Pacer
 from ..._telemetry.log import event
@@ -36,7 +37,7 @@ class SSHConnection(BaseConnection):
     """Applies the server's rules to one client's login, and limits its channels."""
 
     #: Who the client is and what it may do. This is set at login.
-    grant: Grant
+    visitor: Visitor
 
     def __init__(self, listener: SSHListener, tcp: SSHTransport) -> None:
         super().__init__(listener.loop, listener.options)
@@ -119,7 +120,7 @@ class SSHConnection(BaseConnection):
 
     def logged_in(self) -> None:
         assert self._login
-        self.grant = self._login.grant
+        self.visitor = self._login.visitor
         self._login, self._refused_keys, self._last_try = None, (), None
         self.listener.admission.discard(self.tcp)
         self.tcp.set_deadline(reasons.NO_SESSION)
@@ -143,7 +144,7 @@ class SSHConnection(BaseConnection):
         self.count_refusal(reasons.NOT_A_SESSION)
 
     def count_refusal(self, refusal: Refusal) -> None:
-        self.listener.log_refusal(refusal, self.tcp.address, user=self.grant.user)
+        self.listener.log_refusal(refusal, self.tcp.address, user=self.visitor.name)
 
     def session_began(self) -> None:
         self._sessions += 1

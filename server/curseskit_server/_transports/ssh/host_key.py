@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..._auth.keys import checked_key
+from ..._config.state import default_state_folder
 from ..._config.text import read_text
 from ..._errors import SetupError
 from ..._telemetry.log import event
@@ -60,12 +61,7 @@ def _halves_agree(key: asyncssh.SSHKey, text: str) -> bool:
 
 def default_host_key_path() -> Path:
     """Where the host key is kept if no file is named. Raises SetupError for a user with no home."""
-    state = os.environ.get("XDG_STATE_HOME", "")
-    if not os.path.isabs(state):
-        state = os.path.expanduser("~/.local/state")
-    if not os.path.isabs(state):
-        raise SetupError("this user has no home folder to keep the host key in; give --host-key FILE")
-    return Path(state, "curseskit", "host_key")
+    return default_state_folder("the host key", "give --host-key FILE") / "host_key"
 
 
 def _create(path: Path) -> None:

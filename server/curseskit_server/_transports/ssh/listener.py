@@ -8,7 +8,7 @@ from ..._errors import Refusal
 from ..._network.listener import TCPListener
 from ..._network.port import Port
 from ..._network.reasons import NO_FILES
-from ..._sessions.lobby import Lobby
+from ..._routes.lobby import Lobby
 from .internals.options import server_options
 from .library import asyncssh
 from .transport import SSHTransport
@@ -21,8 +21,6 @@ class SSHListener(TCPListener):
         self.rules = rules
         self.lobby = lobby
         self.options = server_options(host_key)
-        #: Set by the server while it ends every session.
-        self.closing = False
         super().__init__(port, settings)
 
     def new_connection(self, address: str) -> SSHTransport:

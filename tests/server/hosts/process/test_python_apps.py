@@ -115,7 +115,7 @@ async def test_reattaching_watching_and_recording(ssh_terminal, write, tmp_path,
     first = await ssh_terminal(app, key=owner, **options)
     await first.type("ab")
     text = (await first.expect("2 keys é")).text
-    (session,) = first.server._lobby._registry.sessions.values()
+    (session,) = first.server._parts.registry.sessions.values()
     watching = await first.another(key=watcher, command=f"watch {session.id}")
     await watching.expect(text)
     await first.drop()

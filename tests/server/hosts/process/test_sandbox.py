@@ -9,7 +9,7 @@ import pytest
 
 from curseskit_clients import Identity, connect
 from curseskit_server import App, AuthorizedKeys, Guests, NoAuth, SetupError, serve
-from curseskit_server._hosts.hosted_app import CHECKED_AT_START
+from curseskit_server._hosts.offering import CHECKED_AT_START
 from curseskit_server._hosts.process import sandbox_rules
 from curseskit_server._hosts.process.forkserver.sandbox import landlock
 from curseskit_server._network import port

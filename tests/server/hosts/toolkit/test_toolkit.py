@@ -174,7 +174,7 @@ async def test_the_process_is_left_alone(ssh_terminal, full_screen):
     assert their_screen._CHAR_CACHE.size == _guards.MAX_CACHED_CELLS
     await terminals[0].press("q")
     await terminals[1].drop()
-    await until(lambda: not terminals[0].server._lobby._registry.sessions)
+    await until(lambda: not terminals[0].server._parts.registry.sessions)
     assert state() == before
     await until(lambda: set(typeahead._buffer) <= waiting)
 

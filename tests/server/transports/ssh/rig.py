@@ -117,10 +117,10 @@ class Rig:
 
     async def __aenter__(self):
         self.server = await self._serving.__aenter__()
-        self.port, self.listener = self.server.port, self.server._listener
-        self.refusals = self.server._lobby._metrics.refusals
+        self.port, self.listener = self.server.port, self.server._listeners[0]
+        self.refusals = self.server._parts.metrics.refusals
         if self._probing:
-            self.server._lobby.admit = self._admit
+            self.server._parts.lobby.admit = self._admit
         return self
 
     async def __aexit__(self, *exception):

@@ -29,7 +29,7 @@ async def test_the_request_holds_what_the_client_asked_for(start):
     rig = await start()
     _, probe = await rig.session(command="app x", term_type="../\x1bé", term_size=(2**32 - 1, 0))
     request = probe.request
-    assert (request.user, request.address, request.command) == ("ann", "127.0.0.1", "app x")
+    assert (request.visitor.name, request.address, request.command) == ("ann", "127.0.0.1", "app x")
     assert (request.term, request.size) == ("../\x1bé", (0, 2**32 - 1))
     assert (await rig.session(term_type=None))[1].request.term is None
     assert (await rig.session(term_type="", request_pty="force"))[1].request.term == ""

@@ -264,7 +264,7 @@ async def test_certificates(start, tmp_path, options, contents, admitted):
     rig = await start(auth=AuthorizedKeys(tmp_path / "keys"), proxy_from="127.0.0.1")
     certificate = AUTHORITY.generate_user_certificate(ANN, "id", **{"principals": ["ann"]} | contents)
     request = await rig.login((ANN, certificate), header=proxy_line("192.0.2.7"))
-    assert (request and request.fingerprint) == (ANN.get_fingerprint() if admitted else None)
+    assert (request and request.visitor.fingerprint) == (ANN.get_fingerprint() if admitted else None)
 
 
 async def test_what_an_authority_does_not_admit(start, tmp_path):

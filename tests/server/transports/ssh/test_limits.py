@@ -221,7 +221,7 @@ async def test_a_thousand_connections_dropped_at_every_stage_leave_nothing(start
     async def census(numbers):
         for first in numbers[::20]:
             await asyncio.gather(*map(drop, range(first, first + 20)))
-        await until(lambda: not rig.listener.connections and not rig.server._lobby._registry.sessions)
+        await until(lambda: not rig.listener.connections and not rig.server._parts.registry.sessions)
         await until(lambda: len(asyncio.all_tasks()) <= tasks)
         gc.collect()
         everything = gc.get_objects()

@@ -39,7 +39,7 @@ def claiming(key):
 
 
 def standing(request):
-    return request and (request.fingerprint, request.may_run, request.may_watch)
+    return request and (request.visitor.fingerprint, request.visitor.may_run, request.visitor.may_watch)
 
 
 async def test_no_auth_asks_for_no_key(start):
@@ -75,7 +75,7 @@ async def test_asking_about_a_key_earns_nothing(listing):
     own, watcher = (Offer("ann", "127.0.0.1", PublicKey(key.public_data)) for key in (BOB, WATCHER))
     assert (login.offered(own), login.offered(watcher)) == (Answer.YES, Answer.YES)
     assert await login.signed(own, lambda touch: True) is Answer.YES
-    assert standing(login.grant) == (BOB.get_fingerprint(), True, False)
+    assert standing(login) == (BOB.get_fingerprint(), True, False)
 
 
 async def test_what_was_proved_under_one_name_does_not_carry_to_another(start, listing):
@@ -92,7 +92,7 @@ async def test_what_was_proved_under_one_name_does_not_carry_to_another(start, l
 
     rig = await start(auth=AuthorizedKeys(listing(BOB)), watchers=listing(WATCHER))
     request = await rig.login(client=Renaming(), client_version="OpenSSH_9.9")
-    assert (request.user, *standing(request)) == ("bob", BOB.get_fingerprint(), True, False)
+    assert (request.visitor.name, *standing(request)) == ("bob", BOB.get_fingerprint(), True, False)
 
 
 async def test_authorized_keys_admits_only_those_listed(start, listing, caplog):
@@ -109,16 +109,16 @@ async def test_authorized_keys_admits_only_those_listed(start, listing, caplog):
 @pytest.mark.parametrize("key", [RSA, new_key("ecdsa-sha2-nistp256"), new_key("ecdsa-sha2-nistp521")])
 async def test_other_kinds_of_key(start, listing, key):
     rig = await start(auth=AuthorizedKeys(listing(key)))
-    assert (await rig.openssh_login(key)).fingerprint == key.get_fingerprint()
+    assert (await rig.openssh_login(key)).visitor.fingerprint == key.get_fingerprint()
 
 
 async def test_sha1_signatures_and_small_keys_prove_nothing(start):
     rig = await start(auth=Guests())
     (pair,) = asyncssh.load_keypairs([RSA])
     pair.sign = lambda data: RSA.sign(data, b"ssh-rsa")
-    assert (await rig.login(RSA)).fingerprint == RSA.get_fingerprint()
-    assert (await rig.login(pair)).fingerprint is None
-    assert (await rig.login(new_key("ssh-rsa", key_size=1024))).fingerprint is None
+    assert (await rig.login(RSA)).visitor.fingerprint == RSA.get_fingerprint()
+    assert (await rig.login(pair)).visitor.fingerprint is None
+    assert (await rig.login(new_key("ssh-rsa", key_size=1024))).visitor.fingerprint is None
 
 
 @pytest.mark.parametrize("keys", [(WATCHER,), (ANN, WATCHER), (WATCHER, ANN), (ANN, BOB, WATCHER)])
@@ -131,7 +131,7 @@ async def test_looking_for_a_watchers_key_shuts_nobody_out(start, listing):
     rig = await start(watchers=listing(WATCHER), max_login_attempts=2)
     keys = [new_key() for _ in range(5)]
     assert standing(await rig.openssh_login(*keys, options=BATCH)) == (keys[0].get_fingerprint(), True, False)
-    assert (await rig.openssh_login(*(new_key() for _ in range(40)), options=BATCH)).fingerprint
+    assert (await rig.openssh_login(*(new_key() for _ in range(40)), options=BATCH)).visitor.fingerprint
 
 
 @pytest.mark.parametrize("by", ["file", "check"])
@@ -171,8 +171,8 @@ async def test_every_order_of_keys_earns_all_that_they_are_due(listing, by):
             if answer is Answer.GO_ON:
                 tried.clear()
         due = bool({ANN, second, both} & set(keys)), bool({WATCHER, both} & set(keys))
-        assert (answer is Answer.YES, login.grant.may_run, login.grant.may_watch) == (any(due), *due)
-        assert not due[0] or login.grant.fingerprint in runners
+        assert (answer is Answer.YES, login.visitor.may_run, login.visitor.may_watch) == (any(due), *due)
+        assert not due[0] or login.visitor.fingerprint in runners
         if by == "file":  # Each may cost the user a passphrase or a touch.
             assert signatures == (1 if both in keys else sum(due))
 
@@ -196,7 +196,7 @@ async def test_check_hears_only_of_keys_that_signed(start):
     rig = await start(auth=Check(key=is_ann))
     assert await rig.login(claiming(ANN)) is None
     assert heard == []
-    assert (await rig.login(BOB, ANN, user="ann")).fingerprint == ANN.get_fingerprint()
+    assert (await rig.login(BOB, ANN, user="ann")).visitor.fingerprint == ANN.get_fingerprint()
     assert heard == [("ann", key.get_fingerprint(), "ssh-ed25519", line(key)) for key in (BOB, ANN)]
 
 
@@ -281,7 +281,7 @@ async def test_user_names_are_normalised_and_bad_ones_refused(start):
             connection._username = self.name
 
     rig = await start()
-    assert (await rig.login(client=Named("ａｎｎ"))).user == "ann"
+    assert (await rig.login(client=Named("ａｎｎ"))).visitor.name == "ann"
     for name in ("", "a\x1b[2J"):
         with pytest.raises(asyncssh.DisconnectError):
             await rig.connect(client=Named(name))
@@ -293,7 +293,7 @@ async def test_the_banner_comes_once_even_when_nothing_is_asked(start, tmp_path,
     recording = await start(record=tmp_path / "casts")
     assert "are recorded" in (await recording.run_openssh("bye"))[2]
     watched = await start(auth=AuthorizedKeys(listing(ANN)), watchers=listing(WATCHER))
-    assert (await watched.connect(BOB, ANN)).client.banners == [watched.server._lobby.banner]
+    assert (await watched.connect(BOB, ANN)).client.banners == [watched.server._parts.lobby.banner]
 
 
 @pytest.mark.parametrize(("options", "term"), [("no-pty", None), ("restrict", None), ("restrict,pty", "xterm")])

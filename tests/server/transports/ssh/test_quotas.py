@@ -20,7 +20,7 @@ async def app(session):
 
 
 def sessions(rig):
-    return list(rig.server._lobby._registry.sessions.values())
+    return list(rig.server._parts.registry.sessions.values())
 
 
 async def admitted(connection, command=None):
@@ -43,7 +43,7 @@ async def close(output):
 
 @pytest.mark.parametrize(("limit", "words"), [("max_sessions", "full"), ("max_sessions_per_ip", "your address")])
 async def test_apps_cannot_be_started_faster_than_they_end(start, monkeypatch, limit, words):
-    monkeypatch.setattr(registry, "SPARE_ENDING", 2)
+    monkeypatch.setattr("curseskit_server._remote.room.SPARE_ENDING", 2)
     monkeypatch.setattr("curseskit_server._hosts.coroutine.calling._TIME_TO_TIDY", (60,))
     tidied = asyncio.Event()
 
@@ -115,7 +115,7 @@ async def test_watching_is_not_being_idle(watched):
     (session,) = sessions(rig)
     (terminal,) = session.watchers
     terminal.last_input -= 48 * 3600
-    rig.server._lobby._registry._check_time(terminal)
+    rig.server._parts.registry._check_time(terminal)
     assert not terminal.gone
 
 

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from curseskit_server import App, NoAuth, SetupError, _server, serve
+from curseskit_server import App, NoAuth, SetupError, serve
 from curseskit_server._transports.ssh import host_key
 from curseskit_server._transports.ssh.internals.options import CIPHERS, KEY_EXCHANGES
 from curseskit_server._transports.ssh.library import asyncssh
@@ -273,7 +273,7 @@ async def test_draining_is_cut_short(start, by):
 
 
 async def test_stalled_and_silent_clients_do_not_keep_the_server_from_stopping(start, monkeypatch):
-    monkeypatch.setattr(_server, "RESTORE_TIME", 0.05)
+    monkeypatch.setattr("curseskit_server._network.listeners.RESTORE_TIME", 0.05)
     rig = await start(app)
     connection = await rig.connect()
     await running(connection)

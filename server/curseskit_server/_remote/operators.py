@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from typing import Final
 
-from curseskit._internal import Notice
+import msgspec
 
 from .._cluster.node import Node
 from .._errors import BANNED
+from .._sessions.channel import Request
+from .._sessions.registry import Registry
 from .._telemetry.log import event, printable
-from .registry import Registry
-from .transport import Request
 
 MAX_NOTICE_LENGTH: Final = 500
-#: A notice stays on a screen for this many seconds, and one more for each _CHARACTERS_A_SECOND of its text.
-NOTICE_TIME: Final = 5.0
-_CHARACTERS_A_SECOND: Final = 25
 
 _KICKED: Final = "An operator has ended this session."
 
@@ -58,22 +55,21 @@ class Operators:
     def tell_everyone_who_comes(self, text: str) -> None:
         """Show a notice to this process's terminals, and to each one that joins a session here later."""
         self._broadcast_here(text)
-        notice, seconds = _notice(text)
-        self._registry.on_join = lambda attachment: attachment.show_notice(notice, seconds)
+        self._registry.on_join = lambda attachment: attachment.show_notice(text)
 
     def is_banned(self, request: Request) -> bool:
-        return not self._banned.isdisjoint(request.signers.split())
+        return request.visitor.is_among(self._banned)
 
-    def ban(self, fingerprints: frozenset[str]) -> None:
-        """Replace the banned keys, and end all that they have in this process."""
-        self._banned = fingerprints
+    def ban(self, banned: frozenset[str]) -> None:
+        """Replace the banned keys and identities, and end all that they have in this process."""
+        self._banned = banned
         for session in self._registry.sessions.values():
             if session.running and self.is_banned(request := session.request):
-                event("ban", session=session.id, user=request.user, key=request.fingerprint, by="banned_keys")
+                event("ban", session=session.id, **request.who, by="banned_keys")
                 self._registry.end(session, BANNED.reason, BANNED.message)
         for attachment in self._registry.attachments():
             if self.is_banned(request := attachment.request):
-                event("ban", user=request.user, key=request.fingerprint, by="banned_keys")
+                event("ban", **request.who, by="banned_keys")
                 attachment.dismiss(1, BANNED.message)
 
     def _kick_here(self, session_id: str) -> bool:
@@ -87,22 +83,10 @@ class Operators:
         return True
 
     def _broadcast_here(self, text: str) -> int:
-        notice, seconds = _notice(text)
-        return sum(attachment.show_notice(notice, seconds) for attachment in self._registry.attachments())
-
-
-def _notice(text: str) -> tuple[Notice, float]:
-    """A notice with its controls spelt out, and the seconds for which it is shown."""
-    if not isinstance(text, str):  # It may come from another process.
-        raise TypeError
-    text = printable(text, MAX_NOTICE_LENGTH)
-    return Notice(text), NOTICE_TIME + min(len(text), MAX_NOTICE_LENGTH) / _CHARACTERS_A_SECOND
+        text = printable(msgspec.convert(text, str), MAX_NOTICE_LENGTH)  # It may come from another process.
+        return sum(attachment.show_notice(text) for attachment in self._registry.attachments())
 
 
 def _log_act(name: str, admin: Request | None, **fields: str | int | None) -> None:
-    who = (
-        {"by": "admin", "user": admin.user, "key": admin.admin_key, "address": admin.address}
-        if admin
-        else {"by": "code"}
-    )
+    who = {"by": "admin", **admin.who, "key": admin.visitor.admin_key} if admin else {"by": "code"}
     event(name, **fields, **who)  # type: ignore[arg-type]

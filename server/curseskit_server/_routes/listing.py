@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Final
 
 from wcwidth import wcswidth
 
-from .._cluster.shapes import as_object
+from .._sessions.session_info import SessionInfo
 from .._telemetry.log import printable
-from .session_info import SessionInfo
 
+INCOMPLETE: Final = "Part of the server did not answer, so sessions may be missing."
 HEADINGS: Final = ("ID", "USER", "APP", "SIZE", "AGE", "IDLE", "STATE")
 
 
@@ -39,7 +40,7 @@ def as_text(sessions: Iterable[SessionInfo]) -> str:
 
 
 def as_json(sessions: Iterable[SessionInfo]) -> str:
-    entries = [as_object(each) | {"age": round(each.age, 1), "idle": round(each.idle, 1)} for each in sessions]
+    entries = [asdict(each) | {"age": round(each.age, 1), "idle": round(each.idle, 1)} for each in sessions]
     return json.dumps(entries) + "\n"
 
 

@@ -1,12 +1,14 @@
-"""The seam between a transport (SSH, or the local terminal) and the running sessions."""
+"""The seam between a transport (SSH, a browser or the local terminal) and the running sessions."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Final, Protocol
+from typing import Any, Final, Protocol
 
 from curseskit._internal import DEFAULT_PTY_MODES, Link, PtyModes
+
+from .._auth.visitor import Visitor
 
 #: The status with which ssh exits when its connection fails.
 CONNECTION_FAILED: Final = 255
@@ -14,36 +16,40 @@ CONNECTION_FAILED: Final = 255
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """What a client asked for. `user`, `command`, `term`, `size` and `environ` are its word, unchecked."""
+    """What a client asked for. `command`, `term`, `size`, `pixels` and `environ` are its word, unchecked."""
 
-    user: str
+    visitor: Visitor
     address: str
-    #: The fingerprint of the key that signed, as "SHA256:...".
-    fingerprint: str | None = None
-    #: Whether the client signed with a key that is among the watchers or the admins.
-    may_watch: bool = False
-    #: False for a client that was let in only as a watcher or an admin.
-    may_run: bool = True
-    #: The fingerprint of the client's key that is among the admins, or None.
-    admin_key: str | None = None
-    #: The fingerprints of all the keys that signed and of their authorities, with spaces between, to check for bans.
-    signers: str = ""
+    #: The way in, as a fixed word for the log and the metrics.
+    transport: str = "ssh"
     command: str | None = None
     #: The terminal's type, or None if the client asked for no pty.
     term: str | None = None
     size: tuple[int, int] = (0, 0)
+    #: The terminal's height and width in pixels, or zeros if they are not known.
+    pixels: tuple[int, int] = (0, 0)
     pty_modes: PtyModes = DEFAULT_PTY_MODES
     environ: Mapping[str, str] = field(default_factory=dict)
     #: True if the transport itself shows a crash, so that the user is not pointed to a log.
     shows_crashes: bool = False
     #: The client's address and port and then the server's, as in SSH_CONNECTION, or None for a local terminal.
     endpoints: str | None = None
+    #: Seconds that the session waits for its user if this channel is lost, unless `--linger` is longer.
+    grace: float = 0
+
+    @property
+    def who(self) -> dict[str, Any]:
+        """The fields that say in the log who asked."""
+        visitor = self.visitor
+        fields = {"user": visitor.name, "address": self.address, "key": visitor.fingerprint}
+        return fields if visitor.identity == visitor.fingerprint else fields | {"identity": visitor.identity}
 
 
 class Channel(Link, Protocol):
     """One client's channel. No method raises, even after the client has gone."""
 
-    def pause_reading(self) -> None: ...
+    def pause_reading(self) -> None:
+        """Call `received` no more until `resume_reading`."""
 
     def resume_reading(self) -> None: ...
 
@@ -65,26 +71,10 @@ class ChannelHandler(Protocol):
     def input_ended(self) -> None:
         """The client has sent all that it will, and `received` has been given it."""
 
-    def resized(self, rows: int, cols: int) -> None: ...
+    def resized(self, rows: int, cols: int, pixels: tuple[int, int] = (0, 0)) -> None: ...
 
     def caught_up(self) -> None:
         """The channel may have stopped being behind."""
 
     def lost(self) -> None:
         """The channel is closed, by either side."""
-
-
-class Forwarder(Protocol):
-    """Passes on to another process what a `ChannelHandler` is told about a terminal."""
-
-    def received(self, data: bytes) -> None: ...
-
-    def resized(self, rows: int, cols: int) -> None: ...
-
-    def caught_up(self) -> None: ...
-
-    def lost(self) -> None: ...
-
-    @property
-    def behind(self) -> bool:
-        """Whether the other process has yet to take much of the input."""

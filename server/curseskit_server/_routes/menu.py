@@ -38,7 +38,7 @@ _STYLE: Final = Style.from_dict(
 
 
 async def choose(
-    session_io: SessionIO, title: str, entries: Entries, headings: Sequence[str], chosen: str | None
+    session_io: SessionIO, title: str, entries: Entries, headings: Sequence[str], chosen: str | None = None
 ) -> str | None:
     """Show (key, columns) entries, and return the key of the one chosen, or None if the user leaves."""
     with on_session_io(session_io):

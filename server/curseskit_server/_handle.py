@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .session_info import SessionInfo
+from ._config.state import default_state_folder
+from ._errors import SetupError, cause_of
+from ._sessions.session_info import SessionInfo
 
 if TYPE_CHECKING:
-    from .._network.listener import TCPListener
-    from .lobby import Lobby
+    from ._network.listener import TCPListener
+    from ._parts import Parts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,8 +31,22 @@ class Server:
     fingerprint: str
     #: The port of /healthz and /metrics, or None if they are not served.
     metrics_port: int | None
-    _lobby: Lobby = field(repr=False)
-    _listener: TCPListener | None = field(repr=False)
+    _parts: Parts = field(repr=False)
+    _listeners: Sequence[TCPListener] = field(repr=False)
+    _state_folder: Path | None = field(default=None, repr=False)
+
+    @property
+    def state_folder(self) -> Path:
+        """A private folder that outlasts the server, for an app's database. A server in a test has one of its own.
+
+        It is `$XDG_STATE_HOME/curseskit`, and is made if it is missing. Raises SetupError if that fails.
+        """
+        folder = self._state_folder or default_state_folder("an app's state", "set XDG_STATE_HOME")
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise SetupError(f"cannot make the state folder {folder}: {cause_of(error)}; set XDG_STATE_HOME") from None
+        return folder
 
     @property
     def ssh_command(self) -> str:
@@ -40,25 +58,25 @@ class Server:
 
         Raises TypeError if the value is not JSON, and ValueError if it is larger than 64 KiB as JSON.
         """
-        await self._lobby.topics.publish(topic, data)
+        await self._parts.topics.publish(topic, data)
 
     async def sessions(self) -> list[SessionInfo]:
         """The running sessions of every process, the oldest first. A process has two seconds to answer."""
-        return [each.session for each in await self._lobby.directory.find()]
+        return [each.session for each in await self._parts.directory.find()]
 
     async def kick(self, session_id: str) -> bool:
         """End the session or command with this id, in whichever process it runs. Returns whether there was one.
 
         Its user is told that an operator has ended it, and it does not linger.
         """
-        return await self._lobby.operators.kick(session_id)
+        return await self._parts.operators.kick(session_id)
 
     async def broadcast(self, text: str) -> int:
         """Show a notice for a few seconds on every terminal of every process. Returns the number of terminals.
 
         Control characters are shown as text. Raises ValueError unless there are 1 to 500 characters.
         """
-        return await self._lobby.operators.broadcast(text)
+        return await self._parts.operators.broadcast(text)
 
 
 def ssh_command(host: str, port: int) -> str:

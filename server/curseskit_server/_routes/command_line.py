@@ -5,26 +5,19 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Mapping
-from typing import Final, NamedTuple
+from typing import Final
 
 from .._errors import Refusal
 from .._hosts.hosted_app import HostedApp
+from .._sessions.channel import Request
+from .._sessions.running_command import CommandCall
 from .._telemetry.log import printable
-from .transport import Request
 
 _BAD_QUOTES: Final = Refusal("bad_command", "The command has a quote that is not closed, or ends in a backslash.")
 _QUOTED: Final = re.compile(r"""'[^']*'|"(?:[^"\\]|\\.)*"|\\.""", re.DOTALL)
 _ESCAPE: Final = re.compile(r"\\.", re.DOTALL)
 #: The escapes that a shell reads inside double quotes and shlex does not. Outside quotes it misreads only the last.
 _UNESCAPED: Final = {"\\$": "$", "\\`": "`", "\\\n": ""}
-
-
-class CommandCall(NamedTuple):
-    """A command of an app, with its arguments."""
-
-    hosted: HostedApp
-    name: str
-    args: list[str]
 
 
 def find_command(request: Request, apps: Mapping[str, HostedApp]) -> CommandCall | Refusal | None:

@@ -12,13 +12,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Final
 
+import msgspec
+
 from curseskit._internal import PtyModes
 
-from .._cluster.shapes import as_object, checked
 from .._cluster.streams import Stream
+from .._sessions.attachment import Attachment
+from .._sessions.channel import CONNECTION_FAILED, Request
+from .._sessions.destination import Destination
 from .._telemetry.log import event
-from .attachment import Attachment
-from .transport import CONNECTION_FAILED, Request
 
 #: Seconds for the process with the session to answer.
 OPEN_TIME: Final = 3.0
@@ -27,8 +29,8 @@ _LOST: Final = "The server that runs this session cannot be reached. If it is st
 _PIECE: Final = 16 * 1024
 
 
-class Relay:
-    """The end of a relay that has the user's connection. It is the attachment's `Forwarder` once it is open."""
+class Relay(Destination):
+    """The end of a relay that has the user's connection. It is the attachment's destination once it is open."""
 
     def __init__(self, stream: Stream, attachment: Attachment) -> None:
         stream.handler = self
@@ -38,14 +40,14 @@ class Relay:
         self._accepted = False
         #: The bytes that would put the terminal back, for when the other process can no longer send them.
         self._restoring = b""
-        self._size = self._sent_size = attachment.wanted_size
+        self._sent_size = self._size
 
     async def open(self, purpose: str, session_id: str) -> bool:
         """Ask for a session, and return whether the terminal has it now. Raises TimeoutError if there is no answer."""
-        request = self._attachment.request
-        fields = as_object(request) | {"size": self._size, "environ": dict(request.environ)}
-        del fields["pty_modes"]
-        self._stream.send("open", [purpose, session_id, fields, dict(request.pty_modes.given)])
+        attachment = self._attachment
+        request = replace(attachment.request, size=attachment.viewer.size, pixels=attachment.pixels)
+        fields = msgspec.to_builtins(request, enc_hook=lambda pty_modes: dict(pty_modes.given))
+        self._stream.send("open", [purpose, session_id, fields])
         try:
             async with asyncio.timeout(OPEN_TIME):
                 await self._answered.wait()
@@ -60,22 +62,22 @@ class Relay:
     # The attachment calls these.
 
     @property
-    def behind(self) -> bool:
+    def full(self) -> bool:
         return self._stream.behind
 
     def received(self, data: bytes) -> None:
         self._send_size()
         self._stream.send("keys", None, data)
+        self._attachment.regulate_input()
 
-    def resized(self, rows: int, cols: int) -> None:
-        self._size = rows, cols
+    def resized(self) -> None:
         if not self._stream.behind:
             self._send_size()
 
     def caught_up(self) -> None:
         self._stream.hold(self._attachment.channel.behind)
 
-    def lost(self) -> None:
+    def leave(self) -> None:
         self._stream.close()
         if self._restoring:
             self._attachment.channel.write(self._restoring)
@@ -87,17 +89,18 @@ class Relay:
         if not self._accepted:
             self._accepted = True
             self._answered.set()
-            attachment.relay = self
-            self.resized(*attachment.wanted_size)
             if attachment.gone:  # It left a moment ago, and the task that awaits `open` has yet to be cancelled.
                 self._stream.close()
+            else:
+                attachment.go_to(self)
+                self.resized()
         elif kind == "output":
             if data is not None:
                 self._restoring = bytes.fromhex(data)
             attachment.channel.write(body)
             self.caught_up()
         elif kind == "exit":
-            attachment.app_exited(checked(int, data))
+            attachment.app_exited(msgspec.convert(data, int))
 
     def room_made(self) -> None:
         self._send_size()
@@ -106,9 +109,12 @@ class Relay:
     def broken(self) -> None:
         self._answered.set()
         if self._accepted:
-            request = self._attachment.request
-            event("relay_lost", user=request.user, address=request.address, key=request.fingerprint)
+            event("relay_lost", **self._attachment.request.who)
             self._attachment.dismiss(CONNECTION_FAILED, _LOST)
+
+    @property
+    def _size(self) -> tuple[int, int, tuple[int, int]]:
+        return *self._attachment.viewer.size, self._attachment.pixels
 
     def _send_size(self) -> None:
         if self._size != self._sent_size:
@@ -120,20 +126,25 @@ class RelayedChannel:
     """The end of a relay that has the session. It implements the `Channel` protocol.
 
     `admit` is given the purpose, the session's id and the request that the other end opened with, and this channel.
-    It calls `accept` if the session is to be had.
+    It sets `attachment` if the session seems to be available, and calls `accept` or `decline` once that is settled.
     """
 
     def __init__(self, stream: Stream, admit: Callable[[str, str, Request, RelayedChannel], None]) -> None:
         self._stream = stream
         self._admit = admit
-        self._attachment: Attachment | None = None
+        self.attachment: Attachment | None = None
         self._restoring = b""
-        self._paused = False
+        self._accepted = self._paused = False
         self._held = bytearray()
 
-    def accept(self, attachment: Attachment) -> None:
-        self._attachment = attachment
-        self._stream.send("accepted")
+    def accept(self) -> None:
+        if not self._accepted:
+            self._accepted = True
+            self._stream.send("accepted")
+
+    def decline(self) -> None:
+        self._stream.close()
+        self.broken()
 
     # The attachment calls these.
 
@@ -142,7 +153,8 @@ class RelayedChannel:
         return self._stream.behind
 
     def write(self, data: bytes) -> None:
-        restoring = self._attachment.viewer.restoring if self._attachment else b""
+        self.accept()
+        restoring = self.attachment.viewer.restoring if self.attachment else b""
         self._stream.send("output", None if restoring == self._restoring else restoring.hex(), data)
         self._restoring = restoring
 
@@ -154,14 +166,15 @@ class RelayedChannel:
 
     def resume_reading(self) -> None:
         self._paused = False
-        while self._held and self._attachment and not self._paused:
+        while self._held and self.attachment and not self._paused:
             piece = bytes(self._held[:_PIECE])
             del self._held[:_PIECE]
-            self._attachment.received(piece)
+            self.attachment.received(piece)
         self._stream.hold(self._paused)
 
     def exit(self, status: int) -> None:
-        self._attachment = None
+        self.attachment = None
+        self.accept()
         self._stream.send("exit", status & 0xFF)
         self._stream.close()
 
@@ -170,25 +183,32 @@ class RelayedChannel:
     # The stream calls these.
 
     def item_arrived(self, kind: str, data: Any, body: bytes) -> None:
-        if self._attachment is None:
-            purpose, session_id, request, pty_modes = checked(tuple[str, str, Request, dict[str, int]], data)
-            if request.term is None or any(name[0] == "V" and value > 0xFF for name, value in pty_modes.items()):
+        if self.attachment is None:
+            purpose, session_id, request = msgspec.convert(data, tuple[str, str, Request], dec_hook=_pty_modes)
+            if request.term is None:
                 raise ValueError("this is no terminal")
-            self._admit(purpose, session_id, replace(request, pty_modes=PtyModes(pty_modes)), self)
-            if self._attachment is None:
+            self._admit(purpose, session_id, request, self)
+            if self.attachment is None:
                 self._stream.close()
         elif kind == "keys":
             self._held += body
             if not self._paused:
                 self.resume_reading()
         elif kind == "size":
-            self._attachment.resized(*checked(tuple[int, int], data))
+            self.attachment.resized(*msgspec.convert(data, tuple[int, int, tuple[int, int]]))
 
     def room_made(self) -> None:
-        if self._attachment:
-            self._attachment.caught_up()
+        if self.attachment:
+            self.attachment.caught_up()
 
     def broken(self) -> None:
-        attachment, self._attachment = self._attachment, None
+        attachment, self.attachment = self.attachment, None
         if attachment:
             attachment.lost()
+
+
+def _pty_modes(_type: type, data: object) -> PtyModes:
+    given = msgspec.convert(data, dict[str, int])
+    if any(name.startswith("V") and not 0 <= value <= 0xFF for name, value in given.items()):
+        raise ValueError("a special key is one byte")
+    return PtyModes(given)

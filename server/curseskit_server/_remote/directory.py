@@ -11,12 +11,13 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any, Final, NamedTuple
 
+import msgspec
+
 from .._cluster.node import Node
 from .._cluster.roster import Rosters
-from .._cluster.shapes import MALFORMED, as_object, checked
-from .registry import Registry
-from .running_app import RunningApp
-from .session_info import SessionInfo
+from .._sessions.registry import Registry
+from .._sessions.running_app import RunningApp
+from .._sessions.session_info import SessionInfo
 
 # Seconds for which the peers' sessions are shown in a menu before the peers are asked again.
 _FRESH_FOR: Final = 0.5
@@ -34,7 +35,7 @@ class _Lingering:
     """A lingering session, as every process knows it."""
 
     id: str
-    fingerprint: str
+    identity: str
     app: str
     #: When its user last typed, in seconds since 1970, since machines share no other clock.
     typed_at: float
@@ -58,27 +59,27 @@ class Directory:
         if self._refreshing:
             self._refreshing.cancel()
 
-    def lingering(self, fingerprint: str | None, app: str | None = None) -> list[tuple[str, str]]:
-        """The process and the id of each session (of one app) that lingers for a key, the one typed in last first."""
-        entries = self._lingering.get(fingerprint or "", {})
+    def lingering(self, identity: str | None, app: str | None = None) -> list[tuple[str, str]]:
+        """The process and id of each session (of one app) that lingers for a person, the one typed in last first."""
+        entries = self._lingering.get(identity or "", {})
         ordered = sorted((entry for entry in entries if app in (None, entry.app)), key=lambda entry: -entry.typed_at)
         return [(entries[entry], entry.id) for entry in ordered]
 
-    async def find(self, *, fingerprint: str | None = None, session_id: str | None = None) -> list[Located]:
-        """The running sessions, the oldest first: all of them, those of one key, or the one with an id."""
+    async def find(self, *, identity: str | None = None, session_id: str | None = None) -> list[Located]:
+        """The running sessions, the oldest first: all of them, those of one person, or the one with an id."""
         of_peers, asked_at = [], time.monotonic()
-        answers = await self._node.ask_peers("sessions", [fingerprint, session_id])
+        answers = await self._node.ask_peers("sessions", [identity, session_id])
         waited, now = time.monotonic() - asked_at, time.time()
         for peer, answer in answers.items():
             try:
-                answered_at, sessions = checked(tuple[float, list[SessionInfo]], answer)
+                answered_at, sessions = msgspec.convert(answer, tuple[float, list[SessionInfo]])
                 # The sessions have aged since then, but by no more than the wait, whatever the peer's clock says.
                 lag = min(max(now - answered_at, 0), waited)
                 for session in sessions:
                     of_peers.append(Located(peer, replace(session, age=session.age + lag, idle=session.idle + lag)))
-            except MALFORMED:
+            except msgspec.ValidationError:
                 self._node.report_dropped("a list of sessions was malformed")
-        return self._with_own(of_peers, fingerprint, session_id)
+        return self._with_own(of_peers, identity, session_id)
 
     def remember(self, found: list[Located]) -> None:
         """Have `recent` start from the result of `find`."""
@@ -97,46 +98,47 @@ class Directory:
         finally:
             self._refreshing = None
 
-    def _with_own(self, of_peers: list[Located], fingerprint: str | None, session_id: str | None) -> list[Located]:
-        own = [Located(self._node.id, session) for session in self._own(fingerprint, session_id)]
+    def _with_own(self, of_peers: list[Located], identity: str | None, session_id: str | None) -> list[Located]:
+        own = [Located(self._node.id, session) for session in self._own(identity, session_id)]
         return sorted(own + of_peers, key=lambda each: -each.session.age)
 
-    def _own(self, fingerprint: str | None, session_id: str | None) -> list[SessionInfo]:
+    def _own(self, identity: str | None, session_id: str | None) -> list[SessionInfo]:
         sessions = self._registry.sessions
         if session_id is not None:
             chosen = [sessions[session_id]] if session_id in sessions else []
         else:
-            chosen = list(sessions.values()) if fingerprint is None else self._registry.of_key(fingerprint)
+            chosen = list(sessions.values()) if identity is None else self._registry.of_person(identity)
         now = time.monotonic()
         return [_describe(session, now) for session in chosen if session.running]
 
     def _answer(self, question: Any) -> object:
-        wanted = checked(tuple[str | None, str | None], question)
-        return [time.time(), [as_object(session) for session in self._own(*wanted)]]
+        wanted = msgspec.convert(question, tuple[str | None, str | None])
+        return [time.time(), msgspec.to_builtins(self._own(*wanted))]
 
     def _announce(self, session: RunningApp, lingers: bool) -> None:
         if lingers:
             typed_at = time.time() - (time.monotonic() - session.last_input)
-            self._roster.add(_Lingering(session.id, session.request.fingerprint or "", session.app, typed_at))
+            self._roster.add(_Lingering(session.id, session.identity or "", session.app, typed_at))
         else:
             self._roster.remove(session.id)
 
     def _lingering_changed(self, process: str, added: list[_Lingering], removed: list[_Lingering]) -> None:
         for entry in removed:
-            entries = self._lingering.get(entry.fingerprint, {})
+            entries = self._lingering.get(entry.identity, {})
             entries.pop(entry, None)
             if not entries:
-                self._lingering.pop(entry.fingerprint, None)
+                self._lingering.pop(entry.identity, None)
         for entry in added:
-            self._lingering.setdefault(entry.fingerprint, {})[entry] = process
+            self._lingering.setdefault(entry.identity, {})[entry] = process
 
 
 def _describe(session: RunningApp, now: float) -> SessionInfo:
     rows, cols = session.session_io.size
     return SessionInfo(
         id=session.id,
-        user=session.request.user,
-        fingerprint=session.request.fingerprint,
+        user=session.request.visitor.name,
+        identity=session.identity,
+        fingerprint=session.request.visitor.fingerprint,
         app=session.app,
         rows=rows,
         cols=cols,

@@ -1,0 +1,75 @@
+"""The parts of a server that lie between its transports and its apps, put together."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from importlib import import_module
+from typing import NamedTuple
+
+from ._cluster.bus import Bus
+from ._cluster.node import Node
+from ._cluster.roster import Rosters
+from ._cluster.topics import Topics
+from ._config.settings import Settings
+from ._hosts.offering import Offering
+from ._remote.directory import Directory
+from ._remote.operators import Operators
+from ._remote.room import Room
+from ._routes.admin import AdminRoutes
+from ._routes.apps import AppRoutes
+from ._routes.guide import Guide
+from ._routes.lobby import Lobby
+from ._routes.sessions import SessionRoutes
+from ._sessions.quota import OtherWorkers
+from ._sessions.recording import Archive
+from ._sessions.refusal import RefusalLog
+from ._sessions.registry import Registry
+from ._telemetry.metrics import Metrics
+
+
+class Parts(NamedTuple):
+    """The parts that a Server and the `curseskit` command use."""
+
+    metrics: Metrics
+    node: Node
+    topics: Topics
+    registry: Registry
+    directory: Directory
+    operators: Operators
+    lobby: Lobby
+
+
+@asynccontextmanager
+async def assembled(
+    offering: Offering,
+    settings: Settings,
+    metrics: Metrics,
+    on_crash: Callable[[str | None, BaseException], None],
+    bus: Bus | None = None,
+    others: OtherWorkers | None = None,
+) -> AsyncIterator[Parts]:
+    """`bus` joins this process to others, and the sessions of `others` count toward the same limits."""
+    if len(offering.apps) > 1 or settings.watched:
+        import_module("._routes.menu", __package__)  # Imported later, it would stall every session at the first menu.
+    node, refusals = Node(bus), RefusalLog(metrics)
+    rosters = Rosters(node)
+    topics = Topics(node, rosters)
+    async with AsyncExitStack() as stack:
+        await stack.enter_async_context(node)
+        archive = Archive(settings.record, settings.record_max_bytes) if settings.record else None
+        if archive:
+            stack.push_async_callback(archive.close)
+        registry = Registry(settings, metrics, refusals, topics, archive, others, on_crash, alone=node.alone)
+        directory = Directory(node, rosters, registry)
+        stack.callback(directory.close)
+        operators = Operators(registry, node)
+        room = Room(settings, registry, directory, node, others)
+        guide = Guide(settings, metrics, refusals, registry, room, operators, on_crash)
+        sessions = SessionRoutes(settings, guide, registry, room, directory, node)
+        commands = sessions.commands()
+        if settings.admins:
+            commands.append(AdminRoutes(registry, operators, node).command())
+        apps = AppRoutes(offering.apps, guide, registry, room, sessions)
+        lobby = Lobby(settings, refusals, guide, apps, commands)
+        yield Parts(metrics, node, topics, registry, directory, operators, lobby)

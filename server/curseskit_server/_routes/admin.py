@@ -1,0 +1,50 @@
+"""The commands of `ssh HOST admin`."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from .._cluster.node import Node
+from .._errors import Refusal, Refused
+from .._remote.operators import Operators
+from .._sessions.attachment import Attachment
+from .._sessions.registry import Registry
+from .server_command import ADMINS, PARTLY_SILENT, ServerCommand, no_such_session
+
+_USAGE: Final = {"admin kick ID": "End a session", "admin wall TEXT": "Show everybody a notice"}
+
+
+class AdminRoutes:
+    """Carries out an admin's command, and reports it."""
+
+    def __init__(self, registry: Registry, operators: Operators, node: Node) -> None:
+        self._registry = registry
+        self._operators = operators
+        self._node = node
+
+    def command(self) -> ServerCommand:
+        return ServerCommand("admin", self._run, ADMINS, _USAGE)
+
+    async def _run(self, attachment: Attachment, arguments: list[str]) -> None:
+        self._registry.count_as_watcher(attachment)
+        # The command is not parsed as a shell would, so that a notice may hold an apostrophe.
+        match arguments:
+            case ["kick", session_id]:
+                await self._kick(attachment, session_id)
+            case ["wall", *words] if words:
+                await self._wall(attachment, " ".join(words))
+            case _:
+                raise Refused(Refusal("bad_command", "Usage: ssh HOST " + ", or ssh HOST ".join(_USAGE)))
+
+    async def _kick(self, attachment: Attachment, session_id: str) -> None:
+        if not await self._operators.kick(session_id, attachment.request):
+            raise Refused(PARTLY_SILENT if self._node.has_silent_peers else no_such_session(session_id))
+        attachment.answer(f"Ended session {session_id}.\n")
+
+    async def _wall(self, attachment: Attachment, text: str) -> None:
+        try:
+            terminals = await self._operators.broadcast(text, attachment.request)
+        except ValueError as error:
+            raise Refused(Refusal("bad_command", f"Nothing was shown: {error}.")) from None
+        missing = " Part of the server did not answer, and is not counted." if self._node.has_silent_peers else ""
+        attachment.answer(f"Shown on {terminals} terminal{'' if terminals == 1 else 's'}.{missing}\n")

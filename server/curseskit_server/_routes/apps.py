@@ -1,0 +1,65 @@
+"""The routes to the apps: by name, through the menu, or to one of their commands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+
+from .._errors import Refusal, Refused
+from .._hosts.hosted_app import HostedApp
+from .._remote.room import Room
+from .._sessions.attachment import Attachment
+from .._sessions.registry import Registry
+from .._sessions.running_command import CommandCall
+from .._telemetry.log import printable
+from .guide import Guide, Route
+from .sessions import SessionRoutes
+
+
+class AppRoutes:
+    """Starts an app for a terminal, unless its user has a session of that app to come back to."""
+
+    def __init__(
+        self, hosted: Mapping[str, HostedApp], guide: Guide, registry: Registry, room: Room, sessions: SessionRoutes
+    ) -> None:
+        self.hosted = hosted
+        self._guide = guide
+        self._registry = registry
+        self._room = room
+        self._sessions = sessions
+
+    def route_for(self, word: str) -> Route:
+        """Where a command's first word leads: to an app, or with no word and several apps to the menu."""
+        if word in self.hosted:
+            return partial(self._open, name=word)
+        if len(self.hosted) == 1:
+            ((name, hosted),) = self.hosted.items()
+            if not word or hosted.host.takes_commands:
+                return partial(self._open, name=name)
+        elif not word:
+            return self._show_menu
+        message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
+        raise Refused(Refusal("unknown_app", message + ", ".join(self.hosted)))
+
+    async def run_command(self, attachment: Attachment, call: CommandCall) -> None:
+        await self._room.to_start(attachment)
+        self._registry.start_command(attachment, call)
+
+    async def _open(self, attachment: Attachment, name: str) -> None:
+        if not await self._sessions.resume(attachment, name):
+            await self._room.to_start(attachment)
+            self._registry.start(attachment, self.hosted[name])
+
+    async def _show_menu(self, attachment: Attachment, chosen: str | None = None) -> None:
+        from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
+
+        entries = [(name, [name, hosted.app.description]) for name, hosted in self.hosted.items()]
+        menu = partial(choose, title="Choose an app", entries=lambda: entries, headings=(), chosen=chosen)
+        if name := await self._guide.show(attachment, menu):
+            if self.hosted[name].app.return_to_menu:
+                attachment.on_quit = partial(self._return_to_menu, attachment, name)
+            await self._open(attachment, name)
+
+    def _return_to_menu(self, attachment: Attachment, name: str) -> None:
+        self._registry.left_app(attachment)
+        self._guide.follow(attachment, lambda: partial(self._show_menu, chosen=name))

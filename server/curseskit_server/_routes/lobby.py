@@ -1,0 +1,75 @@
+"""Where every transport's channels arrive. Each is refused in words, or sent on the route that its command names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Final
+
+from .._config.settings import Settings
+from .._errors import Refusal, Refused, SetupError
+from .._sessions.channel import Channel, ChannelHandler, Request
+from .._sessions.refusal import RefusalLog
+from .apps import AppRoutes
+from .command_line import find_command
+from .guide import Guide, Route
+from .server_command import USERS, ServerCommand
+
+_NO_TERMINAL: Final = Refusal("no_terminal", "This app needs a terminal. Connect with `ssh -t`.")
+
+
+class Lobby:
+    """All that a transport needs of the server."""
+
+    def __init__(
+        self, settings: Settings, refusals: RefusalLog, guide: Guide, apps: AppRoutes, commands: Iterable[ServerCommand]
+    ) -> None:
+        """Raises SetupError if the name of an app or of its command cannot be told from the server's own."""
+        self.refusals = refusals
+        self.apps = apps.hosted
+        self._settings = settings
+        self._guide = guide
+        self._app_routes = apps
+        self._commands = {command.name: command for command in commands}
+        reserved = sorted(name for name, command in self._commands.items() if not command.gives_way)
+        several = len(self.apps) > 1
+        for name in self.apps if several else next(iter(self.apps.values())).app.commands:
+            if name in reserved or name.split() != [name]:
+                what = "an app" if several else "a command"
+                raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(reserved)}")
+            self._commands.pop(name, None)
+
+    @property
+    def banner(self) -> str | None:
+        """What users are told before they log in."""
+        notices = []
+        if self._settings.watched:
+            notices.append("Sessions on this server may be watched by its operators.\n")
+        if self._settings.record:
+            notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
+        return "".join(notices) or None
+
+    def admit(
+        self, request: Request, channel: Channel, on_session: Callable[[str], None] | None = None
+    ) -> ChannelHandler:
+        """Take over a channel. `on_session` is called with the id of each session that its terminal comes to own."""
+        attachment = self._guide.attachment_for(request, channel)
+        attachment.on_session = on_session
+        self._guide.follow(attachment, partial(self._route_for, request))
+        return attachment
+
+    def _route_for(self, request: Request) -> Route:
+        word, *arguments = (request.command or "").split() or [""]
+        if command := self._commands.get(word):
+            if command.permission:
+                command.permission.check(request.visitor)
+            if command.needs_terminal and request.term is None:
+                raise Refused(_NO_TERMINAL)
+            return lambda attachment: command.run(attachment, arguments)
+        call = find_command(request, self.apps)
+        if not call and request.term is None:
+            raise Refused(_NO_TERMINAL)
+        USERS.check(request.visitor)
+        if isinstance(call, Refusal):
+            raise Refused(call)
+        return partial(self._app_routes.run_command, call=call) if call else self._app_routes.route_for(word)
