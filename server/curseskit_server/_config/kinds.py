@@ -186,6 +186,19 @@ def _host(value: object) -> str:
     return host
 
 
+def _destination(value: object) -> int | str:
+    """Parse a port, which is stored as a number, or HOST:PORT."""
+    found = re.fullmatch(r"(?:(\[.+\]|[^:]+):)?([^:]+)", str(value))
+    with suppress(WrongValue, UnicodeError):
+        if found:
+            port: int = whole(1, 65535).parse(found[2])
+            if not found[1]:
+                return port
+            host = _host(found[1]).encode("idna").decode().lower().removesuffix(".")
+            return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    raise _wrong('a host and port such as "api.example.com:443", or a port from 1 to 65535', value)
+
+
 def _path(value: object) -> Path:
     return Path(os.path.expanduser(_word(value)))
 
@@ -281,7 +294,7 @@ HOST = Kind("ADDRESS", _host)
 FILE = Kind("FILE", _path)
 FOLDER = Kind("DIR", _path)
 PATHS = Kind("PATH", _paths, repeats=True)
-PORTS = several(Kind("PORT", whole(1, 65535).parse))
+DESTINATIONS = several(Kind("HOST:PORT", _destination))
 NETWORKS = Kind("CIDR", _networks, repeats=True)
 MODULES = Kind("PACKAGE", _modules, repeats=True)
 ARGUMENTS = Kind("ARGS", lambda value: tuple(_words(value)))

@@ -62,7 +62,7 @@ REQUIREMENTS = (
         "works only for a Python app with --isolation process or sandbox",
     ),
     Requirement(
-        ("allow_read", "allow_write", "allow_connect", "accept_gap"),
+        ("allow_read", "allow_write", "allow_connect", "max_home_size", "accept_gap"),
         lambda app: app.get("isolation") == "sandbox",
         "works only with --isolation sandbox: nothing else confines an app",
     ),
@@ -189,8 +189,8 @@ class App:
     run_as: Parsed[str | int | None, str | None] = _program(
         None, kinds.USER, "Run it as this user, by name or id. The server must be root."
     )
-    max_memory: Parsed[int | str | None, int | None] = _program(None, SIZE, "Memory for each of its processes.")
-    max_cpu_seconds: int | None = _program(None, COUNT, "Seconds of processor time for each of its processes.")
+    max_memory: Parsed[int | str | None, int | None] = _program(None, SIZE, "Memory that one session may use.")
+    max_cpu_seconds: int | None = _program(None, COUNT, "Seconds of processor time for one session.")
     max_processes: int | None = _program(None, COUNT, "Processes of the user that it runs as, or of one sandbox.")
     max_file_size: Parsed[int | str | None, int | None] = _program(None, SIZE, "The size of each file that it writes.")
     preload: Sequence[str] = _program((), kinds.MODULES, "Import this once for all users, whatever it reads.")
@@ -202,7 +202,12 @@ class App:
     allow_write: Parsed[Sequence[StrPath], tuple[Path, ...]] = _sandbox(
         (), kinds.PATHS, "Let it read and change this file or folder."
     )
-    allow_connect: Sequence[int] = _sandbox((), kinds.PORTS, "Let it connect to this TCP port, on any host.")
+    allow_connect: Sequence[int | str] = _sandbox(
+        (), kinds.DESTINATIONS, "Let it look up this host and connect to it by TCP. A port alone is open on every host."
+    )
+    max_home_size: Parsed[int | str | None, int | None] = _sandbox(
+        None, SIZE, "The space for one user's home and temporary files. By default 256M."
+    )
     accept_gap: Sequence[str] = _sandbox(
         (), kinds.several(kinds.choice("ports", "signals")), "Start even if this kernel cannot confine that."
     )

@@ -13,7 +13,9 @@ from .schema import OPTIONS, Layer
 _PREFIX = "CURSESKIT_"
 _BY_VARIABLE = {option.variable: option for option in OPTIONS.values()}
 #: These are no options: the installer's switch, what a program is told, and what Kubernetes sets for our service.
-_NOT_OPTIONS = re.compile(r"CURSESKIT_((COMPILE|USER|FINGERPRINT|SESSION)=|SERVICE_(HOST|PORT)|PORT_\d+_|PORT=tcp://)")
+_NOT_OPTIONS = re.compile(
+    r"CURSESKIT_((COMPILE|USER|FINGERPRINT|IDENTITY|SESSION)=|SERVICE_(HOST|PORT)|PORT_\d+_|PORT=tcp://)"
+)
 
 
 def read_variables(environ: Mapping[str, str]) -> tuple[Layer, list[str]]:

@@ -41,7 +41,7 @@ def test_variables_override_the_file_and_flags_override_both(plan):
 #: For each kind of value: as a user types it, and what it means.
 SAMPLES = {
     "N": ("7", 7),
-    "PORT": ("80,443", (80, 443)),
+    "HOST:PORT": ("80,API.example.com:443,[::1]:22", (80, "api.example.com:443", "[::1]:22")),
     "SECONDS": ("2m", 120),
     "BYTES": ("3K", 3072),
     "ADDRESS": ("[::1]", "::1"),
