@@ -96,7 +96,9 @@ class Settings:
     reload: bool = _serving(False, kinds.SWITCH, "Restart a coroutine app in the open terminals when its files change.")
 
     web_port: int | None = _browser(None, PORT, "Serve the apps to browsers too, on this port; 0 picks a free one.")
-    web_url: str | None = _browser(None, kinds.name("https://HOST/PATH"), "The address that users open. It is https, or loopback.")
+    web_url: str | None = _browser(
+        None, kinds.name("https://HOST/PATH"), "The address that users open. It is https, or loopback."
+    )
     web_cert: Path | None = _browser(None, FILE, "Speak TLS on --web-port, with this chain of certificates.")
     web_key: Path | None = _browser(None, FILE, "The private key of --web-cert.")
     web_user_header: str | None = _browser(

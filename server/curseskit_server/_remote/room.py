@@ -85,7 +85,9 @@ class Room:
         before = {limit.group: self._quota.count(limit.group) for limit in limits}
         elsewhere = await self._others.holders(list(before))
         # Those who have come here meanwhile are behind this terminal in the queue, and must not keep it out.
-        return {group: elsewhere.get(group, 0) - max(0, self._quota.count(group) - own) for group, own in before.items()}
+        return {
+            group: elsewhere.get(group, 0) - max(0, self._quota.count(group) - own) for group, own in before.items()
+        }
 
     def _first_full(
         self, limits: Sequence[Limit], elsewhere: Mapping[str, int], without: Sequence[object]

@@ -68,7 +68,9 @@ class Guide:
             attachment.wait()
             self._registry.run_for(attachment, asyncio.create_task(follow(route)))
 
-    async def show(self, attachment: Attachment, screen: Callable[[SessionIO], Awaitable[_Result | None]]) -> _Result | None:
+    async def show(
+        self, attachment: Attachment, screen: Callable[[SessionIO], Awaitable[_Result | None]]
+    ) -> _Result | None:
         """Let one of the server's own screens, such as a menu, have the terminal, and return its result.
 
         None means that the user has left, and the terminal is then dismissed.

@@ -15,7 +15,6 @@ from .._remote.relay import Relay, RelayedChannel
 from .._remote.room import Room
 from .._sessions.attachment import Attachment
 from .._sessions.channel import Request
-from .._sessions.refusal import say
 from .._sessions.registry import Registry
 from .._sessions.running_app import RunningApp
 from .._telemetry.log import event

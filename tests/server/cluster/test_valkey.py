@@ -21,7 +21,7 @@ from curseskit_server._cluster.hub import Hub
 from curseskit_server._cluster.valkey_bus import ValkeyBus
 from curseskit_server._telemetry.metrics import Metrics
 from tests.server.cli.running import run
-from tests.server.cluster.sites import streams, SECRET, Site, cable, metrics, node, parsed, worker_of
+from tests.server.cluster.sites import SECRET, Site, cable, metrics, node, parsed, streams, worker_of
 from tests.server.cluster.test_relay import COUNTER, KEY, counted, drop_and_linger
 from tests.server.cluster.valkeys import valkey_server
 from tests.support import until

@@ -339,7 +339,8 @@ def test_the_manual_has_every_limit_with_its_default_and_every_refusal():
         "max_sessions_per_ip": DEFAULT_SESSIONS_PER_IP,
         "max_connections_per_minute": network_limits.DEFAULT_CONNECTIONS_PER_MINUTE,
     }
-    for name in limits:
+    assert (rows["max-sessions-per-user"], Settings().max_sessions_per_user) == ("None", None)
+    for name in set(limits) - {"max_sessions_per_user"}:
         written = Settings(**{name: rows[name.replace("_", "-")].split()[0]})
         assert getattr(written, name) == (getattr(Settings(), name) or unless_loopback[name])
     assert [
