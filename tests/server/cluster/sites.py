@@ -66,7 +66,7 @@ class Site:
         options = {"port": 0, "auth": Guests(), "host_key": self._folder / "host_key"} | options
         stack = await self._stack.enter_async_context(AsyncExitStack())
         if self._new_bus:
-            with mock.patch.object(valkey_bus, "ValkeyBus", lambda _, metrics: Cable(self._new_bus(metrics))):
+            with mock.patch.object(valkey_bus, "ValkeyBus", lambda _, metrics, secret: Cable(self._new_bus(metrics))):
                 server = await stack.enter_async_context(serve(app, cluster="valkey://127.0.0.1", **options))
         else:
             server = await stack.enter_async_context(serve(app, **options))
