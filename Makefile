@@ -7,14 +7,20 @@ SOURCES := $(shell find curseskit server clients -name '*.py')
 INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
 	tests/server/sessions/test_tasks.py tests/server/hosts/process/test_python_apps.py \
 	tests/server/hosts/thread tests/server/hosts/toolkit
+# Logins, and each use of a library that has a floor.
+FLOOR_TESTS := tests/clients/test_connect.py tests/clients/test_plugin.py tests/server/cli/test_metrics.py \
+	tests/server/cluster/test_valkey.py tests/server/test_openssh_user.py tests/core/text
+PAGE := server/curseskit_server/_transports/web/page/page.js
+# Only the browser needs the page, so all else works without npm.
+PAGE_IF_NPM := $(if $(shell command -v npm),$(PAGE))
 
-.PHONY: serve bytecode test test-slow test-memory test-python test-compiled test-image test-fresh lint bench
+.PHONY: serve bytecode test test-slow test-memory test-python test-floors test-compiled test-image test-fresh lint bench
 
-serve: $(VENV)/installed
+serve: $(VENV)/installed $(PAGE_IF_NPM)
 	@$(BIN)/curseskit serve $(ARGS)
 
 # Tests start many servers, and each would compile the source anew where Python is told to write no bytecode.
-bytecode: $(VENV)/installed-dev
+bytecode: $(VENV)/installed-dev $(PAGE_IF_NPM)
 	@$(BIN)/python -m compileall -q curseskit server clients
 
 test: bytecode
@@ -31,6 +37,10 @@ test-memory: $(VENV)/installed-dev
 test-python:
 	@$(MAKE) --no-print-directory test ARGS="$(or $(ARGS),$(INTERPRETER_TESTS))" \
 		VENV=.venv-$$($(PYTHON) -c 'import platform; print(platform.python_version())')
+
+# Logs in with the oldest release of each dependency that pyproject.toml allows.
+test-floors: .venv-floors/installed $(PAGE_IF_NPM)
+	.venv-floors/bin/pytest -n auto --dist worksteal -m "not slow" $(or $(ARGS),$(FLOOR_TESTS))
 
 # The core's tests again, on the build that CURSESKIT_COMPILE=1 makes.
 test-compiled: $(COMPILED)
@@ -50,6 +60,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports --no-cache
+	cd clients/web && npm ci --silent --ignore-scripts --no-audit --no-fund && npm run --silent lint
 
 # With no C compiler it goes on without the compiled build.
 bench: bytecode
@@ -69,6 +80,15 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 $(VENV)/installed-dev: pyproject.toml tests/programs/requirements.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]' -r tests/programs/requirements.txt
 	@touch $(VENV)/installed $@
+
+.venv-floors/installed: pyproject.toml tests/floors.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python tests/floors.py >$(@D)/floors.txt
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]' -r $(@D)/floors.txt
+	@touch $@
+
+$(PAGE): $(wildcard clients/web/src/*) clients/web/build.js clients/web/package-lock.json
+	-@npm --prefix clients/web run --silent setup
 
 build/compiled: setup.py $(SOURCES) | $(VENV)/installed-dev
 	rm -rf $@
