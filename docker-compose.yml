@@ -1,6 +1,6 @@
 # One server:        docker compose up                    then  ssh -p 2222 localhost
 # On four cores:     WORKERS=4 docker compose up
-# Behind HAProxy:    docker compose up replica haproxy    then  ssh -p 2223 localhost
+# Behind HAProxy:    VALKEY_PASSWORD=... docker compose up replica haproxy    then  ssh -p 2223 localhost
 # docs/docker.md shows how to serve your own app, and how to open it to the world.
 
 name: curseskit
@@ -26,8 +26,8 @@ x-server: &server
   init: true
   # For the server and all its programs together.
   mem_limit: ${MEMORY:-2g}
-  tmpfs: ["/tmp:size=64m,mode=1777"]
-  volumes: ["data:/data"]
+  # Each container's /tmp is on disk. In memory, a few users' files would fill it, or use up the limit above.
+  volumes: ["data:/data", /tmp]
 
 services:
   curseskit:
@@ -58,7 +58,13 @@ services:
     profiles: [cluster]
     image: valkey/valkey:9-alpine
     user: valkey
-    command: [valkey-server, --save, "", --requirepass, "${VALKEY_PASSWORD:-}"]
+    environment:
+      VALKEY_PASSWORD: ${VALKEY_PASSWORD:-}
+    # The shell asks for the password, since Compose would ask even when this service is not started.
+    command:
+      - sh
+      - -c
+      - exec valkey-server --save "" --requirepass "$${VALKEY_PASSWORD:?set it for Compose, in letters and digits}"
     networks: [cluster]
 
   # No depends_on: HAProxy would be stopped first, and the replicas could not restore their users' terminals.

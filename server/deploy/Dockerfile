@@ -4,6 +4,20 @@
 ARG BASE=python:3.11-slim-bookworm
 
 
+FROM ${BASE} AS page
+
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends npm \
+    && rm -rf /var/lib/apt/lists/*
+
+# To build from a mounted cache, pass NPM_CONFIG_OFFLINE=true and NPM_CONFIG_CACHE=FOLDER.
+ARG NPM_CONFIG_OFFLINE
+ARG NPM_CONFIG_CACHE
+ARG NPM_CONFIG_REGISTRY
+COPY clients/web /source/clients/web
+RUN npm --prefix /source/clients/web run setup
+
+
 FROM ${BASE} AS build
 
 # Debian's own Python keeps its headers in a package apart. The official images come with theirs.
@@ -26,6 +40,7 @@ RUN python3 -m venv /opt/curseskit \
 # The C compiler's -O. 0 builds much sooner, and runs more slowly.
 ARG MYPYC_OPT_LEVEL=2
 COPY . /source
+COPY --from=page /source/server /source/server
 RUN CURSESKIT_COMPILE=1 PYTHONPATH=/opt/build \
         /opt/curseskit/bin/pip wheel --no-deps --no-build-isolation --wheel-dir /source/dist /source \
     && /opt/curseskit/bin/pip install --no-deps /source/dist/*.whl \
@@ -35,14 +50,18 @@ RUN CURSESKIT_COMPILE=1 PYTHONPATH=/opt/build \
 
 FROM ${BASE}
 
-RUN groupadd --gid 10001 curseskit \
-    && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /tmp --shell /usr/sbin/nologin curseskit \
-    && install --directory --owner=10001 --group=10001 --mode=700 /data \
+# The board edits notes with nano.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends nano \
+    && rm -rf /var/lib/apt/lists/* \
+    && groupadd --gid 10001 curseskit \
+    && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /data/home --shell /usr/sbin/nologin curseskit \
+    && install --directory --owner=10001 --group=10001 --mode=700 /data /data/home \
     && mkdir /app
 COPY --from=build /opt/curseskit /opt/curseskit
 
 ENV PATH=/opt/curseskit/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
-    HOME=/tmp \
+    HOME=/data/home \
     LANG=C.UTF-8 \
     CURSESKIT_HOST=0.0.0.0 \
     CURSESKIT_HOST_KEY=/data/host_key \
@@ -52,7 +71,7 @@ ENV PATH=/opt/curseskit/bin:/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/s
 USER 10001:10001
 WORKDIR /app
 VOLUME /data
-EXPOSE 2222 9222
+EXPOSE 2222 8022 9222
 HEALTHCHECK --interval=10s --timeout=5s --start-period=15s CMD ["python3", "-I", "/opt/curseskit/healthcheck.py"]
 ENTRYPOINT ["/opt/curseskit/entrypoint.sh"]
 CMD []

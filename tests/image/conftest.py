@@ -64,6 +64,14 @@ def fetch_wheels(folder):
     output(sys.executable, "-m", "pip", "download", *wanted, "--dest", folder, *lists)
 
 
+def fetch_npm_packages(folder):
+    """Fill npm's cache in `folder`, and return the build arguments that make npm use that and no network."""
+    shutil.copytree(ROOT / "clients/web", folder / "web", ignore=shutil.ignore_patterns("node_modules"))
+    output(require("npm"), "ci", "--omit=dev", "--ignore-scripts", "--no-audit", "--cache", folder, cwd=folder / "web")
+    registry = output("npm", "config", "get", "registry")
+    return ["NPM_CONFIG_OFFLINE=true", "NPM_CONFIG_CACHE=/npm", f"NPM_CONFIG_REGISTRY={registry}"]
+
+
 class Image:
     def __init__(self, folder):
         storage = ["--storage-driver", "vfs", "--root", folder / "storage", "--runroot", folder / "run"]
@@ -71,6 +79,7 @@ class Image:
         self._environment = os.environ | {"TMPDIR": str(folder)}
         with ThreadPoolExecutor() as pool:
             wheels = pool.submit(fetch_wheels, folder / "wheels")
+            npm = pool.submit(fetch_npm_packages, folder / "npm")
             make_base(folder)
             wheels.result()
         empty = self.buildah("from", "scratch")
@@ -79,7 +88,8 @@ class Image:
         arguments = ["BASE=localhost/base", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels", "MYPYC_OPT_LEVEL=0"]
         self.buildah(
             *(*BUILD, "--tag", "localhost/curseskit"),
-            *(f"--build-arg={each}" for each in arguments),
+            *(f"--build-arg={each}" for each in arguments + npm.result()),
+            *("--volume", f"{folder / 'npm'}:/npm"),
             *("--volume", f"{folder / 'wheels'}:/wheels:ro", "--file", ROOT / "server/deploy/Dockerfile", ROOT),
         )
         self._use("localhost/curseskit")

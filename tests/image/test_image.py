@@ -77,7 +77,8 @@ async def test_it_serves_the_demos_unprivileged_and_reports_its_health(image):
     assert image.output("stat", "--format=%u %a", "/data/host_key") == "10001 600"
     # A read-only root would have refused any other. The files in /etc and /run are buildah's.
     written = image.output("sh", "-c", "find / -xdev -type f -user 10001 2>/dev/null; true").split()
-    assert [path for path in written if not path.startswith(("/tmp/", "/etc/", "/run/"))] == ["/data/host_key"]
+    assert "/data/host_key" in written
+    assert [path for path in written if not path.startswith(("/data/", "/tmp/", "/etc/", "/run/"))] == []
 
     async with container(image) as again:
         assert again.fingerprint == server.fingerprint
@@ -99,6 +100,25 @@ async def test_it_serves_a_mounted_script_to_listed_keys_only(image, tmp_path):
                 pass
 
 
+async def test_what_an_app_saves_at_home_is_on_the_volume(image, tmp_path):
+    volume = tmp_path / "data"
+    volume.mkdir()
+    os.chown(volume, 10001, 10001)
+    command = ("serve", "--guests", "--isolation", "process", "--exec", "sh", "-c", "echo kept >~/saved")
+    async with container(image, *command, volumes=[f"{volume}:/data"]) as server, server.connect() as terminal:
+        assert await terminal.wait() == 0
+    assert (volume / "home/saved").read_text() == "kept\n"
+
+
+async def test_the_board_edits_notes_in_it(image):
+    async with container(image) as server, server.connect(command="board", key=Identity()) as terminal:
+        await terminal.expect("Doing")
+        await terminal.type("aMilk\n")
+        await terminal.expect("Milk")
+        await terminal.press("e")
+        await terminal.expect("GNU nano")
+
+
 async def test_each_guard_of_the_sandbox_holds_in_it(image):
     with targets((10001, 10001)) as made:
         options = {"volumes": [f"{made.folder}:{made.folder}"], "CURSESKIT_HOST_KEY": made.folder / "state/host_key"}
@@ -112,8 +132,14 @@ async def test_the_editor_for_strangers_in_the_docs(image, tmp_path):
 
 
 def test_the_build_tools_stay_behind(image):
-    assert image.output("sh", "-c", "command -v gcc cc; ls -d /source /opt/build 2>/dev/null; true") == ""
+    assert image.output("sh", "-c", "command -v gcc; command -v npm; ls -d /source /opt/build 2>/dev/null; true") == ""
     assert "mypy" not in image.output("pip", "freeze")
+
+
+def test_it_has_the_browsers_page(image):
+    assert image.output(
+        "sh", "-c", "ls /opt/curseskit/lib/*/site-packages/curseskit_server/_transports/web/page/page.js"
+    )
 
 
 def test_it_listens_where_docker_can_publish_it(image):

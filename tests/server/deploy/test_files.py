@@ -20,7 +20,8 @@ from tests.support import environment, require
 DEPLOY = ROOT / "server/deploy"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 IN_THE_IMAGE = PROJECT["project"]["dependencies"] + PROJECT["project"]["optional-dependencies"]["cluster"]
-IMAGE_VARIABLES = dict(re.findall(r"^    (CURSESKIT_\w+)=(\S+)", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE))
+DOCKERFILE = (DEPLOY / "Dockerfile").read_text()
+IMAGE_VARIABLES = dict(re.findall(r"^    (CURSESKIT_\w+)=(\S+)", DOCKERFILE, re.MULTILINE))
 
 
 def pins(name):
@@ -61,9 +62,32 @@ def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
     assert float(service["stop_grace_period"].removesuffix("s")) > ENDING_TIME + EXIT_TIME
     plan = plan_server([], IMAGE_VARIABLES | service["environment"])
     assert not plan.unknown_variables
-    assert [(each["type"], each["target"]) for each in service["volumes"]] == [
-        ("volume", str(plan.settings.host_key.parent))
-    ]
+    kept, temporary = service["volumes"]
+    assert (kept["source"], kept["target"]) == ("data", str(plan.settings.host_key.parent))
+    assert Path(re.search(r" HOME=(\S+)", DOCKERFILE)[1]).parent == Path(kept["target"])
+    assert (temporary["type"], temporary["target"], temporary.get("source")) == ("volume", "/tmp", None)
+
+
+def test_valkey_starts_only_with_a_password(tmp_path):
+    (tmp_path / "valkey-server").write_text('#!/bin/sh\necho "$@"\n')
+    (tmp_path / "valkey-server").chmod(0o755)
+
+    def start(**variables):
+        valkey = compose("--profile", "cluster", **variables)["services"]["valkey"]
+        command = [word.replace("$$", "$") for word in valkey["command"]]
+        variables = valkey["environment"] | {"PATH": f"{tmp_path}:/bin"}
+        return subprocess.run(command, env=variables, capture_output=True, text=True)
+
+    assert start(VALKEY_PASSWORD="pw").stdout.endswith("--requirepass pw\n")
+    refused = start()
+    assert (refused.stdout, bool(refused.returncode)) == ("", True)
+    assert "VALKEY_PASSWORD: set it" in refused.stderr
+
+
+def test_the_command_that_replaces_workers_does_not_count_as_stopping_the_container():
+    page = (ROOT / "docs/docker.md").read_text()
+    assert f"\ndocker compose exec curseskit sh -c 'kill -{REPLACE.name.removeprefix('SIG')} 1'" in page
+    assert compose()["services"]["curseskit"]["init"]  # Process 1 passes the signal on.
 
 
 def test_compose_and_systemd_show_workers():
@@ -89,7 +113,7 @@ def test_the_replicas_share_a_key_and_trust_only_haproxy():
     assert ip_address(address) not in ip_network(whole["networks"]["cluster"]["ipam"]["config"][0]["ip_range"])
     assert (settings.linger, haproxy.get("environment")) == (600, None)
     valkey = whole["services"][settings.cluster.host]
-    assert valkey["command"][-2:] == ["--requirepass", settings.cluster.password]
+    assert valkey["environment"]["VALKEY_PASSWORD"] == settings.cluster.password
     assert ("ports" in valkey, list(replica["depends_on"])) == (False, [settings.cluster.host])
     assert [each["host_ip"] for each in haproxy["ports"]] == ["127.0.0.1"]
     # The HAProxy test overrides these defaults, so they are compared here.
@@ -127,9 +151,12 @@ def test_systemd_accepts_the_unit_and_the_server_its_command(tmp_path):
     done = subprocess.run(verify, capture_output=True, text=True)
     assert done.returncode == 0
     assert "curseskit.service" not in done.stderr
-    assert {"OOMPolicy=continue", "MemoryMax=2G"} <= set(text.splitlines())
+    assert {"OOMPolicy=continue", "MemoryMax=2G", "Restart=always", "StartLimitIntervalSec=0"} <= set(text.splitlines())
 
     (tmp_path / "empty.toml").touch()
     variables = dict(re.findall(r"(CURSESKIT_\w+)=(\S+)", text))
     plan = plan_server([*options[:-1], str(tmp_path / "empty.toml")], variables)
     assert (command, plan.settings.host_key.parent) == ("serve", Path("/var/lib/curseskit"))
+    assert int(re.search(r"^TasksMax=(\d+)", text, re.MULTILINE)[1]) >= 4 * plan.settings.max_sessions
+    home = Path(re.search(r"HOME=(\S+)", text)[1])
+    assert str(home.relative_to("/var/lib")) in re.search(r"^StateDirectory=(.*)", text, re.MULTILINE)[1].split()
