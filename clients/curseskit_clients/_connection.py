@@ -11,7 +11,7 @@ from typing import Any
 
 from curseskit_server._internal import asyncssh, cause_of
 
-from ._link import Link
+from ._link import NetworkLink
 
 #: The largest SSH packet that we accept, so that a frame is one message. OpenSSH refuses packets over 256 KiB.
 _MAX_PACKET = 250_000
@@ -55,7 +55,7 @@ def read_known_hosts(path: str | os.PathLike[str]) -> asyncssh.SSHKnownHosts:
 class ClientConnection(asyncssh.SSHClient):
     """One SSH connection. Through a `link` it can be slow, stall or vanish, as a real client does."""
 
-    def __init__(self, target: Target, link: Link | None = None) -> None:
+    def __init__(self, target: Target, link: NetworkLink | None = None) -> None:
         self.banner = ""
         self._link = link
         self._target = target
@@ -109,7 +109,7 @@ class ClientConnection(asyncssh.SSHClient):
         if self._link:
             self._link.slow_down()
 
-    async def _socket_through(self, link: Link) -> socket.socket:
+    async def _socket_through(self, link: NetworkLink) -> socket.socket:
         links_end, self._socket = socket.socketpair()
         await link.connect(links_end, self._target.host, self._target.port)
         return self._socket

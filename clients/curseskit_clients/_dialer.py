@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 
 from ._connection import ClientConnection
-from ._link import Link
+from ._link import NetworkLink
 from ._options import TerminalOptions
 from ._receiver import ChannelEnd
 from ._running_test import default_timeout
@@ -31,10 +31,10 @@ class Dialer:
 
     async def open(
         self, end: ChannelEnd, command: str | None, term: str | None = None, size: tuple[int, int] = (0, 0)
-    ) -> tuple[ClientConnection, Link]:
+    ) -> tuple[ClientConnection, NetworkLink]:
         """Log in on a new connection, and open a session whose output goes to `end`. With no `term` it has no pty."""
         options, target = self._options, self.handle.target
-        link = Link(options.get("bytes_per_second"), options.get("delay", 0))
+        link = NetworkLink(options.get("bytes_per_second"), options.get("delay", 0))
         connection = ClientConnection(target, link)
         try:
             async with asyncio.timeout(self.timeout):

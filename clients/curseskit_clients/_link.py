@@ -61,14 +61,14 @@ class _Lane:
 class _ClientSide(asyncio.Protocol):
     """The link's end of the socket pair. It passes on what the SSH client writes."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: NetworkLink) -> None:
         self._link = link
 
     def data_received(self, data: bytes) -> None:
         self._link.send(data)
 
 
-class Link(asyncio.BufferedProtocol):
+class NetworkLink(asyncio.BufferedProtocol):
     """Relays between a TCP connection and a socket pair, whose other end the SSH client has.
 
     It is fast until `slow_down`. From then on it reads no faster than the link would carry the bytes, so the server

@@ -19,7 +19,7 @@ from ._connection import ClientConnection
 from ._dialer import Dialer
 from ._expected import Expectation, Expected, Text, in_words
 from ._journal import Journal
-from ._link import Link
+from ._link import NetworkLink
 from ._options import TerminalOptions
 from ._receiver import Receiver, Write
 from ._screenshot import Region, Screenshot
@@ -44,7 +44,7 @@ class Terminal:
     # Each connection has its own of these.
     _dialer: Dialer
     _connection: ClientConnection
-    _link: Link
+    _link: NetworkLink
     _receiver: Receiver
     _waiter: Waiter
     _sender: Sender

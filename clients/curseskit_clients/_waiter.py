@@ -7,7 +7,7 @@ from collections.abc import Callable
 from time import monotonic
 
 from ._journal import Journal
-from ._link import Link
+from ._link import NetworkLink
 from ._receiver import Receiver
 from ._screenshot import Screenshot
 from ._server_handle import Crash, ServerHandle
@@ -25,7 +25,9 @@ _STEPS = 25
 class Waiter:
     """The waits of one connection. One that fails raises AssertionError with the screen and any crash of the app."""
 
-    def __init__(self, receiver: Receiver, handle: ServerHandle, journal: Journal, timeout: float, link: Link) -> None:
+    def __init__(
+        self, receiver: Receiver, handle: ServerHandle, journal: Journal, timeout: float, link: NetworkLink
+    ) -> None:
         self.receiver = receiver
         self.journal = journal
         self.timeout = timeout
