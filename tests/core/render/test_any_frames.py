@@ -10,9 +10,10 @@ from curseskit._emulator import Emulator
 from curseskit._frame import Frame
 from curseskit._render import fit, follow
 from curseskit._terminfo import find, load
-from curseskit._terminfo.builtin import built_in, built_in_names
+from curseskit._terminfo.builtin import built_in
 from tests.core.render.pictures import Scribbler, Wire, grid_of, looks
 from tests.core.render.strict import StrictTerminal
+from tests.core.terminfo.oracle import BUILT_IN
 from tests.support import missing, require, until
 
 SIZES = [(12, 40), (9, 23), (12, 40), (3, 7), (1, 9), (4, 1), (2, 2)]
@@ -46,7 +47,7 @@ def check_strictly(entry, seed, count=25, direct=False):
     terminal.feed(wire.restore().removeprefix(b"\x1b[r").removesuffix(entry.strings.get("rmcup", b"")))
 
 
-@pytest.mark.parametrize("term", [name for name in built_in_names() if name != "dumb"])
+@pytest.mark.parametrize("term", [name for name in BUILT_IN if name != "dumb"])
 def test_built_in_terminals_get_only_what_they_promise(term):
     for seed in random.Random(term).sample(range(1000), 3):
         check_strictly(built_in(term), seed)

@@ -6,6 +6,10 @@ import pickle
 import subprocess
 import sys
 
+from curseskit._terminfo import builtin
+
+BUILT_IN = [name for name in builtin._sections() if not name.startswith("+")]
+
 ASK = """
 import curses, os, pickle, sys
 

@@ -6,9 +6,9 @@ import subprocess
 import pytest
 
 from curseskit._terminfo import FLAG_NAMES, NUMBER_NAMES, STRING_NAMES, database, find, load, tparm
-from curseskit._terminfo.builtin import built_in, built_in_names
+from curseskit._terminfo.builtin import built_in
 from curseskit._terminfo.database import installed, search_path
-from tests.core.terminfo.oracle import ask_ncurses
+from tests.core.terminfo.oracle import BUILT_IN, ask_ncurses
 from tests.support import missing, require
 
 SOURCE = r"""
@@ -44,7 +44,7 @@ def folder(tmp_path_factory):
 
 
 def test_installed_entries_read_as_in_ncurses():
-    names = [*built_in_names(), "vt52", "wy60", "hp2621", "konsole-direct", "kitty", "vte-256color", "cons25"]
+    names = [*BUILT_IN, "vt52", "wy60", "hp2621", "konsole-direct", "kitty", "vte-256color", "cons25"]
     assert_read_as_ncurses_does([installed(name) or missing(f"ncurses-term's {name}") for name in names])
 
 
@@ -56,7 +56,7 @@ def test_extended_wide_and_cancelled_capabilities(folder):
     assert_read_as_ncurses_does([up, down], TERMINFO=str(folder))
 
 
-@pytest.mark.parametrize("term", built_in_names())
+@pytest.mark.parametrize("term", BUILT_IN)
 def test_a_built_in_entry_agrees_with_the_installed_one(term):
     ours, theirs = built_in(term), installed(term) or missing(f"ncurses-term's {term}")
     # Releases of the database add and reword the others.

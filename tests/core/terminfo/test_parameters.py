@@ -6,10 +6,10 @@ import re
 import pytest
 
 from curseskit._terminfo import strip_padding, tparm
-from curseskit._terminfo.builtin import built_in, built_in_names
+from curseskit._terminfo.builtin import built_in
 from curseskit._terminfo.database import installed
 from curseskit._terminfo.parameters import MAX_OUTPUT
-from tests.core.terminfo.oracle import ask_ncurses
+from tests.core.terminfo.oracle import BUILT_IN, ask_ncurses
 
 VALUES = (0, 0, 1, 1, 2, 7, 8, 15, 16, 79, 200, 255, 1000, 0x123456)
 OPERATORS = "%+ %- %* %/ %m %& %| %^ %= %< %> %A %O".split()
@@ -23,7 +23,7 @@ def assert_as_in_ncurses(calls):
 
 def test_the_capabilities_of_real_terminals():
     rng = random.Random(1)
-    entries = [*map(built_in, built_in_names()), *filter(None, map(installed, ["vt52", "wy60", "hp2621", "kitty"]))]
+    entries = [*map(built_in, BUILT_IN), *filter(None, map(installed, ["vt52", "wy60", "hp2621", "kitty"]))]
     strings = {string for entry in entries for string in entry.strings.values() if b"%p" in string}
     # Python's tparm cannot pass a string, and ncurses keeps capital variables from one call to the next.
     strings = sorted(string for string in strings if not re.search(rb"%[-:0-9.]*[sl]|%g[A-Z]", string))
