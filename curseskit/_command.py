@@ -1,9 +1,10 @@
-"""What an app's command is given: arguments and three streams, with no terminal."""
+"""`Command`, the object that an app's command is given: arguments and three streams, with no terminal."""
 
 from __future__ import annotations
 
 import asyncio
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -19,7 +20,7 @@ class Command:
     stdout: asyncio.StreamWriter
     #: The user's standard error.
     stderr: asyncio.StreamWriter
-    #: The name given to ssh. Anybody can give any name: tell people apart by `fingerprint`.
+    #: The name given to ssh. Anybody can give any name: tell people apart by `identity`.
     user: str
     #: The fingerprint of the key that the user signed in with, as "SHA256:...", or None if they used no key.
     fingerprint: str | None
@@ -29,3 +30,7 @@ class Command:
     address: str
     #: What the app's `lifespan` has yielded, or None if it has none.
     state: Any
+    #: Who the user has proved to be, or None for nobody in particular. A plain key's identity is its fingerprint.
+    identity: str | None = None
+    #: The folder that this user's sessions have too, or None if the app has no `home`.
+    home: Path | None = None

@@ -1,4 +1,4 @@
-"""What `Session.run` asks of the server, which alone knows how to start a program."""
+"""The checked arguments of `Session.run`, which the core passes to the server."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from typing import Any
 
 from ._delivery.session_io import SessionIO
 
+_OnSave = Callable[[str, Any], Awaitable[object]]
+
 
 @dataclass(frozen=True, slots=True)
 class ProgramOrder:
@@ -17,18 +19,21 @@ class ProgramOrder:
     arguments: list[str]
     #: The app's own mapping of names to str or bytes, which gets what the program leaves in those files.
     files: MutableMapping[str, Any] | None
+    on_save: _OnSave | None
     cwd: str | None
     env: Mapping[str, str]
-    sandbox: bool
+    #: None if the app did not say.
+    sandbox: bool | None
 
     @classmethod
     def of(
         cls,
         command: Sequence[str | os.PathLike[str]],
         files: MutableMapping[str, Any] | None,
+        on_save: _OnSave | None,
         cwd: str | os.PathLike[str] | None,
         env: Mapping[str, str] | None,
-        sandbox: bool,
+        sandbox: bool | None,
     ) -> ProgramOrder:
         """Raises TypeError or ValueError for a mistake, before the user's screen has been touched."""
         if isinstance(command, str | bytes | os.PathLike):
@@ -44,7 +49,9 @@ class ProgramOrder:
             if cwd is not None:
                 raise ValueError("give files or cwd, and not both: files are put in a new folder, which is the cwd")
             _check_files(files)
-        return cls(arguments, files, None if cwd is None else os.path.abspath(cwd), env, sandbox)
+        if on_save is not None and not (files and callable(on_save)):
+            raise TypeError("on_save needs files, and is a function such as `async def save(name, contents)`")
+        return cls(arguments, files, on_save, None if cwd is None else os.path.abspath(cwd), env, sandbox)
 
 
 #: Runs a program on a session's terminal, and returns its exit status.

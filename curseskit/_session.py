@@ -1,11 +1,12 @@
-"""What a coroutine app is given: a screen to draw on, and events to wait for."""
+"""`Session`, the object through which a coroutine app reaches one user."""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping, MutableMapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, MutableMapping, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from os import PathLike
+from pathlib import Path
 from time import monotonic
 from typing import Any, Final, TypeVar
 
@@ -91,8 +92,18 @@ class Session:
 
     @property
     def user(self) -> str:
-        """The name given to ssh. Anybody can give any name: tell people apart by `fingerprint`."""
+        """The name given to ssh. Anybody can give any name: tell people apart by `identity`."""
         return self._session_io.user
+
+    @property
+    def identity(self) -> str | None:
+        """Who the user has proved to be, or None for nobody in particular. For a plain key it is the fingerprint."""
+        return self._session_io.identity
+
+    @property
+    def home(self) -> Path | None:
+        """The user's own folder, or None if the app has no `home`. With no identity, it lasts only for the session."""
+        return self._session_io.home
 
     @property
     def fingerprint(self) -> str | None:
@@ -174,20 +185,23 @@ class Session:
         command: Sequence[str | PathLike[str]],
         *,
         files: MutableMapping[str, _Contents] | None = None,
+        on_save: Callable[[str, _Contents], Awaitable[object]] | None = None,
         cwd: str | PathLike[str] | None = None,
         env: Mapping[str, str] | None = None,
-        sandbox: bool = False,
+        sandbox: bool | None = None,
     ) -> int:
         """Lend the user's terminal to a program, such as an editor. Returns its exit status, and repaints the screen.
 
         `command` is the program and its arguments, and `env` adds to its variables. It runs in `cwd`, or with `files`
-        in a new folder that holds those names and contents. They are read back into `files` when it ends. Most editors
-        and pagers can open any file and start a shell, so use `sandbox=True` for users who may not do that.
+        in a new folder that holds those names and contents. Each whole save is put in `files`, and passed to
+        `await on_save(name, contents)`, even if the session is ending. Most editors and pagers can open any file and
+        start a shell, so use `sandbox=True` for users who may not do that.
 
-        Raises OSError if the program cannot be started or confined, or a file cannot be read back. Cancelling the call
-        ends the program.
+        Raises OSError if the program cannot be started or confined, or the last save of a file failed; what `on_save`
+        raised for a last save; and RuntimeError if strangers can reach the server and `sandbox` is left out.
+        Cancelling the call ends the program.
         """
-        order = ProgramOrder.of(command, files, cwd, env, sandbox)
+        order = ProgramOrder.of(command, files, on_save, cwd, env, sandbox)
         async with self._lend() as session_io:
             return await self._run_program(session_io, order)
 
@@ -227,22 +241,22 @@ class Session:
         if self._memberships is None:
             if self._session_io.topics is None:
                 raise RuntimeError("only a session that a server has started can join a topic")
-            member = Member(self.id, self.user, self.fingerprint)
+            member = Member(self.id, self.user, self.fingerprint, self.identity)
             self._memberships = Memberships(self._session_io.topics, member, self._reader.wake)
         return self._memberships.join(name)
 
     def _polls_without_pause(self) -> bool:
-        """Whether the app has come straight back from a call that had nothing to wait for, and so would spin."""
+        """Whether the app is calling `read` or `drain` in a busy loop, which must be slowed down."""
         return monotonic() - self._last_poll < _TURN
 
     def _next_event(self) -> Event | None:
-        if self._tty.lent:
-            return None
-        if self._fit_screen():
-            return Resize(*self._session_io.size)
         # Keys come first, so that a busy topic cannot keep a user from typing.
-        event = self._reader.next(self._screen.get_escdelay() / 1000)
-        return event or (self._memberships.next_event() if self._memberships else None)
+        if not self._tty.lent:
+            if self._fit_screen():
+                return Resize(*self._session_io.size)
+            if event := self._reader.next(self._screen.get_escdelay() / 1000):
+                return event
+        return self._memberships.next_event() if self._memberships else None
 
     def _fit_screen(self) -> bool:
         size = self._session_io.size

@@ -1,17 +1,23 @@
 """A coroutine app lends its terminal to another program with Session.run."""
 
 import asyncio
+import errno
 import os
 import runpy
+import subprocess
 import sys
 
 import pytest
+from prompt_toolkit import PromptSession
 
 from curseskit import Key
+from curseskit.toolkit import app_session
+from curseskit_server import Guests
 from curseskit_server._hosts.process import handed_files
 from tests.clients.project import ROOT, write_examples
+from tests.server.cli.running import COMMAND, Server, started
 from tests.server.sessions.looking import drop_and_linger, is_restored
-from tests.support import require, until
+from tests.support import environment, is_alive, missing, require, until
 
 
 class Host:
@@ -48,14 +54,6 @@ async def app(ssh_terminal):
     app.terminal = await ssh_terminal(app.main, linger=60)
     await app.terminal.expect("ready")
     return app
-
-
-def is_alive(pid):
-    try:
-        os.kill(pid, 0)
-    except ProcessLookupError:
-        return False
-    return True
 
 
 async def test_the_example_in_the_docs_edits_a_note_in_a_sandbox(ssh_terminal, tmp_path):
@@ -121,7 +119,7 @@ async def test_it_is_ended_with_all_that_it_started_and_what_it_saved_is_read(ap
     await app.terminal.expect("saved")
     assert "already in use" in str(await app.run("true"))
     if ending == "the session ends":
-        app.terminal.server._parts.registry.dismiss_all()
+        await app.terminal.server.kick(app.session.id)
     else:
         running.cancel()
         await app.terminal.expect("ready")
@@ -129,6 +127,132 @@ async def test_it_is_ended_with_all_that_it_started_and_what_it_saved_is_read(ap
     *pids, folder = files["pids"].split()
     await until(lambda: not any(is_alive(int(pid)) for pid in pids))
     assert len(pids) == 2 and not os.path.exists(folder)
+
+
+async def test_each_save_is_passed_on_while_the_program_runs_and_the_last_as_the_session_ends(app):
+    saves = asyncio.Queue()
+
+    async def save(name, contents):
+        await asyncio.sleep(0)
+        saves.put_nowait((name, contents))
+
+    script = "printf 1 > a; read x; printf 2 > new; mv new b; trap 'printf 3 > a; exit' HUP; echo ready for it; read x"
+    running = app.run("sh", "-c", script, files={"a": "", "b": b"", "untouched": "x"}, on_save=save)
+    assert await saves.get() == ("a", "1")
+    await app.terminal.press("enter")
+    assert await saves.get() == ("b", b"2")
+    await app.terminal.expect("ready for it")
+    await app.terminal.server.kick(app.session.id)
+    await asyncio.wait([running])
+    assert saves.get_nowait() == ("a", "3") and saves.empty()
+
+
+async def test_a_save_that_has_begun_is_not_cancelled_with_the_call(app):
+    begun, may_end, kept = asyncio.Event(), asyncio.Event(), []
+
+    async def save(name, contents):
+        begun.set()
+        await may_end.wait()
+        kept.append(contents)
+
+    running = app.run("sh", "-c", ": > a", files={"a": "old"}, on_save=save)
+    await begun.wait()
+    running.cancel()
+    await asyncio.sleep(0)
+    may_end.set()
+    await asyncio.wait([running])
+    assert running.cancelled() and kept == [""]
+
+
+@pytest.mark.parametrize(("last", "outcome"), [("good", "0"), ("worse", "worse")])
+async def test_an_error_in_on_save_leaves_the_program_running_and_is_raised_for_the_last_save(app, last, outcome):
+    called = asyncio.Event()
+
+    async def save(name, contents):
+        called.set()
+        if contents != "good":
+            raise RuntimeError(contents)
+
+    running = app.run("sh", "-c", "printf bad > a; read x; printf $x > a", files={"a": ""}, on_save=save)
+    await called.wait()
+    await app.terminal.type(f"{last}\n")
+    assert str(await running) == outcome
+
+
+async def test_a_file_that_the_program_was_killed_in_the_middle_of_keeps_its_contents(app):
+    files = {"a": "old"}
+    problem = await app.run("sh", "-c", "exec 3> a; kill -9 $$", files=files)
+    assert (problem.errno, files) == (errno.EINTR, {"a": "old"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("room_again", [False, True])
+async def test_a_save_on_a_full_disk_fails_and_the_one_before_is_kept(tmp_path, room_again):
+    (tmp_path / "small").mkdir()
+    mounting = [require("unshare"), "-rm", "sh", "-c", 'mount -t tmpfs -o size=1m none small && exec "$@"', "-"]
+    if subprocess.run([*mounting, "true"], cwd=tmp_path).returncode:
+        missing("a kernel that lets users mount a tmpfs")
+    (tmp_path / "full.py").write_text(f"""
+SCRIPT = "printf good > a; read x; cat /dev/zero > filler; seq 9999 > a; echo tried; read x; {"rm filler" * room_again}"
+
+async def main(session):
+    files = {{"a": "old"}}
+
+    async def save(name, text):
+        print("kept", text, flush=True)
+
+    try:
+        await session.run(["sh", "-c", SCRIPT], files=files, on_save=save)
+    except OSError as problem:
+        session.print(files, problem)
+""")
+    variables = environment(tmp_path, TMPDIR=str(tmp_path / "small"), CURSESKIT_PORT="0")
+    command = *mounting, *COMMAND, "serve", "--guests", "full:main"
+    async with (
+        started(*command, kind=Server, cwd=tmp_path, env=variables) as server,
+        (await server.listening()).connect(cols=120) as terminal,
+    ):
+        await server.until(lambda: "kept good" in server.out)
+        await terminal.press("enter")
+        await terminal.expect("tried")
+        await terminal.press("enter")
+        await terminal.expect("{'a': 'good'} [Errno 28] cannot read back a: its save was cut short by a full disk")
+
+
+async def test_where_strangers_can_come_the_app_must_say_whether_to_sandbox(ssh_terminal):
+    app = Host()
+    terminal = await ssh_terminal(app.main, proxy_from="127.0.0.2", auth=Guests())
+    await terminal.expect("ready")
+    assert "add sandbox=True, or sandbox=False" in str(await app.run("true"))
+    assert await app.run("true", sandbox=False) == 0
+
+
+@pytest.mark.parametrize("borrower", ["prompt_toolkit", "a program"])
+async def test_a_task_gets_the_events_of_topics_while_the_terminal_is_lent(ssh_terminal, borrower):
+    events = asyncio.Queue()
+
+    async def listen(session):
+        async for event in session:
+            events.put_nowait(event)
+
+    async def main(session):
+        async with session.join("news"), asyncio.TaskGroup() as tasks:
+            tasks.create_task(listen(session))
+            if borrower == "a program":
+                await session.run(["sh", "-c", "echo lent; read x"])
+            else:
+                async with app_session(session):
+                    await PromptSession().prompt_async("lent")
+
+    ann = await ssh_terminal(main, user="ann")
+    await ann.expect("lent")
+    await ann.type("keys are not for the task")
+    await ann.another(user="bob")
+    users = []
+    while len(users) < 3:
+        users += [member.user for member in (await events.get()).joined]
+    await ann.server.publish("news", "hello")
+    assert (sorted(users), (await events.get()).data) == (["ann", "bob", "bob"], "hello")
 
 
 async def test_what_was_staged_just_before_the_call_shows_after_it(app):
@@ -177,7 +301,7 @@ async def test_a_file_that_cannot_be_read_back_keeps_its_contents(app, monkeypat
     monkeypatch.setattr(handed_files, "MAX_GROWTH", 1 << 20)
     files = {"a": "old", "b": "old"}
     problem = await app.run("sh", "-c", f"{script}; printf 'new\\377' > b", files=files)
-    assert str(problem).startswith("cannot read back a: ") and reason in str(problem)
+    assert problem.strerror.startswith("cannot read back a: ") and reason in str(problem)
     assert files == {"a": "old", "b": "new\ufffd"}
 
 
@@ -191,6 +315,7 @@ async def test_mistakes_say_what_to_do_and_leave_the_app_its_screen(app):
         (["less"], {"files": {"../a": ""}}, "plain name"),
         (["less"], {"files": {"a": None}}, "str or bytes"),
         (["less"], {"files": {}, "cwd": "."}, "not both"),
+        (["less"], {"on_save": print}, "on_save needs files"),
         (["no-such-editor"], {}, "install it"),
         (["true"], {"cwd": "no-such-folder"}, "no such folder"),
     ]:

@@ -1,10 +1,10 @@
-"""The programs that a coroutine app runs on its user's terminal, which are not known until it does."""
+"""The server's side of `Session.run`."""
 
 from __future__ import annotations
 
-import asyncio
 import os
 from contextlib import AsyncExitStack, ExitStack
+from functools import partial
 from typing import TYPE_CHECKING
 
 from curseskit._internal import ProgramOrder, SessionIO, load
@@ -13,8 +13,10 @@ from ..._config.apps import app_name
 from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
+from ..._homes.temporary import TemporaryFolder
+from ..._threads import in_own_thread
 from .environment import TERMINAL, find_command
-from .handed_files import folder_with
+from .handed_files import HandedFiles
 
 if TYPE_CHECKING:
     from .forkserver.messages import SandboxRules
@@ -37,31 +39,42 @@ class ProgramRunner:
 
         Raises FileNotFoundError if there is no such command, and OSError if it cannot be started or confined.
         """
+        if order.sandbox is None and self._files.open_to_strangers:
+            raise RuntimeError(
+                f"strangers can reach this server, so session.run must say whether to confine {order.arguments[0]}: "
+                "add sandbox=True, or sandbox=False to let them do all that the server's account can"
+            )
         async with AsyncExitStack() as stack:
             # The program speaks to the emulator's kind of terminal, so the user's keys are translated to that.
             stack.callback(setattr, session_io, "terminfo", session_io.terminfo)
             session_io.terminfo = load(TERMINAL)
-            if order.cwd is not None:
-                await self._check_folder(order.cwd, order.sandbox)
-            folder = order.cwd if order.files is None else await stack.enter_async_context(folder_with(order.files))
-            command = [find_command(order.arguments[0], order.env, folder), *order.arguments]
-            launcher, home = await self._launcher(order.sandbox), folder if order.sandbox else None
-            return await launcher.run(session_io, command, folder=folder, home=home, env=order.env)
+            if order.files is None:
+                if order.cwd is not None:
+                    await self._check_folder(order.cwd, bool(order.sandbox))
+                return await self._run_in(order.cwd, session_io, order)
+            folder = await stack.enter_async_context(TemporaryFolder(None, "curseskit-files-"))
+            files = await in_own_thread(HandedFiles, folder, order, self._app.max_file_size)
+            return await files.kept_during(partial(self._run_in, str(folder), session_io, order))
 
     def close(self) -> None:
         """End the warm parents. The programs that are running end with their sessions."""
         self._launchers.clear()
         self._serving.close()
 
+    async def _run_in(self, folder: str | None, session_io: SessionIO, order: ProgramOrder) -> int:
+        command = [find_command(order.arguments[0], order.env, folder), *order.arguments]
+        launcher, home = await self._launcher(bool(order.sandbox)), folder if order.sandbox else None
+        return await launcher.run(session_io, command, folder=folder, home=home, env=order.env)
+
     async def _check_folder(self, folder: str, sandbox: bool) -> None:
         if not os.path.isdir(folder):
             raise FileNotFoundError(f"cannot run a program in {folder}: there is no such folder")
         if sandbox:  # A sandbox can change its folder, which is therefore held to the rules of --allow-write.
-            await asyncio.to_thread(self._rules, folder)
+            await in_own_thread(self._rules, folder)
 
     async def _launcher(self, sandbox: bool) -> Launcher:
         if sandbox not in self._launchers:
-            launcher = await asyncio.to_thread(self._new_launcher, sandbox)
+            launcher = await in_own_thread(self._new_launcher, sandbox)
             if self._launchers.setdefault(sandbox, launcher) is launcher:
                 self._serving.enter_context(launcher.serving())
         return self._launchers[sandbox]
