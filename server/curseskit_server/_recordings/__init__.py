@@ -1,0 +1,1 @@
+"""Recordings on disk: their folder, reading one, and playing it."""
