@@ -58,7 +58,7 @@ the file.
 
 Examples:
   curseskit serve app.py
-  curseskit serve --host 0.0.0.0 --guests --linger 10m game:main
+  curseskit serve --host 0.0.0.0 --guests --isolation sandbox game.py
   curseskit serve --authorized-keys team.keys --exec less +F app.log
 """
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._config.apps import AppWithSharedOptions
 from .._config.file import read_file
 from .._config.option import options_of
 from .._config.schema import ACCESS, LOCAL_OPTIONS, OPTIONS, CommandOptions, Layer
@@ -86,15 +87,33 @@ def _apps(file: Layer, above: list[Layer]) -> App | dict[str, App] | None:
     for each in REQUIREMENTS:
         if not any(map(each.is_met_by, merged.values())):
             _refuse(layers, each.options, each.refusal)
-    apps = {}
+    apps: dict[str, App] = {}
     for name, values in merged.items():
-        unmet = {option for each in REQUIREMENTS if not each.is_met_by(values) for option in each.options}
-        values = {key: value for key, value in values.items() if key not in unmet or key in file.apps[name].values}
         try:
-            apps[name] = App(**values)
+            apps[name] = _with_options_that_fit(values, file.apps[name].values)
         except SetupError as error:
             raise SetupError(f"{file.where}apps.{name}: {error}") from None
     return apps
+
+
+def _with_options_that_fit(values: dict[str, Any], own: Mapping[str, Any]) -> App:
+    """An app with the options of its `own` table, and those of the shared ones that it can take."""
+    usual = {
+        name: value
+        for name, value in values.items()
+        if name in own or all(each.is_met_by(values) for each in REQUIREMENTS if name in each.options)
+    }
+    if "exec" in values or "isolation" in own:
+        return App(**usual)
+    on_the_loop = values | {"isolation": None, "env": own.get("env", {})}
+    if_coroutine = {
+        name: value
+        for name, value in on_the_loop.items()
+        if name in own or all(each.allows(name, on_the_loop) for each in REQUIREMENTS if name in each.options)
+    }
+    if if_coroutine == {"isolation": None} | usual:
+        return App(**usual)
+    return AppWithSharedOptions(**usual, if_coroutine=if_coroutine)
 
 
 def _refuse(layers: Sequence[Layer], names: tuple[str, ...], reason: str) -> None:

@@ -6,8 +6,9 @@ import dataclasses
 import inspect
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from .._errors import SetupError
 from .kinds import FOLDER
@@ -22,6 +23,14 @@ class AppInFolder(App):
     """An app whose process starts in a given folder. The test client makes these, and no flag does."""
 
     folder: Path | None = group("For a test")(None, FOLDER, "Start the program in this folder.")  # noqa: RUF009
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class AppWithSharedOptions(App):
+    """One of several apps that were given the same options, before it is known which of them it can take."""
+
+    #: The fields that it has if it turns out to be a coroutine app.
+    if_coroutine: Mapping[str, Any]
 
 
 def to_app(target: object, args: Sequence[str] = ()) -> App:

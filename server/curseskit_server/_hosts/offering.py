@@ -10,14 +10,16 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Final
 
+from .._config.apps import AppWithSharedOptions
 from .._config.server_files import ServerFiles
-from .._config.settings import App, Settings
+from .._config.settings import App, Settings, has_own_process
 from .._errors import SetupError
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .app_objects import find_app
+from .coroutine.host import CoroutineHost
 from .hosted_app import HostedApp
-from .locate import source_of
+from .locate import is_plainly_coroutine, source_of, unstarted_function
 from .reloading import Reloader
 
 #: Checking a Python app means compiling it, so a server does that at its start for only so many of each isolation.
@@ -40,6 +42,7 @@ class Offering:
             raise SetupError("there is no app to serve")
         self._metrics = metrics
         self._on_crash = on_crash
+        named = {name: _with_fitting_options(app) for name, app in named.items()}
         apps = {name: find_app(app) for name, app in named.items()}
         files = files.with_those_of(settings, apps.values())
         deferred = () if settings.reload else _deferrable(apps, files)
@@ -47,6 +50,11 @@ class Offering:
             name: HostedApp(name, app, files, partial(self._crashed, name), deferred=name in deferred)
             for name, app in apps.items()
         }
+        self._ways = {name: _way_of_hosting(hosted, deferred=name in deferred) for name, hosted in self.apps.items()}
+        if files.open_to_strangers:
+            _refuse_the_unsaid(
+                [name for name, app in apps.items() if not app.isolation and self._ways[name] != "coroutine"]
+            )
         self._reloader = Reloader(named, self.apps) if settings.reload else None
         if self._reloader:
             self.apps |= self._reloader.apps
@@ -55,8 +63,9 @@ class Offering:
     async def serving(self, server: object) -> AsyncIterator[None]:
         """The hosts are started, and the lifespans entered, for as long as the block lasts."""
         async with AsyncExitStack() as stack:
-            for hosted in self.apps.values():
+            for name, hosted in self.apps.items():
                 await stack.enter_async_context(hosted.serving(server))
+                event("app_hosted", app=name, isolation=self._ways[name], home=hosted.app.home)
             if self._reloader:
                 await stack.enter_async_context(self._reloader.watching())
             yield
@@ -65,6 +74,34 @@ class Offering:
         event("crash", level=logging.ERROR, error=problem, app=app)
         self._metrics.crashed()
         self._on_crash(None, problem)
+
+
+def _with_fitting_options(app: App) -> App:
+    """An app that was given shared options, without those that it cannot take because it is a coroutine app."""
+    if isinstance(app, AppWithSharedOptions):
+        found = find_app(app)
+        if is_plainly_coroutine(found.function or unstarted_function(found.script, found.module)):
+            return App(**app.if_coroutine)
+    return app
+
+
+def _way_of_hosting(hosted: HostedApp, *, deferred: bool) -> str:
+    if not deferred and isinstance(hosted.host, CoroutineHost):
+        return "coroutine"
+    return hosted.app.isolation or ("process" if has_own_process(vars(hosted.app)) else "thread")
+
+
+def _refuse_the_unsaid(names: list[str]) -> None:
+    """Raise SetupError for apps that strangers could use with no word on how to confine them.
+
+    A sandbox is not chosen for them, since it would move where they save their files.
+    """
+    if names:
+        apps = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        raise SetupError(
+            f"anybody can reach this server and log in, so say how to confine {apps}: add --isolation sandbox "
+            "(recommended), or --isolation process or thread if it cannot open files or run commands for its users"
+        )
 
 
 def _deferrable(apps: Mapping[str, App], files: ServerFiles) -> set[str]:

@@ -1,6 +1,7 @@
 """Flags, variables and the file, and how they add up."""
 
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -156,8 +157,9 @@ def test_a_file_holds_apps_of_every_kind_with_paths_from_its_own_folder(plan, tm
         ("game", App(script=str(folder / "game.py"), description="A game")),
         ("installed", App(script="vd")),
         ("package", App(module="a.b")),
-        ("room", App(function=f"{folder}/room.py:main")),
+        ("room", mock.ANY),
     ]
+    assert (made.apps["room"].function, made.apps["room"].max_memory) == (f"{folder}/room.py:main", None)
 
 
 def test_variables_that_are_not_ours_to_judge(plan):

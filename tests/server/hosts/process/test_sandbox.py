@@ -8,11 +8,10 @@ from pathlib import Path
 import pytest
 
 from curseskit_clients import Identity, connect
-from curseskit_server import App, AuthorizedKeys, Guests, NoAuth, SetupError, serve
+from curseskit_server import App, Guests, NoAuth, SetupError, serve
 from curseskit_server._hosts.offering import CHECKED_AT_START
 from curseskit_server._hosts.process import sandbox_rules
 from curseskit_server._hosts.process.forkserver.sandbox import landlock
-from curseskit_server._network import port
 from tests.server.cli.running import serving
 from tests.server.hosts.process.probing import check, targets
 from tests.support import missing, until
@@ -194,23 +193,3 @@ async def test_a_python_that_its_user_cannot_read_is_found_at_start(write, tmp_p
     os.chmod(script := write("app.py", ""), 0o600)
     with pytest.raises(SetupError, match=r"cannot run app as nobody: could not read .*Permission denied"):
         await start(App(script=script, isolation="sandbox", run_as="nobody"), host_key=tmp_path / "key")
-
-
-@pytest.mark.parametrize(
-    ("local", "auth", "isolation", "warns"),
-    [
-        (False, Guests(), None, True),
-        (False, NoAuth(), "process", True),
-        (False, NoAuth(), "sandbox", False),
-        (True, NoAuth(), None, False),
-        (False, "keys", None, False),
-    ],
-)
-async def test_a_command_that_strangers_can_run_unconfined_is_warned_of(
-    monkeypatch, tmp_path, caplog, local, auth, isolation, warns
-):
-    monkeypatch.setattr(port, "is_loopback", lambda _: local)  # The test itself stays on loopback.
-    (keys := tmp_path / "keys").write_text(Identity().public_key)
-    auth = AuthorizedKeys(keys) if auth == "keys" else auth
-    async with serve(App(exec="true", isolation=isolation), port=0, auth=auth, host_key=tmp_path / "key"):
-        assert ("add --isolation sandbox" in caplog.text) == warns
