@@ -51,8 +51,8 @@ class SessionIO:
     on_any_resize: Callable[[], None] | None = None
     #: Set by whoever holds the terminals. Shows the user a sentence for a few seconds.
     on_notice: Callable[[str], None] | None = None
-    #: Set by the host while a process runs. Gives its seconds of CPU and bytes of memory, or None if it cannot.
-    usage: Callable[[], Awaitable[tuple[float, int] | None]] | None = None
+    #: Set by a host that can measure the app. Gives its seconds of CPU and bytes of memory, or None for the unknown.
+    usage: Callable[[], Awaitable[tuple[float, int | None] | None]] | None = None
 
     def feed(self, data: bytes) -> None:
         (self.driver or self.inbox.put)(data)

@@ -16,6 +16,7 @@ from ._hosts.offering import Offering
 from ._remote.directory import Directory
 from ._remote.operators import Operators
 from ._remote.room import Room
+from ._remote.usage import Survey
 from ._routes.admin import AdminRoutes
 from ._routes.apps import AppRoutes
 from ._routes.guide import Guide
@@ -67,9 +68,10 @@ async def assembled(
         room = Room(settings, registry, directory, node, others)
         guide = Guide(settings, metrics, refusals, registry, room, operators, on_crash)
         sessions = SessionRoutes(settings, guide, registry, room, directory, node)
+        survey = Survey(registry, node)
         commands = sessions.commands()
         if settings.admins:
-            commands.append(AdminRoutes(registry, operators, node).command())
+            commands.append(AdminRoutes(guide, registry, operators, survey, node).command())
         apps = AppRoutes(offering.apps, guide, registry, room, sessions)
         lobby = Lobby(settings, refusals, guide, apps, commands)
         yield Parts(metrics, node, topics, registry, directory, operators, lobby)

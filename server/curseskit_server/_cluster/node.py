@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import asyncio
+import inspect
 import json
 import logging
 import re
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from time import monotonic
@@ -83,6 +84,7 @@ class Node:
         self._handlers: dict[str, PacketHandler] = {"ask": self._asked, "answer": self._answered}
         self._answerers: dict[str, Callable[[Any], object]] = {}
         self._questions: dict[int, _Question] = {}
+        self._answering: set[asyncio.Task[None]] = set()
         self._numbers = count()
         self._logged_at = -_LOG_INTERVAL
 
@@ -99,6 +101,8 @@ class Node:
     async def __aexit__(self, *_exception: object) -> None:
         if self._timer:
             self._timer.cancel()
+        for task in self._answering:
+            task.cancel()
         self.send(EVERYONE, "bye")
         self._open = False
         await self.bus.close()
@@ -134,7 +138,7 @@ class Node:
         if not self._open:
             return
         header, _, body = packet.partition(b"\n")
-        try:
+        with self._reporting_errors():
             sender, epoch, kind, data = json.loads(header.decode())
             if kind in ("bye", "died"):
                 if kind == "died" and sender in self.peers:
@@ -144,6 +148,11 @@ class Node:
             self._renew_lease(sender, epoch)
             if kind != "beat":
                 self._handlers[kind](sender, data, body)
+
+    @contextmanager
+    def _reporting_errors(self) -> Iterator[None]:
+        try:
+            yield
         except MALFORMED as problem:
             # The exception's text is left out, since it may quote what a user typed.
             self.report_dropped(f"it was malformed ({type(problem).__name__})")
@@ -153,13 +162,20 @@ class Node:
     # Questions.
 
     def answer(self, name: str, answerer: Callable[[Any], object]) -> None:
-        """Answer a question with a function from JSON to JSON. It raises one of MALFORMED if it is asked nonsense."""
+        """Answer a question with a function from JSON to JSON, which may be async.
+
+        It raises one of MALFORMED if it is asked nonsense.
+        """
         self._answerers[name] = answerer
 
     async def ask(self, name: str, data: object = None) -> list[Any]:
         """The answers of this process and of every other that answers in time, unchecked."""
         own = self._answerers[name](data)
-        return [own, *(await self.ask_peers(name, data)).values()]
+        if inspect.isawaitable(own):
+            own, of_peers = await asyncio.gather(own, self.ask_peers(name, data))
+        else:
+            of_peers = await self.ask_peers(name, data)
+        return [own, *of_peers.values()]
 
     async def ask_peers(self, name: str, data: object = None) -> dict[str, Any]:
         """The answer of each peer that answers in time. All that a peer sent before has arrived by then."""
@@ -189,7 +205,17 @@ class Node:
         number, name, argument = data
         # A process that is starting, or runs another version, has no answer but must not keep the asker waiting.
         answerer = self._answerers.get(name)
-        self.tell(sender, "answer", [number, answerer(argument)] if answerer else [number])
+        answer = [answerer(argument)] if answerer else []
+        if answer and inspect.isawaitable(answer[0]):
+            task = asyncio.create_task(self._answer_later(sender, number, answer[0]))
+            self._answering.add(task)
+            task.add_done_callback(self._answering.discard)
+        else:
+            self.tell(sender, "answer", [number, *answer])
+
+    async def _answer_later(self, sender: str, number: int, answer: Awaitable[object]) -> None:
+        with self._reporting_errors():
+            self.tell(sender, "answer", [number, await answer])
 
     def _answered(self, sender: str, data: Any, _body: bytes) -> None:
         number, *answer = data

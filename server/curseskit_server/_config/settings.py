@@ -185,7 +185,7 @@ class App:
     isolation: Literal["thread", "process", "sandbox"] | None = _app(
         None,
         kinds.choice("thread", "process", "sandbox"),
-        "What each user gets. By default a thread for Python, and a process for --exec. For strangers it must be given.",
+        "What each user gets. By default a thread for Python, and a process for --exec. Required for strangers.",
     )
 
     run_as: Parsed[str | int | None, str | None] = _program(

@@ -109,7 +109,7 @@ class Directory:
         else:
             chosen = list(sessions.values()) if identity is None else self._registry.of_person(identity)
         now = time.monotonic()
-        return [_describe(session, now) for session in chosen if session.running]
+        return [session.info(now) for session in chosen if session.running]
 
     def _answer(self, question: Any) -> object:
         wanted = msgspec.convert(question, tuple[str | None, str | None])
@@ -130,20 +130,3 @@ class Directory:
                 self._lingering.pop(entry.identity, None)
         for entry in added:
             self._lingering.setdefault(entry.identity, {})[entry] = process
-
-
-def _describe(session: RunningApp, now: float) -> SessionInfo:
-    rows, cols = session.session_io.size
-    return SessionInfo(
-        id=session.id,
-        user=session.request.visitor.name,
-        identity=session.identity,
-        fingerprint=session.request.visitor.fingerprint,
-        app=session.app,
-        rows=rows,
-        cols=cols,
-        age=now - session.started,
-        idle=now - session.last_input,
-        state="attached" if session.owner else "lingering",
-        watchers=len(session.watchers),
-    )

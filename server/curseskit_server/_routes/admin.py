@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Final
 
 from .._cluster.node import Node
 from .._errors import Refusal, Refused
 from .._remote.operators import Operators
+from .._remote.usage import Survey
 from .._sessions.attachment import Attachment
 from .._sessions.registry import Registry
+from . import listing, top
+from .guide import Guide
 from .server_command import ADMINS, PARTLY_SILENT, ServerCommand, no_such_session
 
-_USAGE: Final = {"admin kick ID": "End a session", "admin wall TEXT": "Show everybody a notice"}
+_USAGE: Final = {
+    "admin top [--json]": "Show what each session costs",
+    "admin kick ID": "End a session",
+    "admin wall TEXT": "Show everybody a notice",
+}
 
 
 class AdminRoutes:
     """Carries out an admin's command, and reports it."""
 
-    def __init__(self, registry: Registry, operators: Operators, node: Node) -> None:
+    def __init__(self, guide: Guide, registry: Registry, operators: Operators, survey: Survey, node: Node) -> None:
+        self._guide = guide
+        self._survey = survey
         self._registry = registry
         self._operators = operators
         self._node = node
@@ -29,12 +39,17 @@ class AdminRoutes:
         self._registry.count_as_watcher(attachment)
         # The command is not parsed as a shell would, so that a notice may hold an apostrophe.
         match arguments:
+            case ["top"] if attachment.request.term is not None:
+                await self._guide.show(attachment, partial(top.show_live, measure=self._survey.take), when_full=True)
+            case ["top"] | ["top", "--json"]:
+                text = (top.as_json if "--json" in arguments else top.as_text)(await self._survey.take())
+                attachment.answer(text, listing.INCOMPLETE if self._node.has_silent_peers else None)
             case ["kick", session_id]:
                 await self._kick(attachment, session_id)
             case ["wall", *words] if words:
                 await self._wall(attachment, " ".join(words))
             case _:
-                raise Refused(Refusal("bad_command", "Usage: ssh HOST " + ", or ssh HOST ".join(_USAGE)))
+                raise Refused(Refusal("bad_command", "Usage: ssh HOST " + " | ".join(_USAGE)))
 
     async def _kick(self, attachment: Attachment, session_id: str) -> None:
         if not await self._operators.kick(session_id, attachment.request):

@@ -48,7 +48,7 @@ class Guide:
         self._on_crash = on_crash
 
     def attachment_for(self, request: Request, channel: Channel) -> Attachment:
-        attachment = Attachment(request, channel, self._settings, self._metrics)
+        attachment = Attachment(request, channel, self._settings, self._metrics, self._registry.areas)
         self._registry.enter(attachment)
         return attachment
 
@@ -69,13 +69,18 @@ class Guide:
             self._registry.run_for(attachment, asyncio.create_task(follow(route)))
 
     async def show(
-        self, attachment: Attachment, screen: Callable[[SessionIO], Awaitable[_Result | None]]
+        self,
+        attachment: Attachment,
+        screen: Callable[[SessionIO], Awaitable[_Result | None]],
+        *,
+        when_full: bool = False,
     ) -> _Result | None:
         """Let one of the server's own screens, such as a menu, have the terminal, and return its result.
 
-        None means that the user has left, and the terminal is then dismissed.
+        None means that the user has left, and the terminal is then dismissed. `when_full` skips the limits.
         """
-        await self._room.for_menu(attachment)
+        if not when_full:
+            await self._room.for_menu(attachment)
         session_io = attachment.new_session_io()
         attachment.go_to(Owning(attachment, session_io))
         try:

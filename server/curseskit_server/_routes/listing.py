@@ -1,11 +1,11 @@
-"""The list of sessions that watchers see."""
+"""The list of sessions that watchers see, and the form of such lists."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from typing import Final
+from typing import Any, Final
 
 from wcwidth import wcswidth
 
@@ -22,29 +22,46 @@ def columns(session: SessionInfo) -> list[str]:
         printable(session.user, 32),
         session.app,
         f"{session.cols}x{session.rows}",
-        _duration(session.age),
-        _duration(session.idle),
+        duration(session.age),
+        duration(session.idle),
         session.state,
     ]
     return [printable(cell) for cell in cells]  # Any of them may come from another process.
 
 
 def as_text(sessions: Iterable[SessionInfo]) -> str:
-    table = [list(HEADINGS), *map(columns, sessions)]
-    widths = [max(map(wcswidth, column)) for column in zip(*table, strict=True)]
+    return table([HEADINGS, *map(columns, sessions)])
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Lines in which the cells of each column begin under each other."""
+    widths = [max(map(wcswidth, column)) for column in zip(*rows, strict=True)]
     lines = (
         "  ".join(cell + " " * (width - wcswidth(cell)) for cell, width in zip(row, widths, strict=True))
-        for row in table
+        for row in rows
     )
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
 def as_json(sessions: Iterable[SessionInfo]) -> str:
-    entries = [asdict(each) | {"age": round(each.age, 1), "idle": round(each.idle, 1)} for each in sessions]
-    return json.dumps(entries) + "\n"
+    return json.dumps([json_fields(session) for session in sessions]) + "\n"
 
 
-def _duration(seconds: float) -> str:
+def json_fields(session: SessionInfo) -> dict[str, Any]:
+    fields = asdict(session) | {"age": round(session.age, 1), "idle": round(session.idle, 1)}
+    del fields["identity"]  # An account's name is for admins, and not for every watcher.
+    return fields
+
+
+def size(count: int) -> str:
+    """A number of bytes, in the spelling that the options take."""
+    for unit, letter in ((1 << 30, "G"), (1 << 20, "M"), (1 << 10, "K")):
+        if count >= unit:
+            return f"{count / unit:.1f}{letter}"
+    return str(count)
+
+
+def duration(seconds: float) -> str:
     minutes, seconds = divmod(int(seconds), 60)
     hours, minutes = divmod(minutes, 60)
     days, hours = divmod(hours, 24)

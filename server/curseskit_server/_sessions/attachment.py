@@ -23,6 +23,7 @@ from curseskit._internal import (
 
 from .._config.settings import Settings
 from .._telemetry.metrics import Metrics
+from .areas import Areas
 from .channel import Channel, Request
 from .destination import NOWHERE, WAITING, Destination
 from .refusal import say
@@ -51,6 +52,7 @@ class Attachment:
     """One connected terminal. It has one destination at a time, which takes its keys and may draw on it."""
 
     __slots__ = (
+        "_areas",
         "_input_has_ended",
         "_loop",
         "_notice_timer",
@@ -75,10 +77,11 @@ class Attachment:
         "wanted_size",
     )
 
-    def __init__(self, request: Request, channel: Channel, settings: Settings, metrics: Metrics) -> None:
+    def __init__(self, request: Request, channel: Channel, settings: Settings, metrics: Metrics, areas: Areas) -> None:
         self.request = request
         self.channel = channel
         self._settings = settings
+        self._areas = areas
         self._loop = asyncio.get_running_loop()
         self.terminfo = load(request.term)
         self.environ = allowed_variables(request.environ)
@@ -203,6 +206,8 @@ class Attachment:
         self.destination.input_ended()
 
     def resized(self, rows: int, cols: int, pixels: tuple[int, int] = (0, 0)) -> None:
+        if self.gone:
+            return
         self.wanted_size = self._clamp((rows, cols), self.wanted_size)
         before, self.pixels = self.pixels, _usable(pixels)
         if self.wanted_size == self.viewer.size and self.pixels != before:
@@ -220,6 +225,7 @@ class Attachment:
         for timer in filter(None, (self._resize_timer, self._notice_timer)):
             timer.cancel()
         self.go_to(NOWHERE)
+        self._areas.free(self)
         on_leave, self.on_leave = self.on_leave, None
         if on_leave:
             on_leave(self)
@@ -249,7 +255,7 @@ class Attachment:
 
     def _clamp(self, size: tuple[int, int], if_zero: tuple[int, int]) -> tuple[int, int]:
         rows, cols = (given if given > 0 else usual for given, usual in zip(size, if_zero, strict=True))
-        return min(rows, self._settings.max_rows), min(cols, self._settings.max_cols)
+        return self._areas.fit(self, self.request.address, (rows, cols))
 
     def _merge_resizes(self) -> None:
         """Apply the newest size, at most once a frame."""

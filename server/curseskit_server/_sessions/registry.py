@@ -16,6 +16,7 @@ from .._errors import CLOSING, Refusal
 from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
+from .areas import Areas
 from .attachment import Attachment
 from .command_streams import CommandStreams
 from .quota import OtherWorkers, Quota
@@ -68,6 +69,7 @@ class Registry:
         self.empty.set()
         #: True once every terminal has been dismissed, after which none may stay.
         self.closing = False
+        self.areas = Areas(settings)
         self.quota = Quota(settings, others)
         #: Apps that were told to stop and have not yet. Uncounted, a client could start them faster than they end.
         self.ending = Quota(settings)
@@ -239,6 +241,7 @@ class Registry:
         self._lingering.add(session)
         self.on_lingering(session, True)
         self.quota.take(session, session.request)
+        self.areas.fit(session, session.request.address, session.session_io.size)
         seconds = min(seconds, session.started + (self._settings.session_timeout or inf) - monotonic())
         session.timer = self._loop.call_later(seconds, self.stop, session, "not reattached")
         event("session_detached", session=session.id, seconds=round(seconds, 1))
@@ -247,6 +250,7 @@ class Registry:
         self._lingering.discard(session)
         self.on_lingering(session, False)
         self.quota.free(session)
+        self.areas.free(session)
         self._count()
 
     def _ended(self, session: RunningApp) -> None:

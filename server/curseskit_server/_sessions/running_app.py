@@ -17,6 +17,7 @@ from .attachment import Attachment
 from .channel import Request
 from .owning import Owning
 from .recording import TERMINAL, Archive, Recording
+from .session_info import SessionInfo
 from .stop_queue import cancel_in_turn
 
 _CRASHED: Final = "Sorry, the app crashed. The details are in the server's log."
@@ -84,6 +85,22 @@ class RunningApp:
     @property
     def running(self) -> bool:
         return self._stopping is None
+
+    def info(self, now: float) -> SessionInfo:
+        rows, cols = self.session_io.size
+        return SessionInfo(
+            id=self.id,
+            user=self.request.visitor.name,
+            identity=self.identity,
+            fingerprint=self.request.visitor.fingerprint,
+            app=self.app,
+            rows=rows,
+            cols=cols,
+            age=now - self.started,
+            idle=now - self.last_input,
+            state="attached" if self.owner else "lingering",
+            watchers=len(self.watchers),
+        )
 
     def take_over(self, attachment: Attachment) -> None:
         self._stop_timer()

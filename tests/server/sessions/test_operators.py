@@ -75,7 +75,7 @@ async def test_code_can_kick_a_session_that_lingers(start, caplog):
 @pytest.mark.parametrize(
     ("command", "answer"),
     [
-        ("admin", "Usage: ssh HOST admin kick ID, or ssh HOST admin wall TEXT"),
+        ("admin", "admin kick ID | admin wall TEXT"),
         ("admin kick", "Usage"),
         ("admin wall  ", "Usage"),
         ("admin kick \x1b[2J", "There is no session '^[[2J'"),

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from types import FrameType
 from typing import Final
 
 import curseskit
-from curseskit import Key, Session
-from curseskit._internal import ProgramOrder, SessionIO
+from curseskit import Key
+from curseskit._internal import SessionIO
 from curseskit.text import clip, wrap
 
 from ..._errors import SetupError
 from ..._own_code import is_ours
 from ..._telemetry.log import printable
 from ..._telemetry.tracebacks import app_traceback
+from .bare_session import bare_session
 
 _HINT: Final = " Save a file or press r to restart. Arrows scroll, and q leaves."
 _MACHINERY: Final = ("importlib", "contextlib")
@@ -37,11 +37,8 @@ def _is_machinery(frame: FrameType) -> bool:
 
 async def show_failure(session_io: SessionIO, text: str) -> int | None:
     """Show the end of `text` until the user answers. Returns an exit status to leave, or None to restart."""
-    session = Session(session_io, _run_no_program, None)
-    window, scrolled = session.stdscr, 0
-    with suppress(curseskit.error):
-        session.screen.curs_set(0)
-    try:
+    with bare_session(session_io) as session:
+        window, scrolled = session.stdscr, 0
         while True:
             rows, cols = window.getmaxyx()
             lines = [part for line in text.splitlines() for part in wrap(printable(line, 1000), cols)]
@@ -57,9 +54,3 @@ async def show_failure(session_io: SessionIO, text: str) -> int | None:
             if key in ("q", "ctrl+c", "r"):
                 return None if key == "r" else 1
             scrolled += {"up": 1, "down": -1}.get(key, 0)
-    finally:
-        session._close()
-
-
-async def _run_no_program(session_io: SessionIO, order: ProgramOrder) -> int:
-    raise RuntimeError("the failure screen runs no programs")
