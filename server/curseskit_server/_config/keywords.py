@@ -27,6 +27,8 @@ class ServerOptions(TypedDict, total=False):
     fps: float
     workers: int | None
     reload: bool
+    title: str | None
+    motd: str | os.PathLike[str] | None
     web_port: int | None
     web_url: str | None
     web_cert: str | os.PathLike[str] | None
@@ -58,6 +60,8 @@ class ServerOptions(TypedDict, total=False):
     watchers: str | os.PathLike[str] | None
     record: str | os.PathLike[str] | None
     record_max_bytes: int | str
+    record_max_total: int | str
+    record_keep: float | str | None
 
 
 def check_keywords(given: Mapping[str, object], known: Iterable[str], problem: str, otherwise: str = "") -> None:

@@ -94,6 +94,8 @@ class Settings:
         None, kinds.whole(1, 256), "Serve from this many processes. SIGUSR2 replaces them with ones on new code."
     )
     reload: bool = _serving(False, kinds.SWITCH, "Restart a coroutine app in the open terminals when its files change.")
+    title: str | None = _serving(None, kinds.TEXT, "The name of the service, at the top of the menu and of `help`.")
+    motd: Path | None = _serving(None, FILE, "A message for the menu and for `help`, reread when it changes.")
 
     web_port: int | None = _browser(None, PORT, "Serve the apps to browsers too, on this port; 0 picks a free one.")
     web_url: str | None = _browser(
@@ -140,6 +142,8 @@ class Settings:
     watchers: Path | None = _lasting(None, FILE, "Keys that may list and watch sessions.")
     record: Path | None = _lasting(None, FOLDER, "Write an asciicast file for each session here.")
     record_max_bytes: int = _lasting(100 * 1024 * 1024, SIZE, "Stop a recording at this size.")
+    record_max_total: int = _lasting(10 << 30, SIZE, "Stop recording when all recordings together have this size.")
+    record_keep: float | None = _lasting(None, kinds.SOME_SECONDS, "Remove each recording this long after its end.")
 
     def __post_init__(self) -> None:
         normalise(self)
