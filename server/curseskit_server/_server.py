@@ -64,10 +64,9 @@ async def run_server(
     """`serve`, with what the command and the test client need too.
 
     `host_key` is a key that is in no file, `on_crash` is called for each crash with its user, and `config_file` is
-    kept from sandboxes. A `worker` has its port, its host key and /metrics from its supervisor.
+    kept from sandboxes. A `worker` has its ports, its host key and /metrics from its supervisor.
     """
     # Imported here, since they take most of the time that importing the package would.
-    from ._cluster.hub import HubBus
     from ._cluster.valkey_bus import ValkeyBus
     from ._hosts.offering import Offering
     from ._network.metrics_endpoint import serve_metrics
@@ -91,7 +90,7 @@ async def run_server(
     raise_open_file_limit()
     separate_thread_pools()
     async with AsyncExitStack() as stack:
-        ports: Mapping[str, Port] = {"ssh": worker.port} if worker else bind_ports(settings)
+        ports: Mapping[str, Port] = worker.ports if worker else bind_ports(settings)
         for port in ports.values():
             stack.callback(port.close)
         reachable = bool(settings.proxy_from) or not all(port.is_local for port in ports.values())
@@ -110,7 +109,7 @@ async def run_server(
         metrics_port = None
         if worker:
             worker.admits, metrics_port = rules.name, worker.briefing.metrics_port
-            host_key, bus = asyncssh.import_private_key(worker.briefing.host_key), HubBus(worker.sockets.bus)
+            host_key, bus = asyncssh.import_private_key(worker.briefing.host_key), worker.bus
         host_key = host_key or load_host_key(settings.host_key)
         if settings.cluster and not worker:
             bus = ValkeyBus(settings.cluster, metrics, secret=derived_secret(host_key, "cluster"))

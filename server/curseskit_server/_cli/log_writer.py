@@ -7,6 +7,7 @@ import os
 import select
 import threading
 from collections import deque
+from collections.abc import Callable
 from itertools import accumulate
 
 from .._telemetry.log import Event, JsonFormatter, TextFormatter, logger
@@ -17,11 +18,10 @@ MAX_QUEUED_BYTES = 4 * 1024 * 1024
 class LogWriter(logging.Handler):
     """Queues lines for a thread of its own. Lines that find the queue or the disk full are dropped, and counted."""
 
-    def __init__(self, fd: int, max_queued: int = MAX_QUEUED_BYTES, *, end: bytes = b"\n") -> None:
-        """`end` follows each record."""
+    def __init__(self, output: int | Callable[[bytes], None], max_queued: int = MAX_QUEUED_BYTES) -> None:
+        """`output` is a descriptor, or a function that is given one record at a time."""
         super().__init__()
-        self._fd = fd
-        self._end = end
+        self._output = output
         self._max_queued = max_queued
         self._lines: deque[bytes] = deque()
         self._queued = 0
@@ -58,7 +58,7 @@ class LogWriter(logging.Handler):
         self._changed.notify_all()
 
     def _line(self, record: logging.LogRecord) -> bytes:
-        return self.format(record).encode(errors="backslashreplace") + self._end
+        return self.format(record).encode(errors="backslashreplace") + b"\n"
 
     def _notice(self, name: str, **fields: str | int) -> bytes:
         return self._line(logger.makeRecord(logger.name, logging.WARNING, "", 0, Event(name, dict(fields)), (), None))
@@ -73,30 +73,34 @@ class LogWriter(logging.Handler):
                 lines, dropped = list(self._lines), self._dropped
                 self._lines.clear()
                 self._queued = self._dropped = 0
-            written = self._write(b"".join(lines)) if self._report_losses() else 0
+            written = self._write(lines) if self._report_losses() else 0
             self._lost += dropped + sum(end > written for end in accumulate(map(len, lines)))
             self._report_losses()
 
     def _report_losses(self) -> bool:
         """Log how many lines were lost, if any. Returns False if that line could not be written either."""
         if self._lost:
-            notice = self._end * self._torn + self._notice("log_lines_dropped", count=self._lost)
-            if self._write(notice) == len(notice):
+            notice = b"\n" * self._torn + self._notice("log_lines_dropped", count=self._lost)
+            if self._write([notice]) == len(notice):
                 self._lost = 0
         return not self._lost
 
-    def _write(self, data: bytes) -> int:
+    def _write(self, lines: list[bytes]) -> int:
         """Write as much as the file takes, and return how much that was."""
-        written = 0
+        if callable(self._output):
+            for line in lines:
+                self._output(line)
+            return sum(map(len, lines))
+        data, written = b"".join(lines), 0
         while written < len(data):
             try:
-                written += os.write(self._fd, memoryview(data)[written:])
+                written += os.write(self._output, memoryview(data)[written:])
             except BlockingIOError:
-                select.select([], [self._fd], [])
+                select.select([], [self._output], [])
             except OSError:
                 break  # The pipe is closed or the disk is full.
         if written:
-            self._torn = not data.endswith(self._end, 0, written)
+            self._torn = not data.endswith(b"\n", 0, written)
         return written
 
 

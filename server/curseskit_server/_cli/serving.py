@@ -18,7 +18,7 @@ from .._errors import SetupError
 from .._handle import ssh_command
 from .._server import run_server
 from .._telemetry.log import event
-from .._workers.control import END_OF_RECORD, VARIABLE
+from .._workers.control import VARIABLE
 from .log_writer import LogWriter, log_to
 from .plan import Plan, plan_server
 from .stopping import EXIT_TIME, Deadline, StopSignals, keep_ctrl_c_immediate
@@ -65,7 +65,7 @@ def _serve_as_worker(arguments: Sequence[str], worker: Worker) -> int:
     with closing(worker):
         try:
             plan = plan_server(arguments, os.environ)
-            with _logging(plan, LogWriter(worker.sockets.log.fileno(), end=END_OF_RECORD), worker=os.getpid()) as log:
+            with _logging(plan, LogWriter(worker.log), worker=os.getpid()) as log:
                 return _serve_here(plan, log, worker)
         except SetupError as error:
             worker.failed(str(error))

@@ -45,7 +45,7 @@ _Command = tuple[str | bytes, ...]
 class ValkeyBus(Bus):
     """Keeps two connections, since one that subscribes may not publish, and makes both again when either fails."""
 
-    def __init__(self, url: ClusterURL, metrics: Metrics, *, secret: bytes = b"") -> None:
+    def __init__(self, url: ClusterURL, metrics: Metrics, *, secret: bytes) -> None:
         """`secret` has 32 bytes, and is the same in every replica."""
         self._url = url
         self._metrics = metrics

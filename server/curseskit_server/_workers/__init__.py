@@ -1,1 +1,1 @@
-"""One port served by several processes: a supervisor that runs no app, and workers that each are a whole server."""
+"""One server in several processes: a supervisor that holds the ports and runs no app, and workers that serve."""

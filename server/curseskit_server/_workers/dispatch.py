@@ -1,6 +1,6 @@
 """Chooses the worker for each new connection.
 
-The supervisor accepts them all. If the workers shared the port, the kernel would spread newcomers unevenly, would go
+The supervisor accepts them all. If the workers shared the ports, the kernel would spread newcomers unevenly, would go
 on giving them to a stuck worker, and would reset those that wait for one which exits.
 """
 
@@ -9,9 +9,12 @@ from __future__ import annotations
 import asyncio
 import socket
 from collections import deque
+from collections.abc import Mapping
+from functools import partial
 from typing import Final
 
 from .._network.port import BoundPort
+from .handoff import Arrival
 from .process import WorkerProcess
 
 #: A worker that has not answered for this many seconds gets no newcomers while another one answers.
@@ -22,11 +25,11 @@ _RETRY_TIME: Final = 0.05
 class Dispatcher:
     """Gives each newcomer to the worker with the fewest connections. While none can take one, newcomers wait."""
 
-    def __init__(self, port: BoundPort) -> None:
+    def __init__(self, ports: Mapping[str, BoundPort]) -> None:
         #: The workers that take newcomers. The one that has waited longest for a newcomer is first.
         self.workers: list[WorkerProcess] = []
-        self._port = port
-        self._waiting: deque[socket.socket] = deque()
+        self._ports = ports
+        self._waiting: deque[Arrival] = deque()
         self._retry: asyncio.TimerHandle | None = None
         self._accepting = self._closed = False
 
@@ -35,13 +38,13 @@ class Dispatcher:
             self.workers = list(workers)
             self.dispatch([])
 
-    def dispatch(self, connections: list[socket.socket]) -> None:
+    def dispatch(self, connections: list[Arrival]) -> None:
         """Hand out these connections, after any that are waiting."""
         waiting = self._waiting
         waiting += connections
         if self._closed:
             while waiting:
-                waiting.pop().close()
+                waiting.pop().socket.close()
             return
         while waiting and self._give(waiting[0]):
             waiting.popleft()
@@ -49,10 +52,11 @@ class Dispatcher:
             self._retry.cancel()
         if waiting and self.workers:
             self._retry = asyncio.get_running_loop().call_later(_RETRY_TIME, self.dispatch, [])
-        if waiting:
-            self._port.pause()
-        elif not self._accepting:
-            self._port.open(lambda connection, _address: self.dispatch([connection]))
+        for name, port in self._ports.items():
+            if waiting:
+                port.pause()
+            elif not self._accepting:
+                port.open(partial(self._accepted, name))
         self._accepting = not waiting
 
     def relieve_slow_workers(self) -> None:
@@ -62,15 +66,19 @@ class Dispatcher:
             worker.take_back()
 
     def close(self) -> None:
-        """Close the port, and the connections that no worker has picked up."""
+        """Close the ports, and the connections that no worker has picked up."""
         self._closed = True
-        self._port.close()
+        for port in self._ports.values():
+            port.close()
         workers, self.workers = self.workers, []
         self.dispatch([])
         for worker in workers:
             worker.take_back()
 
-    def _give(self, connection: socket.socket) -> bool:
+    def _accepted(self, port: str, connection: socket.socket, _address: str) -> None:
+        self.dispatch([Arrival(port, connection)])
+
+    def _give(self, connection: Arrival) -> bool:
         for worker in sorted(self.workers, key=lambda worker: (_is_slow(worker), worker.handoff.load)):
             if not worker.left.is_set() and worker.handoff.give(connection):
                 self.workers.remove(worker)

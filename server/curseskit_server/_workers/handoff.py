@@ -1,120 +1,119 @@
-"""Passes accepted connections from the supervisor to a worker, as descriptors on a Unix socket."""
+"""Passes accepted connections from the supervisor to a worker.
+
+The supervisor says that connections are waiting, and sends them only when the worker asks. So those that wait for a
+worker which is stuck or dead can still be given to another.
+"""
 
 from __future__ import annotations
 
-import asyncio
 import socket
-from collections.abc import Callable
-from typing import Final
+from collections.abc import Callable, Mapping
+from itertools import zip_longest
+from typing import Final, NamedTuple
 
 from .._network.admission import Admission
-from .control import Briefing, ControlLink
 from .limits import RemoteAdmission
+from .link import MAX_SOCKETS, WorkerLink
 
-_CONNECTIONS_PER_TURN: Final = 16
+#: The most connections that wait for one worker.
+MAX_WAITING: Final = 256
 
 
-def _receive(queue: socket.socket) -> socket.socket | None:
-    """Take one connection from the queue. Raises OSError if the queue is empty or closed.
+class Arrival(NamedTuple):
+    """A connection, and the name of the port that it came to."""
 
-    Returns None if the connection was lost because this process is out of descriptors.
-    """
-    data, descriptors, _, _ = socket.recv_fds(queue, 1, 1)
-    if not data:
-        raise ConnectionResetError
-    if not descriptors:
-        return None
-    connection = socket.socket(fileno=descriptors[0])
-    connection.set_inheritable(False)
-    return connection
+    port: str
+    socket: socket.socket
 
 
 class Handoff:
-    """The supervisor's side of one worker's queue of connections.
+    """The supervisor's queue of connections for one worker."""
 
-    It keeps the worker's end open too. So it can take back the connections that a dead or stuck worker has not
-    picked up, and the kernel sees to it that each goes to only one process.
-    """
-
-    def __init__(self, link: ControlLink) -> None:
-        self._own_end, self.workers_end = socket.socketpair()
-        self._own_end.setblocking(False)
-        self.workers_end.setblocking(False)
-        #: How many connections the worker has, with those in its queue.
+    def __init__(self, link: WorkerLink) -> None:
+        #: How many connections the worker has, with those in the queue.
         self.load = 0
-        link.handlers["connection_closed"] = self._count_off
+        self._link = link
+        self._waiting: list[Arrival] = []
+        self._has_offered = False
+        link.handlers |= {"take_connections": self._send, "connection_closed": self._count_off}
 
-    def give(self, connection: socket.socket) -> bool:
-        """Pass a connection on, and close it here. Returns False, and leaves it open, if the queue is full."""
-        try:
-            socket.send_fds(self._own_end, [b"."], [connection.fileno()])
-        except OSError:
+    def give(self, arrival: Arrival) -> bool:
+        """Queue a connection, or return False if the queue is full."""
+        if len(self._waiting) >= MAX_WAITING:
             return False
-        connection.close()
+        self._waiting.append(arrival)
         self.load += 1
+        self._offer()
         return True
 
-    def take_back(self) -> list[socket.socket]:
+    def take_back(self) -> list[Arrival]:
         """Empty the queue."""
-        connections: list[socket.socket] = []
-        while True:
-            try:
-                connection = _receive(self.workers_end)
-            except OSError:
-                return connections
-            self._count_off()
-            if connection:
-                connections.append(connection)
+        waiting, self._waiting = self._waiting, []
+        self.load -= len(waiting)
+        return waiting
 
-    def close(self) -> None:
-        self._own_end.close()
-        self.workers_end.close()
+    def _offer(self) -> None:
+        if self._waiting and not self._has_offered:
+            self._has_offered = True
+            self._link.send("connections_wait")
+
+    def _send(self) -> None:
+        batch, self._waiting = self._waiting[:MAX_SOCKETS], self._waiting[MAX_SOCKETS:]
+        self._link.send("connections", [each.port for each in batch], sockets=[each.socket for each in batch])
+        self._has_offered = False
+        self._offer()
 
     def _count_off(self) -> None:
         self.load -= 1
 
 
 class HandedPort:
-    """The Port of a worker, whose connections the supervisor has accepted."""
+    """A Port of a worker, whose connections the supervisor has accepted."""
 
-    def __init__(self, briefing: Briefing, link: ControlLink, queue: socket.socket) -> None:
-        self.number = briefing.port
-        self.is_local = briefing.is_local
-        self.admission: Admission = RemoteAdmission(link)
+    def __init__(self, link: WorkerLink, admission: Admission, number: int, is_local: bool) -> None:
+        self.number = number
+        self.is_local = is_local
+        self.admission = admission
+        self.is_open = False
         self._link = link
-        self._queue = queue
-        self._open = False
 
     def open(self, accepted: Callable[[socket.socket, str], None]) -> None:
-        self._open = True
-        self._queue.setblocking(False)
-        asyncio.get_running_loop().add_reader(self._queue, self._pick_up, accepted)
+        self.is_open = True
+        self._accepted = accepted
 
     def connection_closed(self) -> None:
         self._link.send("connection_closed")
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
-            asyncio.get_running_loop().remove_reader(self._queue)
+        if self.is_open:
+            self.is_open = False
             self._link.send("leaving")
 
-    def _pick_up(self, accepted: Callable[[socket.socket, str], None]) -> None:
-        for _ in range(_CONNECTIONS_PER_TURN):
-            try:
-                connection = _receive(self._queue)
-            except OSError:
-                return
-            if connection and (address := _peer_of(connection)):
-                accepted(connection, address)
+    def receive(self, connection: socket.socket) -> None:
+        try:
+            address = connection.getpeername()[0]
+        except OSError:  # The client has gone already.
+            connection.close()
+            self.connection_closed()
+        else:
+            self._accepted(connection, address)
+
+
+def handed_ports(link: WorkerLink, described: Mapping[str, tuple[int, bool]]) -> dict[str, HandedPort]:
+    """A worker's ports by name, given the number of each and whether it is local. They share one Admission."""
+    admission = RemoteAdmission(link)
+    ports = {name: HandedPort(link, admission, *description) for name, description in described.items()}
+
+    def offered() -> None:
+        if all(port.is_open for port in ports.values()):
+            link.send("take_connections")
+
+    def arrived(names: list[str]) -> None:
+        for name, connection in zip_longest(names, link.take_sockets()):
+            if connection:
+                ports[name].receive(connection)
             else:
-                self.connection_closed()
+                ports[name].connection_closed()
 
-
-def _peer_of(connection: socket.socket) -> str | None:
-    """The client's address. If the client has already gone, the socket is closed and the result is None."""
-    try:
-        return str(connection.getpeername()[0])
-    except OSError:
-        connection.close()
-        return None
+    link.handlers |= {"connections_wait": offered, "connections": arrived}
+    return ports

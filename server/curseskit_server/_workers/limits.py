@@ -3,26 +3,18 @@
 from __future__ import annotations
 
 import asyncio
-import os
-import socket
-import struct
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Final
 
 from .._errors import Refusal
 from .._network.admission import Admission, Applicant
-from .._sessions.quota import EVERYBODY
-from .control import ControlLink
+from .link import WorkerLink
 
-#: Seconds that a worker waits for the supervisor's count of sessions, before it goes by its own alone.
-COUNT_TIMEOUT: Final = 1.0
-
-#: The other workers' sessions: all of them, and those from one address.
-_COUNTS: Final = struct.Struct("QQ")
+#: Seconds that a newcomer waits for the supervisor's count of sessions, before its worker goes by its own alone.
+COUNT_TIMEOUT: Final = 3.0
 
 
 # In a worker.
@@ -31,7 +23,7 @@ _COUNTS: Final = struct.Struct("QQ")
 class RemoteAdmission:
     """The Admission that leaves each decision to the supervisor."""
 
-    def __init__(self, link: ControlLink) -> None:
+    def __init__(self, link: WorkerLink) -> None:
         self._link = link
         self._next_number = count()
         self._numbers: dict[Applicant, int] = {}
@@ -66,45 +58,21 @@ class RemoteAdmission:
 class RemoteSessions:
     """The OtherWorkers of a worker's Quota.
 
-    A new session is reported in the same message that asks for the others' count. So of two that arrive at once at
-    different workers, exactly one sees the other, and a limit is neither passed nor left short.
+    A new session is reported before the others' count is asked for. So of two that arrive at once at different
+    workers, one sees the other, and no limit is passed.
     """
 
-    def __init__(self, link: ControlLink, counts: socket.socket) -> None:
-        self.site = f"{socket.gethostname()} {os.getppid()}"
+    def __init__(self, link: WorkerLink, site: str) -> None:
+        self.site = site
         self._link = link
-        self._counts = counts
-        self._unreported: Counter[str] = Counter()
-        self._overdue = False
 
     def changed(self, group: str, by: int) -> None:
-        if not self._unreported:
-            asyncio.get_running_loop().call_soon(self._report)
-        self._unreported[group] += by
+        self._link.send("holders_changed", group, by)
 
     async def holders(self, groups: Sequence[str]) -> dict[str, int]:
-        return {group: self._holders(group)[1] for group in groups}
-
-    def _holders(self, group: str) -> tuple[int, int]:
-        # This blocks the loop for one round trip, which is far less than the login before it took.
-        if self._overdue and self._read(0) is None:
-            return 0, 0
-        self._report(asking_about=group)
-        answer = self._read(COUNT_TIMEOUT)
-        self._overdue = answer is None
-        return answer or (0, 0)
-
-    def _report(self, asking_about: str | None = None) -> None:
-        if self._unreported or asking_about:
-            self._link.send("sessions", self._unreported, asking_about)
-            self._unreported.clear()
-
-    def _read(self, timeout: float) -> tuple[int, int] | None:
-        self._counts.settimeout(timeout)
-        try:
-            return _COUNTS.unpack(self._counts.recv(_COUNTS.size))
-        except (OSError, struct.error):
-            return None
+        answer = self._link.ask("holders", groups)
+        await asyncio.wait([answer], timeout=COUNT_TIMEOUT)
+        return dict.fromkeys(groups, 0) if answer.cancel() else dict(zip(groups, answer.result(), strict=True))
 
 
 # In the supervisor.
@@ -114,7 +82,7 @@ class RemoteSessions:
 class _RemoteApplicant:
     """Stands for a worker's connection in the supervisor's Admission."""
 
-    link: ControlLink
+    link: WorkerLink
     number: int
     address: str
 
@@ -126,37 +94,35 @@ class _RemoteApplicant:
 
 
 class Ledger:
-    """What all workers hold: their handshakes and connection rates, and their sessions by address."""
+    """What all workers hold: their handshakes and connection rates, and their sessions in each group of a limit."""
 
     def __init__(self, admission: Admission) -> None:
         self.admission = admission
         self.shares: set[Share] = set()
 
-    @property
-    def sessions(self) -> int:
-        return sum(share.total for share in self.shares)
+    def holders(self, group: str) -> int:
+        return sum(share.holders[group] for share in self.shares)
 
 
 class Share:
-    """One worker's part of the Ledger. It answers that worker's RemoteAdmission and RemoteSessions."""
+    """One worker's part of the Ledger, until its link closes. It answers RemoteAdmission and RemoteSessions."""
 
-    def __init__(self, ledger: Ledger, link: ControlLink, counts: socket.socket) -> None:
-        self.total = 0
-        self._by_group: Counter[str] = Counter()
+    def __init__(self, ledger: Ledger, link: WorkerLink) -> None:
+        self.holders: Counter[str] = Counter()
         self._applicants: dict[int, _RemoteApplicant] = {}
         self._ledger = ledger
         self._link = link
-        self._counts = counts
         ledger.shares.add(self)
+        link.on_closed.append(self._free_all)
         link.handlers |= {
             "count_handshake": lambda number, address: ledger.admission.count(self._applicant(number, address)),
             "apply": lambda number, address: ledger.admission.apply(self._applicant(number, address)),
             "discard_handshake": lambda number: ledger.admission.discard(self._applicants.pop(number)),
-            "sessions": self._sessions_changed,
+            "holders_changed": self._change,
+            "holders": self._count_others,
         }
 
-    def close(self) -> None:
-        """Free all that the worker held."""
+    def _free_all(self) -> None:
         self._ledger.shares.discard(self)
         while self._applicants:
             self._ledger.admission.discard(self._applicants.popitem()[1])
@@ -166,14 +132,10 @@ class Share:
         applicant.address = address
         return applicant
 
-    def _sessions_changed(self, changes: dict[str, int], asking_about: str | None) -> None:
-        for group, change in changes.items():
-            self.total += change * (group == EVERYBODY)
-            self._by_group[group] += change
-            if not self._by_group[group]:
-                del self._by_group[group]
-        if asking_about:
-            others = self._ledger.shares - {self}
-            answer = sum(each.total for each in others), sum(each._by_group[asking_about] for each in others)
-            with suppress(OSError):  # The worker has died.
-                self._counts.send(_COUNTS.pack(*answer))
+    def _change(self, group: str, by: int) -> None:
+        self.holders[group] += by
+        if not self.holders[group]:
+            del self.holders[group]
+
+    def _count_others(self, answer: Callable[[list[int]], None], groups: list[str]) -> None:
+        answer([self._ledger.holders(group) - self.holders[group] for group in groups])

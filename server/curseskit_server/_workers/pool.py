@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import signal
+from collections.abc import Mapping
 from contextlib import suppress
 from time import monotonic
 from typing import Final
@@ -36,13 +37,13 @@ _CHECK_INTERVAL: Final = 1.0
 class Pool:
     """Every worker process of a server. Those that get newcomers are in the dispatcher."""
 
-    def __init__(self, recipe: Recipe, settings: Settings, port: BoundPort) -> None:
+    def __init__(self, recipe: Recipe, settings: Settings, ports: Mapping[str, BoundPort]) -> None:
         #: Whether `stop` has returned, and no worker had to be forced to exit.
         self.stopped_cleanly = False
         self._recipe = recipe
         self._size = settings.workers or 1
         self._drain_timeout = settings.drain_timeout
-        self._dispatcher = Dispatcher(port)
+        self._dispatcher = Dispatcher(ports)
         #: Each process that has not exited, and the task that listens to it.
         self._running: dict[WorkerProcess, asyncio.Task[int]] = {}
         #: A task for each place in the pool, which fills it again when its worker leaves.
@@ -158,7 +159,7 @@ class Pool:
     # Stopping.
 
     async def stop(self) -> None:
-        """Close the port, let every worker drain, and wait until all have exited."""
+        """Close the ports, let every worker drain, and wait until all have exited."""
         self._stopping = True
         self._dispatcher.close()
         tasks = [*self._keepers, *filter(None, [self._replacing])]

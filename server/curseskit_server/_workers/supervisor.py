@@ -1,23 +1,27 @@
-"""The process that holds the port, the log and /metrics for its workers. It imports no app."""
+"""The process that holds the ports, the log and /metrics for its workers. It imports no app."""
 
 from __future__ import annotations
 
 import os
+import secrets
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .._cluster.hub import Hub
+from .._cluster.valkey_bus import ValkeyBus
 from .._config.settings import Settings
 from .._network.limits import raise_open_file_limit
 from .._network.metrics_endpoint import serve_metrics
 from .._network.port import bind_ports
+from .._sessions.quota import EVERYBODY
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
+from .._transports.ssh.derived_secret import derived_secret
 from .._transports.ssh.host_key import load_host_key
 from .control import Briefing
 from .figures import add_up, for_prometheus, snapshot
+from .hub import Hub
 from .limits import Ledger
 from .pool import Pool
 from .process import Recipe
@@ -49,9 +53,11 @@ async def supervise(
         return for_prometheus(add_up([snapshot(metrics), workers]))
 
     async with AsyncExitStack() as stack:
-        port = stack.enter_context(closing(bind_ports(settings)["ssh"]))
+        ports = {name: stack.enter_context(closing(port)) for name, port in bind_ports(settings).items()}
+        port = ports["ssh"]
         host_key = load_host_key(settings.host_key)
-        hub = await stack.enter_async_context(Hub(settings.cluster, metrics))
+        uplink = settings.cluster and ValkeyBus(settings.cluster, metrics, secret=derived_secret(host_key, "cluster"))
+        hub = await stack.enter_async_context(Hub(uplink))
         metrics_port = None
         if settings.metrics_port is not None:
             address = settings.metrics_host, settings.metrics_port
@@ -59,13 +65,17 @@ async def supervise(
                 serve_metrics(metrics, *address, lambda: bool(pool and pool.healthy), settings.proxy_from, gather)
             )
         briefing = Briefing(
-            os.getpid(), port.number, port.is_local, metrics_port, host_key.export_private_key().decode()
+            supervisor=os.getpid(),
+            ports={name: (each.number, each.is_local) for name, each in ports.items()},
+            site=secrets.token_hex(8),
+            metrics_port=metrics_port,
+            host_key=host_key.export_private_key().decode(),
         )
         ledger = Ledger(port.admission)
         recipe = Recipe(
             command=command, folder=_own_folder(), briefing=briefing, ledger=ledger, hub=hub, write_log=write_log
         )
-        pool = Pool(recipe, settings, port)
+        pool = Pool(recipe, settings, ports)
         try:
             admits = await pool.start()
             event(
@@ -78,7 +88,7 @@ async def supervise(
             )
             yield Supervisor(port=port.number, fingerprint=host_key.get_fingerprint(), pool=pool)
             if settings.drain_timeout:
-                event("draining", sessions=ledger.sessions, seconds=settings.drain_timeout)
+                event("draining", sessions=ledger.holders(EVERYBODY), seconds=settings.drain_timeout)
         finally:
             await pool.stop()
         event("stopped")

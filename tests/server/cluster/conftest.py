@@ -4,9 +4,9 @@ import pytest
 
 from curseskit_server._cluster import node
 from curseskit_server._cluster.bus import Exchange, MemoryBus
-from curseskit_server._cluster.hub import Hub
 from curseskit_server._cluster.valkey_bus import ValkeyBus
 from curseskit_server._telemetry.metrics import Metrics
+from curseskit_server._workers.hub import Hub
 from tests.server.cluster.sites import SECRET, Room, Site, parsed, worker_of
 from tests.server.cluster.valkeys import valkey_server
 
@@ -29,12 +29,12 @@ async def new_bus(request, stack, tmp_path):
         exchange = Exchange()
         return lambda _: MemoryBus(exchange)
     if request.param == "hub":
-        hub = await stack.enter_async_context(Hub(None, Metrics(), secret=SECRET))
+        hub = await stack.enter_async_context(Hub(None))
         return lambda _: worker_of(hub)
     url = parsed((await stack.enter_async_context(valkey_server(tmp_path))).url)
     if request.param == "valkey":
         return lambda metrics: ValkeyBus(url, metrics, secret=SECRET)
-    hubs = [await stack.enter_async_context(Hub(url, Metrics(), secret=SECRET)) for _ in range(2)]
+    hubs = [await stack.enter_async_context(Hub(ValkeyBus(url, Metrics(), secret=SECRET))) for _ in range(2)]
     return lambda _: hubs.reverse() or worker_of(hubs[0])
 
 

@@ -9,8 +9,9 @@ from curseskit import Gap, Key, Message, Presence
 from curseskit_clients import connect
 from curseskit_server import Guests, serve
 from curseskit_server._cluster import valkey_bus
-from curseskit_server._cluster.hub import HubBus
 from curseskit_server._config.settings import Settings
+from curseskit_server._workers.hub import HubBus
+from curseskit_server._workers.link import WorkerLink
 from tests.support import until
 
 SECRET = bytes(range(32))
@@ -20,10 +21,21 @@ def parsed(url):
     return Settings(cluster=url).cluster
 
 
+class LinkedBus(HubBus):
+    """A worker's bus whose link ends with it, as it does when the worker exits."""
+
+    async def close(self):
+        self._link.send_and_wait("unsubscribe", "", timeout=1)
+        self._link.close()
+
+
 def worker_of(hub):
-    ours, theirs = socket.socketpair()
+    ours, theirs = map(WorkerLink, socket.socketpair())
+    ours.on_closed.append(ours.close)
     hub.add(ours)
-    return HubBus(theirs)
+    ours.open()
+    theirs.open()
+    return LinkedBus(theirs)
 
 
 class Cable:

@@ -2,10 +2,10 @@
 
 import asyncio
 
-from curseskit_server._cluster import hub as hub_module
-from curseskit_server._cluster.hub import Hub
 from curseskit_server._telemetry.metrics import Metrics
-from tests.server.cluster.sites import SECRET, worker_of
+from curseskit_server._workers import hub as hub_module
+from curseskit_server._workers.hub import Hub
+from tests.server.cluster.sites import worker_of
 from tests.support import until
 
 
@@ -43,17 +43,17 @@ async def test_packets_reach_the_others_whole_and_in_order(stack, new_bus):
 
 async def test_a_stalled_worker_costs_the_hub_a_bounded_backlog_and_is_told_of_the_gap(stack, monkeypatch):
     monkeypatch.setattr(hub_module, "MAX_BACKLOG", 200_000)
-    hub = await stack.enter_async_context(Hub(None, Metrics(), secret=SECRET))
+    hub = await stack.enter_async_context(Hub(None))
     (sender, _), (stalled, heard_late), (_, heard) = [await opened(stack, worker_of(hub), "a") for _ in range(3)]
     await reaches(sender, "a", heard_late)
-    stalled._link.transport.pause_reading()
+    stalled._link.stop()
     for _ in range(100):
         heard.clear()
         sender.publish("a", bytes(50_000))
         while not heard:
             await asyncio.sleep(0)
-    assert max(link.transport.get_write_buffer_size() for link in hub._links) < 260_000
-    stalled._link.transport.resume_reading()
+    assert max(link.backlog for link in hub._links) < 260_000
+    stalled._link.open()
     await until(lambda: None in heard_late)
     sender.publish("a", b"again")
     await until(lambda: heard_late[-2:] == [None, ("a", b"again")])

@@ -80,6 +80,18 @@ async def test_the_first_packet_of_a_process_that_starts_arrives(stack, valkey):
     assert await until(lambda: heard) == [("a", b"first")]
 
 
+async def test_replicas_with_different_host_keys_stay_apart_and_say_so(
+    plain_site, room, valkey, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(valkey_bus, "GREETING_TIME", 0.05)
+    one = await plain_site.start(room.main, cluster=valkey.url)
+    two = await plain_site.start(room.main, cluster=valkey.url, host_key=tmp_path / "another")
+    await room.join(plain_site, one, "ann"), await room.join(plain_site, two, "bob")
+    await until(lambda: warnings(caplog) == ["cluster_packet_unreadable"] * 2)
+    assert "another host key" in caplog.text
+    assert (room.names("ann"), room.names("bob")) == (["ann"], ["bob"])
+
+
 async def test_a_replica_that_does_not_seal_is_logged_and_members_are_told_what_they_may_miss(
     plain_site, room, valkey, monkeypatch, caplog
 ):

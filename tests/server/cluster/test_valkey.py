@@ -17,9 +17,9 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from curseskit_server import SetupError
 from curseskit_server._cluster import valkey_bus
-from curseskit_server._cluster.hub import Hub
 from curseskit_server._cluster.valkey_bus import ValkeyBus
 from curseskit_server._telemetry.metrics import Metrics
+from curseskit_server._workers.hub import Hub
 from tests.server.cli.running import run
 from tests.server.cluster.sites import SECRET, Site, cable, metrics, node, parsed, streams, worker_of
 from tests.server.cluster.test_relay import COUNTER, KEY, counted, drop_and_linger
@@ -238,7 +238,7 @@ async def test_workers_reach_valkey_through_their_hub_and_stay_together_without_
     stack, tmp_path, room, valkey, shorten_leases
 ):
     supervisor = Metrics()
-    hub = await stack.enter_async_context(Hub(parsed(valkey.url), supervisor, secret=SECRET))
+    hub = await stack.enter_async_context(Hub(ValkeyBus(parsed(valkey.url), supervisor, secret=SECRET)))
     machine = Site(stack, tmp_path, lambda _: worker_of(hub))
     elsewhere = Site(stack, tmp_path, lambda metrics: ValkeyBus(parsed(valkey.url), metrics, secret=SECRET))
     one, two = await machine.pair(room.main)
@@ -252,7 +252,7 @@ async def test_workers_reach_valkey_through_their_hub_and_stay_together_without_
     await until(lambda: supervisor.cluster_down)
     await room.topics["ann"].publish("between workers")
     await until(lambda: room.heard("bob"))
-    cable(two).bus._link.transport.abort()  # The worker dies.
+    cable(two).bus._link.close()  # The worker dies.
     await until(lambda: room.names("ann") == ["ann", "cat"], timeout=5)
     await valkey.start()
     shorten_leases(one, remote)

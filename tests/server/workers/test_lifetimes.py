@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from curseskit_clients import Identity
-from tests.server.cli.running import get, starting
+from tests.server.cli.running import get, run, starting
 from tests.server.workers.site import answers, figures, logged
 from tests.support import is_alive, until
 
@@ -142,6 +142,11 @@ async def test_the_old_workers_go_on_if_the_new_code_cannot_start(site):
     assert await user.wait() == 1  # The drain timeout bounds the old workers too.
     assert b"updated" in user.received
     await (await site.user(server)).expect("mended in worker")
+
+
+def test_a_worker_under_the_supervisor_of_an_older_release_asks_for_a_restart(tmp_path):
+    result = run("serve", "--workers", 1, cwd=tmp_path, _CURSESKIT_WORKER="1,3,4,5,6,7")
+    assert (result.returncode, result.stderr.endswith("restart the server\n")) == (1, True)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import signal
 import sys
 from collections import Counter
 
+import asyncssh
 import pytest
 
 from curseskit_clients import Identity
@@ -50,6 +51,22 @@ async def test_a_burst_fills_a_limit_on_sessions_exactly(site, limit):
     await admitted[0].type("q")
     await admitted[0].wait()
     await site.user(server)
+
+
+async def test_a_worker_goes_on_while_a_newcomer_waits_for_a_stopped_supervisor(site):
+    server = await site.serve(workers=1)
+    user = await site.user(server)
+    as_a_guest = {"known_hosts": None, "client_keys": None, "config": None, "password": ""}
+    async with asyncssh.connect("127.0.0.1", server.port, **as_a_guest) as client:
+        server.process.send_signal(signal.SIGSTOP)
+        try:
+            newcomer = await client.create_process(term_type="xterm")
+            shown = asyncio.create_task(newcomer.stdout.readuntil("in worker"))
+            await answers(user)
+            assert not shown.done()
+        finally:
+            server.process.send_signal(signal.SIGCONT)
+        await shown
 
 
 async def greeting(site, server, header=b""):
