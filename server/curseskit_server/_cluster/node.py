@@ -18,7 +18,6 @@ from typing import Any, Final
 from .._telemetry.faults import internal_error
 from .._telemetry.log import event
 from .bus import DIRECT, EVERYONE, MAX_PACKET, Bus, Exchange, MemoryBus
-from .shapes import MALFORMED
 
 #: Seconds between a process's heartbeats.
 HEARTBEAT: Final = 2.0
@@ -27,6 +26,8 @@ LEASE_BEATS: Final = 5
 #: Seconds that a question waits for the peers' answers.
 ANSWER_TIME: Final = 2.0
 MAX_PEERS: Final = 1024
+#: What a handler raises, by itself or through msgspec, when a packet is not what it should be.
+MALFORMED: Final = (ValueError, TypeError, LookupError, RecursionError)
 
 _ID: Final = re.compile(r"[0-9a-f]{16}")
 _LOG_INTERVAL: Final = 10.0

@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any, Final, Generic, Protocol, TypeVar
 
+from msgspec import convert, to_builtins
+
 from .node import Node
-from .shapes import as_object, checked
 
 #: The most entries of one list that are kept for one peer.
 MAX_ENTRIES: Final = 100_000
@@ -40,7 +41,7 @@ class Roster(Generic[_Entry]):
         self._on_change = on_change
 
     def add(self, entry: _Entry) -> None:
-        self._node.send(self.name, "roster_add", [self.name, as_object(entry)])
+        self._node.send(self.name, "roster_add", [self.name, to_builtins(entry)])
         self._change(self._node.id, [entry], ())
 
     def remove(self, entry_id: str) -> None:
@@ -49,16 +50,16 @@ class Roster(Generic[_Entry]):
             self._change(self._node.id, (), [entry_id])
 
     def own_part(self) -> list[dict[str, Any]]:
-        return [as_object(entry) for entry in self.parts.get(self._node.id, {}).values()]
+        return [to_builtins(entry) for entry in self.parts.get(self._node.id, {}).values()]
 
     def peer_added(self, peer: str, data: object) -> None:
-        self._change(peer, [checked(self._shape, data)], ())
+        self._change(peer, [convert(data, self._shape)], ())
 
     def peer_removed(self, peer: str, entry_id: str) -> None:
         self._change(peer, (), [entry_id])
 
     def replace_part(self, peer: str, data: Iterable[object]) -> None:
-        entries = [checked(self._shape, each) for each in data]
+        entries = [convert(each, self._shape) for each in data]
         self._change(peer, entries, self.parts.get(peer, {}).keys() - {entry.id for entry in entries})
 
     def _change(self, process: str, adding: Iterable[_Entry], removing: Iterable[str]) -> None:
@@ -110,17 +111,17 @@ class Rosters:
             roster.peer_added(peer, entry)
 
     def _removed(self, peer: str, data: Any, _body: bytes) -> None:
-        name, entry_id = checked(tuple[str, str], data)
+        name, entry_id = convert(data, tuple[str, str])
         if roster := self._open.get(name):
             roster.peer_removed(peer, entry_id)
 
     def _wanted(self, peer: str, data: Any, _body: bytes) -> None:
-        names = set(checked(list[str], data))
+        names = set(convert(data, list[str]))
         parts = {name: self._open[name].own_part() if name in self._open else [] for name in names}
         self._node.tell(peer, "roster_parts", parts)
 
     def _parts_arrived(self, peer: str, data: Any, _body: bytes) -> None:
-        for name, entries in checked(dict, data).items():
+        for name, entries in convert(data, dict).items():
             if roster := self._open.get(name):
                 roster.replace_part(peer, entries)
 

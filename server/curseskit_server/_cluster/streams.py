@@ -11,9 +11,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Final, Protocol
 
+from msgspec import convert
+
 from .bus import MAX_PACKET
-from .node import Node
-from .shapes import MALFORMED, checked
+from .node import MALFORMED, Node
 
 #: A sender is behind once this many bytes are unacknowledged.
 WINDOW: Final = 32 * 1024
@@ -146,12 +147,12 @@ class Streams:
         """A stream, or None after telling the peer that this end has closed."""
         stream = self._streams.get((peer, stream_id))
         if stream is None:
-            self._node.tell(peer, "stream_closed", checked(str, stream_id))
+            self._node.tell(peer, "stream_closed", convert(stream_id, str))
         return stream
 
     def _item_arrived(self, peer: str, header: Any, body: bytes) -> None:
         stream_id, number, kind, data = header
-        if number == 0 and (peer, stream_id) not in self._streams and checked(str, stream_id).startswith(peer):
+        if number == 0 and (peer, stream_id) not in self._streams and convert(stream_id, str).startswith(peer):
             opened = self._add(peer, stream_id)
             opened.handler = self._accept(opened)
         if stream := self._find(peer, stream_id):

@@ -8,12 +8,13 @@ import math
 from itertools import chain
 from typing import Any, Final
 
+from msgspec import convert, to_builtins
+
 from curseskit import Member
 from curseskit._internal import TopicQueue
 
 from .node import MAX_PEERS, Node
 from .roster import Rosters
-from .shapes import as_object, checked
 
 #: The most bytes of a message, as JSON.
 MAX_MESSAGE: Final = 64 * 1024
@@ -106,7 +107,7 @@ class Topics:
         if topic := self._topics.get(name):
             number = topic.sent = topic.sent + 1
             topic.deliver(payload, sender)
-        self._node.send(_PREFIX + name, "message", [name, sender and as_object(sender), number], payload)
+        self._node.send(_PREFIX + name, "message", [name, sender and to_builtins(sender), number], payload)
         await self._node.bus.drain()
         await asyncio.sleep(0)  # A loop that only publishes must let the members read.
 
@@ -122,7 +123,7 @@ class Topics:
                 queue.put_gap()
 
     def _arrived(self, peer: str, data: Any, payload: bytes) -> None:
-        name, sender, number = checked(tuple[str, Member | None, int], data)
+        name, sender, number = convert(data, tuple[str, Member | None, int])
         if topic := self._topics.get(name):
             if len(payload) > MAX_MESSAGE:
                 raise ValueError

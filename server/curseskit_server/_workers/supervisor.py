@@ -56,7 +56,8 @@ async def supervise(
         ports = {name: stack.enter_context(closing(port)) for name, port in bind_ports(settings).items()}
         port = ports["ssh"]
         host_key = load_host_key(settings.host_key)
-        uplink = settings.cluster and ValkeyBus(settings.cluster, metrics, secret=derived_secret(host_key, "cluster"))
+        secret = derived_secret(host_key, "cluster")
+        uplink = ValkeyBus(settings.cluster, metrics, secret=secret) if settings.cluster else None
         hub = await stack.enter_async_context(Hub(uplink))
         metrics_port = None
         if settings.metrics_port is not None:

@@ -187,11 +187,11 @@ async def test_a_stalled_terminal_skips_frames_and_queues_none(site):
     await terminal.type("n")
     await terminal.expect("key n.")
     terminal.pause_reading()
-    (attachment,) = away._parts.registry._stays
-    await until(lambda: attachment.channel.behind and only_session(home).owner.channel.behind)
+    outbox = only_session(home).owner.viewer.outbox
+    await until(lambda: outbox.skipped > 3)
     skipped, frames = metrics(home).skipped, metrics(home).frames
-    await until(lambda: only_session(home).owner.viewer.outbox.skipped > 5)
-    assert metrics(home).frames <= frames + 2
+    await until(lambda: outbox.skipped > 9)
+    assert metrics(home).frames == frames
     await terminal.type("x")
     terminal.resume_reading()
     await terminal.expect(lambda screen: screen.text == "count 4 at 400x200.\nkey x.\norange")

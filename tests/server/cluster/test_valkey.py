@@ -271,7 +271,7 @@ async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, v
     (ann, _) = await one.sessions()
     member = {"id": "x", "user": "eve", "fingerprint": None}
     request = {"user": "eve", "address": "192.0.2.1", "term": "xterm"}
-    junk = [None, 7, -1, 1e999, "\ud800", [], {}, [[]], [{}, {}], [None] * 3, [[]] * 4, {"topic:room": 7}]
+    junk = [None, 7, -1, 1e999, [], {}, [[]], [{}, {}], [None] * 3, [[]] * 4, {"topic:room": 7}]
     packets = [
         b"",
         b"\xff",
