@@ -46,6 +46,7 @@ async def run_command(
         id=run_id,
         address=request.address,
         state=None,
+        identity=request.visitor.identity,
     )
     log = partial(event, session=run_id, app=hosted.name, command=name)
     log("command_started", **request.who)
