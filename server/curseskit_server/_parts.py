@@ -14,11 +14,14 @@ from ._cluster.topics import Topics
 from ._config.settings import Settings
 from ._hosts.offering import Offering
 from ._remote.directory import Directory
+from ._remote.login_links import LoginLinks
 from ._remote.operators import Operators
 from ._remote.room import Room
+from ._remote.shares import Shares
 from ._remote.usage import Survey
 from ._routes.admin import AdminRoutes
 from ._routes.apps import AppRoutes
+from ._routes.browsers import BrowserRoutes
 from ._routes.guide import Guide
 from ._routes.lobby import Lobby
 from ._routes.sessions import SessionRoutes
@@ -39,6 +42,8 @@ class Parts(NamedTuple):
     directory: Directory
     operators: Operators
     lobby: Lobby
+    #: None without --web-port.
+    browsers: BrowserRoutes | None
 
 
 @asynccontextmanager
@@ -49,6 +54,7 @@ async def assembled(
     on_crash: Callable[[str | None, BaseException], None],
     bus: Bus | None = None,
     others: OtherWorkers | None = None,
+    web_url: str | None = None,
 ) -> AsyncIterator[Parts]:
     """`bus` joins this process to others, and the sessions of `others` count toward the same limits."""
     if len(offering.apps) > 1 or settings.watched:
@@ -73,5 +79,9 @@ async def assembled(
         if settings.admins:
             commands.append(AdminRoutes(guide, registry, operators, survey, node).command())
         apps = AppRoutes(offering.apps, guide, registry, room, sessions)
+        browsers = None
+        if web_url:
+            browsers = BrowserRoutes(web_url, LoginLinks(node), Shares(node, registry), directory, apps, sessions)
+            commands += browsers.commands()
         lobby = Lobby(settings, refusals, guide, apps, commands)
-        yield Parts(metrics, node, topics, registry, directory, operators, lobby)
+        yield Parts(metrics, node, topics, registry, directory, operators, lobby, browsers)

@@ -116,9 +116,9 @@ class Directory:
         return [time.time(), msgspec.to_builtins(self._own(*wanted))]
 
     def _announce(self, session: RunningApp, lingers: bool) -> None:
-        if lingers:
+        if lingers and session.identity:
             typed_at = time.time() - (time.monotonic() - session.last_input)
-            self._roster.add(_Lingering(session.id, session.identity or "", session.app, typed_at))
+            self._roster.add(_Lingering(session.id, session.identity, session.app, typed_at))
         else:
             self._roster.remove(session.id)
 

@@ -18,7 +18,7 @@ from curseskit._internal import PtyModes
 
 from .._cluster.streams import Stream
 from .._sessions.attachment import Attachment
-from .._sessions.channel import CONNECTION_FAILED, Request
+from .._sessions.channel import CONNECTION_FAILED, Request, SessionStatus
 from .._sessions.destination import Destination
 from .._telemetry.log import event
 
@@ -40,6 +40,7 @@ class Relay(Destination):
         self._accepted = False
         #: The bytes that would put the terminal back, for when the other process can no longer send them.
         self._restoring = b""
+        self._last_words: str | None = None
         self._sent_size = self._size
 
     async def open(self, purpose: str, session_id: str) -> bool:
@@ -47,7 +48,7 @@ class Relay(Destination):
         attachment = self._attachment
         request = replace(attachment.request, size=attachment.viewer.size, pixels=attachment.pixels)
         fields = msgspec.to_builtins(request, enc_hook=lambda pty_modes: dict(pty_modes.given))
-        self._stream.send("open", [purpose, session_id, fields])
+        self._stream.send("open", [purpose, session_id, fields, attachment.frontend is not None])
         try:
             async with asyncio.timeout(OPEN_TIME):
                 await self._answered.wait()
@@ -99,6 +100,12 @@ class Relay(Destination):
                 self._restoring = bytes.fromhex(data)
             attachment.channel.write(body)
             self.caught_up()
+        elif kind == "session" and attachment.frontend:
+            attachment.frontend.show_session(msgspec.convert(data, SessionStatus | None))
+        elif kind == "last_words" and attachment.frontend:
+            self._last_words = msgspec.convert(data, str)
+        elif kind == "exit" and self._last_words:
+            attachment.dismiss(msgspec.convert(data, int), self._last_words)
         elif kind == "exit":
             attachment.app_exited(msgspec.convert(data, int))
 
@@ -123,7 +130,7 @@ class Relay(Destination):
 
 
 class RelayedChannel:
-    """The end of a relay that has the session. It implements the `Channel` protocol.
+    """The end of a relay that has the session. It implements the `Channel` and `Frontend` protocols.
 
     `admit` is given the purpose, the session's id and the request that the other end opened with, and this channel.
     It sets `attachment` if the session seems to be available, and calls `accept` or `decline` once that is settled.
@@ -134,6 +141,8 @@ class RelayedChannel:
         self._admit = admit
         self.attachment: Attachment | None = None
         self._restoring = b""
+        #: Whether the other end's terminal has a frontend.
+        self.has_frontend = False
         self._accepted = self._paused = False
         self._held = bytearray()
 
@@ -180,11 +189,20 @@ class RelayedChannel:
 
     finish = exit
 
+    def show_session(self, session: SessionStatus | None) -> None:
+        self.accept()
+        self._stream.send("session", msgspec.to_builtins(session))
+
+    def show_last_words(self, message: str) -> None:
+        self.accept()
+        self._stream.send("last_words", message)
+
     # The stream calls these.
 
     def item_arrived(self, kind: str, data: Any, body: bytes) -> None:
         if self.attachment is None:
-            purpose, session_id, request = msgspec.convert(data, tuple[str, str, Request], dec_hook=_pty_modes)
+            opening = msgspec.convert(data, tuple[str, str, Request, bool], dec_hook=_pty_modes)
+            purpose, session_id, request, self.has_frontend = opening
             if request.term is None:
                 raise ValueError("this is no terminal")
             self._admit(purpose, session_id, request, self)

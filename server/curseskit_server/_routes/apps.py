@@ -56,9 +56,13 @@ class AppRoutes:
         entries = [(name, [name, hosted.app.description]) for name, hosted in self.hosted.items()]
         menu = partial(choose, title="Choose an app", entries=lambda: entries, headings=(), chosen=chosen)
         if name := await self._guide.show(attachment, menu):
-            if self.hosted[name].app.return_to_menu:
-                attachment.on_quit = partial(self._return_to_menu, attachment, name)
+            self.return_to_menu_after(attachment, name)
             await self._open(attachment, name)
+
+    def return_to_menu_after(self, attachment: Attachment, name: str) -> None:
+        """Bring a terminal to the menu when its user quits this app, if there is a menu and the app allows it."""
+        if len(self.hosted) > 1 and name in self.hosted and self.hosted[name].app.return_to_menu:
+            attachment.on_quit = partial(self._return_to_menu, attachment, name)
 
     def _return_to_menu(self, attachment: Attachment, name: str) -> None:
         self._registry.left_app(attachment)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import Final
 
 from .._config.settings import Settings
 from .._errors import Refusal, Refused, SetupError
-from .._sessions.channel import Channel, ChannelHandler, Request
+from .._sessions.channel import Channel, ChannelHandler, Frontend, Request
 from .._sessions.refusal import RefusalLog
 from .apps import AppRoutes
 from .command_line import find_command
@@ -50,12 +50,12 @@ class Lobby:
         return "".join(notices) or None
 
     def admit(
-        self, request: Request, channel: Channel, on_session: Callable[[str], None] | None = None
+        self, request: Request, channel: Channel, route: Route | None = None, frontend: Frontend | None = None
     ) -> ChannelHandler:
-        """Take over a channel. `on_session` is called with the id of each session that its terminal comes to own."""
+        """Take over a channel. Without a `route`, its command decides where it goes."""
         attachment = self._guide.attachment_for(request, channel)
-        attachment.on_session = on_session
-        self._guide.follow(attachment, partial(self._route_for, request))
+        attachment.frontend = frontend
+        self._guide.follow(attachment, lambda: route or self._route_for(request))
         return attachment
 
     def _route_for(self, request: Request) -> Route:

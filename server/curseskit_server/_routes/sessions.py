@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from enum import StrEnum, auto
 from functools import partial
+from hmac import compare_digest
 from typing import Final
 
 from .._cluster.node import Node
@@ -22,12 +24,19 @@ from . import listing
 from .guide import Guide
 from .server_command import PARTLY_SILENT, USERS, WATCHERS, ServerCommand, no_such_session
 
-# What a terminal may want of a session. Only ATTACH takes it from another terminal.
-_RESUME: Final = "resume"
-_ATTACH: Final = "attach"
-_WATCH: Final = "watch"
-
 _UNREACHABLE: Final = Refusal("unreachable", "The server that runs that session does not answer. Please try again.")
+
+
+class Purpose(StrEnum):
+    """What a terminal wants of a session."""
+
+    #: To own it, if it is its user's and has no terminal.
+    RESUME = auto()
+    #: To own it, if it is its user's.
+    ATTACH = auto()
+    #: To own it, if the same browser's tab had it last. That tab's old connection may not have been found dead yet.
+    RETURN = auto()
+    WATCH = auto()
 
 
 class SessionRoutes:
@@ -60,7 +69,7 @@ class SessionRoutes:
         """Give a terminal its user's lingering session of an app. Returns False if there is none to be had."""
         for process, session_id in self._directory.lingering(attachment.request.visitor.identity, app):
             with suppress(TimeoutError):
-                if await self._go(attachment, _RESUME, process, session_id):
+                if await self._go(attachment, Purpose.RESUME, process, session_id):
                     return True
         return False
 
@@ -70,12 +79,28 @@ class SessionRoutes:
             raise Refused(_nothing_to_attach(": this server does not keep sessions."))
         if not identity:
             raise Refused(_nothing_to_attach(": sessions are kept only for those who log in with a key."))
-        own = await self._directory.find(identity=identity)
-        for process, session in sorted(own, key=lambda each: (each.session.state != "lingering", each.session.idle)):
-            wanted = not arguments or arguments[0] in (session.id, session.app)
-            if wanted and await self._go_or_refuse(attachment, _ATTACH, process, session.id):
-                return
-        raise self._not_found(_nothing_to_attach(" for your key."))
+        if await self.join_first(attachment, Purpose.ATTACH, *arguments[:1], identity=identity) is None:
+            raise self.not_found(_nothing_to_attach(" for your key."))
+
+    async def join_first(
+        self,
+        attachment: Attachment,
+        purpose: Purpose,
+        name: str | None = None,
+        *,
+        identity: str | None = None,
+        session_id: str | None = None,
+    ) -> str | None:
+        """Take a terminal to the session with an id, or to a person's latest that has `name` as its id or its app.
+
+        Returns the name of the session's app, or None if no such session is to be had.
+        """
+        found = await self._directory.find(identity=identity, session_id=session_id)
+        for process, session in sorted(found, key=lambda each: (each.session.state != "lingering", each.session.idle)):
+            wanted = name in (None, session.id, session.app)
+            if wanted and await self._go_or_refuse(attachment, purpose, process, session.id):
+                return session.app
+        return None
 
     async def _list(self, attachment: Attachment, arguments: list[str]) -> None:
         if arguments not in ([], ["--json"]):
@@ -95,13 +120,15 @@ class SessionRoutes:
             menu = partial(choose, title="Choose a session to watch", entries=self._entries, headings=listing.HEADINGS)
             if session_id := await self._guide.show(attachment, menu):
                 await self.watch(attachment, [session_id])
-        elif not found or not await self._go_or_refuse(attachment, _WATCH, found[0].process, found[0].session.id):
-            raise self._not_found(no_such_session(arguments[0] if arguments else found[0].session.id))
+        elif not found or not await self._go_or_refuse(
+            attachment, Purpose.WATCH, found[0].process, found[0].session.id
+        ):
+            raise self.not_found(no_such_session(arguments[0] if arguments else found[0].session.id))
 
     def _entries(self) -> list[tuple[str, list[str]]]:
         return [(session.id, listing.columns(session)) for _, session in self._directory.recent()]
 
-    def _not_found(self, refusal: Refusal) -> Refused:
+    def not_found(self, refusal: Refusal) -> Refused:
         return Refused(PARTLY_SILENT if self._node.has_silent_peers else refusal)
 
     # In the process that has the connection.
@@ -114,13 +141,10 @@ class SessionRoutes:
             return False
         self._registry.count_elsewhere(attachment)
         try:
-            relayed = await Relay(self._streams.open(process), attachment).open(purpose, session_id)
+            return await Relay(self._streams.open(process), attachment).open(purpose, session_id)
         finally:
             if attachment.is_waiting:
                 self._registry.count_here(attachment)
-        if relayed and purpose != _WATCH and attachment.on_session:
-            attachment.on_session(session_id)
-        return relayed
 
     async def _go_or_refuse(self, attachment: Attachment, purpose: str, process: str, session_id: str) -> bool:
         try:
@@ -139,32 +163,40 @@ class SessionRoutes:
 
         if self._available(request, purpose, session_id):
             attachment = channel.attachment = self._guide.attachment_for(request, channel)
+            attachment.frontend = channel if channel.has_frontend else None
             self._guide.follow(attachment, lambda: join)
 
     def _available(self, request: Request, purpose: str, session_id: str) -> RunningApp | None:
         """This process's session with that id, if the request may resume, attach to or watch it.
 
-        Watching needs `settings.watched` here, since only then was the session's user told of it.
+        A watcher's key needs `settings.watched` here, since only then was the session's user told of it.
         """
         session, visitor = self._registry.sessions.get(session_id), request.visitor
         if session is None or not session.running:
             return None
-        if purpose == _WATCH:
-            return session if visitor.may_watch and self._settings.watched else None
-        is_own = visitor.may_run and visitor.identity and visitor.identity == session.identity
-        return session if self._may_attach and is_own and (purpose == _ATTACH or not session.owner) else None
+        if purpose == Purpose.WATCH and visitor.may_watch:
+            allowed = self._settings.watched
+        elif purpose == Purpose.WATCH:
+            allowed = bool(session.share) and compare_digest(session.share.encode(), (request.ticket or "").encode())
+        elif not (self._may_attach and visitor.may_run and session.belongs_to(visitor.identity, request.ticket)):
+            allowed = False
+        elif purpose == Purpose.RETURN:
+            allowed = request.ticket == session.request.ticket
+        else:
+            allowed = purpose == Purpose.ATTACH or not session.owner
+        return session if allowed else None
 
     async def _join(self, attachment: Attachment, purpose: str, session_id: str) -> bool:
         """Give a terminal a session of this process, or return False if that is no longer to be had."""
         if not (session := self._available(attachment.request, purpose, session_id)):
             return False
-        if purpose == _WATCH:
+        if purpose == Purpose.WATCH:
             self._registry.count_as_watcher(attachment)
-        await (self._room.to_watch if purpose == _WATCH else self._room.to_resume)(attachment, session)
+        await (self._room.to_watch if purpose == Purpose.WATCH else self._room.to_resume)(attachment, session)
         # The session may have ended, or been taken, while the other workers were asked for their counts.
         if not self._available(attachment.request, purpose, session_id):
             return False
-        (self._registry.watch if purpose == _WATCH else self._registry.resume)(attachment, session)
+        (self._registry.watch if purpose == Purpose.WATCH else self._registry.resume)(attachment, session)
         return True
 
 

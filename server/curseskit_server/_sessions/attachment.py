@@ -24,7 +24,7 @@ from curseskit._internal import (
 from .._config.settings import Settings
 from .._telemetry.metrics import Metrics
 from .areas import Areas
-from .channel import Channel, Request
+from .channel import Channel, Frontend, Request
 from .destination import NOWHERE, WAITING, Destination
 from .refusal import say
 
@@ -64,11 +64,11 @@ class Attachment:
         "destination",
         "direct_color",
         "environ",
+        "frontend",
         "gone",
         "last_input",
         "on_leave",
         "on_quit",
-        "on_session",
         "paused",
         "pixels",
         "request",
@@ -99,8 +99,7 @@ class Attachment:
         self.on_leave: Callable[[Attachment], None] | None = None
         #: If set, it is called in place of dismissing this terminal when its user quits the app.
         self.on_quit: Callable[[], None] | None = None
-        #: Called with the id of each session that this terminal comes to own.
-        self.on_session: Callable[[str], None] | None = None
+        self.frontend: Frontend | None = None
         self._typed_ahead = b""
         self._input_has_ended = False
         self._notice_timer: asyncio.TimerHandle | None = None
@@ -177,6 +176,8 @@ class Attachment:
             self.dismiss(status)
         else:
             self.wait()
+            if self.frontend:
+                self.frontend.show_session(None)
             on_quit()
 
     def answer(self, text: str, warning: str | None = None) -> None:
@@ -189,7 +190,9 @@ class Attachment:
         if self.gone:
             return
         self.lost()
-        if message:
+        if message and self.frontend:
+            self.frontend.show_last_words(message)
+        elif message:
             say(self.channel, message, self.request.term)
         self.channel.exit(status)
 
@@ -221,7 +224,7 @@ class Attachment:
     def lost(self) -> None:
         if self.gone:
             return
-        self.gone, self.on_quit, self.on_session = True, None, None
+        self.gone, self.on_quit = True, None
         for timer in filter(None, (self._resize_timer, self._notice_timer)):
             timer.cancel()
         self.go_to(NOWHERE)

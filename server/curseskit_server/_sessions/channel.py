@@ -36,6 +36,8 @@ class Request:
     endpoints: str | None = None
     #: Seconds that the session waits for its user if this channel is lost, unless `--linger` is longer.
     grace: float = 0
+    #: A secret for one session: that of the browser's tab that owns it, or that of the link by which it is watched.
+    ticket: str | None = field(default=None, repr=False)
 
     @property
     def who(self) -> dict[str, Any]:
@@ -61,6 +63,29 @@ class Channel(Link, Protocol):
 
     def finish(self, status: int) -> None:
         """Send the status, and stay open for as long as the client takes to read all output. `exit` cuts that short."""
+
+
+@dataclass(frozen=True, slots=True)
+class SessionStatus:
+    """What a terminal is told of the session that it owns or watches."""
+
+    id: str
+    app: str
+    rows: int
+    cols: int
+    #: Whether it has a link for watching, and how many are watching by that.
+    shared: bool
+    watchers: int
+
+
+class Frontend(Protocol):
+    """What is around a terminal, as a browser's page is, and can show things beside its screen."""
+
+    def show_session(self, session: SessionStatus | None) -> None:
+        """Called at each change, and with None when the terminal has left its session for the menu."""
+
+    def show_last_words(self, message: str) -> None:
+        """Called just before the channel's `exit`, with the reason, which is then not written to the terminal."""
 
 
 class ChannelHandler(Protocol):

@@ -182,8 +182,8 @@ class Registry:
 
     def watch(self, attachment: Attachment, session: RunningApp) -> None:
         self._stays[attachment].watches = session
-        session.watchers += (attachment,)
         attachment.go_to(Watching(attachment, session.session_io.scheduler))
+        session.add_watcher(attachment)
         self._joined("watch_started", session, attachment)
 
     # Leaving.
@@ -227,11 +227,12 @@ class Registry:
         if stay.task and stay.task.cancel() and stay.command:
             self.ending.take(stay.task, attachment.request)
         if session := stay.watches:
-            session.watchers = tuple(watcher for watcher in session.watchers if watcher is not attachment)
+            session.remove_watcher(attachment)
             event("watch_ended", session=session.id, user=attachment.request.visitor.name)
         if session := stay.owns:
             session.owner_left()
-            if session.running and session.identity and (seconds := max(self._settings.linger, session.request.grace)):
+            seconds = max(self._settings.linger if session.identity else 0, session.request.grace)
+            if session.running and seconds:
                 self._linger(session, seconds)
             else:
                 self.stop(session, "disconnected")

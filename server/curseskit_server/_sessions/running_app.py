@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Final
 
@@ -14,7 +14,7 @@ from .._errors import Refusal, Refused
 from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import current_session, event, printable
 from .attachment import Attachment
-from .channel import Request
+from .channel import Request, SessionStatus
 from .owning import Owning
 from .recording import TERMINAL, Archive, Recording
 from .session_info import SessionInfo
@@ -37,6 +37,7 @@ class RunningApp:
         "refusal",
         "request",
         "session_io",
+        "share",
         "started",
         "task",
         "timer",
@@ -60,8 +61,11 @@ class RunningApp:
         self.session_io.id = session_id
         self.session_io.environ = attachment.environ | _identity_variables(self.request, session_id)
         self.session_io.on_notice = self.show_notice
+        self.session_io.on_any_resize = self._resized
         self.owner: Attachment | None = None
         self.watchers: tuple[Attachment, ...] = ()
+        #: The secret of the link by which this session may be watched, or nothing.
+        self.share = ""
         self.crash: BaseException | None = None
         #: Set if the host or the homes turned the user away, or ended the app at one of its limits.
         self.refusal: Refusal | None = None
@@ -107,8 +111,34 @@ class RunningApp:
         self.owner, self.request = attachment, attachment.request
         self.session_io.address = self.request.address
         attachment.go_to(Owning(attachment, self.session_io))
-        if attachment.on_session:
-            attachment.on_session(self.id)
+        self.show_status()
+
+    def belongs_to(self, identity: str | None, ticket: str | None) -> bool:
+        """Whether this is a person's session. One of nobody in particular belongs to the tab that has its ticket."""
+        return identity == self.identity and bool(identity or (ticket and ticket == self.request.ticket))
+
+    @property
+    def onlookers(self) -> list[Attachment]:
+        """The watchers who came by the session's link."""
+        return [watcher for watcher in self.watchers if not watcher.request.visitor.may_watch]
+
+    def add_watcher(self, attachment: Attachment) -> None:
+        first = not self.onlookers
+        self.watchers += (attachment,)
+        self.show_status([attachment])
+        if first and self.onlookers and self.owner and not self.owner.frontend:
+            self.show_notice("Somebody is now watching by your link.")
+
+    def remove_watcher(self, attachment: Attachment) -> None:
+        self.watchers = tuple(watcher for watcher in self.watchers if watcher is not attachment)
+        self.show_status()
+
+    def show_status(self, to: Iterable[Attachment] = ()) -> None:
+        """Tell the owner's frontend how the session stands, and those of the watchers `to`."""
+        status = SessionStatus(self.id, self.app, *self.session_io.size, bool(self.share), len(self.onlookers))
+        for terminal in (self.owner, *to):
+            if terminal and terminal.frontend:
+                terminal.frontend.show_session(status)
 
     def show_notice(self, text: str) -> None:
         """Show a sentence on the owner's terminal for a few seconds, if there is an owner."""
@@ -141,13 +171,14 @@ class RunningApp:
         recording = self._recording = archive.start(
             self.id, session_io.size, f"{printable(session_io.user, 64)}: {self.app}"
         )
-        viewer = session_io.scheduler.recorder = Viewer(recording, load(TERMINAL), session_io.size, direct_color=True)
+        session_io.scheduler.recorder = Viewer(recording, load(TERMINAL), session_io.size, direct_color=True)
 
-        def resized() -> None:
-            recording.resized(session_io.size)
-            viewer.resize(session_io.size)
-
-        session_io.on_any_resize = resized
+    def _resized(self) -> None:
+        if self._recording and (recorder := self.session_io.scheduler.recorder):
+            self._recording.resized(self.session_io.size)
+            recorder.resize(self.session_io.size)
+        if self.watchers:
+            self.show_status(self.watchers)
 
     async def _run(self, hosted: HostedApp, on_end: Callable[[RunningApp], None]) -> None:
         status, message = 1, None
