@@ -88,4 +88,5 @@ class HostedApp:
 
     async def run_command(self, name: str, command: Command) -> tuple[int, str | None]:
         """Return a command's status and any message to `sys.exit`, or raise what it raised."""
-        return await self._commands.run(name, command)
+        async with self.home_of(command.identity) as home:
+            return await self._commands.run(name, command, home)

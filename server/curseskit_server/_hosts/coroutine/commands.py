@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from pathlib import Path
 
 from curseskit import Command
 
@@ -31,8 +32,8 @@ class CommandRunner:
     def serving(self) -> AbstractContextManager[None]:
         return self._tasks.tracked() if self._tasks else nullcontext()
 
-    async def run(self, name: str, command: Command) -> tuple[int, str | None]:
+    async def run(self, name: str, command: Command, home: Path | None) -> tuple[int, str | None]:
         """Return the command's status and any message to `sys.exit`, or raise what it raised."""
         assert self._tasks
-        call = partial(self._functions[name], dataclasses.replace(command, state=self.state))
+        call = partial(self._functions[name], dataclasses.replace(command, state=self.state, home=home))
         return await call_app(call, self._tasks, command.user)
