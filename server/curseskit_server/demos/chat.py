@@ -8,7 +8,7 @@ from math import inf
 from time import monotonic
 
 import curseskit as ck
-from curseskit import Key, Member, Message, Paste, Presence, Resize, Session
+from curseskit import Gap, Key, Member, Message, Paste, Presence, Resize, Session
 from curseskit.text import LineEditor, clean, clip, width, wrap
 
 from ._drawing import put
@@ -32,6 +32,8 @@ async def main(session: Session) -> None:
                     if missed:
                         view.add("", f"{missed} missed")
                     view.add(view.names.get(sender.id, "?") if sender else "", text[:MESSAGE_LENGTH])
+                case Gap(topic="chat"):
+                    view.add("", "a server was out of reach, so you may have missed something")
                 case Presence(topic="chat", joined=joined, left=left):
                     for member in left:
                         view.add("", f"{view.names.pop(member.id, '?')} left")

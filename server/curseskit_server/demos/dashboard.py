@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import curseskit as ck
-from curseskit import Event, Key, Mouse, Resize, Session, Window
+from curseskit import Event, Key, Mouse, Resize, Session, Topic, Window
 
 from ._drawing import hide_cursor, put
 
 TICK, FRAME = 0.2, 1 / 60  # Seconds between samples, and at least between two drawings.
 LARGEST_CHART, FACTS_SIZE = (40, 200), (6, 26)
 STEPS = {"up": (-1, 0), "down": (1, 0), "left": (0, -2), "right": (0, 2)}
-viewers: set[Session] = set()
 
 
 @dataclass(eq=False)
@@ -34,8 +33,8 @@ class Tile:
 class Dashboard:
     """One user's tiles, from back to front, and the loop that keeps them up to date."""
 
-    def __init__(self, session: Session) -> None:
-        self.session, self.screen = session, session.screen
+    def __init__(self, session: Session, viewers: Topic) -> None:
+        self.session, self.screen, self.viewers = session, session.screen, viewers
         self.arrived = time.monotonic()
         self.events = 0
         self.grip: tuple[int, int] | None = None  # Where the mouse holds the front tile.
@@ -57,7 +56,7 @@ class Dashboard:
     def about_now(self) -> dict[str, object]:
         now = time.gmtime()
         day, date, clock = time.strftime("%A %Y-%m-%d %H:%M:%S", now).split()
-        return {"Day": day, "Date": date, "UTC": clock, "Viewers": len(viewers)}
+        return {"Day": day, "Date": date, "UTC": clock, "Viewers": len(self.viewers.members)}
 
     async def run(self) -> None:
         sampled, used = time.monotonic(), time.process_time()
@@ -74,7 +73,7 @@ class Dashboard:
             event = await self.session.read(timeout=max(due - time.monotonic(), 0))
             if event in (Key("q"), Key("ctrl+c")):
                 return
-            if event:
+            if isinstance(event, Key | Mouse | Resize):
                 self.handle(event)
                 due = min(due, drawn + FRAME)  # A mouse can report much faster than is worth drawing.
 
@@ -153,8 +152,5 @@ def chart(tile: Tile, eighths: str) -> None:
 async def main(session: Session) -> None:
     hide_cursor(session.screen)
     session.screen.mousemask(ck.ALL_MOUSE_EVENTS | ck.REPORT_MOUSE_POSITION)
-    viewers.add(session)
-    try:
-        await Dashboard(session).run()
-    finally:
-        viewers.remove(session)
+    async with session.join("dashboard") as viewers:
+        await Dashboard(session, viewers).run()
