@@ -1,6 +1,7 @@
 """Many users of one server, in a process of their own so that they do not delay the benchmark's time stamps.
 
-python crowd.py PORT USER COMMAND KEY READY reads calls of Members' methods, a JSON list a line, and prints the results.
+python crowd.py PORT USER COMMAND KEY READY LIKE_OPENSSH reads calls of Members' methods, a JSON list a line, and prints
+the results.
 """
 
 import asyncio
@@ -18,18 +19,17 @@ from time import perf_counter
 from peers import READY
 from user import Sink
 
-from curseskit_server._transports.ssh.internals.connection import BaseConnection, _own_cipher
-
 #: Keys that are in no escape sequence and not in the status line, so that each one's echo can be told in the output.
 KEYS = [bytes([key]) for key in b'!"#$%&*+,-./<^_|~']
 KEYS_A_SECOND = 5
 #: Output that follows other output within this time is taken for the rest of the same frame.
 SAME_FRAME = 0.02
+IGNORE = 2
 LEAVE_FULL_SCREEN = b"\x1b[?1049l"
 
 
 class Member(Sink):
-    """One user of a crowd. It sends and receives on the server's fast paths, or it would be the slower side."""
+    """One user of a crowd."""
 
     def __init__(self, ready):
         super().__init__()
@@ -40,21 +40,12 @@ class Member(Sink):
         self.unanswered = deque()
         self.waits = []
 
-    async def open(self, *login):
-        await super().open(*login)
-        connection = self.connection
-        connection._send_encryption = _own_cipher(connection._send_encryption)
-        connection._recv_encryption = _own_cipher(connection._recv_encryption)
-        connection._transport.max_size = 32 * 1024
-        connection.data_received = partial(self._read, connection.data_received)
+    async def open(self, *login, like_openssh):
+        await super().open(*login, like_openssh=like_openssh)
+        # OpenSSH sends no IGNORE packet before each key, and asyncssh's would be charged to the server.
+        send = self.connection.send_packet
+        self.connection.send_packet = lambda kind, *fields, **options: kind == IGNORE or send(kind, *fields, **options)
         await self.arrived.wait()
-
-    def _read(self, slow_path, data):
-        connection = self.connection
-        if not connection._inpbuf and connection._recv_handler == connection._recv_pkthdr:
-            data = data[BaseConnection._take_input(connection, data) :]
-        if data:
-            slow_path(data)
 
     def data_received(self, data, datatype):
         now, at = perf_counter(), 0
@@ -69,16 +60,15 @@ class Member(Sink):
     def press(self):
         key, self.typed = KEYS[self.typed % len(KEYS)], self.typed + 1
         self.unanswered.append((key, perf_counter()))
-        if packet := BaseConnection.seal_output(self.connection, self.channel._send_chan, key):
-            self.connection._transport.write(packet)
+        self.channel.write(key)
 
 
 class Members:
     """The crowd, as its own process has it. The benchmark calls these methods through a Crowd."""
 
-    def __init__(self, port, user, command, key, ready):
+    def __init__(self, port, user, command, key, ready, like_openssh):
         self.login = int(port), user, command or None, key
-        self.ready = ready.encode()
+        self.ready, self.like_openssh = ready.encode(), bool(like_openssh)
         self.members = []
 
     async def grow_to(self, count, at_once=4):
@@ -86,7 +76,7 @@ class Members:
             while len(self.members) < count:
                 self.members.append(member := Member(self.ready))
                 async with asyncio.timeout(120):
-                    await member.open(*self.login)
+                    await member.open(*self.login, like_openssh=self.like_openssh)
 
         await asyncio.gather(*(open_some() for _ in range(at_once)))
 
@@ -103,15 +93,8 @@ class Members:
 
         Returns the 99th percentile of a key's time in seconds, the share of keys unanswered, and how late we ended.
         """
-        typists, chance = self.members[:count], random.Random(0)
-        phases = [chance.random() for _ in typists]
-        keys = range(round(seconds * KEYS_A_SECOND))
-        schedule = sorted(((n + phase) / KEYS_A_SECOND, who) for who, phase in enumerate(phases) for n in keys)
-        start = perf_counter()
-        for when, who in schedule:
-            if (early := start + when - perf_counter()) > 0 or who % 16 == 0:
-                await asyncio.sleep(early)
-            typists[who].press()
+        typists, start = self.members[:count], perf_counter()
+        await _press_in_time(typists, seconds)
         end = perf_counter()
         while any(member.unanswered for member in typists) and perf_counter() < end + patience:
             await asyncio.sleep(0.05)
@@ -122,6 +105,18 @@ class Members:
             member.unanswered.clear()
         return waits[len(waits) * 99 // 100], len(missing) / len(waits), end - start - seconds
 
+    async def press_for(self, count, seconds):
+        """`count` users of any workload type at KEYS_A_SECOND. Returns the number of keys, once output has ended."""
+        typists = self.members[:count]
+        keys = await _press_in_time(typists, seconds)
+        frames = None
+        while frames != (frames := sum(member.frames for member in typists)):
+            await asyncio.sleep(0.1)
+        for member in typists:
+            member.waits.clear()
+            member.unanswered.clear()
+        return keys
+
     async def drop(self):
         while self.members:
             self.members.pop().connection.abort()
@@ -131,6 +126,19 @@ class Members:
         for member in self.members:
             await member.connection.wait_closed()
         return sum(LEAVE_FULL_SCREEN in member.tail for member in self.members)
+
+
+async def _press_in_time(typists, seconds):
+    chance = random.Random(0)
+    phases = [chance.random() for _ in typists]
+    keys = range(round(seconds * KEYS_A_SECOND))
+    schedule = sorted(((n + phase) / KEYS_A_SECOND, who) for who, phase in enumerate(phases) for n in keys)
+    start = perf_counter()
+    for when, who in schedule:
+        if (early := start + when - perf_counter()) > 0 or who % 16 == 0:
+            await asyncio.sleep(early)
+        typists[who].press()
+    return len(schedule)
 
 
 class Crowd:
@@ -150,10 +158,10 @@ class Crowd:
 
 
 @asynccontextmanager
-async def crowd_on(peer, workload, count):
+async def crowd_on(peer, workload, count, like_openssh=False):
     """A Crowd of `count` sessions, each of which has had its first output."""
     user, command = peer.login(workload)
-    arguments = [peer.port, user, command or "", peer.key or "", READY.get(workload, "")]
+    arguments = [peer.port, user, command or "", peer.key or "", READY.get(workload, ""), like_openssh or ""]
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe

@@ -148,6 +148,11 @@ class Baseline(Peer):
         return [sys.executable, HERE / "baseline.py", self.port, json.dumps(commands)]
 
 
+class Bare(Peer):
+    def command(self):
+        return [sys.executable, HERE / "bare.py", self.port]
+
+
 class Toolkit(Peer):
     workloads = ("typing", "dashboard")
 

@@ -55,7 +55,7 @@ class Setup:
     def ours(self, *columns, **options):
         """Our servers for these keys of OURS, not yet started. `options` are those of Curseskit."""
         wanted = [name for name in columns or IN_THE_SERVER if name != "compiled" or COMPILED.exists()]
-        peers = self._chosen([Curseskit(name, self.folder, **OURS[name] | options) for name in wanted])
+        peers = self.chosen([Curseskit(name, self.folder, **OURS[name] | options) for name in wanted])
         for name in [peer.name for peer in peers if self.against and peer.name != "compiled"]:
             peers.append(Curseskit(f"{name}, other", self.folder, **OURS[name] | options))
             peers[-1].env["PYTHONPATH"] = f"{self.against}:{self.against / 'server'}"
@@ -64,12 +64,12 @@ class Setup:
     def others(self, programs=None):
         """The servers that give each user a process on a pty: the baseline, and sshd if it is installed."""
         sshd = [Sshd("sshd", self.folder, programs)] if Sshd.program else []
-        return self._chosen([Baseline(BASELINE, self.folder, programs), *sshd])
+        return self.chosen([Baseline(BASELINE, self.folder, programs), *sshd])
 
     def peers(self):
-        return [*self.others(), *self._chosen([Toolkit("prompt_toolkit", self.folder)]), *self.ours()]
+        return [*self.others(), *self.chosen([Toolkit("prompt_toolkit", self.folder)]), *self.ours()]
 
-    def _chosen(self, peers):
+    def chosen(self, peers):
         return [peer for peer in peers if not self.only or peer.name in self.only]
 
 

@@ -15,9 +15,16 @@ QUIET = 0.004
 TCP_INFO_DATA_SEGS_IN = 152
 
 
+#: OpenSSH 9's first two ciphers, and the first of its MACs that a server without the first cipher offers.
+OPENSSH_ORDER = {
+    "encryption_algs": "chacha20-poly1305@openssh.com,aes128-ctr",
+    "mac_algs": "hmac-sha2-256-etm@openssh.com",
+}
+
+
 @cache
-def options(key):
-    """One key exchange and one cipher for all, so that neither decides a comparison."""
+def options(key, like_openssh):
+    """One key exchange for all, and one cipher unless `like_openssh`, so that neither decides a comparison."""
     return asyncssh.SSHClientConnectionOptions(
         known_hosts=None,
         config=None,
@@ -25,8 +32,8 @@ def options(key):
         gss_host=None,
         client_keys=[str(key)] if key else None,
         kex_algs=["curve25519-sha256"],
-        encryption_algs=["aes256-gcm@openssh.com"],
         compression_algs=["none"],
+        **OPENSSH_ORDER if like_openssh else {"encryption_algs": "aes256-gcm@openssh.com"},
     )
 
 
@@ -39,8 +46,8 @@ class Sink(asyncssh.SSHClientSession):
     def data_received(self, data, datatype):
         self.arrived.set()
 
-    async def open(self, port, user, command, key=None, size=(24, 80)):
-        self.connection = await asyncssh.connect("127.0.0.1", port, username=user, options=options(key))
+    async def open(self, port, user, command, key=None, size=(24, 80), like_openssh=False):
+        self.connection = await asyncssh.connect("127.0.0.1", port, username=user, options=options(key, like_openssh))
         self.channel, _ = await self.connection.create_session(
             lambda: self, command, term_type="xterm-256color", term_size=size[::-1], encoding=None
         )

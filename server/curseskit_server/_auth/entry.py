@@ -74,7 +74,9 @@ class Entry:
             named = not self.principals.isdisjoint(certificate.principals)
         else:
             named = {offer.user, offer.user if account is None else account} <= set(certificate.principals)
-        if not named or (certificate.sources and not _matches(offer.address, list(certificate.sources))):
+        if not named or now >= certificate.expires:
+            return None
+        if certificate.sources and not _matches(offer.address, list(certificate.sources)):
             return None
         return Terms(
             self.pty and certificate.permits_pty,

@@ -45,10 +45,10 @@ class KeyFile(WatchedFile):
     def terms(self, offer: Offer) -> Terms | None:
         """The terms of the first line that admits this offer, or None if none does. Call `refresh` first."""
         certificate, now = offer.certificate, time.time()
-        entries = self._entries.get((certificate.authority if certificate else offer.key).data, ())
+        entries = self._entries.get(offer.listed_key.data, ())
         if entries and certificate and certificate.forces_command:
             reason = "force-command cannot be honoured"
-            event("certificate_refused", level=logging.WARNING, key=offer.key.fingerprint, reason=reason)
+            event("certificate_refused", level=logging.WARNING, key=offer.fingerprint, reason=reason)
             return None
         return next(filter(None, (entry.terms(offer, now, self._account) for entry in entries)), None)
 

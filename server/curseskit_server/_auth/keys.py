@@ -4,6 +4,7 @@ import base64
 import hashlib
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network
+from math import inf
 from typing import Final
 
 MIN_RSA_BITS: Final = 2048
@@ -39,7 +40,7 @@ class PublicKey:
     @property
     def algorithm(self) -> str:
         """The key's type, such as "ssh-ed25519"."""
-        return split_fields(self.data)[0].decode("ascii", "replace")
+        return take_fields(self.data, 1)[0][0].decode("ascii", "replace")
 
     @property
     def fingerprint(self) -> str:
@@ -55,15 +56,16 @@ class PublicKey:
 
 @dataclass(frozen=True, slots=True)
 class Certificate:
-    """A user certificate that is in date, and whose authority's signature is good."""
+    """What a user certificate says."""
 
     authority: PublicKey
     principals: tuple[str, ...]
-    sources: tuple[IPv4Network | IPv6Network, ...]
-    forces_command: bool
-    permits_pty: bool
-    needs_touch: bool
-    needs_pin: bool
+    sources: tuple[IPv4Network | IPv6Network, ...] = ()
+    expires: float = inf
+    forces_command: bool = False
+    permits_pty: bool = True
+    needs_touch: bool = True
+    needs_pin: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,13 +74,27 @@ class Offer:
 
     user: str
     address: str
-    key: PublicKey
+    #: None for a certificate whose key the transport could not see.
+    key: PublicKey | None
     certificate: Certificate | None = None
+    #: What `Visitor.keys` keeps of the offer.
+    proof: str = ""
+
+    @property
+    def listed_key(self) -> PublicKey:
+        """The key that a file must list: the certificate's authority, or else the key itself."""
+        key = self.certificate.authority if self.certificate else self.key
+        assert key
+        return key
+
+    @property
+    def fingerprint(self) -> str | None:
+        return self.key.fingerprint if self.key else None
 
     @property
     def fingerprints(self) -> list[str]:
         """The fingerprints by which this key can be banned: its own, and that of its certificate's authority."""
-        return [self.key.fingerprint, *([self.certificate.authority.fingerprint] if self.certificate else [])]
+        return [key.fingerprint for key in (self.key, self.certificate and self.certificate.authority) if key]
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,23 +108,26 @@ class Terms:
     pin: bool = False
 
 
-def split_fields(data: bytes) -> list[bytes]:
-    """Split data into RFC 4251's length-prefixed strings. Raises ValueError if there are none or one is cut short."""
+def take_fields(data: bytes, count: int | None) -> tuple[list[bytes], bytes]:
+    """The first `count` of RFC 4251's length-prefixed strings, or all, and the rest. Raises ValueError if cut short."""
     fields: list[bytes] = []
     start = 0
-    while start < len(data) or not fields:
+    while start < len(data) if count is None else len(fields) < count:
         end = start + 4 + int.from_bytes(data[start : start + 4])
         if end > len(data):
             raise ValueError("the key is cut short or damaged")
         fields.append(data[start + 4 : end])
         start = end
-    return fields
+    return fields, data[start:]
+
+
+def split_fields(data: bytes) -> list[bytes]:
+    return take_fields(data, None)[0]
 
 
 def checked_key(data: bytes) -> PublicKey:
     """Make a PublicKey from its wire form. Raises ValueError with the reason if its type or size is not accepted."""
-    fields = split_fields(data)
-    kind = fields[0].decode("ascii", "replace")
+    fields, kind = split_fields(data), PublicKey(data).algorithm
     if kind not in KEY_FIELDS:
         raise ValueError(f"{kind[:40]} keys are not accepted; make one with `ssh-keygen -t ed25519`")
     if len(fields) != KEY_FIELDS[kind]:

@@ -1,6 +1,6 @@
 """The state of one connection's login: what it has offered, and what it has proved."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from enum import Enum, Flag, auto
 from typing import Final
 
@@ -42,41 +42,46 @@ class Login:
     def __init__(self, rules: Rules, user: str, *, offers_keys_again: bool) -> None:
         self.user = user
         self._rules = rules
-        #: Whether the client has offered a banned key.
-        self.offered_banned_key = False
+        #: Whether the client has offered a banned key, or proved a banned identity.
+        self.is_banned = False
         self._every_right = _rights(True, rules.watchers is not None, rules.admins is not None)
         self._collects_keys = offers_keys_again and self._every_right is not _Right.RUN
         #: The rights that each offered key might earn, until it signs.
         self._unsigned: dict[Offer, _Right] = {}
-        self._signed: set[Offer] = set()
-        self._seen_all = False
+        self._signed: list[Offer] = []
+        self._seen_all = self._by_password = False
         self._proved = _Right.NONE
+        self._identity: str | None = None
         self._fingerprint: str | None = None
         self._admin_key: str | None = None
         self._pty = True
 
     @property
-    def visitor(self) -> Visitor:
+    def visitor(self) -> Visitor | None:
+        """Who the client has proved to be so far, or None if it has earned no right."""
+        if not self._proved:
+            return None
         return Visitor(
             name=self.user,
-            identity=self._fingerprint,
+            identity=self._identity,
             fingerprint=self._fingerprint,
             may_run=_Right.RUN in self._proved,
             may_watch=_Right.WATCH in self._proved,
             may_have_terminal=self._pty,
             admin_key=self._admin_key,
             credentials=tuple(fingerprint for offer in self._signed for fingerprint in offer.fingerprints),
+            keys=tuple(offer.proof for offer in self._signed),
+            by_password=self._by_password,
         )
 
-    async def is_banned(self, offer: Offer) -> bool:
+    def refuses_as_banned(self, offer: Offer) -> bool:
         """Whether a key must be refused, whatever else would admit it."""
-        banned = await self._rules.bans(offer)
-        self.offered_banned_key |= banned
-        return banned
+        # A certificate that was not seen could hold any of the banned keys.
+        return self._meets_ban(*offer.fingerprints) or (offer.key is None and bool(self._rules.banned_now))
 
     def offered(self, offer: Offer) -> Answer:
         """Whether the client should sign with this key."""
-        rights = _rights(*self._terms(offer))
+        rights = _rights(*self._rules.terms(offer))
         if not rights:
             return Answer.NO
         if not self._collects_keys or rights == self._every_right or offer in self._signed:
@@ -89,41 +94,51 @@ class Login:
         self._seen_all = True
         return Answer.NO if rights in self._proved else Answer.YES
 
-    async def signed(self, offer: Offer, verify: Callable[[Terms], bool]) -> Answer:
+    async def signed(self, offer: Offer, verify: Callable[[Terms], Awaitable[bool]]) -> Answer:
         """Judge a signed request. `verify(terms)` tells whether the signature is good and meets those terms."""
         self._unsigned.pop(offer, None)
-        run, watch, administer = (terms if terms and verify(terms) else None for terms in self._terms(offer))
-        if run and not await self._rules.confirms(offer):
-            run = None
+        due = self._rules.terms(offer)
+        met = [terms for terms in set(due) if terms and await verify(terms)]
+        run, watch, administer = (terms if terms in met else None for terms in due)
+        identity = offer.fingerprint
+        if run and self._rules.checks_keys:
+            owner = await self._rules.owner_of_key(offer)
+            run, identity = (run, owner) if owner else (None, identity)
         earned = _rights(run, watch, administer)
-        if not earned:
+        if not earned or self._meets_ban(identity):
             return Answer.NO
         if _Right.RUN not in self._proved:
-            self._fingerprint = offer.key.fingerprint
+            self._identity, self._fingerprint = identity, offer.fingerprint
         if administer:
-            self._admin_key = offer.key.fingerprint
+            self._admin_key = offer.fingerprints[0]
         self._proved |= earned
         self._pty &= all(terms.pty for terms in (run, watch, administer) if terms)
         last_chance = offer in self._signed or len(self._signed) >= MAX_KEYS_PASSED_OVER
-        self._signed.add(offer)
+        if offer not in self._signed:
+            self._signed.append(offer)
         nothing_better = self._seen_all and all(rights in self._proved for rights in self._unsigned.values())
         done = not self._collects_keys or self._proved == self._every_right or last_chance or nothing_better
         return Answer.YES if done else Answer.GO_ON
 
     async def password(self, password: str) -> bool:
-        known = await self._rules.knows_password(self.user, password)
-        if known:
-            self._proved |= _Right.RUN
-        return known
+        identity = await self._rules.owner_of_password(self.user, password)
+        await self._rules.refresh()
+        if identity is None or self._meets_ban(identity):
+            return False
+        if _Right.RUN not in self._proved:
+            self._identity, self._by_password = identity, True
+        self._proved |= _Right.RUN
+        return True
 
     def without_key(self) -> bool:
         if self._rules.open:
             self._proved |= _Right.RUN
         return self._rules.open
 
-    def _terms(self, offer: Offer) -> tuple[Terms | None, Terms | None, Terms | None]:
-        rules = self._rules
-        return rules.terms_to_run(offer), rules.terms_to_watch(offer), rules.terms_to_administer(offer)
+    def _meets_ban(self, *names: str | None) -> bool:
+        met = not self._rules.banned_now.isdisjoint(names)
+        self.is_banned |= met
+        return met
 
 
 def _rights(run: object, watch: object, administer: object) -> _Right:

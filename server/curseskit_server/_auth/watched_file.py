@@ -6,13 +6,14 @@ import asyncio
 import logging
 import time
 from abc import ABC, abstractmethod
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Final
 
 from .._config.text import read_text
 from .._errors import SetupError
 from .._telemetry.log import event
+from .._threads import in_own_thread
+from .modes import check_trusted
 
 #: A file's times are coarse: one that changed this recently could change again and keep them.
 _SETTLING_TIME: Final = 2.0
@@ -59,11 +60,7 @@ class WatchedFile(ABC):
         async with self._reading:
             if self._read_at <= asked_at:  # Logins that have waited together share the next reading.
                 self._read_at = time.monotonic()
-                # Apps can keep every thread of `asyncio.to_thread` busy, and logins must go on.
-                executor = ThreadPoolExecutor(1, "curseskit-keys")
-                done = asyncio.get_running_loop().run_in_executor(executor, self._reread)
-                executor.shutdown(wait=False)
-                await done
+                await in_own_thread(self._reread)
 
     def _reread(self) -> None:
         try:
@@ -78,6 +75,7 @@ class WatchedFile(ABC):
 
     def _read(self, log_level: int) -> None:
         stamp = _change_stamp(self._path)
+        check_trusted(self._path, self._what)
         text = read_text(self._path, self._what)
         if text != self._text:
             self._parse(text, log_level)

@@ -2,13 +2,13 @@
 
 import base64
 import fcntl
-import logging
 import os
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 from ..._auth.keys import checked_key
+from ..._auth.modes import check_secret
 from ..._config.state import default_state_folder
 from ..._config.text import read_text
 from ..._errors import SetupError
@@ -33,28 +33,28 @@ def load_host_key(path: Path | None) -> asyncssh.SSHKey:
         raise SetupError(
             f"the host key {path} is not a private key without a passphrase; name another, or remove it for a new one"
         ) from None
+    public = base64.b64decode(key.export_public_key().split()[1])
     try:
-        checked_key(key.public_data)
+        checked_key(public)
     except ValueError as error:
         raise SetupError(f"the host key {path} is too weak: {error}") from None
-    if not _halves_agree(key, text):
+    if not _halves_agree(key, public, text):
         raise SetupError(
             f"the host key {path} is damaged: its two halves disagree; restore it, or remove it for a new one"
         )
-    with suppress(OSError):
-        if path.stat().st_mode & 0o077:
-            event("host_key_exposed", level=logging.WARNING, file=path, reason="others can read it; chmod 600 it")
+    check_secret(path, "the host key")
     return key
 
 
-def _halves_agree(key: asyncssh.SSHKey, text: str) -> bool:
+def _halves_agree(key: asyncssh.SSHKey, public: bytes, text: str) -> bool:
     """Whether the key signs validly, and is the one that its file says. asyncssh checks neither."""
     stored = text.partition("-----BEGIN OPENSSH PRIVATE KEY-----")[2].partition("-----END")[0]
     # That format has the public key in its header too, and one derived from a damaged private half differs from it.
-    if stored and len(key.public_data).to_bytes(4) + key.public_data not in base64.b64decode(stored):
+    if stored and len(public).to_bytes(4) + public not in base64.b64decode(stored):
         return False
     try:
-        return key.convert_to_public().verify(b"test", key.sign(b"test", key.sig_algorithms[0]))
+        signers = f"host {key.export_public_key().decode()}".encode()
+        return asyncssh.validate_sshsig(b"test", asyncssh.create_sshsig(key, b"test"), "host", signers)
     except Exception:
         return False
 

@@ -1,11 +1,5 @@
-"""asyncssh, imported without the warnings that cryptography gives it about algorithms that we never offer."""
+"""The one import of asyncssh, which the rest of the project takes from here."""
 
-import warnings
-
-from cryptography.utils import CryptographyDeprecationWarning
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", CryptographyDeprecationWarning)
-    import asyncssh
+import asyncssh
 
 __all__ = ["asyncssh"]

@@ -15,7 +15,7 @@ NO_SESSION: Final = Refusal("no_session", "This connection has no session, so it
 SILENT: Final = Refusal("keepalive", "Your client has stopped answering.")
 FLOOD: Final = Refusal("flood", "Your client has sent too many requests.")
 TOO_MANY_CHANNELS: Final = Refusal("max_channels", "This connection has too many channels that are not in use.")
-TINY_PACKETS: Final = Refusal("packet_size", "Your client's packets are too small.")
+RIGHTS_ENDED: Final = Refusal("rights_ended", "The key that this connection logged in with is no longer admitted.")
 LONG_COMMAND: Final = Refusal("long_command", "That command is too long.")
 NOT_A_SESSION: Final = Refusal("not_a_session", "This server has no file transfer or forwarding.")
 

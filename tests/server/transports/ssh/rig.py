@@ -10,7 +10,7 @@ from contextlib import AsyncExitStack, suppress
 from curseskit_server import NoAuth
 from curseskit_server._server import run_server
 from curseskit_server._transports.ssh.library import asyncssh
-from tests.support import require
+from tests.support import require, until
 
 #: Options that keep a client from looking at this machine's files and names.
 PLAIN_CLIENT = dict.fromkeys(["config", "known_hosts", "agent_path", "gss_host", "x509_trusted_certs"])
@@ -51,8 +51,8 @@ class Probe:
     def received(self, data):
         self.input += data
 
-    def resized(self, rows, cols):
-        self.sizes.append((rows, cols))
+    def resized(self, rows, cols, pixels):
+        self.sizes.append((rows, cols, pixels))
 
     def input_ended(self):
         pass
@@ -155,7 +155,9 @@ class Rig:
 
     async def session(self, connection=None, command=None, **options):
         """Both ends of a new session."""
+        before = len(self.probes)
         output = await open_session(connection or await self.connect(), command, **options)
+        await until(lambda: len(self.probes) > before)
         return output, self.probes[-1]
 
     async def login(self, *keys, **options):
@@ -164,7 +166,7 @@ class Rig:
             connection = await self.connect(*keys, **options)
         except asyncssh.PermissionDenied:
             return None
-        await open_session(connection, "bye", term_type=None)
+        assert await (await open_session(connection, "bye", term_type=None)).status() == 0
         return self.probes[-1].request
 
     async def raw(self, data=b""):

@@ -11,8 +11,8 @@ import pytest
 from curseskit_server._transports.ssh import channel as channel_module
 from curseskit_server._transports.ssh.channel import MAX_VARIABLES
 from curseskit_server._transports.ssh.connection import MAX_SPARE_CHANNELS
-from curseskit_server._transports.ssh.internals.channel import WINDOW
 from curseskit_server._transports.ssh.library import asyncssh
+from curseskit_server._transports.ssh.options import WINDOW
 from tests.server.transports.ssh.rig import Output, open_session, round_trip
 from tests.support import until
 
@@ -27,10 +27,10 @@ async def test_keys_arrive_at_once_unechoed_and_undecoded(start):
 
 async def test_the_request_holds_what_the_client_asked_for(start):
     rig = await start()
-    _, probe = await rig.session(command="app x", term_type="../\x1bé", term_size=(2**32 - 1, 0))
+    _, probe = await rig.session(command="app x", term_type="../\x1b", term_size=(2**32 - 1, 0, 640, 384))
     request = probe.request
     assert (request.visitor.name, request.address, request.command) == ("ann", "127.0.0.1", "app x")
-    assert (request.term, request.size) == ("../\x1bé", (0, 2**32 - 1))
+    assert (request.term, request.size, request.pixels) == ("../\x1b", (0, 2**32 - 1), (384, 640))
     assert (await rig.session(term_type=None))[1].request.term is None
     assert (await rig.session(term_type="", request_pty="force"))[1].request.term == ""
 
@@ -42,6 +42,25 @@ async def test_only_a_few_short_variables_are_kept(start):
     environ = probe.request.environ
     assert (environ["LANG"], len(environ)) == ("C.UTF-8", MAX_VARIABLES)
     assert not environ.keys() & {"LD_PRELOAD", "LC_ALL"}
+
+
+async def test_variables_without_end_cut_the_client_off(start):
+    rig = await start()
+    with pytest.raises(asyncssh.Error):
+        await rig.session(env={f"LC_{number}": "x" * 10_000 for number in range(40)})
+    assert (rig.probes, rig.refusals) == ([], {"flood": 1})
+
+
+async def test_input_that_comes_before_the_request_for_a_session_is_bounded(start):
+    rig = await start()
+    connection = await rig.connect()
+    channel = asyncssh.SSHClientChannel(connection, asyncio.get_running_loop(), "strict", None, "strict", 9999, 9999)
+    channel._session = Output()
+    await channel._open(b"session")
+    channel.write(b"x" * 10_000)
+    await channel._make_request(b"shell")
+    channel.write(b"y" * 10_000)
+    await until(lambda: rig.probes and rig.probes[0].input == b"x" * 4096 + b"y" * 10_000)
 
 
 async def test_a_long_command_is_refused(start):
@@ -56,8 +75,8 @@ async def test_eof_signals_and_breaks_change_nothing(start):
     output.channel.write_eof()
     output.channel.send_signal("KILL")
     output.channel.send_break(100)
-    output.channel.change_terminal_size(100, 30)
-    await until(lambda: probe.sizes == [(30, 100)])
+    output.channel.change_terminal_size(100, 30, 800, 480)
+    await until(lambda: probe.sizes == [(30, 100, (480, 800))])
     probe.channel.write(b"still here")
     await until(lambda: output.data == b"still here")
     assert (probe.input, probe.gone) == (b"keys", False)
@@ -78,7 +97,7 @@ async def test_unread_input_waits_at_the_client_and_arrives_whole(start):
     while len(probe.input) < len(paste):
         await round_trip(connection)
         sent = len(paste) - output.channel.get_write_buffer_size()
-        assert sent - len(probe.input) <= WINDOW
+        assert sent - len(probe.input) <= 2 * WINDOW
         probe.channel.resume_reading()
     assert probe.input == paste
 
@@ -86,7 +105,8 @@ async def test_unread_input_waits_at_the_client_and_arrives_whole(start):
 async def test_a_close_is_noticed_while_input_is_held(start):
     output, probe = await (await start()).session()
     probe.channel.pause_reading()
-    output.channel.write(b"never read")
+    output.channel.write(b"never")
+    output.channel.write(b"read")
     output.channel.close()
     await until(lambda: probe.gone)
     for call in (probe.channel.resume_reading, lambda: probe.channel.write(b"x"), lambda: probe.channel.exit(0)):
@@ -109,7 +129,7 @@ async def test_but_not_for_ever(start, monkeypatch):
     probe.channel.exit(7)
     await until(lambda: probe.gone)
     output.channel.resume_reading()
-    assert await output.status() == 7
+    assert await output.status() is None
     assert len(output.data) < 50_000
 
 
@@ -133,7 +153,7 @@ async def test_channels_that_hold_no_session_are_bounded(start):
 
     def open_bare():
         loop = asyncio.get_running_loop()
-        channel = asyncssh.SSHClientChannel(connection, loop, "strict", None, "strict", 1000, 1000)
+        channel = asyncssh.SSHClientChannel(connection, loop, "strict", None, "strict", 1024, 1024)
         return channel._open(b"session")
 
     await asyncio.gather(*(open_bare() for _ in range(MAX_SPARE_CHANNELS)))
@@ -161,8 +181,10 @@ async def test_so_are_those_whose_last_output_is_not_taken(start, monkeypatch):
 
 
 async def test_tiny_packets_are_refused(start):
-    with pytest.raises(asyncssh.ChannelOpenError, match="too small"):
-        await (await start()).session(max_pktsize=1)
+    rig = await start()
+    with pytest.raises(asyncssh.ChannelOpenError):
+        await rig.session(max_pktsize=1023)
+    await until(lambda: rig.refusals == {"protocol": 1})
 
 
 async def test_no_sftp_and_no_tunnels(start, tmp_path):

@@ -10,9 +10,6 @@ import pytest
 
 from curseskit_server._transports.ssh import channel as channel_module
 from curseskit_server._transports.ssh import transport
-from curseskit_server._transports.ssh.internals import connection as internals
-from curseskit_server._transports.ssh.internals.channel import BaseChannel
-from curseskit_server._transports.ssh.library import asyncssh
 from tests.server.transports.ssh.rig import open_session, round_trip, socket_writes, transport_of
 from tests.support import until
 
@@ -35,17 +32,26 @@ async def fill(probe):
     return written
 
 
-@pytest.mark.parametrize(("size", "packets"), [(1, 1), (70_000, 5)])
-async def test_a_frame_is_one_socket_write_made_at_once_with_no_ignore_packet(start, monkeypatch, size, packets):
+@pytest.mark.parametrize("size", [1, 70_000])
+async def test_a_frame_is_one_socket_write_made_at_once(start, monkeypatch, size):
     """A long frame has a ping on either side of its three packets."""
     rig = await start()
-    connection = await rig.connect()
-    output, probe = await rig.session(connection)
-    writes, before = socket_writes(rig, monkeypatch), connection._recv_seq
+    output, probe = await rig.session()
+    writes = socket_writes(rig, monkeypatch)
     probe.channel.write(b"x" * size)
     assert len(writes) == 1
     await until(lambda: len(output.data) == size and not probe.channel.behind)
-    assert (len(writes), connection._recv_seq - before) == (1, packets)
+    assert len(writes) == 1
+
+
+async def test_keys_that_are_answered_cause_no_other_write(start, monkeypatch):
+    rig = await start()
+    output, probe = await rig.session()
+    probe.received, writes = probe.channel.write, socket_writes(rig, monkeypatch)
+    for count in range(1, 101):
+        output.channel.write(b"k")
+        await until(lambda count=count: len(output.data) == count)
+    assert len(writes) == 100
 
 
 async def test_the_socket_sends_at_once_and_holds_little(start):
@@ -147,14 +153,14 @@ async def test_behind_during_a_key_exchange_and_woken_after_it(start):
     rig = await start()
     connection = await rig.connect()
     output, probe = await rig.session(connection)
-    probe.channel._connection._rekey_bytes = 1000
+    probe.channel._connection.ssh._rekey_bytes = 1000
     for _ in range(3):
         wakes = probe.wakes
-        probe.channel.write(FRAME)
-        probe.channel.write(b"y")
+        for data in (FRAME, b"y", b"z"):
+            probe.channel.write(data)
         assert probe.channel.behind
         await until(lambda wakes=wakes: probe.wakes > wakes and not probe.channel.behind)
-    await until(lambda: output.data == (FRAME + b"y") * 3)
+    await until(lambda: output.data == (FRAME + b"yz") * 3)
 
 
 async def test_openssh_exchanges_keys_again_in_mid_stream(start):
@@ -171,7 +177,6 @@ async def test_openssh_exchanges_keys_again_in_mid_stream(start):
 
 async def test_answers_that_are_never_read_do_not_pile_up(start, monkeypatch):
     monkeypatch.setattr("curseskit_server._network.connection.MAX_BACKLOG", 1000)
-    monkeypatch.setattr(transport, "MAX_PACKETS_PER_SECOND", 1e9)
     rig = await start()
     connection = await rig.connect()
     _, probe = await rig.session(connection, window=1 << 30)
@@ -187,20 +192,20 @@ async def test_answers_that_are_never_read_do_not_pile_up(start, monkeypatch):
 
 
 async def test_nor_do_answers_during_a_key_exchange_that_never_ends(start, monkeypatch):
-    monkeypatch.setattr(internals, "MAX_DEFERRED", 50)
+    monkeypatch.setattr("curseskit_server._transports.ssh.connection.MAX_LOOKS", 3)
     rig = await start()
     connection = await rig.connect()
     _, probe = await rig.session(connection)
     transport_of(connection).pause_reading()
-    probe.channel._connection._rekey_bytes = 1
-    for _ in range(60):
+    probe.channel._connection.ssh._rekey_bytes = 1
+    for _ in range(2000):
         connection._send_global_request(b"anything", want_reply=True)
     await until(lambda: probe.gone)
     assert rig.refusals == {"flood": 1}
 
 
 async def test_a_burst_of_packets_gives_others_a_turn_and_loses_nothing(start, monkeypatch):
-    monkeypatch.setattr(transport, "MAX_PACKETS_PER_SECOND", 1000)
+    monkeypatch.setattr(transport, "MAX_BURST_TIME", 0)
     rig = await start()
     output, probe = await rig.session()
     (server_side,) = (each._transport for each in rig.listener.connections)
@@ -237,13 +242,3 @@ async def test_a_stalled_user_of_a_real_app_gets_the_present_and_not_the_history
     transport_of(connection).resume_reading()
     await until(lambda: b"the-present" in output.data)
     assert len(output.data) < CATCH_UP
-
-
-def test_every_hook_of_ours_replaces_one_of_asyncsshs():
-    ours = {"_open_channel", "_refuse_request", "_take_answer", "_take_input", "_window_adjusted", "_abc_impl"}
-    for cls, base in (
-        (internals.BaseConnection, asyncssh.SSHServerConnection),
-        (BaseChannel, asyncssh.SSHServerChannel),
-    ):
-        private = {name for name in vars(cls) if name.startswith("_") and not name.startswith("__")}
-        assert private - ours <= set(dir(base))

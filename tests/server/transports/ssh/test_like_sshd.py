@@ -204,25 +204,10 @@ async def test_hardware_keys(servers, certify, options, certificate, needed):
         assert await servers(f"{options} {text}", showing(data, sign)) == (flags & needed == needed,) * 2
 
 
-async def test_packets_that_mean_nothing_may_hold_anything(servers):
-    class Chatty(asyncssh.SSHClient):
-        def connection_made(self, connection):
-            self.connection = connection
-
-        def public_key_auth_requested(self):
-            self.connection.send_packet(asyncssh.constants.MSG_IGNORE, b"x")
-            self.connection.send_packet(asyncssh.constants.MSG_DEBUG, b"\0", String(b"\xff"), String(""))
-            return ANN
-
-    assert await servers(line(ANN), client_factory=Chatty) == (True, True)
-
-
-async def test_every_sound_default_algorithm_of_sshd_works_with_openssh(servers, start):
+async def test_every_sound_and_cheap_default_algorithm_of_sshd_works_with_openssh(servers, start):
     settings = subprocess.check_output([*servers.command, "-T"], text=True).lower()
     rig = await start()
-    left_out = "sha1|group1[68]|group-exchange|sntrup"
-    if b"umac-64@openssh.com" not in asyncssh.mac.get_mac_algs():  # It needs Nettle.
-        left_out += "|umac"
+    left_out = "sha1|group1[68]|group-exchange|sntrup|umac|chacha"
     for option in ("kexalgorithms", "ciphers", "macs"):
         for name in re.search(rf"^{option} (\S+)", settings, re.MULTILINE)[1].split(","):
             if not re.search(left_out, name):

@@ -303,10 +303,26 @@ async def test_the_open_file_limit_is_raised_and_running_out_is_survived(start, 
         await server.communicate()
 
 
-async def test_a_large_packet_before_login_ends_the_connection(start):
+async def test_input_before_login_is_bounded(start):
     rig = await start()
-    reader, _ = await rig.raw(b"SSH-2.0-test\r\n" + (40_000).to_bytes(4) + bytes(4))
-    assert b"Max packet size exceeded" in await asyncio.wait_for(reader.read(), 15)
+    for size, said in ((300_000, b"Max packet size exceeded"), (200_000, b"too many requests")):
+        reader, _ = await rig.raw(b"SSH-2.0-test\r\n" + size.to_bytes(4) + bytes(140_000))
+        assert said in await asyncio.wait_for(reader.read(), 15)
+    await until(lambda: rig.refusals == {"protocol": 1, "flood": 1})
+
+
+async def test_asyncsshs_own_limits_do_not_cut_across_ours(start):
+    async def is_last(user, key):
+        return key.fingerprint == keys[-1].get_fingerprint()
+
+    keys = [new_key() for _ in range(12)]
+    rig = await start(auth=Check(key=is_last))
+    for _ in range(110):
+        assert await (await rig.raw())[0].readline() == b"SSH-2.0-curseskit\r\n"
+    connection = await rig.connect(*keys)
+    for _ in range(12):
+        await rig.session(connection)
+    assert not rig.refusals
 
 
 async def test_a_client_that_takes_a_long_frame_slowly_is_not_taken_for_dead(start):

@@ -11,7 +11,7 @@ from curseskit_server._auth.login import Answer, Login
 from curseskit_server._auth.policies import rules_for
 from curseskit_server._config.settings import Settings
 from curseskit_server._transports.ssh.library import asyncssh
-from tests.server.transports.ssh.rig import line, new_key, open_session
+from tests.server.transports.ssh.rig import Client, line, new_key, open_session
 from tests.support import until
 
 ANN, BOB, WATCHER = new_key(), new_key(), new_key()
@@ -36,6 +36,10 @@ def claiming(key):
     (pair,) = asyncssh.load_keypairs([new_key()])
     pair.public_data = pair.key_public_data = key.public_data
     return pair
+
+
+async def genuine(terms):
+    return True
 
 
 def standing(request):
@@ -74,7 +78,7 @@ async def test_asking_about_a_key_earns_nothing(listing):
     )
     own, watcher = (Offer("ann", "127.0.0.1", PublicKey(key.public_data)) for key in (BOB, WATCHER))
     assert (login.offered(own), login.offered(watcher)) == (Answer.YES, Answer.YES)
-    assert await login.signed(own, lambda touch: True) is Answer.YES
+    assert await login.signed(own, genuine) is Answer.YES
     assert standing(login) == (BOB.get_fingerprint(), True, False)
 
 
@@ -167,12 +171,17 @@ async def test_every_order_of_keys_earns_all_that_they_are_due(listing, by):
                 break
             tried.add(offer)
             if (answer := login.offered(offer)) is Answer.YES:
-                answer, signatures = await login.signed(offer, lambda touch: True), signatures + 1
+                answer, signatures = await login.signed(offer, genuine), signatures + 1
             if answer is Answer.GO_ON:
                 tried.clear()
         due = bool({ANN, second, both} & set(keys)), bool({WATCHER, both} & set(keys))
-        assert (answer is Answer.YES, login.visitor.may_run, login.visitor.may_watch) == (any(due), *due)
-        assert not due[0] or login.visitor.fingerprint in runners
+        fingerprint, *rights = (
+            (login.visitor.fingerprint, login.visitor.may_run, login.visitor.may_watch)
+            if login.visitor
+            else [False] * 3
+        )
+        assert (answer is Answer.YES, *rights) == (any(due), *due)
+        assert not due[0] or fingerprint in runners
         if by == "file":  # Each may cost the user a passphrase or a touch.
             assert signatures == (1 if both in keys else sum(due))
 
@@ -273,8 +282,9 @@ async def test_guesses_of_a_password_and_repeats_of_a_key_are_limited(start):
 
 
 async def test_user_names_are_normalised_and_bad_ones_refused(start):
-    class Named(asyncssh.SSHClient):
+    class Named(Client):
         def __init__(self, name):
+            super().__init__()
             self.name = name
 
         def connection_made(self, connection):

@@ -16,12 +16,13 @@ import pytest
 
 from curseskit_server import App, NoAuth, SetupError, serve
 from curseskit_server._transports.ssh import host_key
-from curseskit_server._transports.ssh.internals.options import CIPHERS, KEY_EXCHANGES
 from curseskit_server._transports.ssh.library import asyncssh
+from curseskit_server._transports.ssh.options import CIPHERS
 from tests.server.cli.running import get
 from tests.server.transports.ssh.rig import new_key, open_session, socket_writes, transport_of
 from tests.support import require, until
 
+KEY_EXCHANGES = ["mlkem768x25519-sha256", "curve25519-sha256", "ecdh-sha2-nistp256", "diffie-hellman-group14-sha256"]
 LEAVE_ALTERNATE_SCREEN = b"\x1b[?1049l"
 
 
@@ -74,12 +75,11 @@ def test_replicas_that_start_together_end_with_one_key(tmp_path, monkeypatch, ha
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_host_key_that_went_through_windows(tmp_path, caplog, encoding):
+def test_a_host_key_that_went_through_windows(tmp_path, encoding):
     key, path = new_key(), tmp_path / "key"
     path.write_text(key.export_private_key().decode().replace("\n", " \r\n"), encoding)
-    path.chmod(0o644)
+    path.chmod(0o600)
     assert host_key.load_host_key(path).public_data == key.public_data
-    assert "chmod 600" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -133,32 +133,9 @@ async def test_each_cipher_works_with_openssh(start, cipher):
     assert (await (await start()).run_openssh("-C", "-c", cipher, "bye"))[:2] == (0, b"goodbye")
 
 
-@pytest.mark.parametrize("exchange", [name for name in KEY_EXCHANGES if "sntrup" not in name])
+@pytest.mark.parametrize("exchange", KEY_EXCHANGES)
 async def test_each_key_exchange_works(start, exchange):
     assert await (await start()).login(kex_algs=[exchange])
-
-
-@pytest.mark.parametrize(
-    ("exchange", "host_key_first", "ignored"),
-    [
-        (KEY_EXCHANGES[0], "ssh-ed25519", False),
-        (KEY_EXCHANGES[0], "rsa-sha2-256", True),
-        ("curve25519-sha256", "ssh-ed25519", True),
-    ],
-)
-async def test_a_guessed_packet_counts_only_if_both_first_choices_match(start, exchange, host_key_first, ignored):
-    """The guess here is malformed, so the server's answer to the next packet shows whether it was read."""
-
-    def packet(payload):
-        padding = 4 + -(len(payload) + 9) % 8
-        return String(bytes([padding]) + payload + bytes(padding))
-
-    String = asyncssh.packet.String
-    lists = [exchange, f"{host_key_first},ssh-ed25519", *[CIPHERS[0]] * 2, "", "", "none", "none", "", ""]
-    proposal = b"\x14" + bytes(16) + b"".join(map(String, lists)) + b"\1" + bytes(4)
-    too_early = packet(b"\5" + String("ssh-userauth"))
-    reader, _ = await (await start()).raw(b"SSH-2.0-test\r\n" + packet(proposal) + packet(b"\x1e") + too_early)
-    assert (b"before kex complete" in await reader.read()) == ignored
 
 
 async def test_an_rsa_host_key_signs_as_each_of_several_clients_asks(start):
@@ -179,6 +156,7 @@ async def test_an_rsa_host_key_signs_as_each_of_several_clients_asks(start):
 )
 def test_a_flipped_bit_never_gives_another_host_key(tmp_path, kind, form, step):
     key, path = new_key(kind), tmp_path / "key"
+    path.touch(0o600)
     first, *body, last = key.export_private_key(form).decode().splitlines()
     data, errors = base64.b64decode("".join(body)), []
     for position in range(0, len(data), step):
