@@ -102,6 +102,7 @@ async def run_server(
         files = _server_files(None if host_key or settings.host_key else default_host_key_path(), auth, config_file)
         files = replace(files, open_to_strangers=reachable and isinstance(auth, Guests | NoAuth))
         offering = Offering(apps, settings, files, metrics, on_crash)
+        metrics.expect(offering.apps, ports)
         rules = rules_for(auth, settings, open_by_default=app is None and not reachable)
         listeners = Listeners(level)
         stack.push_async_callback(listeners.close)
@@ -142,7 +143,7 @@ async def run_server(
         yield server
         listeners.stop_accepting()
         if settings.drain_timeout:
-            event("draining", level=level, sessions=metrics.sessions, seconds=settings.drain_timeout)
+            event("draining", level=level, sessions=metrics.total().sessions, seconds=settings.drain_timeout)
             with suppress(TimeoutError):
                 async with asyncio.timeout(settings.drain_timeout):
                     await parts.registry.empty.wait()

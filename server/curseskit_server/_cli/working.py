@@ -33,6 +33,6 @@ async def _retire(worker: Worker, server: Server, signals: StopSignals, drain_ti
     server._parts.operators.tell_everyone_who_comes(_UPDATED + limit)
     with suppress(TimeoutError):
         async with asyncio.timeout(drain_timeout or None):
-            while worker.metrics.sessions or not all(listener.idle for listener in server._listeners):
+            while worker.metrics.total().sessions or not all(listener.idle for listener in server._listeners):
                 await asyncio.sleep(_CHECK_INTERVAL)
     signals.stop_now()

@@ -72,7 +72,7 @@ class Offering:
 
     def _crashed(self, app: str, problem: BaseException) -> None:
         event("crash", level=logging.ERROR, error=problem, app=app)
-        self._metrics.crashed()
+        self._metrics.tallies[app, ""].crashes += 1
         self._on_crash(None, problem)
 
 

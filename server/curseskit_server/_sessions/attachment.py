@@ -22,7 +22,7 @@ from curseskit._internal import (
 )
 
 from .._config.settings import Settings
-from .._telemetry.metrics import Metrics
+from .._telemetry.metrics import Metrics, OutputMeter
 from .areas import Areas
 from .channel import Channel, Frontend, Request
 from .destination import NOWHERE, WAITING, Destination
@@ -67,6 +67,7 @@ class Attachment:
         "frontend",
         "gone",
         "last_input",
+        "meter",
         "on_leave",
         "on_quit",
         "paused",
@@ -88,7 +89,8 @@ class Attachment:
         self.direct_color = self.environ.get("COLORTERM") in ("truecolor", "24bit")
         self.wanted_size = self._clamp(request.size, _DEFAULT_SIZE)
         self.pixels = _usable(request.pixels)
-        self.viewer = Viewer(channel, self.terminfo, self.wanted_size, direct_color=self.direct_color, meter=metrics)
+        self.meter = OutputMeter(metrics, request.transport)
+        self.viewer = Viewer(channel, self.terminfo, self.wanted_size, direct_color=self.direct_color, meter=self.meter)
         self.destination: Destination = NOWHERE
         self.last_input = monotonic()
         #: True once the terminal has been lost or dismissed.

@@ -62,8 +62,8 @@ class Quota:
         self._groups: dict[object, tuple[str, ...]] = {}
         self._counts: Counter[str] = Counter()
 
-    def __len__(self) -> int:
-        return len(self._groups)
+    def __contains__(self, holder: object) -> bool:
+        return holder in self._groups
 
     def take(self, holder: object, request: Request) -> None:
         """Count a holder, if it is not counted yet."""

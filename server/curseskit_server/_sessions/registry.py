@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from time import monotonic
 
@@ -15,9 +16,10 @@ from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
 from .._hosts.hosted_app import HostedApp
 from .._telemetry.log import event
-from .._telemetry.metrics import Metrics
+from .._telemetry.metrics import Metrics, Tally
 from .areas import Areas
 from .attachment import Attachment
+from .channel import Request
 from .command_streams import CommandStreams
 from .quota import OtherWorkers, Quota
 from .recording import Archive
@@ -87,6 +89,7 @@ class Registry:
         self._tasks: set[asyncio.Task[None]] = set()
         self._watchers: set[Attachment] = set()
         self._relayed: set[Attachment] = set()
+        metrics.census = self._census
 
     # Finding.
 
@@ -114,7 +117,7 @@ class Registry:
         self._stays[attachment] = _Stay(monotonic())
         attachment.on_leave = self._left
         self._check_time(attachment)
-        self._count()
+        self._note_if_empty()
 
     def run_for(self, attachment: Attachment, task: asyncio.Task[None]) -> None:
         """Own a task that ends when this terminal leaves."""
@@ -125,10 +128,12 @@ class Registry:
     def left_app(self, attachment: Attachment) -> None:
         """Count a terminal whose app has ended, here or in another process, as one that has yet to choose."""
         self._stays[attachment].owns = None
+        attachment.meter.tally = self._tally("", attachment.request)
         self.count_here(attachment)
 
     def count_as_watcher(self, attachment: Attachment) -> None:
         self._watchers.add(attachment)
+        self._note_if_empty()
         self.count_here(attachment)
 
     def count_here(self, attachment: Attachment) -> None:
@@ -136,16 +141,15 @@ class Registry:
         if attachment in self._relayed:
             self._relayed.remove(attachment)
             self._check_time(attachment)
-        self._count()
 
     def count_elsewhere(self, attachment: Attachment) -> None:
         """Leave a terminal's limits and metrics to the process that it is relayed to."""
         self._relayed.add(attachment)
         self.quota.free(attachment)
         self._check_time(attachment)
-        self._count()
 
     def start(self, attachment: Attachment, hosted: HostedApp) -> None:
+        attachment.meter.tally = self._tally(hosted.name, attachment.request)
         session = RunningApp(self._new_id(), hosted, attachment, self._archive, self._ended)
         self._stays[attachment].owns = self.sessions[session.id] = session
         session.session_io.topics = self._topics
@@ -157,9 +161,11 @@ class Registry:
     def start_command(self, attachment: Attachment, call: CommandCall) -> None:
         run_id = self._stays[attachment].command = self._new_id()
         self.commands[run_id] = attachment
+        attachment.meter.tally = self._tally(call.hosted.name, attachment.request)
+        crashed = partial(self._crashed, call.hosted.name, attachment.request)
         streams = CommandStreams(attachment, self._settings.max_unread_input)
         attachment.go_to(streams)
-        task = asyncio.create_task(run_command(run_id, call, attachment, streams, self._crashed))
+        task = asyncio.create_task(run_command(run_id, call, attachment, streams, crashed))
         task.add_done_callback(lambda _: streams.close())
         task.add_done_callback(self.ending.free)
         self.run_for(attachment, task)
@@ -176,12 +182,14 @@ class Registry:
         self._stop_lingering(session)
         stay = self._stays[attachment]
         stay.owns, stay.started = session, session.started
+        attachment.meter.tally = self._tally(session.app, attachment.request)
         session.take_over(attachment)
         self._check_time(attachment)
         self._joined("session_reattached", session, attachment)
 
     def watch(self, attachment: Attachment, session: RunningApp) -> None:
         self._stays[attachment].watches = session
+        attachment.meter.tally = self._tally(session.app, attachment.request)
         attachment.go_to(Watching(attachment, session.session_io.scheduler))
         session.add_watcher(attachment)
         self._joined("watch_started", session, attachment)
@@ -236,7 +244,7 @@ class Registry:
                 self._linger(session, seconds)
             else:
                 self.stop(session, "disconnected")
-        self._count()
+        self._note_if_empty()
 
     def _linger(self, session: RunningApp, seconds: float) -> None:
         self._lingering.add(session)
@@ -252,7 +260,6 @@ class Registry:
         self.on_lingering(session, False)
         self.quota.free(session)
         self.areas.free(session)
-        self._count()
 
     def _ended(self, session: RunningApp) -> None:
         del self.sessions[session.id]
@@ -266,11 +273,11 @@ class Registry:
         if session.refusal:
             self._refusals.add(session.refusal, **session.request.who)
         if session.crash:
-            self._crashed(session.request.visitor.name, session.crash)
+            self._crashed(session.app, session.request, session.crash)
 
-    def _crashed(self, user: str, problem: BaseException) -> None:
-        self._metrics.crashed()
-        self._on_crash(user, problem)
+    def _crashed(self, app: str, request: Request, problem: BaseException) -> None:
+        self._tally(app, request).crashes += 1
+        self._on_crash(request.visitor.name, problem)
 
     def _check_time(self, attachment: Attachment) -> None:
         """Dismiss a terminal whose time is up, or look again when it could be. A key press sets no timer."""
@@ -294,12 +301,19 @@ class Registry:
             self.stop(stay.owns, reason)
         attachment.dismiss(1, refusal.message)
 
-    def _count(self) -> None:
-        metrics, watchers = self._metrics, len(self._watchers)
-        metrics.watchers = watchers - len(self._watchers & self._relayed)
-        metrics.sessions = len(self.quota) - metrics.watchers
-        metrics.lingering = len(self._lingering)
-        if len(self._stays) == watchers:
+    def _tally(self, app: str, request: Request) -> Tally:
+        return self._metrics.tallies[app, request.transport]
+
+    def _census(self) -> Iterator[tuple[Tally, str]]:
+        for attachment in self._stays:
+            if attachment in self.quota:
+                yield attachment.meter.tally, "watchers" if attachment in self._watchers else "sessions"
+        for session in self._lingering:
+            tally = self._tally(session.app, session.request)
+            yield from ((tally, "sessions"), (tally, "lingering"))
+
+    def _note_if_empty(self) -> None:
+        if len(self._stays) == len(self._watchers):
             self.empty.set()
         else:
             self.empty.clear()

@@ -32,7 +32,7 @@ async def run_command(
     call: CommandCall,
     attachment: Attachment,
     streams: CommandStreams,
-    on_crash: Callable[[str, BaseException], object],
+    on_crash: Callable[[BaseException], object],
 ) -> None:
     """Run a command, and send its output and status. Cancel this when the user leaves."""
     request, (hosted, name, args), started = attachment.request, call, monotonic()
@@ -60,7 +60,7 @@ async def run_command(
         except BaseException as problem:
             message = _CRASHED
             log("crash", level=logging.ERROR, error=problem, user=request.visitor.name)
-            on_crash(request.visitor.name, problem)
+            on_crash(problem)
         if message is not None:
             streams.put(attachment.channel.write_error, f"{message}\n".encode(errors="replace"))
         if not attachment.gone:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import accumulate
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, fields
+from itertools import accumulate, product
 from typing import TYPE_CHECKING
 
 from . import faults
@@ -34,8 +34,8 @@ class _Histogram:
 
 
 @dataclass(slots=True, eq=False)
-class Metrics:
-    """One server's figures. They are plain numbers, changed only on the event loop, since Prometheus' types lock."""
+class Tally:
+    """The figures of one app over one transport."""
 
     sessions: int = 0
     lingering: int = 0
@@ -44,6 +44,51 @@ class Metrics:
     skipped: int = 0
     size: int = 0
     crashes: int = 0
+
+
+#: The metrics of a Tally: each one's field, name and help.
+_GAUGES = (
+    ("sessions", "curseskit_sessions", "Sessions now."),
+    ("lingering", "curseskit_lingering_sessions", "Sessions waiting for their user."),
+    ("watchers", "curseskit_watchers", "Terminals watching a session."),
+)
+_COUNTERS = (
+    ("frames", "curseskit_frames_sent", "Frames sent."),
+    ("skipped", "curseskit_frames_skipped", "Frames replaced before they were sent."),
+    ("size", "curseskit_sent_bytes", "Bytes of frames and text, before encryption."),
+    ("crashes", "curseskit_crashes", "Sessions ended by an exception in the app."),
+)
+
+
+class OutputMeter:
+    """Counts what one terminal is sent, in the tally of the app that it is in."""
+
+    __slots__ = ("_latency", "tally")
+
+    def __init__(self, metrics: Metrics, transport: str) -> None:
+        self.tally = metrics.tallies["", transport]
+        self._latency = metrics.latency
+
+    def frame_sent(self, size: int, latency: float) -> None:
+        self.tally.frames += 1
+        self.tally.size += size
+        self._latency.add(latency)
+
+    def frames_skipped(self, count: int) -> None:
+        self.tally.skipped += count
+
+    def text_sent(self, size: int) -> None:
+        self.tally.size += size
+
+
+@dataclass(slots=True, eq=False)
+class Metrics:
+    """One server's figures. They are plain numbers, changed only on the event loop, since Prometheus' types lock."""
+
+    #: By app and transport. The app is "" for a terminal that is in none, as in the menu.
+    tallies: defaultdict[tuple[str, str], Tally] = field(default_factory=lambda: defaultdict(Tally))
+    #: Gives the tally and the name of a gauge for each time that somebody counts in one. Set by the registry.
+    census: Callable[[], Iterable[tuple[Tally, str]]] = tuple
     #: 1 while Valkey cannot be reached, and 0 otherwise.
     cluster_down: int = 0
     #: How often the connection to Valkey has been lost.
@@ -52,34 +97,35 @@ class Metrics:
     latency: _Histogram = field(default_factory=_Histogram)
     lag: _Histogram = field(default_factory=_Histogram)
 
-    def frame_sent(self, size: int, latency: float) -> None:
-        self.frames += 1
-        self.size += size
-        self.latency.add(latency)
+    def expect(self, apps: Iterable[str], transports: Iterable[str]) -> None:
+        """Start every series at zero, so that Prometheus sees the first increase of each."""
+        for key in product(("", *apps), transports):
+            self.tallies.setdefault(key, Tally())
 
-    def frames_skipped(self, count: int) -> None:
-        self.skipped += count
+    def total(self) -> Tally:
+        """The figures of all apps and transports together."""
+        self._take_census()
+        return Tally(*(sum(getattr(tally, each.name) for tally in self.tallies.values()) for each in fields(Tally)))
 
-    def text_sent(self, size: int) -> None:
-        self.size += size
+    def _take_census(self) -> None:
+        counts = Counter(self.census())
+        for tally, (gauge, _, _) in product(self.tallies.values(), _GAUGES):
+            setattr(tally, gauge, counts[tally, gauge])
 
     def refused(self, reason: str) -> None:
         """Count a refusal. `reason` becomes a label, so it must be a fixed word and never a client's text."""
         self.refusals[reason] += 1
 
-    def crashed(self) -> None:
-        self.crashes += 1
-
     def collect(self) -> Iterator[Metric]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
-        yield GaugeMetricFamily("curseskit_sessions", "Sessions now.", self.sessions)
-        yield GaugeMetricFamily("curseskit_lingering_sessions", "Sessions waiting for their user.", self.lingering)
-        yield GaugeMetricFamily("curseskit_watchers", "Terminals watching a session.", self.watchers)
-        yield CounterMetricFamily("curseskit_frames_sent", "Frames sent.", self.frames)
-        yield CounterMetricFamily("curseskit_frames_skipped", "Frames replaced before they were sent.", self.skipped)
-        yield CounterMetricFamily("curseskit_sent_bytes", "Bytes of frames and text, before encryption.", self.size)
-        yield CounterMetricFamily("curseskit_crashes", "Sessions ended by an exception in the app.", self.crashes)
+        self._take_census()
+        for kind, described in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
+            for figure, name, meaning in described:
+                family = kind(name, meaning, labels=["app", "transport"])
+                for labels, tally in self.tallies.items():
+                    family.add_metric(labels, getattr(tally, figure))
+                yield family
         yield CounterMetricFamily("curseskit_internal_errors", "Exceptions in the server itself.", faults.count)
         yield GaugeMetricFamily("curseskit_cluster_down", "1 while Valkey cannot be reached.", self.cluster_down)
         yield CounterMetricFamily("curseskit_cluster_outages", "Times that Valkey was lost.", self.cluster_outages)

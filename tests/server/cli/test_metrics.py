@@ -54,17 +54,17 @@ async def test_the_figures_are_those_of_real_sessions():
         await terminal.expect("step 7")
         assert await (await terminal.another()).wait() == 1
         after = await scrape(port)
-        assert after["sessions"] == after["refusals_total max_sessions"] == 1
+        assert after["sessions app ssh"] == after["refusals_total max_sessions"] == 1
         change = {name: after[name] - before[name] for name in before}
-        assert change["frames_sent_total"] == change["frame_latency_seconds_count"] == 1
-        assert change["sent_bytes_total"] == len(terminal.received) - seen
+        assert change["frames_sent_total app ssh"] == change["frame_latency_seconds_count"] == 1
+        assert change["sent_bytes_total app ssh"] == len(terminal.received) - seen
 
         await terminal.press("x")
         await terminal.expect_crash()
         await terminal.wait()
-        await until(lambda: not terminal.server._parts.metrics.sessions)
+        await until(lambda: not terminal.server._parts.metrics.total().sessions)
         last = await scrape(port)
-        assert (last["sessions"], last["crashes_total"]) == (0, 1)
+        assert (last["sessions app ssh"], last["crashes_total app ssh"]) == (0, 1)
 
 
 async def test_frames_that_come_too_fast_are_counted_as_skipped():
@@ -75,13 +75,13 @@ async def test_frames_that_come_too_fast_are_counted_as_skipped():
             await asyncio.sleep(0.001)
 
     async with launch(hurried, metrics_port=0, fps=5) as terminal:
-        await until(lambda: terminal.server._parts.metrics.skipped)
-        assert (await scrape(terminal.server.metrics_port))["frames_skipped_total"] > 0
+        await until(lambda: terminal.server._parts.metrics.total().skipped)
+        assert (await scrape(terminal.server.metrics_port))["frames_skipped_total hurried ssh"] > 0
 
 
 async def test_buckets_are_cumulative_and_include_their_bound(metrics, port):
     for seconds in (0.001, 0.002, 60):
-        metrics.frame_sent(10, seconds)
+        metrics.latency.add(seconds)
     found = await scrape(port)
     bounds = ("0.0005", "0.001", "0.0025", "10.0", "+Inf")
     assert [found[f"frame_latency_seconds_bucket {bound}"] for bound in bounds] == [0, 1, 2, 2, 3]

@@ -115,7 +115,7 @@ async def test_draining_admits_nobody_and_ends_with_the_last_user(site):
         assert (await server.event("draining"))["sessions"] == 1
         port = (await server.event("listening"))["metrics_port"]
         assert (await get(port, "/healthz"))[0] == 503
-        assert "curseskit_sessions 1.0\n" in (await get(port, "/metrics"))[1]
+        assert 'curseskit_sessions{app="room",transport="ssh"} 1.0\n' in (await get(port, "/metrics"))[1]
         with pytest.raises(ConnectionRefusedError):
             await asyncio.open_connection("127.0.0.1", server.port)
         await terminal.press("x")

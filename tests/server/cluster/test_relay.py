@@ -64,7 +64,11 @@ async def test_a_user_is_back_where_they_were_through_another_server(site):
     second = await site.connect(away, key=KEY)
     after = await second.expect("count 2")
     assert (cells(after), after.cursor, after.modes) == (cells(before), before.cursor, before.modes)
-    assert (metrics(home).sessions, metrics(home).lingering, metrics(away).sessions) == (1, 0, 1)
+    assert (metrics(home).total().sessions, metrics(home).total().lingering, metrics(away).total().sessions) == (
+        1,
+        0,
+        1,
+    )
 
     await drop_and_linger(second, away)
     third = await site.connect(away, key=KEY, term="linux", rows=30, cols=100)
@@ -106,7 +110,7 @@ async def test_terminals_that_attach_at_once_leave_exactly_one_owner(site):
     await owner.expect("count 3")
     for terminal in terminals:
         assert terminal is owner or ("taken over" in terminal.screen and is_restored(terminal))
-    assert sum(metrics(server).sessions for server in servers) == 1
+    assert sum(metrics(server).total().sessions for server in servers) == 1
 
 
 async def test_of_two_that_come_back_at_once_one_gets_a_fresh_app(site):
@@ -115,7 +119,7 @@ async def test_of_two_that_come_back_at_once_one_gets_a_fresh_app(site):
     terminals = await asyncio.gather(*(site.connect(away, key=KEY) for _ in range(2)))
     screens = [await terminal.expect("count") for terminal in terminals]
     assert sorted(screen.lines[0][:7] for screen in screens) == ["count 0", "count 2"]
-    assert (metrics(home).sessions, metrics(away).sessions) == (1, 1)
+    assert (metrics(home).total().sessions, metrics(away).total().sessions) == (1, 1)
 
 
 @pytest.mark.parametrize("skew", [0, 3600])
@@ -153,7 +157,7 @@ async def test_listing_and_watching(site, watcher, tmp_path):
     await watching.type("xyz")
     await ann.type("c")
     await watching.expect("count 3 at 80x24.\nkey c.")
-    assert (metrics(home).watchers, metrics(home).sessions, metrics(away).sessions) == (1, 1, 1)
+    assert (metrics(home).total().watchers, metrics(home).total().sessions, metrics(away).total().sessions) == (1, 1, 1)
     await watching.type("q")
     assert await watching.wait() == 0
     assert is_restored(watching)
@@ -183,19 +187,19 @@ async def test_a_server_that_told_its_users_of_no_watchers_has_none(memory_site,
 
 @pytest.mark.slow
 async def test_a_stalled_terminal_skips_frames_and_queues_none(site):
-    home, away, terminal = await relayed(site, rows=200, cols=400)
+    home, _, terminal = await relayed(site, rows=200, cols=400)
     await terminal.type("n")
     await terminal.expect("key n.")
     terminal.pause_reading()
     outbox = only_session(home).owner.viewer.outbox
     await until(lambda: outbox.skipped > 3)
-    skipped, frames = metrics(home).skipped, metrics(home).frames
+    skipped, frames = metrics(home).total().skipped, metrics(home).total().frames
     await until(lambda: outbox.skipped > 9)
-    assert metrics(home).frames == frames
+    assert metrics(home).total().frames == frames
     await terminal.type("x")
     terminal.resume_reading()
     await terminal.expect(lambda screen: screen.text == "count 4 at 400x200.\nkey x.\norange")
-    assert metrics(home).skipped > skipped + 5
+    assert metrics(home).total().skipped > skipped + 5
 
 
 async def test_input_that_the_app_does_not_read_waits_at_the_client(site):
@@ -239,7 +243,7 @@ async def test_when_the_sessions_server_is_lost_the_terminal_is_put_back(site, s
     assert is_restored(terminal)
     assert "cannot be reached" in terminal.screen
     cable(home).mend()
-    await until(lambda: metrics(home).lingering == 1)
+    await until(lambda: metrics(home).total().lingering == 1)
 
 
 async def test_either_server_may_stop(site):
@@ -261,7 +265,7 @@ async def test_a_newcomer_whose_session_is_out_of_reach_gets_a_fresh_one(memory_
     cable(home).cut()
     monkeypatch.setattr(relay, "OPEN_TIME", 0.05)
     await counted(memory_site, away)
-    assert metrics(away).sessions == 1
+    assert metrics(away).total().sessions == 1
     cable(home).mend()
     assert [session.state for session in await away.sessions()] == ["lingering", "attached"]
 
@@ -281,7 +285,7 @@ async def test_quitting_a_relayed_app_returns_to_the_menu_of_the_server_with_the
     await second.type("1")
     await second.expect("status?")
     assert only_session(away).app == "plain"
-    await until(lambda: (metrics(home).sessions, metrics(away).sessions) == (0, 1))
+    await until(lambda: (metrics(home).total().sessions, metrics(away).total().sessions) == (0, 1))
 
 
 async def test_an_app_that_ends_as_it_is_reached_leaves_nothing_counted_against_the_address(memory_site, monkeypatch):

@@ -294,7 +294,7 @@ async def test_malformed_packets_are_dropped_and_harm_nobody(plain_site, room, v
         node(two).bus.publish(f"@{node(one).id}", each)
     await until(lambda: room.heard("ann"))
     assert (room.heard("ann"), room.names("ann")) == (["the end"], ["ann", "bob"])
-    assert (metrics(one).sessions, metrics(one).watchers, metrics(one).cluster_outages) == (1, 0, 0)
+    assert (metrics(one).total().sessions, metrics(one).total().watchers, metrics(one).cluster_outages) == (1, 0, 0)
     assert streams(one) == {}
     assert [record.msg.name for record in caplog.records if record.levelno >= logging.WARNING] == [
         "cluster_packet_dropped"

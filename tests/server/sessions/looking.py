@@ -18,9 +18,9 @@ def sessions(terminal):
 
 
 async def drop_and_linger(terminal):
-    before = metrics(terminal).lingering
+    before = metrics(terminal).total().lingering
     await terminal.drop()
-    await until(lambda: metrics(terminal).lingering > before)
+    await until(lambda: metrics(terminal).total().lingering > before)
 
 
 def drawn(text):

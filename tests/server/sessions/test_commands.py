@@ -153,10 +153,10 @@ async def test_on_a_terminal_lines_begin_at_the_left_and_keys_end_the_command():
 async def test_a_command_counts_as_a_session():
     async with launch(APP, max_sessions=2) as terminal:
         running = await terminal.another(command="cat")
-        await until(lambda: metrics(terminal).sessions == 2)
+        await until(lambda: metrics(terminal).total().sessions == 2)
         assert b"full" in (await terminal.run("who")).stderr
         await running.drop()
-        await until(lambda: metrics(terminal).sessions == 1)
+        await until(lambda: metrics(terminal).total().sessions == 1)
         assert (await terminal.run("who")).status == 0
 
 

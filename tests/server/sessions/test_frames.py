@@ -103,7 +103,7 @@ async def test_a_stalled_client_gets_the_current_screen_and_not_the_history(ssh_
     await terminal.expect("count 11 ")
     assert not any("count 5 " in frame.screen for frame in terminal.frames)
     assert len(terminal.received) - before < 512 * 1024
-    assert metrics(terminal).skipped >= 9
+    assert metrics(terminal).total().skipped >= 9
 
 
 async def test_staging_from_another_task_is_enough(ssh_terminal):

@@ -54,7 +54,7 @@ async def test_a_kick_ends_one_session_for_good_and_is_logged(start, any_counter
     assert await user.wait() == 1
     assert is_restored(user) and "An operator has ended this session." in user.screen.text
     (ended,) = await until(lambda: events(caplog, "session_ended"))
-    assert (ended["session"], ended["reason"], metrics(user).lingering) == (session.id, "kicked", 0)
+    assert (ended["session"], ended["reason"], metrics(user).total().lingering) == (session.id, "kicked", 0)
     who = {"by": "admin", "user": "root", "key": ADMIN.fingerprint, "address": "127.0.0.1"}
     assert events(caplog, "kick") == [{"session": session.id, "found": True} | who]
     await other.type("x")

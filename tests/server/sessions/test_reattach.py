@@ -101,7 +101,7 @@ async def test_a_lingering_session_ends_when_its_time_is_up(ssh_terminal, any_co
     first = await counted(ssh_terminal, any_counter, linger=0.2)
     await first.drop()
     await until(lambda: not sessions(first))
-    assert (metrics(first).sessions, metrics(first).lingering) == (0, 0)
+    assert (metrics(first).total().sessions, metrics(first).total().lingering) == (0, 0)
     await (await first.another()).expect("count 0")
 
 
@@ -119,9 +119,9 @@ async def test_a_lingering_session_runs_and_renders_nothing(ssh_terminal):
     first = await ssh_terminal(clock, linger=60)
     await first.expect("tick")
     await drop_and_linger(first)
-    frames, later = metrics(first).frames, ticks + 30
+    frames, later = metrics(first).total().frames, ticks + 30
     await until(lambda: ticks > later)
-    assert metrics(first).frames == frames
+    assert metrics(first).total().frames == frames
     screen = await (await first.another()).expect("tick")
     assert int(screen.text.split()[1]) >= later
 

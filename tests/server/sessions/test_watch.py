@@ -133,4 +133,4 @@ async def test_watchers_are_told_when_the_session_ends(watched, counter):
     assert await watcher.wait() == 0
     assert "has ended" in watcher.screen
     assert is_restored(watcher)
-    assert metrics(owner).watchers == 0
+    assert metrics(owner).total().watchers == 0

@@ -2,7 +2,10 @@
 
 import asyncio
 import re
+from collections import Counter
 from contextlib import AsyncExitStack
+
+from prometheus_client.parser import text_string_to_metric_families
 
 from tests.server.cli.running import PATIENCE, get, serving
 
@@ -71,9 +74,14 @@ async def logged(server, name, count=1):
 
 
 async def figures(server):
+    """The metrics, each added up over all apps and transports."""
     _, text = await get(server.metrics_port, "/metrics")
-    samples = (line.rpartition(" ") for line in text.splitlines() if not line.startswith("#"))
-    return {name: float(value) for name, _, value in samples}
+    found = Counter()
+    for family in text_string_to_metric_families(text):
+        for name, labels, value, *_ in family.samples:
+            others = ",".join(f'{key}="{word}"' for key, word in labels.items() if key not in ("app", "transport"))
+            found[f"{name}{{{others}}}" if others else name] += value
+    return dict(found)
 
 
 async def eventually(ask):

@@ -198,7 +198,7 @@ async def test_refusals_show_in_the_metrics(start):
     await (await rig.raw())[0].read()
     _, page = await get(rig.server.metrics_port, "/metrics")
     assert 'curseskit_refusals_total{reason="max_connections_per_minute"} 1.0' in page
-    assert "curseskit_sessions 1.0" in page
+    assert 'curseskit_sessions{app="app",transport="ssh"} 1.0' in page
 
 
 async def test_stopping_restores_the_terminal_of_openssh(start):

@@ -77,7 +77,7 @@ async def test_openssh_reattaches_and_watches_on_an_open_server(start, tmp_path)
     first.stdin.write(b"k")
     await sees(first, "key:k")
     first.kill()
-    await until(lambda: rig.server._parts.metrics.lingering)
+    await until(lambda: rig.server._parts.metrics.total().lingering)
     await sees(await rig.openssh("-tt", keys=[own, other]), "key:k")
     await sees(await rig.openssh("-tt", "watch", keys=[other, watcher]), "key:k")
     assert len(json.loads((await rig.run_openssh("sessions --json", keys=[other, watcher]))[1])) == 1
