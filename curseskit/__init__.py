@@ -13,8 +13,8 @@ from ._keys import Resize as Resize
 from ._panel import Panel as Panel
 from ._screen import Screen as Screen
 from ._session import Session as Session
-from ._topics import Gap as Gap
-from ._topics import Member as Member
-from ._topics import Message as Message
-from ._topics import Presence as Presence
-from ._topics import Topic as Topic
+from ._topics.events import Gap as Gap
+from ._topics.events import Member as Member
+from ._topics.events import Message as Message
+from ._topics.events import Presence as Presence
+from ._topics.events import Topic as Topic

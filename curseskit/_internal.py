@@ -20,7 +20,9 @@ from ._render.colors import rgb_of
 from ._stdlib import MODULE_NAMES, CursesModules, spec_for
 from ._stdlib.library import run as run_stdlib_module
 from ._terminfo import Terminfo, load
-from ._topics import TopicQueue
+from ._topics.events import TopicQueue
+from ._topics.memberships import Memberships
+from ._topics.values import as_json, check_name
 from ._tty import LineModes, Tty
 
 if TYPE_CHECKING:
@@ -45,6 +47,7 @@ __all__ = [
     "Inbox",
     "LineModes",
     "Link",
+    "Memberships",
     "Modes",
     "Notice",
     "ProgramOrder",
@@ -58,7 +61,9 @@ __all__ = [
     "Translator",
     "Tty",
     "Viewer",
+    "as_json",
     "char_width",
+    "check_name",
     "cut",
     "encode",
     "load",

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from curseskit import Topic
+from curseskit._internal import Memberships
 
 from ._config.state import default_state_folder
 from ._errors import SetupError, cause_of
@@ -59,6 +63,13 @@ class Server:
         Raises TypeError if the value is not JSON, and ValueError if it is larger than 64 KiB as JSON.
         """
         await self._parts.topics.publish(topic, data)
+
+    def join(self, topic: str) -> AbstractAsyncContextManager[Topic]:
+        """Read a topic for as long as an `async with` block lasts, which is given the `Topic`.
+
+        The server is not listed among the members, and what it publishes has the `sender` None.
+        """
+        return Memberships(self._parts.topics, None).join(topic)
 
     async def sessions(self) -> list[SessionInfo]:
         """The running sessions of every process, the oldest first. A process has two seconds to answer."""

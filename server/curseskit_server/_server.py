@@ -133,7 +133,7 @@ async def run_server(
             _listeners=listeners,
             _state_folder=state_folder,
         )
-        await stack.enter_async_context(offering.serving(server))
+        await stack.enter_async_context(offering.serving(server, parts.node))
         stack.push_async_callback(parts.registry.close)
         stack.callback(listeners.begin_closing, parts.registry.dismiss_all)
         await listeners.start_accepting()
@@ -160,7 +160,7 @@ async def local_lobby(app: App, settings: Settings, on_crash: _OnCrash) -> Async
     offering = Offering({"app": app}, settings, ServerFiles(), metrics, on_crash)
     async with assembled(offering, settings, metrics, on_crash) as parts:
         server = Server(host="", port=0, fingerprint="", metrics_port=None, _parts=parts, _listeners=())
-        async with offering.serving(server):
+        async with offering.serving(server, parts.node):
             try:
                 yield parts.lobby
             finally:

@@ -29,6 +29,7 @@ async def work(worker: Worker, server: Server, signals: StopSignals, drain_timeo
 async def _retire(worker: Worker, server: Server, signals: StopSignals, drain_timeout: float) -> None:
     """Once this worker is replaced, let its users finish, with those who linger or are still logging in."""
     await worker.replaced.wait()
+    server._parts.node.is_replaced = True
     limit = f" This one closes {drain_timeout:g} s after the update." if drain_timeout else ""
     server._parts.operators.tell_everyone_who_comes(_UPDATED + limit)
     with suppress(TimeoutError):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from time import monotonic
 from typing import Final
 
 #: The most bytes in one packet. The largest are a process's list of sessions and its members of a topic.
@@ -15,6 +16,8 @@ MAX_BACKLOG: Final = 32 << 20
 DIRECT: Final = "@"
 #: The channel that every process subscribes to.
 EVERYONE: Final = "all"
+#: Seconds for which a lease lasts once it has been taken or renewed.
+LEASE_TIME: Final = 10.0
 
 #: Takes a channel's name and a packet.
 Receiver = Callable[[str, bytes], None]
@@ -46,6 +49,14 @@ class Bus(ABC):
     def publish(self, channel: str, packet: bytes) -> None:
         """Queue a packet without waiting."""
 
+    @abstractmethod
+    async def lease(self, name: str, holder: str, *, renewing: bool) -> bool | None:
+        """Take or renew a lease for LEASE_TIME. Returns whether `holder` has it, or None if that cannot be learned."""
+
+    @abstractmethod
+    def release(self, name: str, holder: str) -> None:
+        """End a lease, if `holder` has it."""
+
     async def drain(self) -> None:  # noqa: B027
         """Wait while much is queued. Whoever can publish without end calls this."""
 
@@ -54,10 +65,12 @@ class Bus(ABC):
 
 
 class Exchange:
-    """Who subscribes to which channel, within one process."""
+    """Who subscribes to which channel, and who has which lease, within one process."""
 
     def __init__(self) -> None:
         self.channels: dict[str, set[Receiver]] = {}
+        #: The holder of each lease, and when it ends.
+        self._leases: dict[str, tuple[str, float]] = {}
 
     def subscribe(self, channel: str, receiver: Receiver) -> None:
         self.channels.setdefault(channel, set()).add(receiver)
@@ -75,6 +88,16 @@ class Exchange:
         for receiver in self.channels.get(channel, ()):
             if receiver != sender:
                 receiver(channel, packet)
+
+    def lease(self, name: str, holder: str) -> bool:
+        present, end = self._leases.get(name, (holder, 0))
+        if granted := present == holder or end < monotonic():
+            self._leases[name] = holder, monotonic() + LEASE_TIME
+        return granted
+
+    def release(self, name: str, holder: str) -> None:
+        if name in self._leases and self._leases[name][0] == holder:
+            del self._leases[name]
 
 
 class MemoryBus(Bus):
@@ -98,6 +121,12 @@ class MemoryBus(Bus):
 
     def publish(self, channel: str, packet: bytes) -> None:
         self._exchange.publish(channel, packet, self._receive)
+
+    async def lease(self, name: str, holder: str, *, renewing: bool) -> bool:
+        return self._exchange.lease(name, holder)
+
+    def release(self, name: str, holder: str) -> None:
+        self._exchange.release(name, holder)
 
     def _receive(self, channel: str, packet: bytes) -> None:
         asyncio.get_running_loop().call_soon(self._on_packet, channel, packet)

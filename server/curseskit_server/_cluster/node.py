@@ -71,6 +71,8 @@ class Node:
     def __init__(self, bus: Bus | None = None) -> None:
         self.id = secrets.token_hex(8)
         self.alone = bus is None
+        #: Whether newer workers have taken over from this one.
+        self.is_replaced = False
         self.bus = bus or MemoryBus(Exchange())
         self.peers: dict[str, _Peer] = {}
         #: Each is called with a peer that is new, or between which and this process packets may have been lost.

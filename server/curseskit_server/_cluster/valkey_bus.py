@@ -1,4 +1,4 @@
-"""The bus between machines, on the publish and subscribe commands of Valkey or Redis. No key is ever stored."""
+"""The bus between machines, on the publish and subscribe commands of Valkey or Redis. Its only keys are leases."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from math import inf
+from time import monotonic
 from typing import TYPE_CHECKING, Any, Final
 
 from .._config.cluster_url import ClusterURL
@@ -16,7 +18,7 @@ from .._errors import SetupError
 from .._telemetry.faults import internal_error
 from .._telemetry.log import event, printable
 from .._telemetry.metrics import Metrics
-from .bus import MAX_BACKLOG, Bus, Receiver
+from .bus import LEASE_TIME, MAX_BACKLOG, Bus, Receiver
 from .sealing import GREETINGS, HELLO, Sealer, Unreadable
 
 if TYPE_CHECKING:
@@ -38,8 +40,15 @@ _CONGESTED: Final = 256 * 1024
 _CLOSE_TIME: Final = 1.0
 # This serves as a ping too. Unlike ROLE, it needs no permission.
 _ASK_ROLE: Final = ("HELLO", "2")
+# A lease is Valkey's documented lock for a single server: a key that expires, and that holds a random value, so that
+# only its holder can renew or delete it. The last argument says whether a key that is missing may be made.
+_LEASE: Final = """
+if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
+return ARGV[3] == '1' and redis.call('SET', KEYS[1], ARGV[1], 'NX', 'PX', ARGV[2]) and 1 or 0
+"""
+_RELEASE: Final = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end"
 
-_Command = tuple[str | bytes, ...]
+_Command = tuple[str | bytes | int, ...]
 
 
 class ValkeyBus(Bus):
@@ -59,8 +68,10 @@ class ValkeyBus(Bus):
         #: The commands that wait for the publisher's connection, and the bytes of their packets.
         self._commands: list[_Command] = []
         self._backlog = 0
-        #: For each of those commands and each that has had no reply yet, what takes its reply.
-        self._awaited: deque[Callable[[Any], object] | None] = deque()
+        #: For each of those commands and each that has had no reply yet, the future for its reply if that is wanted.
+        self._awaited: deque[asyncio.Future[Any] | None] = deque()
+        self._lost_at = -inf
+        self._lease_was_refused = False
         #: Pings since the subscriber's and the publisher's connection were last heard from.
         self._silent_pings = [0, 0]
         self._ping_due = self._gap_due = False
@@ -121,6 +132,23 @@ class ValkeyBus(Bus):
             self._backlog += len(packet)
             self._queue(self._publishing(channel, packet))
 
+    async def lease(self, name: str, holder: str, *, renewing: bool) -> bool | None:
+        if not self._connected:
+            return None
+        # A Valkey that has restarted or failed over may have lost a lease that somebody still relies on.
+        may_take = renewing or monotonic() > self._lost_at + LEASE_TIME
+        answer = asyncio.get_running_loop().create_future()
+        self._queue(("EVAL", _LEASE, 1, self._key_of(name), holder, int(1000 * LEASE_TIME), int(may_take)), answer)
+        reply = await answer
+        if isinstance(reply, Exception) and not self._lease_was_refused:
+            event("cluster_lease_refused", level=logging.ERROR, singleton=name, cause=self._cause(reply))
+        self._lease_was_refused = isinstance(reply, Exception)
+        return bool(reply) if isinstance(reply, int) else None
+
+    def release(self, name: str, holder: str) -> None:
+        if self._connected:
+            self._queue(("EVAL", _RELEASE, 1, self._key_of(name), holder), asyncio.get_running_loop().create_future())
+
     @property
     def congested(self) -> bool:
         return self._backlog > _CONGESTED
@@ -133,13 +161,16 @@ class ValkeyBus(Bus):
     def _name_of(self, channel: str) -> bytes:
         return f"curseskit:{self._url.deployment}:{self._sealer.hide(channel)}".encode()
 
+    def _key_of(self, lease: str) -> bytes:
+        return self._name_of(f"lease:{lease}")
+
     def _publishing(self, channel: str, packet: bytes) -> _Command:
         name = self._name_of(channel)
         return "PUBLISH", name, self._sealer.seal(name, packet)
 
-    def _queue(self, command: _Command, on_reply: Callable[[Any], object] | None = None) -> None:
+    def _queue(self, command: _Command, answer: asyncio.Future[Any] | None = None) -> None:
         self._commands.append(command)
-        self._awaited.append(on_reply)
+        self._awaited.append(answer)
         self._settled.clear()
         self._has_work.set()
 
@@ -198,7 +229,9 @@ class ValkeyBus(Bus):
 
     async def _disconnect(self) -> None:
         self._connected = False
-        self._commands, self._backlog, self._awaited = [], 0, deque()
+        self._commands, self._backlog = [], 0
+        while self._awaited:
+            self._answer(None)
         self._has_room.set()
         self._settled.set()
         for connection in self._connections:
@@ -208,6 +241,7 @@ class ValkeyBus(Bus):
         while True:
             cause = self._cause(await self._work())
             await self._disconnect()
+            self._lost_at = monotonic()
             self._metrics.cluster_down = 1
             self._metrics.cluster_outages += 1
             event("cluster_lost", level=logging.WARNING, url=self._url, cause=cause)
@@ -327,21 +361,33 @@ class ValkeyBus(Bus):
             self._unreadable = asyncio.get_running_loop().call_later(UNREADABLE_INTERVAL, report_gap)
 
     async def _read_replies(self) -> None:
+        from valkey import ResponseError
+
         publisher = self._connections[1]
         while True:
-            reply = await publisher.read_response()
+            try:
+                reply = await publisher.read_response()
+            except ResponseError as refusal:
+                if not self._awaited[0]:
+                    raise
+                reply = refusal
             self._silent_pings[1] = 0
-            if on_reply := self._awaited.popleft():
-                on_reply(reply)
-            if not self._awaited:
-                self._settled.set()
+            if isinstance(reply, list):  # No other command has a list for its reply.
+                _check_role(reply)
+            self._answer(reply)
+
+    def _answer(self, reply: object) -> None:
+        if (answer := self._awaited.popleft()) and not answer.done():
+            answer.set_result(reply)
+        if not self._awaited:
+            self._settled.set()
 
     async def _ping(self) -> None:
         """Find a Valkey that hangs. Pings are counted, not seconds, so a stall of this process is no outage."""
         while max(self._silent_pings) < MAX_SILENT_PINGS:
             self._silent_pings = [count + 1 for count in self._silent_pings]
             self._ping_due = True
-            self._queue(_ASK_ROLE, _check_role)
+            self._queue(_ASK_ROLE)
             await asyncio.sleep(PING_INTERVAL)
         raise TimeoutError
 

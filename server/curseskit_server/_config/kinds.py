@@ -228,6 +228,12 @@ def _items(value: object) -> list[str]:
     return [item for part in parts for item in str(part).replace(",", " ").split()]
 
 
+def _patterns(value: object) -> tuple[str, ...]:
+    """Parse a list, or text with commas between the items. A space is no separator, or "room *" would allow all."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    return tuple(_word(item).strip() for part in parts for item in _text(part).split(","))
+
+
 def _networks(value: object) -> tuple[str, ...]:
     items = _items(value)
     for item in items:
@@ -295,6 +301,7 @@ FILE = Kind("FILE", _path)
 FOLDER = Kind("DIR", _path)
 PATHS = Kind("PATH", _paths, repeats=True)
 DESTINATIONS = several(Kind("HOST:PORT", _destination))
+PATTERNS = Kind("PATTERN", _patterns, repeats=True)
 NETWORKS = Kind("CIDR", _networks, repeats=True)
 MODULES = Kind("PACKAGE", _modules, repeats=True)
 ARGUMENTS = Kind("ARGS", lambda value: tuple(_words(value)))

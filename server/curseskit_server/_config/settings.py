@@ -26,6 +26,8 @@ AppFunction = Callable[[Any], object]
 #: A function that takes the Server. That is typed as Any, since `_config` may not import it.
 Lifespan = Callable[[Any], AbstractAsyncContextManager[object]]
 CommandFunction = Callable[[Command], Awaitable[int | None]]
+#: A function that takes the Server and the state that the lifespan has yielded.
+Singleton = Callable[[Any, Any], Awaitable[object]]
 
 #: The fields of App that say what to run.
 APP_KINDS = ("script", "module", "function", "exec")
@@ -62,7 +64,7 @@ REQUIREMENTS = (
         "works only for a Python app with --isolation process or sandbox",
     ),
     Requirement(
-        ("allow_read", "allow_write", "allow_connect", "max_home_size", "accept_gap"),
+        ("allow_read", "allow_write", "allow_connect", "allow_topic", "max_home_size", "accept_gap"),
         lambda app: app.get("isolation") == "sandbox",
         "works only with --isolation sandbox: nothing else confines an app",
     ),
@@ -163,7 +165,8 @@ class App:
 
     `lifespan` is a function under `@asynccontextmanager` that is given the Server. It is entered before the first user
     and left after the last, and what it yields is `session.state`. `commands` maps a name to an
-    `async def run(command)`, which `ssh HOST NAME` runs with no terminal.
+    `async def run(command)`, which `ssh HOST NAME` runs with no terminal. `singletons` maps a name to an
+    `async def run(server, state)`, which runs in one process of the whole deployment.
     """
 
     script: Parsed[StrPath | None, str | None] = _what(
@@ -211,6 +214,7 @@ class App:
     allow_connect: Sequence[int | str] = _sandbox(
         (), kinds.DESTINATIONS, "Let it look up this host and connect to it by TCP. A port alone is open on every host."
     )
+    allow_topic: Sequence[str] = _sandbox((), kinds.PATTERNS, "Let it join the topics that match this, such as game:*.")
     max_home_size: Parsed[int | str | None, int | None] = _sandbox(
         None, SIZE, "The space for one user's home and temporary files. By default 256M."
     )
@@ -220,6 +224,7 @@ class App:
 
     lifespan: Lifespan | None = None
     commands: Mapping[str, CommandFunction] = field(default_factory=dict)
+    singletons: Mapping[str, Singleton] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         normalise(self)
@@ -230,6 +235,8 @@ class App:
         for name in self.commands:
             if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
                 raise SetupError(f"users type a command's name after ssh, so {name!r} must be one word")
+        if not isinstance(self.singletons, Mapping) or not all(map(callable, self.singletons.values())):
+            raise SetupError('singletons must map names to functions, as in singletons={"referee": referee}')
         given = [kind for kind in APP_KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             has = " and ".join(given) or "none"

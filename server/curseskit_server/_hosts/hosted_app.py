@@ -9,6 +9,7 @@ from pathlib import Path
 from curseskit import Command
 from curseskit._internal import SessionIO
 
+from .._cluster.node import Node
 from .._config.server_files import ServerFiles
 from .._config.settings import App
 from .._homes.store import Homes
@@ -16,10 +17,11 @@ from .base import Host
 from .choosing import make_host
 from .coroutine.commands import CommandRunner
 from .coroutine.lifespan import run_lifespan
+from .singletons import run_singletons
 
 
 class HostedApp:
-    """An app's host, homes, commands and lifespan. The constructor checks the app, and raises SetupError."""
+    """An app's host, homes, commands, lifespan and singletons. The constructor checks it, and raises SetupError."""
 
     def __init__(
         self,
@@ -64,8 +66,8 @@ class HostedApp:
         return host
 
     @asynccontextmanager
-    async def serving(self, server: object) -> AsyncIterator[None]:
-        """Users may be given to the host inside the block. `server` is for the lifespan."""
+    async def serving(self, server: object, node: Node) -> AsyncIterator[None]:
+        """Users may be given to the host inside the block. `server` is for the lifespan and the singletons."""
         async with AsyncExitStack() as stack:
             stack.enter_context(self._host_serving)
             if self._host:
@@ -74,6 +76,10 @@ class HostedApp:
             if self.app.lifespan:
                 lifespan = run_lifespan(self.name, self.app.lifespan, server, self._on_crash)
                 self.host.state = self._commands.state = await stack.enter_async_context(lifespan)
+            if self.app.singletons:
+                arguments = server, self._commands.state
+                singletons = run_singletons(self.name, self.app.singletons, node, arguments, self._on_crash)
+                await stack.enter_async_context(singletons)
             yield
 
     def home_of(self, identity: str | None) -> AbstractAsyncContextManager[Path | None]:

@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Final
 
+from .._cluster.node import Node
 from .._config.apps import AppWithSharedOptions
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings, has_own_process
@@ -60,11 +61,11 @@ class Offering:
             self.apps |= self._reloader.apps
 
     @asynccontextmanager
-    async def serving(self, server: object) -> AsyncIterator[None]:
+    async def serving(self, server: object, node: Node) -> AsyncIterator[None]:
         """The hosts are started, and the lifespans entered, for as long as the block lasts."""
         async with AsyncExitStack() as stack:
             for name, hosted in self.apps.items():
-                await stack.enter_async_context(hosted.serving(server))
+                await stack.enter_async_context(hosted.serving(server, node))
                 event("app_hosted", app=name, isolation=self._ways[name], home=hosted.app.home)
             if self._reloader:
                 await stack.enter_async_context(self._reloader.watching())

@@ -16,6 +16,7 @@ from typing import Final, TypeVar
 from curseskit import Command
 from curseskit._internal import SessionIO
 
+from .._cluster.node import Node
 from .._config.settings import App
 from .._errors import SetupError
 from .._telemetry.log import event
@@ -137,10 +138,10 @@ class ReloadingApp(HostedApp):
         self._calls: set[asyncio.Task[object]] = set()
 
     @asynccontextmanager
-    async def serving(self, server: object) -> AsyncIterator[None]:
-        self._server = server
+    async def serving(self, server: object, node: Node) -> AsyncIterator[None]:
+        self._server, self._node = server, node
         async with self._serving:
-            await self._serving.enter_async_context(self.version.serving(server))
+            await self._serving.enter_async_context(self.version.serving(server, node))
             self.settled.set()
             yield
 
@@ -155,7 +156,7 @@ class ReloadingApp(HostedApp):
     async def restart(self) -> None:
         try:
             version = self.version.another(find_app(self._named))
-            await self._serving.enter_async_context(version.serving(self._server))
+            await self._serving.enter_async_context(version.serving(self._server, self._node))
         except Exception as problem:
             event("reload_failed", level=logging.ERROR, app=self.name, reason=problem)
             self.failure = describe(problem)

@@ -7,7 +7,7 @@ the workers still hear each other while Valkey is away.
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Final
 
@@ -65,6 +65,13 @@ class HubBus(Bus):
     def publish(self, channel: str, packet: bytes) -> None:
         self._send(channel, packet)
 
+    async def lease(self, name: str, holder: str, *, renewing: bool) -> bool | None:
+        answer: bool | None = await self._link.ask("lease", name, holder, renewing)
+        return answer
+
+    def release(self, name: str, holder: str) -> None:
+        self._link.send("release", name, holder)
+
     async def drain(self) -> None:
         while self._is_held or self._link.backlog > _CONGESTED:
             self._changed.clear()
@@ -84,8 +91,10 @@ class Hub:
     def __init__(self, uplink: ValkeyBus | None) -> None:
         self._exchange = Exchange()
         self._uplink = uplink
-        self._links: set[WorkerLink] = set()
-        self._holding: asyncio.Task[None] | None = None
+        #: Each worker's link, and the holder by which it has last asked for each lease.
+        self._links: dict[WorkerLink, dict[str, str]] = {}
+        self._is_holding = False
+        self._tasks: set[asyncio.Task[None]] = set()
 
     async def __aenter__(self) -> Hub:
         if self._uplink:
@@ -93,25 +102,28 @@ class Hub:
         return self
 
     async def __aexit__(self, *_exception: object) -> None:
-        if self._holding:
-            self._holding.cancel()
+        for task in self._tasks:
+            task.cancel()
         if self._uplink:
             await self._uplink.close()
 
     def add(self, link: WorkerLink) -> None:
         """Serve a worker until its link closes."""
         worker = _PacketSender(link, partial(link.send, "gap"))
-        self._links.add(link)
+        self._links[link] = {}
         link.on_closed.append(partial(self._remove, link, worker))
         link.handlers |= {
             "packet": partial(self._publish, worker),
             "subscribe": partial(self._subscribe, worker),
             "unsubscribe": partial(self._unsubscribe, worker),
+            "lease": partial(self._lease, link),
+            "release": self._release,
             "will": lambda *will: link.on_closed.append(partial(self._publish, worker, *will)),
         }
 
     def _remove(self, link: WorkerLink, worker: Receiver) -> None:
-        self._links.remove(link)
+        for lease in self._links.pop(link).items():
+            self._release(*lease)
         for channel in self._exchange.subscriptions(worker):
             self._unsubscribe(worker, channel)
 
@@ -129,14 +141,34 @@ class Hub:
         self._exchange.publish(channel, packet, worker)
         if self._uplink and not (channel.startswith(DIRECT) and channel in self._exchange.channels):
             self._uplink.publish(channel, packet)
-            if self._uplink.congested and not self._holding:
-                self._holding = asyncio.create_task(self._hold_publishers(self._uplink))
+            if self._uplink.congested and not self._is_holding:
+                self._is_holding = True
+                self._start(self._hold_publishers(self._uplink))
+
+    def _lease(
+        self, link: WorkerLink, answer: Callable[[bool | None], None], name: str, holder: str, renewing: bool
+    ) -> None:
+        async def ask(uplink: ValkeyBus) -> None:
+            answer(await uplink.lease(name, holder, renewing=renewing))
+
+        self._links[link][name] = holder
+        if self._uplink:
+            self._start(ask(self._uplink))
+        else:
+            answer(self._exchange.lease(name, holder))
+
+    def _release(self, name: str, holder: str) -> None:
+        (self._uplink or self._exchange).release(name, holder)
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
 
     async def _hold_publishers(self, uplink: ValkeyBus) -> None:
         """Have those who publish much wait until Valkey has caught up."""
         self._tell_all("hold", True)
         await uplink.drain()
-        self._holding = None
+        self._is_holding = False
         self._tell_all("hold", False)
 
     def _tell_all(self, name: str, *arguments: object) -> None:

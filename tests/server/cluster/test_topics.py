@@ -5,10 +5,10 @@ import asyncio
 import pytest
 
 from curseskit import Gap, Key, Member, Message, Presence
-from curseskit._topics import MAX_QUEUED, MAX_QUEUED_BYTES, MAX_TOPICS, TopicQueue
+from curseskit._topics.events import MAX_QUEUED, MAX_QUEUED_BYTES, MAX_TOPICS, TopicQueue
+from curseskit._topics.values import MAX_MESSAGE
 from curseskit_clients import Identity
 from curseskit_server._cluster import node as node_module
-from curseskit_server._cluster.topics import MAX_MESSAGE
 from tests.clients.project import ROOT, write_examples
 from tests.server.cluster.sites import cable, node
 from tests.support import until
@@ -217,6 +217,33 @@ async def test_several_topics_in_one_session(ssh_terminal, stack):
     terminal = await ssh_terminal(app)
     assert await terminal.wait() == 7
     assert terminal.server._parts.topics._topics == {}
+
+
+async def test_the_server_reads_a_topic_without_being_listed(memory_site, room):
+    one, two = await memory_site.pair(room.main)
+    await room.join(memory_site, one, "ann")
+    async with two.join("room") as topic, two.join("room") as again:
+        (ann,) = topic.members
+        assert await topic.read(0) is None
+        await room.topics["ann"].publish("hello")
+        assert await anext(topic) == await again.read() == Message("room", "hello", ann)
+        await topic.publish("welcome")
+        await until(lambda: Message("room", "welcome", None) in room.events["ann"])
+        assert (room.names("ann"), room.changes("ann")) == (["ann"], ["+ann"])
+        assert (await topic.read(1)).data == "welcome"
+        waiting = asyncio.ensure_future(anext(topic, "the end"))
+    assert await waiting == "the end"
+
+
+async def test_a_topic_that_is_read_by_itself_leaves_the_sessions_events(ssh_terminal):
+    async def app(session):
+        async with session.join("a") as topic:
+            assert isinstance(await topic.read(), Presence)
+            await topic.publish(1)
+            assert (await session.read(0), (await anext(topic)).data) == (None, 1)
+        return 7
+
+    assert await (await ssh_terminal(app)).wait() == 7
 
 
 async def test_the_example_in_the_docs(ssh_terminal, tmp_path):

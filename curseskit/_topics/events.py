@@ -1,14 +1,15 @@
-"""Topics as a session sees them: the events, the handle that `Session.join` gives, and each member's queue."""
+"""Topics as an app sees them: the events, the handle that `join` gives, and each member's queue."""
 
 from __future__ import annotations
 
 import json
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, Final, NamedTuple, Protocol
+
+from .values import check_name
 
 #: The most messages, and the most characters of JSON, in a member's queue. Beyond either, the oldest are dropped.
 MAX_QUEUED: Final = 1000
@@ -41,7 +42,7 @@ class Message:
     topic: str
     #: The value, decoded from JSON for this session alone.
     data: Any
-    #: Who published it, or None if `Server.publish` did.
+    #: Who published it, or None if the server did.
     sender: Member | None
     #: How many messages of this topic the session has missed since the one before.
     missed: int = 0
@@ -120,7 +121,7 @@ class TopicQueue:
         self._last_presence().gap = True
         self._wake()
 
-    def take(self) -> Message | Presence | None:
+    def take(self, decode: Callable[[str], Any] = json.loads) -> Message | Presence | None:
         """The oldest event, or None if it was a change of presence that has since been undone."""
         item = self.items.popleft()
         if isinstance(item, _QueuedPresence):
@@ -132,7 +133,13 @@ class TopicQueue:
         self._count -= 1
         self._bytes -= len(item.payload)
         missed, self._missed = self._missed, 0
-        return Message(self._name, json.loads(item.payload), item.sender, missed)
+        return Message(self._name, decode(item.payload), item.sender, missed)
+
+    def next_event(self) -> Message | Presence | None:
+        while self.items:
+            if event := self.take():
+                return event
+        return None
 
     def _last_presence(self) -> _QueuedPresence:
         last = self.items[-1] if self.items else None
@@ -155,96 +162,75 @@ class TopicQueue:
         self._missed += 1
 
 
-class TopicBroker(Protocol):
-    """The server's side of topics."""
+class Membership(Protocol):
+    """What a `Topic` works through: the server itself, or a script's connection to it."""
 
-    async def join(self, name: str, member: Member, queue: TopicQueue) -> None: ...
+    @property
+    def members(self) -> tuple[Member, ...]: ...
 
-    def leave(self, name: str, member: Member) -> None:
-        """End a membership, if there is one. This is also called after a `join` that raised or was cancelled."""
+    async def publish(self, data: object) -> None: ...
 
-    def members(self, name: str) -> tuple[Member, ...]: ...
-
-    async def publish(self, name: str, data: object, sender: Member | None) -> None: ...
+    async def read(self, timeout: float | None) -> Message | Presence | None:
+        """The next event, or None once the time is up or the topic has been left."""
 
 
 class Topic:
-    """A session's membership of a topic, for as long as the block of `Session.join` lasts."""
+    """A membership of a topic, for as long as the block of `join` lasts.
 
-    __slots__ = ("_broker", "_member", "_name", "_queue")
+    `async for event in topic` gives each `Message` and `Presence`. Once a session has read from its topic in this way,
+    that topic's events no longer come among the session's own.
+    """
 
-    def __init__(self, name: str, member: Member, broker: TopicBroker, queue: TopicQueue) -> None:
+    __slots__ = ("_membership", "_name")
+
+    def __init__(self, name: str, membership: Membership) -> None:
         self._name = name
-        self._member = member
-        self._broker: TopicBroker | None = broker
-        self._queue = queue
+        self._membership: Membership | None = membership
 
     @property
     def name(self) -> str:
-        """The name that was given to `Session.join`."""
+        """The name that was given to `join`."""
         return self._name
 
     @property
     def members(self) -> tuple[Member, ...]:
-        """Who is a member now, in every process, this session included. It is empty once the session has left."""
-        return self._broker.members(self._name) if self._broker else ()
+        """Who is a member now, in every process, this session included. It is empty once the topic has been left."""
+        return self._membership.members if self._membership else ()
 
     async def publish(self, data: object) -> None:
         """Send a value to every member, this one included, as a `Message`. No member is waited for.
 
         Raises TypeError if the value is not JSON, ValueError if it is larger than 64 KiB as JSON, and RuntimeError if
-        the session has left the topic.
+        the topic has been left.
         """
-        if not self._broker:
-            raise RuntimeError(f"this session has left the topic {self._name!r}: publish inside the `async with` block")
-        await self._broker.publish(self._name, data, self._member)
+        await self._joined().publish(data)
 
-    def _leave(self) -> None:
-        broker, self._broker = self._broker, None
-        if broker:
-            broker.leave(self._name, self._member)
+    async def read(self, timeout: float | None = None) -> Message | Presence | None:
+        """Wait for the topic's next event. Returns None once `timeout` seconds have passed."""
+        return await self._joined().read(timeout)
+
+    def __aiter__(self) -> Topic:
+        return self
+
+    async def __anext__(self) -> Message | Presence:
+        if self._membership and (event := await self.read()):
+            return event
+        raise StopAsyncIteration
+
+    def _joined(self) -> Membership:
+        if not self._membership:
+            raise has_left(self._name)
+        return self._membership
 
 
-class Memberships:
-    """The topics that one session has joined."""
+def has_left(name: str) -> RuntimeError:
+    return RuntimeError(f"this session has left the topic {name!r}: use it inside the block that joined it")
 
-    __slots__ = ("_broker", "_member", "_topics", "_wake")
 
-    def __init__(self, broker: TopicBroker, member: Member, wake: Callable[[], None]) -> None:
-        self._broker = broker
-        self._member = member
-        self._wake = wake
-        self._topics: dict[str, Topic] = {}
-
-    @asynccontextmanager
-    async def join(self, name: str) -> AsyncIterator[Topic]:
-        if not isinstance(name, str):
-            raise TypeError(f"a topic's name must be a str, not {type(name).__name__}")
-        if name in self._topics:
-            raise RuntimeError(f"this session has joined the topic {name!r} already: use the Topic that it was given")
-        if len(self._topics) >= MAX_TOPICS:
-            raise RuntimeError(f"a session may be a member of {MAX_TOPICS} topics at most: leave one first")
-        topic = self._topics[name] = Topic(name, self._member, self._broker, TopicQueue(name, self._wake))
-        try:
-            await self._broker.join(name, self._member, topic._queue)
-            yield topic
-        finally:
-            del self._topics[name]
-            topic._leave()
-
-    def next_event(self) -> Message | Presence | None:
-        while True:
-            oldest = None
-            for topic in self._topics.values():
-                queue = topic._queue
-                if queue.items and (oldest is None or queue.items[0].stamp < oldest.items[0].stamp):
-                    oldest = queue
-            if oldest is None:
-                return None
-            if event := oldest.take():
-                return event
-
-    def close(self) -> None:
-        """Leave every topic, even one that a task which outlives the session still holds."""
-        for topic in self._topics.values():
-            topic._leave()
+def check_room_for(name: str, joined: Collection[str]) -> None:
+    """Raise if a member that is in the topics `joined` may not join one more."""
+    check_name(name)
+    if name in joined:
+        raise RuntimeError(f"this session has joined the topic {name!r} already: use the Topic that it was given")
+    if len(joined) >= MAX_TOPICS:
+        raise RuntimeError(f"a session may be a member of {MAX_TOPICS} topics at most: leave one first")
