@@ -137,7 +137,7 @@ async def test_a_ban_ends_the_keys_sessions_and_keeps_it_out_until_it_is_lifted(
 @pytest.mark.parametrize("line", ["{fingerprint} came as AAAAAAAA", 'command="echo AAAA {other}" {key} AAAA'])
 def test_neither_a_comment_nor_an_option_weakens_a_ban(banned, line):
     banned.write_text(line.format(key=PEST.public_key.strip(), fingerprint=PEST.fingerprint, other=ADMIN.fingerprint))
-    assert bans.BanList(banned).fingerprints == {PEST.fingerprint}
+    assert bans.BanList(banned).identities == {PEST.fingerprint}
 
 
 async def test_logins_that_wait_together_share_one_reading_of_a_long_list(banned):
@@ -145,7 +145,7 @@ async def test_logins_that_wait_together_share_one_reading_of_a_long_list(banned
     banned.write_text("#" * watched_file.MAX_READ_ON_THE_LOOP + f"\n{PEST.fingerprint}\n")
     with mock.patch.object(watched_file, "read_text", wraps=watched_file.read_text) as read_text:
         await asyncio.gather(*(ban_list.refresh() for _ in range(50)))
-    assert (read_text.call_count, ban_list.fingerprints) == (1, {PEST.fingerprint})
+    assert (read_text.call_count, ban_list.identities) == (1, {PEST.fingerprint})
 
 
 async def test_a_ban_ends_commands_and_watching_and_shuts_a_connection_that_is_open(start, banned, counter):
