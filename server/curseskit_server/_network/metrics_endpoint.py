@@ -9,6 +9,8 @@ from http import HTTPStatus
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, cast
 
+import h11
+
 from .._errors import SetupError, cause_of
 from .._telemetry.lag import measure_lag
 from .._telemetry.metrics import Metrics
@@ -20,9 +22,14 @@ if TYPE_CHECKING:
 MAX_CONNECTIONS = 32
 MAX_REQUEST_BYTES = 8192
 REQUEST_TIMEOUT = 5.0
+#: An ssh that was given the wrong port sends one line that starts so, and waits.
+SSH_GREETING = b"SSH-"
+NOT_HTTP = b"This port speaks HTTP/1, and that was not a request that it can read.\n"
 
 _PLAIN = "text/plain; charset=utf-8"
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+#: A status, the type of the body, and the body.
+_Page = tuple[HTTPStatus, str, bytes]
 
 
 class _Site:
@@ -37,19 +44,10 @@ class _Site:
         self._healthy = healthy
         self.connections: dict[asyncio.Transport, None] = {}
 
-    async def respond(self, request_line: bytes) -> bytes:
-        words = request_line.split()
-        status, kind, body = await self._page(words)
-        head = f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Type: {kind}\r\nContent-Length: {len(body)}\r\n"
-        head += "Allow: GET, HEAD\r\nConnection: close\r\n\r\n"
-        return head.encode() + (b"" if words[:1] == [b"HEAD"] else body)
-
-    async def _page(self, words: list[bytes]) -> tuple[HTTPStatus, str, bytes]:
-        if len(words) != 3 or not words[2].startswith(b"HTTP/1."):
-            return HTTPStatus.BAD_REQUEST, _PLAIN, b"This port speaks HTTP/1.\n"
-        if words[0] not in (b"GET", b"HEAD"):
+    async def page(self, request: h11.Request) -> _Page:
+        if request.method not in (b"GET", b"HEAD"):
             return HTTPStatus.METHOD_NOT_ALLOWED, _PLAIN, b"Use GET.\n"
-        path = words[1].partition(b"?")[0]
+        path = request.target.partition(b"?")[0]
         if path == b"/metrics":
             families = await self._gather()
             return HTTPStatus.OK, _PROMETHEUS, self._exposition(SimpleNamespace(collect=lambda: families))
@@ -66,7 +64,9 @@ class _HTTPExchange(asyncio.Protocol):
     def __init__(self, site: _Site, balancers: Balancers) -> None:
         self._site = site
         self._balancers = balancers
-        self._request = b""
+        self._http = h11.Connection(h11.SERVER, MAX_REQUEST_BYTES)
+        #: All that has come, for as long as it may be the start of a PROXY header.
+        self._start: bytes | None = b""
         self._answering: asyncio.Task[None] | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -81,32 +81,43 @@ class _HTTPExchange(asyncio.Protocol):
         connections[self._transport] = None
 
     def data_received(self, data: bytes) -> None:
-        if self._answering:
+        if self._answering or not (data := self._without_proxy_header(data)):
             return
-        self._request += data[: MAX_REQUEST_BYTES + 1]
-        request = self._without_proxy_header()
-        line, ended, _ = request.partition(b"\n")
-        if len(self._request) > MAX_REQUEST_BYTES:
-            self._transport.abort()
-        # An ssh that was given the wrong port sends one line and waits.
-        elif b"\n\r\n" in request or b"\n\n" in request or (ended and b" HTTP/1." not in line):
-            self._answering = asyncio.create_task(self._answer(line))
+        self._http.receive_data(data)
+        try:
+            request = self._http.next_event()
+        except h11.RemoteProtocolError as error:
+            self._send((HTTPStatus(error.error_status_hint), _PLAIN, NOT_HTTP))
+            return
+        if isinstance(request, h11.Request):
+            self._answering = asyncio.create_task(self._answer(request))
+        elif data.startswith(SSH_GREETING):
+            self._send((HTTPStatus.BAD_REQUEST, _PLAIN, NOT_HTTP))
 
     def eof_received(self) -> bool:
         return self._answering is not None  # A client may close its own direction and still wait for the answer.
 
-    async def _answer(self, request_line: bytes) -> None:
-        self._transport.write(await self._site.respond(request_line))
+    async def _answer(self, request: h11.Request) -> None:
+        self._send(await self._site.page(request), with_body=request.method != b"HEAD")
+
+    def _send(self, page: _Page, *, with_body: bool = True) -> None:
+        status, kind, body = page
+        headers = {"Content-Type": kind, "Content-Length": str(len(body)), "Allow": "GET, HEAD", "Connection": "close"}
+        head = self._http.send(h11.Response(status_code=status, reason=status.phrase, headers=[*headers.items()]))
+        self._transport.write(head + body if with_body else head)
         self._transport.close()
 
-    def _without_proxy_header(self) -> bytes:
-        """The request so far. Some balancers put a PROXY header before their health checks too, and some do not."""
+    def _without_proxy_header(self, data: bytes) -> bytes:
+        """Some balancers put a PROXY header before their health checks too, and some do not."""
         peer = self._transport.get_extra_info("peername")
-        if peer and peer[0] in self._balancers:
-            with suppress(ValueError):
-                header = parse_header(self._request)
-                return self._request[header.size :] if header else b""
-        return self._request
+        if self._start is None or not (peer and peer[0] in self._balancers):
+            return data
+        data, self._start = self._start + data, None
+        with suppress(ValueError):
+            if header := parse_header(data):
+                return data[header.size :]
+            self._start, data = data, b""
+        return data
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()

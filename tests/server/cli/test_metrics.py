@@ -100,11 +100,11 @@ async def test_a_blocked_loop_shows_as_lag(metrics, port):
     ("request_", "status", "end"),
     [
         (b"GET /healthz?x=1 HTTP/1.0\n\n", b"200", b"\r\n\r\nok\n"),
-        (b"HEAD /healthz HTTP/1.1\r\n\r\n", b"200", b"\r\n\r\n"),
-        (b"GET / HTTP/1.1\r\n\r\n", b"404", b"Try /healthz or /metrics.\n"),
-        (b"POST /metrics HTTP/1.1\r\n\r\n", b"405", b"Use GET.\n"),
-        (b"\xff\r\n\r\n", b"400", b"This port speaks HTTP/1.\n"),
-        (b"SSH-2.0-OpenSSH_9.2\r\n", b"400", b"This port speaks HTTP/1.\n"),
+        (b"HEAD /healthz HTTP/1.1\r\nHost: a\r\n\r\n", b"200", b"\r\n\r\n"),
+        (b"GET / HTTP/1.1\r\nHost: a\r\n\r\n", b"404", b"Try /healthz or /metrics.\n"),
+        (b"POST /metrics HTTP/1.1\r\nHost: a\r\n\r\n", b"405", b"Use GET.\n"),
+        (b"\xff\r\n\r\n", b"400", b"that it can read.\n"),
+        (b"SSH-2.0-OpenSSH_9.2\r\n", b"400", b"that it can read.\n"),
     ],
 )
 async def test_requests(port, request_, status, end):
@@ -119,12 +119,10 @@ async def hung_up(reader):
     return True
 
 
-async def test_an_endless_request_is_dropped(port, monkeypatch):
+async def test_an_endless_request_is_refused(port, monkeypatch):
     monkeypatch.setattr(metrics_endpoint, "REQUEST_TIMEOUT", 1000)
-    reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    writer.write(b"GET /" + b"x" * metrics_endpoint.MAX_REQUEST_BYTES)
-    assert await hung_up(reader)
-    writer.close()
+    answer = await exchange(port, b"GET /" + b"x" * metrics_endpoint.MAX_REQUEST_BYTES)
+    assert answer.startswith(b"HTTP/1.1 431")
 
 
 async def test_a_silent_client_is_dropped(port, monkeypatch):
