@@ -34,7 +34,7 @@ PAGE_SOURCE = "clients/web"
 
 
 class BuildWithPage(build_py):
-    """Builds the page before the packages' files are collected. Only --web-port needs it, so a failure stops nothing."""
+    """Builds the page before the packages' files are collected. Only --web-port needs it, so it may fail."""
 
     def run(self) -> None:
         try:
