@@ -8,15 +8,17 @@ import { followScheme } from "./themes.js";
 import { connectKeyBar, scrollByTouch } from "./touch.js";
 
 const $ = (selector) => document.querySelector(selector);
-const RESET = "\x1bc";
+// The reset leaves the cursor hidden, so it is shown too.
+const [RESET, HIDE_CURSOR] = ["\x1bc\x1b[?25h", "\x1b[?25l"];
 
 const site = document.title;
 const place = location.pathname.split("/").pop();
 const fragment = new URLSearchParams(location.hash.slice(1));
-const watching = place === "watch";
+const share = fragment.get("share")?.slice(0, 128) ?? null;
+const watching = share !== null || place === "watch";
 // This tab's secret, by which the server gives it back its session.
-const ticket = recall("sessionStorage", location.pathname) ?? crypto.randomUUID();
-remember("sessionStorage", location.pathname, ticket);
+const ticket = recall("sessionStorage", "ticket") ?? crypto.randomUUID();
+remember("sessionStorage", "ticket", ticket);
 
 const screen = new Screen($("#screen"));
 const { terminal } = screen;
@@ -24,11 +26,12 @@ const { terminal } = screen;
 let session = null;
 /** How the next connection begins: "start", "return" to the session that was cut off, or "attach" to the user's own. */
 let purpose = "start";
+let lastSession = recall("sessionStorage", location.pathname) || null;
 let programsTitle = "";
 let toastTimer;
 
 const connection = new Connection({
-  opening: () => ({ place, purpose, ticket, share: fragment.get("share"), rows: terminal.rows, cols: terminal.cols }),
+  opening: () => ({ place, purpose, ticket, session: lastSession, share, rows: terminal.rows, cols: terminal.cols }),
   output: (bytes) => terminal.write(bytes),
   drawn: (callback) => terminal.write("", callback),
 
@@ -43,10 +46,13 @@ const connection = new Connection({
 
   session(message) {
     showSession(message.session);
-    if (!watching) purpose = session ? "return" : "start";
+    if (watching) return;
+    purpose = session ? "return" : "start";
+    lastSession = session?.id ?? null;
+    remember("sessionStorage", location.pathname, lastSession ?? "");
   },
 
-  link({ url }) {
+  shared({ url }) {
     $("#sharing input").value = url;
     $("#sharing").showModal();
   },
@@ -56,10 +62,10 @@ const connection = new Connection({
   end({ status, message }) {
     connection.close();
     const began = Boolean(session) || purpose === "return" || status === 0;
-    terminal.write("", () => {
+    terminal.write(HIDE_CURSOR, () => {
       setState("ended");
       $("#ending-title").textContent = began ? "The session has ended" : "The session could not start";
-      $("#ending-text").textContent = message ?? (status ? `The app exited with status ${status}.` : "");
+      $("#ending-text").textContent = message ?? (status ? `The app exited with status ${status}.` : "The app has finished.");
       $("#again").textContent = began && !watching ? "Start again" : "Try again";
       $("#ending").classList.toggle("aside", !screen.blank);
       $("#again").focus();
@@ -139,7 +145,7 @@ async function signInByLink(token) {
 
 const withControl = connectKeyBar(terminal, $("#keys"));
 const encoder = new TextEncoder();
-terminal.onData((text) => watching && fragment.has("share") || connection.type(encoder.encode(withControl(text))));
+terminal.onData((text) => share === null && connection.type(encoder.encode(withControl(text))));
 terminal.onBinary((text) => connection.type(Uint8Array.from(text, (character) => character.charCodeAt(0))));
 terminal.onResize(({ rows, cols }) => connection.tell({ type: "resize", rows, cols }));
 terminal.onTitleChange(showTitle);
@@ -172,7 +178,7 @@ addEventListener("hashchange", () => location.reload());
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 addEventListener("pagehide", () => connection.close());
 
-document.body.classList.toggle("watching", fragment.has("share"));
+document.body.classList.toggle("watching", share !== null);
 terminal.focus();
 if (fragment.has("login")) signInByLink(fragment.get("login"));
 else start();

@@ -42,6 +42,7 @@ export class Screen {
     terminal.loadAddon(this.#fit);
     terminal.loadAddon(new WebLinksAddon(links.activate));
     terminal.open(element);
+    distrustWrongPixelCounts(element);
     drawWithWebGL(terminal, () => this.#resize());
     boundAnnouncements(element.querySelector(".live-region"));
     followVisualViewport();
@@ -95,6 +96,15 @@ function drawWithWebGL(terminal, onCellsChanged) {
   } catch {
     // This browser has no WebGL 2.
   }
+}
+
+/** While Chromium emulates a phone it counts the real screen's pixels, and the WebGL add-on would draw out of scale. */
+function distrustWrongPixelCounts(element) {
+  new ResizeObserver(([{ devicePixelContentBoxSize, contentRect }]) => {
+    if (Math.abs(devicePixelContentBoxSize?.[0].inlineSize - contentRect.width * devicePixelRatio) > 2) {
+      delete ResizeObserverEntry.prototype.devicePixelContentBoxSize;
+    }
+  }).observe(element);
 }
 
 /** xterm.js counts lines to bound what it announces, so a full-screen program could add to it without end. */
