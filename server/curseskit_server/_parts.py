@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from importlib import import_module
 from typing import NamedTuple
 
+from ._auth.bans import BanList
 from ._cluster.bus import Bus
 from ._cluster.node import Node
 from ._cluster.roster import Rosters
@@ -55,6 +56,7 @@ async def assembled(
     bus: Bus | None = None,
     others: OtherWorkers | None = None,
     web_url: str | None = None,
+    bans: BanList | None = None,
 ) -> AsyncIterator[Parts]:
     """`bus` joins this process to others, and the sessions of `others` count toward the same limits."""
     if len(offering.apps) > 1 or settings.watched:
@@ -70,14 +72,16 @@ async def assembled(
         registry = Registry(settings, metrics, refusals, topics, archive, others, on_crash, alone=node.alone)
         directory = Directory(node, rosters, registry)
         stack.callback(directory.close)
-        operators = Operators(registry, node)
+        operators = Operators(registry, node, bans)
+        if bans:
+            await stack.enter_async_context(bans.followed(operators.enforce_bans))
         room = Room(settings, registry, directory, node, others)
         guide = Guide(settings, metrics, refusals, registry, room, operators, on_crash)
         sessions = SessionRoutes(settings, guide, registry, room, directory, node)
         survey = Survey(registry, node)
         commands = sessions.commands()
         if settings.admins:
-            commands.append(AdminRoutes(guide, registry, operators, survey, node).command())
+            commands.append(AdminRoutes(guide, registry, operators, directory, survey, node).command())
         apps = AppRoutes(offering.apps, guide, registry, room, sessions)
         browsers = None
         if web_url:

@@ -120,9 +120,9 @@ async def run_server(
                 serve_metrics(metrics, *address, listeners.accepting, settings.proxy_from)
             )
         others = worker.other_workers if worker else None
-        parts = await stack.enter_async_context(assembled(offering, settings, metrics, on_crash, bus, others))
-        if rules.banned:
-            await stack.enter_async_context(rules.banned.followed(parts.operators.ban))
+        parts = await stack.enter_async_context(
+            assembled(offering, settings, metrics, on_crash, bus, others, bans=rules.banned)
+        )
         listeners.append(SSHListener(ports["ssh"], host_key, rules, parts.lobby, settings))
         server = Server(
             host=settings.host,

@@ -28,6 +28,11 @@ _FINGERPRINT: Final = re.compile(r"SHA256:[A-Za-z\d+/]{43}(?![A-Za-z\d+/])")
 _IDENTITY: Final = re.compile(r"((?:account|user|guest|proxy):.+?)(?:\s+#.*)?")
 
 
+def is_identity(text: str) -> bool:
+    """Whether a text has the form of a fingerprint, or of any other kind of identity."""
+    return bool(_FINGERPRINT.fullmatch(text) or _IDENTITY.match(text))
+
+
 class BanList(WatchedFile):
     """The banned identities, among them the fingerprints of keys and certificate authorities."""
 

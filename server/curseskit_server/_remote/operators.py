@@ -1,4 +1,4 @@
-"""What operators do to sessions: kick one, show everybody a notice, and end those of a banned key."""
+"""What operators do to sessions: kick one, show everybody a notice, and ban a person."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ from typing import Final
 
 import msgspec
 
+from .._auth.bans import BanList
 from .._cluster.node import Node
-from .._errors import BANNED
+from .._errors import BANNED, SetupError
 from .._sessions.channel import Request
 from .._sessions.registry import Registry
 from .._telemetry.log import event, printable
@@ -20,11 +21,13 @@ _KICKED: Final = "An operator has ended this session."
 class Operators:
     """Carries out operators' acts in this process, and asks every other process of the server to do so too."""
 
-    def __init__(self, registry: Registry, node: Node) -> None:
+    def __init__(self, registry: Registry, node: Node, bans: BanList | None) -> None:
+        self._bans = bans
         self._registry = registry
         self._node = node
         self._banned: frozenset[str] = frozenset()
         node.answer("kick", self._kick_here)
+        node.answer("ban", self._ban_here)
         node.answer("broadcast", self._broadcast_here)
 
     async def kick(self, session_id: str, admin: Request | None = None) -> bool:
@@ -52,6 +55,18 @@ class Operators:
             _log_act("broadcast", admin, text=text, terminals=terminals)
         return terminals
 
+    async def ban(self, identity: str, admin: Request) -> str | None:
+        """Add a person to every process's file of bans, which ends their sessions. Returns what went wrong, if any."""
+        # This process goes first, so that those which share its file find the line there and do not add it again.
+        if problem := await self._ban_here(identity):
+            return f"Nobody was banned: {problem}."
+        _log_act("ban", admin, banned=identity)
+        problems = list(filter(None, (await self._node.ask_peers("ban", identity)).values()))
+        if problems or self._node.has_silent_peers:
+            cause = printable(str(problems[0]), 300) if problems else "it did not answer"
+            return f"The ban is written here, but part of the server may not have it: {cause}."
+        return None
+
     def tell_everyone_who_comes(self, text: str) -> None:
         """Show a notice to this process's terminals, and to each one that joins a session here later."""
         self._broadcast_here(text)
@@ -60,7 +75,7 @@ class Operators:
     def is_banned(self, request: Request) -> bool:
         return request.visitor.is_among(self._banned)
 
-    def ban(self, banned: frozenset[str]) -> None:
+    def enforce_bans(self, banned: frozenset[str]) -> None:
         """Replace the banned keys and identities, and end all that they have in this process."""
         self._banned = banned
         for session in self._registry.sessions.values():
@@ -71,6 +86,15 @@ class Operators:
             if self.is_banned(request := attachment.request):
                 event("ban", **request.who, by="banned_keys")
                 attachment.dismiss(1, BANNED.message)
+
+    async def _ban_here(self, identity: str) -> str | None:
+        if self._bans is None:
+            return "there is no file to keep bans in; start the server with --banned-keys FILE"
+        try:
+            await self._bans.add(identity)
+        except SetupError as problem:
+            return str(problem)
+        return None
 
     def _kick_here(self, session_id: str) -> bool:
         if command := self._registry.commands.get(session_id):

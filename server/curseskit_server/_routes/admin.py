@@ -5,12 +5,15 @@ from __future__ import annotations
 from functools import partial
 from typing import Final
 
+from .._auth.bans import is_identity
 from .._cluster.node import Node
 from .._errors import Refusal, Refused
+from .._remote.directory import Directory
 from .._remote.operators import Operators
 from .._remote.usage import Survey
 from .._sessions.attachment import Attachment
 from .._sessions.registry import Registry
+from .._telemetry.log import printable
 from . import listing, top
 from .guide import Guide
 from .server_command import ADMINS, PARTLY_SILENT, ServerCommand, no_such_session
@@ -18,6 +21,7 @@ from .server_command import ADMINS, PARTLY_SILENT, ServerCommand, no_such_sessio
 _USAGE: Final = {
     "admin top [--json]": "Show what each session costs",
     "admin kick ID": "End a session",
+    "admin ban ID": "Ban the user of a session, or an identity, and end their sessions",
     "admin wall TEXT": "Show everybody a notice",
 }
 
@@ -25,8 +29,11 @@ _USAGE: Final = {
 class AdminRoutes:
     """Carries out an admin's command, and reports it."""
 
-    def __init__(self, guide: Guide, registry: Registry, operators: Operators, survey: Survey, node: Node) -> None:
+    def __init__(
+        self, guide: Guide, registry: Registry, operators: Operators, directory: Directory, survey: Survey, node: Node
+    ) -> None:
         self._guide = guide
+        self._directory = directory
         self._survey = survey
         self._registry = registry
         self._operators = operators
@@ -46,6 +53,8 @@ class AdminRoutes:
                 attachment.answer(text, listing.INCOMPLETE if self._node.has_silent_peers else None)
             case ["kick", session_id]:
                 await self._kick(attachment, session_id)
+            case ["ban", _, *_]:
+                await self._ban(attachment, (attachment.request.command or "").split(maxsplit=2)[2].strip())
             case ["wall", *words] if words:
                 await self._wall(attachment, " ".join(words))
             case _:
@@ -55,6 +64,23 @@ class AdminRoutes:
         if not await self._operators.kick(session_id, attachment.request):
             raise Refused(PARTLY_SILENT if self._node.has_silent_peers else no_such_session(session_id))
         attachment.answer(f"Ended session {session_id}.\n")
+
+    async def _ban(self, attachment: Attachment, named: str) -> None:
+        admin = attachment.request
+        identity = named if is_identity(named) else await self._identity_in(named)
+        if admin.visitor.is_among(frozenset([identity])):
+            raise Refused(Refusal("bad_command", "Nobody was banned: that is you."))
+        if problem := await self._operators.ban(identity, admin):
+            raise Refused(Refusal("ban_failed", problem))
+        attachment.answer(f"Banned {printable(identity)}, and ended their sessions.\n")
+
+    async def _identity_in(self, session_id: str) -> str:
+        if not (found := await self._directory.find(session_id=session_id)):
+            raise Refused(PARTLY_SILENT if self._node.has_silent_peers else no_such_session(session_id))
+        if (identity := found[0].session.identity) is None:
+            advice = f"Nobody was banned: that user gave no key or account. `admin kick {session_id}` ends the session."
+            raise Refused(Refusal("bad_command", advice))
+        return identity
 
     async def _wall(self, attachment: Attachment, text: str) -> None:
         try:

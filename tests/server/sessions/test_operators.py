@@ -75,7 +75,7 @@ async def test_code_can_kick_a_session_that_lingers(start, caplog):
 @pytest.mark.parametrize(
     ("command", "answer"),
     [
-        ("admin", "admin kick ID | admin wall TEXT"),
+        ("admin", "admin kick ID | admin ban ID | admin wall TEXT"),
         ("admin kick", "Usage"),
         ("admin wall  ", "Usage"),
         ("admin kick \x1b[2J", "There is no session '^[[2J'"),
@@ -206,3 +206,30 @@ async def test_bans_stay_in_force_while_the_file_is_missing_and_a_bad_line_is_na
     assert len(events(caplog, "keys_unreadable")) == 1
     with pytest.raises(SetupError, match="the banned keys file"):
         await start(auth=NoAuth())
+
+
+async def test_an_admin_bans_the_user_of_a_session_or_an_identity(start, banned, caplog):
+    user = await start(auth=Guests())
+    second = await user.another()
+    await second.expect("count 0")
+    (session, _) = await user.server.sessions()
+    for named in (session.id, "account:a pest"):
+        assert await (await admin(user, f"admin ban {named}")).wait() == 0
+    assert [await user.wait(), await second.wait()] == [1, 1]
+    assert banned.read_text().splitlines() == [user.fingerprint, '"account:a pest"']
+    acts = [act for act in events(caplog, "ban") if act["by"] == "admin"]
+    assert [(act["banned"], act["key"]) for act in acts[:1]] == [(user.fingerprint, ADMIN.fingerprint)]
+
+
+async def test_a_ban_that_cannot_hold_says_why_and_writes_nothing(start, banned):
+    user = await start(auth=Guests(), key=None)
+    (session,) = await user.server.sessions()
+    for named, why in [(session.id, "admin kick"), ("12345678", "no session"), (ADMIN.fingerprint, "that is you")]:
+        assert why in await refusal(await admin(user, f"admin ban {named}"))
+    assert (banned.read_text(), user.closed) == ("", False)
+
+
+async def test_a_ban_needs_a_file(ssh_terminal, counter, tmp_path):
+    (tmp_path / "admins").write_text(ADMIN.public_key)
+    user = await ssh_terminal(counter, admins=tmp_path / "admins")
+    assert "--banned-keys FILE" in await refusal(await admin(user, f"admin ban {user.fingerprint}"))

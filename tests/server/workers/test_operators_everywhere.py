@@ -32,7 +32,9 @@ async def test_each_act_reaches_every_process_and_is_logged_once_with_who_did_it
     for user in users + pests:
         await user.expect("Back at 5")
 
-    (site.folder / "banned").write_text(pest.fingerprint)
+    answer = await site.command(servers[0], f"admin ban {pests[1].id}", **admin)
+    assert answer == (0, f"Banned {pest.fingerprint}, and ended their sessions.\n")
+    assert (site.folder / "banned").read_text().split() == [pest.fingerprint]
     for terminal in pests:
         assert await terminal.wait() == 1
         assert "Your key is banned" in terminal.screen.text
