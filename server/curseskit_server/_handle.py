@@ -35,6 +35,9 @@ class Server:
     fingerprint: str
     #: The port of /healthz and /metrics, or None if they are not served.
     metrics_port: int | None
+    #: The port and the URL of the page for browsers, or None if it is not served.
+    web_port: int | None = None
+    web_url: str | None = None
     _parts: Parts = field(repr=False)
     _listeners: Sequence[TCPListener] = field(repr=False)
     _state_folder: Path | None = field(default=None, repr=False)

@@ -77,6 +77,7 @@ async def run_server(
     from ._transports.ssh.host_key import default_host_key_path, load_host_key
     from ._transports.ssh.library import asyncssh
     from ._transports.ssh.listener import SSHListener
+    from ._transports.web.site import WebSite
 
     check_keywords(options, [*ServerOptions.__annotations__, "args", "auth"], "serve() has no option")
     settings, apps, metrics = Settings(**options), _apps(app, args), worker.metrics if worker else Metrics()
@@ -93,7 +94,8 @@ async def run_server(
         ports: Mapping[str, Port] = worker.ports if worker else bind_ports(settings)
         for port in ports.values():
             stack.callback(port.close)
-        reachable = bool(settings.proxy_from) or not all(port.is_local for port in ports.values())
+        site = WebSite(settings, ports["web"]) if "web" in ports else None
+        reachable = bool(settings.proxy_from) or not all(each.is_local for each in (*ports.values(), site) if each)
         if settings.reload and reachable and (auth is not None or settings.watched):
             raise SetupError(
                 "--reload shows tracebacks to users, so it is refused on a server that others can reach; "
@@ -121,14 +123,21 @@ async def run_server(
             )
         others = worker.other_workers if worker else None
         parts = await stack.enter_async_context(
-            assembled(offering, settings, metrics, on_crash, bus, others, bans=rules.banned)
+            assembled(offering, settings, metrics, on_crash, bus, others, site.url if site else None, rules.banned)
         )
         listeners.append(SSHListener(ports["ssh"], host_key, rules, parts.lobby, settings))
+        if site and parts.browsers:
+            from ._transports.web.listener import WebListener
+
+            secret = derived_secret(host_key, "web")
+            listeners.append(WebListener(ports, site, secret, rules, parts.lobby, parts.browsers, settings))
         server = Server(
             host=settings.host,
             port=ports["ssh"].number,
             fingerprint=host_key.get_fingerprint(),
             metrics_port=metrics_port,
+            web_port=ports["web"].number if site else None,
+            web_url=web_url,
             _parts=parts,
             _listeners=listeners,
             _state_folder=state_folder,

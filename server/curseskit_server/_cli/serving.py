@@ -104,7 +104,7 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline, worker: Worker | 
                 if worker:
                     await work(worker, server, signals, plan.settings.drain_timeout)
                 else:
-                    _announce(plan, server.port, server.fingerprint)
+                    _announce(plan, server.port, server.fingerprint, server.web_url)
                     await signals.stop.wait()
         status = 0
     except asyncio.CancelledError:
@@ -115,8 +115,9 @@ async def _serve_until_stopped(plan: Plan, deadline: Deadline, worker: Worker | 
         deadline.set(EXIT_TIME, status)
 
 
-def _announce(plan: Plan, port: int, fingerprint: str) -> None:
-    say(f"Connect with:  {ssh_command(plan.settings.host, port)}\nHost key:      {fingerprint}\n", sys.stdout)
+def _announce(plan: Plan, port: int, fingerprint: str, web_url: str | None = None) -> None:
+    browser = f"In a browser:  {web_url}\n" if web_url else ""
+    say(f"Connect with:  {ssh_command(plan.settings.host, port)}\n{browser}Host key:      {fingerprint}\n", sys.stdout)
     if plan.option_left_to_app:
         event("option_left_to_app", option=plan.option_left_to_app, reason="it comes after the app")
 

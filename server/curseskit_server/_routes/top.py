@@ -20,7 +20,7 @@ from . import listing
 REFRESH: Final = 2.0
 _HEADINGS: Final = ("ID", "USER", "APP", "CPU%", "CPU", "MEMORY", "IDLE", "ADDRESS", "IDENTITY")
 _UNKNOWN: Final = "?"
-_NOTE: Final = f"{_UNKNOWN} is a figure that is part of the server's own, as a thread's memory is."
+_NOTE: Final = f"{_UNKNOWN} is unknown, since the app runs inside the server."
 _HINTS: Final = "c by CPU   m by memory   a by age   arrows scroll   q quit"
 _SCROLLS: Final = {"up": (-1, 0), "k": (-1, 0), "down": (1, 0), "j": (1, 0), "left": (0, -20), "right": (0, 20)}
 
