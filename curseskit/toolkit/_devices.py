@@ -75,7 +75,7 @@ class KeyInput(Input):
         return True
 
     def unread(self) -> bytes:
-        """Give up all that no application has handled."""
+        """Remove and return the input that no application has handled."""
         left = typeahead._buffer.pop(self.typeahead_hash(), [])  # no public call removes the entry
         events = [press.event for press in left if isinstance(press, Press) and press.event] + self._events[::-1]
         self._events = []
@@ -210,7 +210,7 @@ def _color_depth(colors: int, environ: Mapping[str, str]) -> ColorDepth:
 
 
 class Devices:
-    """All that prompt_toolkit has of one user."""
+    """The input, output and AppSession of one user."""
 
     def __init__(self, keys: KeyInput, output: UserOutput, *, own_stdio: bool) -> None:
         self.input = keys

@@ -1,6 +1,7 @@
-"""prompt_toolkit takes itself to own the process. These changes to it stop that, and do nothing outside a session.
+"""Patches that let prompt_toolkit serve many users in one process. They do nothing outside a session.
 
-They are in place while any session uses them. They use its private parts, so its release is pinned and each has a test.
+They stay installed while any session uses them. They use its private parts, so its release is pinned and each has a
+test.
 """
 
 from __future__ import annotations
@@ -175,7 +176,7 @@ def _guard_filters() -> None:
 
 
 class _CurrentSession:
-    """Stands in for the context variable, so that every thread of a hosted script starts with the script's own."""
+    """Wraps prompt_toolkit's context variable, so that in a script's threads it defaults to that script's session."""
 
     def __init__(self, variable: ContextVar[AppSession]) -> None:
         self._variable = variable
@@ -210,7 +211,7 @@ def _guard_devices() -> None:
 
 
 class _SysOfPatchStdout:
-    """What `patch_stdout` has for `sys`. In a coroutine app, printing goes above the prompt as it is."""
+    """The `sys` that `patch_stdout` sees. It ignores assignments in a coroutine app, whose `print` is routed already."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(sys, name)

@@ -10,7 +10,7 @@ from curseskit._internal import SessionIO
 from ..._collector import collector
 from ..._config.settings import App
 from ..base import Host
-from .virtual.base.program import Program
+from .virtual.base.program import ScriptProgram
 from .virtual.imports import caches
 from .virtual.install import installed
 from .virtual.process import VirtualProcess
@@ -21,7 +21,7 @@ class ThreadHost(Host):
     """Runs each user's copy of a blocking Python app in a VirtualProcess."""
 
     def __init__(self, app: App) -> None:
-        self._program = Program(app)
+        self._program = ScriptProgram(app)
         self._inherited = Inherited()
         self._variables = dict(app.env)
         self.terminal = app.env.get("TERM")

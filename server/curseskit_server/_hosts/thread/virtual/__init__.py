@@ -1,5 +1,6 @@
-"""A session's own view of the process, for programs that believe they have one to themselves.
+"""Makes a script in a thread behave as if it had a process of its own.
 
-Each module virtualises one thing, and knows the process only as a ProcessView. Most have an `install(patches)`, whose
-replacements act only in a session's threads. `process` puts the parts together, and `install` the replacements.
+Each module patches one area of the standard library in its `install(patches)`. A patch acts only in a session's
+threads, and reaches that session's state through a ProcessView. `process` runs one session, and `install` applies all
+the patches.
 """

@@ -32,8 +32,8 @@ _INTERRUPTED: Final = 128 + signal.SIGINT
 _TIME_TO_UNWIND: Final = 1.0
 
 
-def live(process: ProcessView) -> None:
-    """The main thread of a session: what the interpreter does from its start to its end."""
+def run_main_thread(process: ProcessView) -> None:
+    """Run the app in the session's main thread, then shut down as the interpreter does: join threads, run atexit."""
     threads = process.part(Threads)
     try:
         outcome = _run(process)
@@ -50,7 +50,7 @@ def live(process: ProcessView) -> None:
         if len(threads.session_threads) > 1:
             process.mute()
             threads.wait_until(lambda: len(threads.session_threads) == 1)
-        if isinstance(outcome, int) and not process.killed:  # a crash has yet to be described
+        if isinstance(outcome, int) and not process.killed:  # A crash's traceback still needs the modules.
             process.modules.release()
             streams.flush(process)
     finally:
@@ -100,7 +100,7 @@ def _run_exit_functions(process: ProcessView, _original: object = None) -> None:
 def _register(process: ProcessView, original: Callable[..., Any], function: Any, /, *args: Any, **kwargs: Any) -> Any:
     caller: FrameType = sys._getframe(2)
     if force.is_standard(caller.f_code.co_filename) and not process.modules.owns(caller.f_globals):
-        return original(function, *args, **kwargs)  # such as weakref.finalize, which does so once for everybody
+        return original(function, *args, **kwargs)  # The standard library registers once for all sessions.
     _exit_functions(process).append(partial(function, *args, **kwargs))
     return function
 
@@ -125,7 +125,7 @@ class _Finalizers:
             self._prune_at = 2 * len(self._known)
 
     def queue_for_exit(self, process: ProcessView) -> None:
-        """Have those that are due at exit called next, the newest first."""
+        """Add the finalizers that run at exit to the exit functions, so that the newest runs first."""
         _exit_functions(process).extend([partial(each) for each in list(self._known) if each.atexit])
 
     def detach(self) -> None:

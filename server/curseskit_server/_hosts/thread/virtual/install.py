@@ -1,4 +1,4 @@
-"""Puts every replacement in place, for as long as any server in this process has a use for them."""
+"""Installs all the patches, and removes them when the last server that hosts a script stops."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ _users = 0
 
 @contextmanager
 def installed(namespace: dict[str, Any] | None) -> Iterator[None]:
-    """Keep the replacements in place. `namespace` is the globals of an app that the server has already imported."""
+    """Keep the patches installed. `namespace` is the globals of an app that the server has already imported."""
     global _users
     try:
         with _lock:

@@ -1,4 +1,4 @@
-"""One session's process: what it owns, and its life from the event loop's side."""
+"""The virtual process of one session: starting its main thread, and ending its threads and children."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .base.current import here
 from .base.force import Stopped
 from .base.interface import Part, ProcessView
 from .base.modules import Modules
-from .base.program import Program
+from .base.program import ScriptProgram
 from .base.session_thread import SessionThread
 from .concurrency.children import Children
 from .concurrency.signals import Signals
@@ -35,18 +35,18 @@ from .terminal.held_descriptors import Descriptors
 
 #: After a disconnect the app has this long for its handlers, `finally` blocks and atexit functions.
 _TIME_TO_TIDY: Final = 3.0
-#: Daemon threads and children have this long once the app has ended.
+#: Seconds that daemon threads and children get to end, once the app has ended.
 _TIME_TO_FOLLOW: Final = 0.3
 #: Killed threads have this long to end. Only a call that never returns can keep one longer.
 _TIME_TO_DIE: Final = 2.0
-#: A busy thread has this long to come to a wait by itself, where it can be interrupted cleanly.
+#: Seconds that a busy thread gets to reach a wait, where it is interrupted cleanly, before force is used.
 _PATIENCE: Final = 0.1
 _RETRY: Final = 0.01
 _MOST_MISSES: Final = 50
 
 
 class VirtualProcess:
-    """Stands for the process that a script would have had, from its start until all of its threads have ended."""
+    """The state that a process would hold for one script. It lasts until all the script's threads have ended."""
 
     stopping = muted = killed = False
     _outcome: int | BaseException | None = None
@@ -55,7 +55,7 @@ class VirtualProcess:
     _cancelled = False
     _closed = False
 
-    def __init__(self, program: Program, session_io: SessionIO, environ: MutableMapping[str, str]) -> None:
+    def __init__(self, program: ScriptProgram, session_io: SessionIO, environ: MutableMapping[str, str]) -> None:
         self.program = program
         self.session_io = session_io
         self.loop = asyncio.get_running_loop()
@@ -68,20 +68,20 @@ class VirtualProcess:
         self.signals, self.children, self.threads = self.part(Signals), self.part(Children), self.part(Threads)
         self.terminal, self.descriptors = self.part(VirtualTerminal), self.part(Descriptors)
         self.curses = CursesModules(self.terminal, lambda: session_io.size, environ, session_io.max_pad_cells)
-        thread = threading.Thread(target=ending.live, args=(self,), name="MainThread")
+        thread = threading.Thread(target=ending.run_main_thread, args=(self,), name="MainThread")
         self.main = self.threads.main = SessionThread(self, thread, daemon=False)
         self.main.pending_signals, self.main.run_handlers = self.signals.pending, self.signals.run_pending
-        self.threads.on_empty = self._announce
-        self._news: asyncio.Future[None] | None = None
+        self.threads.on_empty = self._notify_loop
+        self._waiter: asyncio.Future[None] | None = None
 
-    # From any thread. ProcessView says what the public ones do.
+    # Called from any thread. ProcessView documents the public methods.
 
     def part(self, kind: Callable[[ProcessView], Part]) -> Part:
         part: Part = self._parts[kind] if kind in self._parts else self._parts.setdefault(kind, kind(self))
         return part
 
     def call_soon(self, callback: Callable[[], object]) -> None:
-        with suppress(RuntimeError):  # a thread that outlived the loop
+        with suppress(RuntimeError):  # The event loop has closed.
             self.loop.call_soon_threadsafe(callback)
 
     def set_outcome(self, outcome: int | BaseException) -> None:
@@ -99,7 +99,7 @@ class VirtualProcess:
     def mute(self) -> None:
         self.muted = True
         self._stop_threads()
-        self._announce()
+        self._notify_loop()
 
     def _stop_threads(self) -> None:
         self.stopping = True
@@ -107,8 +107,8 @@ class VirtualProcess:
             if session_thread is not here.session_thread:
                 session_thread.interrupt(Stopped())
 
-    def _announce(self) -> None:
-        self.call_soon(self._tell_news)
+    def _notify_loop(self) -> None:
+        self.call_soon(self._wake_waiter)
 
     # On the event loop.
 
@@ -121,7 +121,7 @@ class VirtualProcess:
             await self._until(lambda: self.muted or self._cancelled)
             if not self.muted:
                 await self._hang_up()
-            await self._clear_out()
+            await self._end_leftovers()
             if self._cancelled:
                 raise asyncio.CancelledError
             if isinstance(self._outcome, BaseException):
@@ -135,22 +135,22 @@ class VirtualProcess:
             toolkit.resized()
         self.terminal.resize()
 
-    def _tell_news(self) -> None:
-        if self._news and not self._news.done():
-            self._news.set_result(None)
+    def _wake_waiter(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
 
     async def _until(self, condition: Callable[[], object], timeout: float | None = None) -> bool:
         end = None if timeout is None else monotonic() + timeout
         while not condition():
             if end is not None and monotonic() >= end:
                 return False
-            self._news = self.loop.create_future()
-            # Children do not announce their end.
-            timer = None if end is None else self.loop.call_later(_RETRY * 2, self._tell_news)
+            self._waiter = self.loop.create_future()
+            # Nothing wakes us when a child exits, so poll.
+            timer = None if end is None else self.loop.call_later(_RETRY * 2, self._wake_waiter)
             try:
-                await self._news
+                await self._waiter
             except asyncio.CancelledError:
-                self._cancelled = True  # raised again at the end: threads cannot be left behind
+                self._cancelled = True  # `run` raises it again once the threads have ended.
             finally:
                 if timer:
                     timer.cancel()
@@ -165,7 +165,7 @@ class VirtualProcess:
             if not self.muted:
                 self._stop_threads()
         else:
-            self._stop_threads()  # first, or one could see its child die and take that for a failure
+            self._stop_threads()  # First, or a thread could report its child's death as a failure.
             self.children.signal(signal.SIGHUP)
         if not await self._until(lambda: self.muted, _TIME_TO_TIDY / 3):
             self._break_waits()
@@ -182,7 +182,7 @@ class VirtualProcess:
     def _is_empty(self) -> bool:
         return self.children.reap() and not self.threads.session_threads
 
-    async def _clear_out(self) -> None:
+    async def _end_leftovers(self) -> None:
         self.children.signal(signal.SIGHUP)
         if self.muted and await self._until(self._is_empty, _TIME_TO_FOLLOW):
             return
@@ -197,7 +197,7 @@ class VirtualProcess:
         if stuck := tuple(self.threads.session_threads):
             self.kill(128 + signal.SIGKILL)
             for session_thread in stuck:
-                session_thread.throw()  # for when its call returns, if it ever does
+                session_thread.throw()  # It takes effect if the blocking call ever returns.
             event(
                 "threads_stuck", level=logging.ERROR, app=self.program.name, user=self.session_io.user, count=len(stuck)
             )
@@ -234,7 +234,8 @@ class VirtualProcess:
         for session_thread in busy:
             session_thread.misses += 1
             if not session_thread.waiting and (
-                session_thread.misses > _MOST_MISSES or not force.is_delicate(frames.get(session_thread.ident or 0))
+                session_thread.misses > _MOST_MISSES
+                or not force.is_unsafe_to_interrupt(frames.get(session_thread.ident or 0))
             ):
                 session_thread.throw()
         if any(session_thread.errors for session_thread in busy):
@@ -243,7 +244,7 @@ class VirtualProcess:
             self._insist_after(_PATIENCE)
 
     def _handle_signals(self) -> None:
-        """Run signal handlers in a stand-in thread, since nothing can make a busy main thread call them and go on."""
+        """Run pending signal handlers in an extra thread, since a busy main thread cannot be made to call them."""
         try:
             self.main.handled_signals += self.signals.run_pending()
         except BaseException as problem:

@@ -1,4 +1,4 @@
-"""The check, when the patches go in, that this Python lets a session have its own streams, arguments and modules."""
+"""Checks at start that the patches work on this Python: a session gets its own streams, arguments and modules."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def probe():
 
 
 def check() -> None:
-    """Act as a session for a moment, and raise UnsupportedPython if anything that is read is the server's."""
+    """Read each patched name as a fake session, and raise UnsupportedPython if one gives the server's value."""
     modules = Modules(Sharing(None, (), None))
     own = modules["os"] = ModuleType("os")
     process: Any = SimpleNamespace(

@@ -24,7 +24,7 @@ def start(process: ProcessView) -> object:
     """Run the app in a session's main thread, and return what it would pass to sys.exit."""
     main = process.modules["__main__"] = ModuleType("__main__")
     vars(main)["__builtins__"] = process.part(OwnBuiltins).module
-    if sys.version_info < (3, 14):  # later it would hide the annotations, which are evaluated when asked for
+    if sys.version_info < (3, 14):  # From 3.14 on, this would hide the lazily evaluated annotations.
         main.__annotations__ = {}
     program = process.program
     return _enter(program.entry, process) if program.entry else _wrap(process, program.function)
@@ -64,7 +64,7 @@ def _import_file(path: str, name: str, process: ProcessView) -> Any:
 
 
 def _import(module: str, name: str) -> Any:
-    return attrgetter(name)(__import__(module, fromlist=[name.partition(".")[0]]))  # which may be a submodule
+    return attrgetter(name)(__import__(module, fromlist=[name.partition(".")[0]]))  # The name may be a submodule.
 
 
 def _wrap(process: ProcessView, function: Callable[..., object]) -> object:

@@ -1,1 +1,1 @@
-"""What everything else here builds on: the process's interface, its threads' waits, and the ways to patch."""
+"""The base of the virtual process: ProcessView, interruptible threads, and the patching tools."""

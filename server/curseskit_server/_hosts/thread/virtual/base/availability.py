@@ -1,4 +1,4 @@
-"""The names that are patched where they exist, and that only some releases or platforms of Python have."""
+"""Lists the patched names that exist only on some Python versions or platforms."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ class _Here(threading.local):
 
     process: ProcessView | None = None
     session_thread: SessionThread | None = None
-    #: The session that this thread has stepped out of.
+    #: Inside `outside()`, the session that the thread belongs to otherwise.
     left: ProcessView | None = None
 
 
@@ -35,7 +35,7 @@ def this_session_thread() -> SessionThread:
 
 @contextmanager
 def outside() -> Iterator[None]:
-    """Act as the server, so that what is made here holds on to nothing of one session's."""
+    """Run a block with the patches off and no interruptions, so that what it creates refers to no session."""
     saved = here.process, here.session_thread, here.left
     session_thread = here.session_thread
     shielded = session_thread.shielded if session_thread else 0

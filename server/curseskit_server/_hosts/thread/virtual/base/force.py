@@ -1,7 +1,7 @@
-"""Stopping a thread that never waits, even if it catches every exception.
+"""Stops a thread that never waits, even if it catches every exception.
 
-An exception can be thrown into a running thread, but only one that it may catch. So for a killed session that
-exception also starts a trace function, which raises another at each line of the app, those of its handlers included.
+CPython can raise an exception in another thread, but the app may catch it. So in a killed session the exception also
+installs a trace function, which raises again at every line of the app, `except` and `finally` blocks included.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ class Stopped(SystemExit):
 
 
 class ThrowTarget(Protocol):
-    """A thread that exceptions are thrown at."""
+    """The interface of a thread in which `throw` can raise an exception."""
 
     shielded: int
 
@@ -46,7 +46,10 @@ running: Final = _Running()
 
 
 class _Delivery(BaseException):
-    """Only a class can be thrown. This one is called in the thread that it hits, and turns into what was meant."""
+    """The exception class that `throw` passes to CPython, which does not take an instance.
+
+    CPython instantiates it in the target thread, and `__new__` then returns the exception that is really to be raised.
+    """
 
     def __new__(cls, *_arguments: object) -> BaseException:  # type: ignore[misc]
         return running.target.take_thrown() if running.target else Stopped()
@@ -65,8 +68,8 @@ def _is_apps(frame: FrameType) -> bool:
     return not (is_standard(filename) or is_ours(filename))
 
 
-def is_delicate(frame: FrameType | None) -> bool:
-    """Whether a thread is in the middle of changing something that the server relies on."""
+def is_unsafe_to_interrupt(frame: FrameType | None) -> bool:
+    """Whether a thread is in curseskit's or importlib's code, where an exception could corrupt the server's state."""
     while frame and not _is_apps(frame):
         filename = frame.f_code.co_filename
         if filename.startswith("<frozen importlib") or (is_ours(filename) and not filename.startswith(VIRTUAL)):
@@ -76,7 +79,7 @@ def is_delicate(frame: FrameType | None) -> bool:
 
 
 def arm() -> None:
-    """From now on, run no line of the app in this thread."""
+    """Install trace functions that raise Stopped at every further line of the app in this thread."""
     frame: FrameType | None = sys._getframe()
     while frame:
         if frame.f_trace is None and _is_apps(frame):
@@ -95,7 +98,10 @@ def _on_call(frame: FrameType, _event: str, _argument: object) -> _Tripwire | No
 
 
 class _Tripwire:
-    """Python ends all tracing when a trace function raises, and then drops it, which is the moment to start again."""
+    """A trace function that raises Stopped.
+
+    Python turns tracing off and frees a trace function that raises, so `__del__` turns it on again.
+    """
 
     __slots__ = ("_tripped",)
 
@@ -106,9 +112,9 @@ class _Tripwire:
         if event != "line" or not running.target or running.target.shielded:
             return self
         if _LEAVES_WITH_BLOCK in frame.f_code.co_code[frame.f_lasti : frame.f_lasti + 4 : 2]:
-            return self  # it may be about to release a lock that other sessions need
+            return self  # Let `__exit__` run, since it may release a lock that other sessions need.
         self._tripped = True
-        del self, frame  # or the traceback would keep them
+        del self, frame  # The traceback would keep this object alive, and `__del__` would not run.
         raise Stopped
 
     def __del__(self) -> None:

@@ -1,4 +1,4 @@
-"""All that a virtualised thing may know of the process that it belongs to."""
+"""The interface through which patched functions of the standard library reach their session's state."""
 
 from __future__ import annotations
 
@@ -10,15 +10,15 @@ from curseskit._internal import CursesModules, SessionIO
 
 from ...run_queue import RunQueue
 from .modules import Modules
-from .program import Program
+from .program import ScriptProgram
 
 Part = TypeVar("Part")
 
 
 class ProcessView(Protocol):
-    """A session's process as its parts see it. Any thread may call the methods."""
+    """The state and operations of one session's virtual process. Any thread may call the methods."""
 
-    program: Program
+    program: ScriptProgram
     session_io: SessionIO
     loop: asyncio.AbstractEventLoop
     run_queue: RunQueue
@@ -27,7 +27,7 @@ class ProcessView(Protocol):
     curses: CursesModules
     #: The session's values of names such as "sys.stdout". They are dropped when it ends.
     attributes: dict[str, Any]
-    #: Called on the event loop when the session has ended, to take back what it left in shared modules.
+    #: Called on the event loop when the session has ended, to undo its changes to shared modules.
     cleanups: list[Callable[[], object]]
     #: The user has gone, or the main thread has ended.
     stopping: bool
@@ -52,4 +52,4 @@ class ProcessView(Protocol):
         """End the program as a fatal signal would: no handler runs, and nothing more is shown."""
 
     def insist(self) -> None:
-        """See to it that a thread which never waits gets its exception, and that signals are handled."""
+        """Have the event loop force pending exceptions and signal handlers on threads that do not wait soon."""

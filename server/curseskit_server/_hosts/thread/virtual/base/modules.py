@@ -1,4 +1,4 @@
-"""`sys.modules` as one session sees it: its own copies, and behind them what is shared."""
+"""A session's `sys.modules`: its private copies of modules, with the shared modules as a fallback."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from typing import Any, Final, Self
 
 from .sharing import Sharing
 
-#: The interpreter's own table.
-SERVERS: Final[dict[str, Any]] = sys.modules
+#: The real `sys.modules`, which holds the server's modules.
+SERVER_MODULES: Final[dict[str, Any]] = sys.modules
 
 _REMOVED: Final = object()
-#: Rough counts of objects, by which to tell when ended sessions have left enough to be worth a collection.
+#: Estimates of object counts, for deciding when ended sessions have left enough garbage to collect.
 _BARE_SESSION, _OBJECTS_A_GLOBAL = 300, 10
-#: What finalizers may need while the rest is let go.
+#: Types of globals that `release` leaves in place, since finalizers may still use them.
 _KEPT_TO_THE_END: Final = (ModuleType, type, FunctionType, BuiltinFunctionType, str, bytes, int, float, type(None))
 
 
@@ -40,8 +40,8 @@ class Modules(MutableMapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         module = self.own.get(name, self)
-        if module is self and name in SERVERS and self._sharing.by_name(name):
-            return SERVERS[name]
+        if module is self and name in SERVER_MODULES and self._sharing.by_name(name):
+            return SERVER_MODULES[name]
         if module is self or module is _REMOVED:
             raise KeyError(name)
         return module
@@ -54,7 +54,7 @@ class Modules(MutableMapping[str, Any]):
         self.own[name] = _REMOVED
 
     def __iter__(self) -> Iterator[str]:
-        return iter([name for name in SERVERS | self.own if name in self])
+        return iter([name for name in SERVER_MODULES | self.own if name in self])
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -108,14 +108,14 @@ class Modules(MutableMapping[str, Any]):
     # For the server.
 
     def owns(self, namespace: dict[str, Any]) -> bool:
-        """Whether these are the globals of anything but a module of the server's."""
-        module = SERVERS.get(namespace.get("__name__"))  # type: ignore[arg-type]
+        """Whether these globals belong to the session's code, and not to a module that the server has imported."""
+        module = SERVER_MODULES.get(namespace.get("__name__"))  # type: ignore[arg-type]
         return getattr(module, "__dict__", None) is not namespace
 
     def release(self) -> None:
         """Drop the data of the session's modules now. Their classes and functions have to wait for the collector."""
         copies = [module for module in self.own.values() if type(module) is ModuleType]
-        shared = set(map(id, tuple(SERVERS.values()))) if copies else set()
+        shared = set(map(id, tuple(SERVER_MODULES.values()))) if copies else set()
         for module in copies:
             if id(module) not in shared:
                 held = vars(module)
@@ -126,7 +126,7 @@ class Modules(MutableMapping[str, Any]):
         self.forget()
 
     def forget(self) -> None:
-        """Let go of the session's modules, without running any of their code."""
+        """Drop the references to the session's modules, without running any of their code."""
         copies = [each for each in tuple(self.own.values()) if type(each) is ModuleType]
         self.weight += _OBJECTS_A_GLOBAL * sum(len(vars(each)) for each in copies)
         self.own.clear()

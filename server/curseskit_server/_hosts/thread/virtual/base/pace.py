@@ -1,6 +1,6 @@
-"""Makes a thread that never waits do so, since all sessions take turns at one interpreter.
+"""Throttles a thread that polls or draws in a busy loop, since all sessions share one interpreter.
 
-One that rests of its own accord, or is working through real input, is never held up.
+A thread that sleeps by itself, or is reading real input, is never throttled.
 """
 
 from __future__ import annotations
@@ -10,15 +10,15 @@ from typing import Final
 
 from curseskit._internal import FrameScheduler
 
-#: Empty polls in a row that are free: few for an app that draws between them, more for one that may be computing.
+#: Empty polls in a row before throttling starts: few if the app draws between them, more if it may be computing.
 _FREE_POLLS_IF_DRAWING: Final = 2
 _FREE_POLLS: Final = 32
 _POLL_PAUSE: Final = 0.01
-#: An app may draw so often and for so long without a rest. After that it gets a share of each frame interval.
+#: Frames and seconds of drawing before throttling starts, and the share of each frame interval that is left then.
 _FREE_FRAMES: Final = 16
 _FREE_SECONDS: Final = 0.1
 _SHARE: Final = 0.25
-#: After so many turns with nothing sent the user's link is taken to be stalled, and turns are this far apart.
+#: Turns with no frame sent after which the user's link counts as stalled, and the seconds between turns then.
 _STALLED_TURNS: Final = 30
 _STALLED_PAUSE: Final = 0.25
 

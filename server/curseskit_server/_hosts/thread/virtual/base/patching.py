@@ -1,4 +1,4 @@
-"""The two ways in which a name of the standard library comes to mean something else in a session."""
+"""Tools that replace a function, or give an attribute a value for each session, in the standard library."""
 
 from __future__ import annotations
 
@@ -37,9 +37,9 @@ class UnsupportedPython(SetupError):
 
 
 class Patches(ExitStack):
-    """The replacements that are in place. Closing it puts everything back.
+    """The installed patches. Closing it restores the originals.
 
-    A name that is missing raises UnsupportedPython, unless `availability` says that this Python does not have it.
+    Patching a missing name raises UnsupportedPython, unless `availability` says that this Python does not have it.
     """
 
     def set(self, owner: object, name: str, value: object) -> None:
@@ -51,7 +51,7 @@ class Patches(ExitStack):
         self.callback(_restore, owner, name, value, before)
 
     def function(self, owner: object, name: str, replacement: Replacement) -> None:
-        """Replace a function or method in sessions. Whoever keeps it may still call it afterwards."""
+        """Replace a function or method for sessions. A saved reference to it still works after the patch is removed."""
         if not _exists(owner, name):
             return
         original = getattr(owner, name)
@@ -61,7 +61,7 @@ class Patches(ExitStack):
             self.set(owner, name, _BuiltinSwitch(original, replacement, _address(owner, name)))
 
     def builtin(self, owner: object, name: str, replacement: Callable[..., Any]) -> None:
-        """Replace a builtin function for every thread, by something that looks like it and adds no frame."""
+        """Replace a builtin function for every thread. The wrapper passes for a builtin, and adds no stack frame."""
         if _exists(owner, name):
             kind = type(_BuiltinSwitch.__name__, (_BuiltinSwitch,), {"__call__": staticmethod(replacement)})
             self.set(owner, name, kind(getattr(owner, name), replacement, _address(owner, name)))
@@ -96,7 +96,7 @@ def _exists(owner: object, name: str) -> bool:
 
 def _restore(owner: object, name: str, ours: object, before: object) -> None:
     if vars(owner).get(name) is not ours:
-        return  # somebody has patched over it, and will put ours back, which is harmless
+        return  # Another patch is on top. It will restore ours, which does nothing outside a session.
     if before is ABSENT:
         delattr(owner, name)
     else:
@@ -113,7 +113,10 @@ def _switch(original: Callable[..., Any], replacement: Replacement) -> Callable[
 
 
 class _BuiltinSwitch:
-    """Stands for a builtin function. Like that, it does not become a method in a class, and is in `os.supports_fd`."""
+    """A wrapper that passes for the builtin function that it patches.
+
+    It is not bound as a method in a class, and it compares equal to the original, as `os.supports_fd` needs.
+    """
 
     def __init__(self, original: Callable[..., Any], replacement: Replacement, address: str) -> None:
         functools.update_wrapper(self, original, updated=())
@@ -191,7 +194,7 @@ class _OwnAttribute:
 
     def __delete__(self, module: ModuleType) -> None:
         process = here.process
-        self.__get__(module)  # which raises AttributeError if there is nothing to delete
+        self.__get__(module)  # This raises AttributeError if there is nothing to delete.
         if process is None:
             del vars(module)[self._name]
         else:

@@ -1,4 +1,4 @@
-"""What an App names: found and checked once, for all of its sessions."""
+"""The script, module or function that an App names, located and checked once for all its sessions."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from ....entry_point import find_entry_point, find_module
 from .sharing import Sharing
 
 
-class Program:
-    """What all sessions of one app have in common: its entry point, its arguments, and the modules that they share."""
+class ScriptProgram:
+    """The entry point, the arguments and the shared modules of one app, which all its sessions use."""
 
     def __init__(self, app: App) -> None:
         #: The refused calls that have been logged, so that each is logged once.

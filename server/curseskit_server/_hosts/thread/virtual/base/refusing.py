@@ -1,4 +1,4 @@
-"""Refusing a call that needs a real process, in words that name the way out."""
+"""Refuses calls that need a real process, with an error that recommends --isolation process."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .interface import ProcessView
 
 
 class NeedsExec(OSError):
-    """A call needs a real process. It is an OSError, since apps expect one here and often have another way."""
+    """The error for a call that needs a real process. It is an OSError, which apps expect there and often handle."""
 
 
 def refuse(process: ProcessView, what: str) -> NoReturn:

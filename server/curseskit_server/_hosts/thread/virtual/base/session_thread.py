@@ -1,4 +1,4 @@
-"""One thread of a session. Whatever it waits for, it waits here, where a signal or a disconnect can reach it."""
+"""A thread of a session. All its waits go through this module, so that a signal or a disconnect can interrupt them."""
 
 from __future__ import annotations
 
@@ -40,21 +40,21 @@ class SessionThread:
         self._wait_runs_handlers = False
         #: Whether it runs signal handlers for a main thread that is too busy to.
         self.stands_in = False
-        #: Above zero while nothing may be thrown at it.
+        #: Above zero while no exception may be raised in the thread from outside.
         self.shielded = 1
-        #: Exceptions that it is to raise, and those already on their way by force.
+        #: Exceptions to raise at the next check, and those that `force.throw` is already delivering.
         self.errors: list[BaseException] = []
         self.thrown: list[BaseException] = []
         #: How often a throw was put off, because the thread was in code that must not be interrupted.
         self.misses = 0
-        #: Set for the main thread: the signals that have come, and what runs their handlers and counts them.
+        #: For the main thread only: pending signals, a function that runs their handlers, and how many have run.
         self.pending_signals: Sequence[int] = ()
         self.run_handlers: Callable[[], int] = int
         self.handled_signals = 0
-        #: Made only when the thread has drawn twice or polled in vain, with no rest and no input in between.
+        #: Created when the thread draws twice, or polls and finds no key, with no sleep or input in between.
         self._pace: Pace | None = None
         self._has_drawn = False
-        #: Whether the next wait is one that the pace has imposed.
+        #: Whether the next wait is imposed by throttling, and so does not count as a rest.
         self._held_up = False
         self._gate = _thread.allocate_lock()
         self._gate.acquire()
@@ -72,7 +72,7 @@ class SessionThread:
         return self.waiting and self._wait_runs_handlers and not self.shielded
 
     def wake(self) -> None:
-        """Have the thread look again at what it is waiting for."""
+        """Wake the thread, so that it checks the condition that it waits for."""
         if self._polling:
             with self.guard, suppress(BlockingIOError):
                 if self._wake_pipe:
@@ -83,7 +83,7 @@ class SessionThread:
             pass
 
     def wake_in_turn(self, *, for_input: bool = False) -> None:
-        """Wake the thread for something that may be happening to many sessions at once."""
+        """Wake the thread through the run queue, since the same event may be waking many sessions."""
         self._queue.wake(self._runner, for_input=for_input)
 
     def interrupt(self, error: BaseException) -> None:
@@ -94,7 +94,7 @@ class SessionThread:
         self.process.insist()
 
     def throw(self) -> None:
-        """Raise the error that is due by force, wherever the thread is."""
+        """Raise the pending exception in the thread asynchronously, at whatever line it is running."""
         with self.guard, suppress(IndexError):
             if self.ident and not self.shielded:
                 self.thrown[:] = [self.errors.pop()]
@@ -117,7 +117,7 @@ class SessionThread:
                     pass  # thrown just as the thread was ending
 
     def exposed(self, function: Callable[..., object], /, *args: object, **kwargs: object) -> None:
-        """Call the app's part of the thread. What `threading` does around it must not be cut short."""
+        """Call the app's function with interruptions allowed. They stay off for `threading`'s own code around it."""
         try:
             self.shielded = 0
             function(*args, **kwargs)
@@ -144,7 +144,7 @@ class SessionThread:
         return self.thrown.pop() if self.thrown else Stopped()
 
     def check(self, handlers: bool = True) -> None:
-        """Raise what is due, and run the handlers of signals that have come."""
+        """Run the handlers of pending signals, and raise the pending exception if there is one."""
         if self.shielded:
             return
         if self.process.killed:
@@ -163,7 +163,7 @@ class SessionThread:
         """Raise Stopped before a read of the keyboard if the user has gone, even in an app that caught it before."""
         self.check()
         if self.process.stopping and not self.shielded:
-            sleep(0.01)  # or one that keeps trying would spin
+            sleep(0.01)  # An app that catches Stopped and reads again would otherwise spin.
             raise Stopped
 
     def wait(
@@ -217,7 +217,7 @@ class SessionThread:
                 if (left is not None and left <= 0) or (give_up and give_up()):
                     return []
                 if not self._polling:
-                    continue  # a signal handler waited too
+                    continue  # A signal handler's own wait has cleared the flag.
                 self._rest(restful)
                 events_found = self._queue.sleep(self._runner, left, lambda limit: poller.poll(limit and limit * 1000))
                 self.waiting = self._polling = False
@@ -237,7 +237,7 @@ class SessionThread:
             sleep(0)
 
     def after_drawing(self, handlers: bool = True) -> None:
-        """Hold up a thread that draws frame after frame."""
+        """Count a frame, and throttle the thread if it draws without resting."""
         if self._has_drawn and (pause := self._paced(Pace.after_frame)):
             self.wait(bool, pause, handlers=handlers)
         else:
@@ -264,7 +264,7 @@ class SessionThread:
         return not held_up and (timeout is None or timeout >= _SHORTEST_REST)
 
     def give_way(self) -> None:
-        """A checkpoint, where a thread that has been computing for a while lets others that compute have a turn."""
+        """Let other busy threads run, if this one has used up its time slice."""
         if not self.errors:
             self._queue.give_way(self._runner, self._block)
 

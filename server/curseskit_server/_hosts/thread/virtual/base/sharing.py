@@ -11,16 +11,16 @@ from typing import Final
 
 from curseskit._internal import MODULE_NAMES
 
-#: prompt_toolkit keeps each user's state apart. The last two are what it imports, since it would not know the classes
+#: prompt_toolkit keeps each user's state apart by itself. It imports the last two, and would not recognise the classes
 #: of a script's own copy of pygments.
 _ALWAYS_SHARED: Final = ("curseskit", "curseskit_server", "prompt_toolkit", "pygments", "wcwidth")
-#: Parts of the standard library that are copied all the same.
+#: The modules of the standard library of which each session gets a private copy.
 _COPIED: Final = frozenset({
     "__main__", *MODULE_NAMES,
     "logging", "fileinput", "calendar", "gettext", "mimetypes", "tempfile",  # apps set their globals
     "pickle", "_pickle", "shelve",  # the accelerator looks for classes in the server's table of modules
     "readline", "rlcompleter",  # each session has a line editor of its own
-    "runpy", "code",  # what they run gets their builtins
+    "runpy", "code",  # the code that they run must get the session's builtins
 })  # fmt: skip
 
 
@@ -58,7 +58,7 @@ class Sharing:
         elif spec.submodule_search_locations is None or not spec.has_location:
             shared = False  # the parts of a namespace package are judged one by one
         elif spec.name.partition(".")[0] == self._own_package:
-            shared = False  # the app's globals are its users', so only its extensions are shared
+            shared = False  # Each user needs the app's own globals, so only its extensions are shared.
         else:
             shared = self._contains_extension(os.path.dirname(origin))
         if shared:
@@ -81,7 +81,7 @@ class Sharing:
         return self._has_extension[folder]
 
     def code(self, path: str, compile_it: Callable[[], CodeType]) -> CodeType:
-        """One code object for all sessions, until the file changes."""
+        """Compile a file once for all sessions, and again when it changes."""
         status = os.stat(path)
         version = status.st_mtime_ns, status.st_size
         known = self._code.get(path)

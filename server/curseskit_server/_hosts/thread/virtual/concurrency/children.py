@@ -42,7 +42,7 @@ class Children:
         #: Calls of os.system under way. As in the C library, Ctrl-C is then for the command alone.
         self.system_calls = 0
         self.started: list[subprocess.Popen[Any]] = []
-        #: Those whose end is to raise SIGCHLD. Only the event loop uses it.
+        #: The children whose exit raises SIGCHLD. Only the event loop uses this set.
         self._watched: set[subprocess.Popen[Any]] = set()
 
     def add(self, child: subprocess.Popen[Any]) -> None:
@@ -96,7 +96,7 @@ class Children:
 
     @property
     def commands(self) -> bool:
-        """Whether a command or a shell is running that has Ctrl-C and its kin to itself."""
+        """Whether `os.system` or an interactive shell is running, in which case Ctrl-C must not signal the app."""
         return bool(self.system_calls) or self._shell_has_terminal()
 
     def _foreground(self) -> int:
@@ -123,7 +123,7 @@ class Children:
 
 
 def _group_outlives(leader: int) -> bool:
-    """Whether the group of a reaped child lives on. A process that has the child's id is a stranger who reused it."""
+    """Whether a reaped child's process group still has members. If a process has the child's id, it was reused."""
     with suppress(OSError):
         os.getpgid(leader)
         return False
@@ -145,9 +145,10 @@ def _kill(process: ProcessView, original: Callable[[int, int], None], pid: int, 
 
 
 def _wait(process: ProcessView, pid: int, options: int, look: Callable[[int], Any], usual: bool) -> Any:
-    """Call `look` until it has news of the child `pid`, or of any of the session's if that is not above 0.
+    """Call the non-blocking `look` until it returns a status for the child `pid`.
 
-    `usual` says that only the end of a child is waited for.
+    A `pid` that is not above 0 means any child of the session. `usual` means that only an exit is waited for, so that a
+    pidfd can replace polling.
     """
     session_thread = this_session_thread()
     while True:

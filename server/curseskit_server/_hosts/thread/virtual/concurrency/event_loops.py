@@ -1,4 +1,4 @@
-"""A session's asyncio loops. What they leave behind is finalized later, in any thread, and must do nothing there."""
+"""Cleans up a session's asyncio loops, whose finalizers would otherwise run later and affect the server."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def _run_forever(process: ProcessView, original: Callable[..., None], loop: asyn
 
 
 def _abandon(loop: asyncio.AbstractEventLoop) -> None:
-    """End a killed session's coroutines where no line of the app can run, or the collector would run their handlers."""
+    """Close a killed session's coroutines now, while app code is blocked. The collector would run their `finally`."""
     loop.set_exception_handler(lambda _loop, _context: None)
     for task in asyncio.all_tasks(loop):
         force.arm()

@@ -52,7 +52,7 @@ class Lock:
 
 def _reentrant_lock(_process: object, original: Callable[[], object]) -> object:
     if is_ours(sys._getframe(2).f_code.co_filename):
-        return original()  # a Screen's, which must be quick and is never held for long
+        return original()  # curseskit's own locks must be fast, and are never held for long.
     return vars(threading)["_PyRLock"]()
 
 

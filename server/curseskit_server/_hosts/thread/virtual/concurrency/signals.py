@@ -97,7 +97,7 @@ class Signals:
         elif handler == signal.SIG_IGN or number in _IGNORED:
             pass
         elif number in _STOPS:
-            self.send(signal.SIGCONT)  # there is no shell to go back to, so it is as if the user typed fg
+            self.send(signal.SIGCONT)  # There is no shell to return to, so continue at once, as after `fg`.
         elif number in self._left_to_curses and process.curses.screen:
             process.kill(1)
         else:

@@ -1,4 +1,4 @@
-"""Threads that an app starts belong to its session."""
+"""Patches `threading` and thread pools, so that the threads which an app starts belong to its session."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Threads:
             raise
 
     def run(self, session_thread: SessionThread, function: Callable[[], object]) -> None:
-        """The whole life of a thread that has just started."""
+        """Run a new thread's function inside its session, and remove the thread from the session afterwards."""
         process = here.process = session_thread.process
         here.session_thread = session_thread
         try:
@@ -65,7 +65,7 @@ class Threads:
         return this_session_thread().wait(ready, timeout, self.waiters)
 
     def join_all(self, cancel: bool, timeout: float | None = None) -> None:
-        """Let the idle workers of pools go and wait for the threads that are no daemons, as the interpreter does."""
+        """Shut down thread pools and wait for the threads that are not daemons, as the interpreter does at exit."""
         for pool in list(self.pools or ()):
             pool.shutdown(wait=False, cancel_futures=cancel)
         self.wait_until(lambda: all(each.daemon or each is self.main for each in tuple(self.session_threads)), timeout)
@@ -95,7 +95,7 @@ def start_thread(session_thread: SessionThread, start: Callable[[threading.Threa
 def _start(process: ProcessView, original: Callable[[threading.Thread], None], thread: threading.Thread) -> None:
     this_session_thread().check()
     if thread.ident is not None or not getattr(thread, "_initialized", False):
-        return original(thread)  # which says what is wrong
+        return original(thread)  # It raises the usual error.
     with outside():
         start_thread(SessionThread(process, thread, thread.daemon), original)
 
@@ -141,7 +141,7 @@ def _report(process: ProcessView, failure: Any) -> None:
 
 
 def _invoker(process: ProcessView, original: Callable[[], Any]) -> Callable[[threading.Thread], None]:
-    """Make the caller of a session's own `excepthook`, since threading's would read the server's global."""
+    """Return a function that calls the session's `threading.excepthook`. The original calls the server's."""
 
     def invoke(thread: threading.Thread) -> None:
         failure = threading.ExceptHookArgs([*sys.exc_info(), thread])
@@ -164,7 +164,7 @@ def _new_pool(
 
 
 def _add_worker(process: ProcessView, original: Callable[..., None], pool: ThreadPoolExecutor) -> None:
-    """Add a worker to a pool. That of a shared module's pool belongs to no session, since it must outlive this one."""
+    """Add a worker to a pool. In a shared module's pool it belongs to no session, so that it outlives this one."""
     with nullcontext() if pool in (process.part(Threads).pools or ()) else outside():
         original(pool)
 

@@ -1,1 +1,1 @@
-"""A session's own modules and builtins, and what keeps it from leaving anything in the shared ones."""
+"""Gives each session its own modules and builtins, and keeps its changes out of the shared modules."""

@@ -1,4 +1,4 @@
-"""The builtins of a session's own modules. `gettext.install` puts one user's language there."""
+"""A copy of the builtins for each session, since apps change them: `gettext.install` puts a user's language there."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from ..base.current import here
 from ..base.interface import ProcessView
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 
 _SERVERS: Final = vars(builtins)
@@ -27,7 +27,7 @@ class OwnBuiltins:
             self.names.update(_SERVERS)
 
     def catch_up(self) -> None:
-        """Take in the builtins that a shared module has added."""
+        """Copy the builtins that a shared module has added since this copy was made."""
         self.names.update({name: _SERVERS[name] for name in _SERVERS.keys() - self.names.keys()})
 
 
@@ -64,4 +64,4 @@ def _new_module(process: ProcessView, original: Callable[[str], ModuleType], nam
 
 def install(patches: Patches) -> None:
     patches.retype(builtins, _Builtins)
-    patches.function(SERVERS["_frozen_importlib"], "_new_module", _new_module)
+    patches.function(SERVER_MODULES["_frozen_importlib"], "_new_module", _new_module)

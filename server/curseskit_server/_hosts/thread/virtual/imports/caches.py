@@ -1,4 +1,4 @@
-"""The caches of shared modules, which would keep an ended session's classes, and through them all of its modules."""
+"""Removes sessions' objects from the caches of shared modules, where one class would keep a whole session in memory."""
 
 from __future__ import annotations
 
@@ -11,24 +11,24 @@ from collections.abc import Iterable, Iterator
 from types import FunctionType, MethodType, ModuleType
 from typing import Any, Final
 
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 
 _function_caches: Final[set[Any]] = set()
 
 
 def prepare(patches: Patches, name: str, functions: Iterable[Any]) -> None:
-    """Take note of a shared module's functions that have an `lru_cache`."""
+    """Record a shared module's `lru_cache` functions, for `forget_sessions` to clear."""
     is_standard = name.partition(".")[0] in sys.stdlib_module_names
     for function in functions:
-        # Elsewhere a cache with no bound may be a promise that there is only one result for each argument.
+        # Outside the standard library, an unbounded cache may hold singletons, and is not safe to clear.
         if is_standard or function.cache_info().maxsize is not None:
             _function_caches.add(function)
             patches.callback(_function_caches.discard, function)
 
 
 def forget_sessions() -> None:
-    """Drop what the caches hold of any session. One that is still running computes it again."""
+    """Remove every session's objects from the caches. A session that is still running computes them again."""
     for clear in vars(typing)["_cleanups"]:  # Its keys, such as `list[Widget]`, hide the classes in them.
         clear()
     for function in tuple(_function_caches):
@@ -45,7 +45,7 @@ def _dict_caches() -> Iterator[dict[Any, Any]]:
     yield vars(sys)["path_importer_cache"]
     yield vars(warnings)["onceregistry"]
     yield from (table for name, table in vars(re).items() if name in ("_cache", "_cache2"))
-    for module in tuple(SERVERS.values()):
+    for module in tuple(SERVER_MODULES.values()):
         if issubclass(type(module), ModuleType):
             yield object.__getattribute__(module, "__dict__").get("__warningregistry__", {})
 
@@ -60,7 +60,7 @@ def _is_of_session(value: Any) -> bool:
     definition = value if kind is FunctionType or issubclass(kind, type) else kind
     if definition.__module__ == "builtins":
         return False
-    found = SERVERS.get(definition.__module__)
+    found = SERVER_MODULES.get(definition.__module__)
     for name in definition.__qualname__.split("."):
         found = getattr(found, "__dict__", {}).get(name)
     return found is not definition

@@ -1,4 +1,4 @@
-"""The import system. Its own Python code does the work, over the session's `sys.modules`, `sys.path` and finders."""
+"""Patches `import`, so that importlib works on the session's own `sys.modules`, `sys.path` and finders."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from curseskit._internal import MODULE_NAMES, spec_for
 from ..base.current import here, outside, this_session_thread
 from ..base.force import VIRTUAL
 from ..base.interface import ProcessView
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 from ..base.session_thread import SessionThread, wake_all
 from ..terminal.line_editing import module as readline
 from . import shared_curses, shared_modules
 from .builtin_names import OwnBuiltins
 
-_bootstrap: Final[Any] = SERVERS["_frozen_importlib"]
+_bootstrap: Final[Any] = SERVER_MODULES["_frozen_importlib"]
 _ABSENT: Final = object()
 #: The name in a process's attributes of the terminal that prompt_toolkit has for it.
 TOOLKIT: Final = "prompt_toolkit.terminal"
@@ -32,9 +32,10 @@ _kept_guards: Final[list[Callable[[], None]]] = []
 
 
 class Loading:
-    """The modules that a session's threads are in the middle of.
+    """The import locks of one session.
 
-    The interpreter's locks go by name, so an app that runs while it is imported would keep every other user waiting.
+    The interpreter has one lock for each module name, so an app that runs while it is imported would block every other
+    user.
     """
 
     __slots__ = ("_awaited", "_by", "_waiters")
@@ -54,7 +55,9 @@ class Loading:
         try:
             self._awaited[session_thread] = name
             session_thread.wait(
-                lambda: self._by.setdefault(name, session_thread) is session_thread or self._circle(session_thread),
+                lambda: (
+                    self._by.setdefault(name, session_thread) is session_thread or self._would_deadlock(session_thread)
+                ),
                 None,
                 self._waiters,
             )
@@ -66,7 +69,7 @@ class Loading:
                 del self._by[name]
                 wake_all(self._waiters)
 
-    def _circle(self, session_thread: SessionThread) -> bool:
+    def _would_deadlock(self, session_thread: SessionThread) -> bool:
         other: SessionThread | None = session_thread
         for _ in range(len(self._awaited)):
             other = self._by.get(self._awaited.get(other, "")) if other else None
@@ -107,7 +110,7 @@ def _find_and_load(process: ProcessView, _original: object, name: str, import_: 
 
 
 def _shared(process: ProcessView, name: str) -> Any:
-    module = SERVERS.get(name)
+    module = SERVER_MODULES.get(name)
     if module is None or getattr(getattr(module, "__spec__", None), "_initializing", False):
         with outside():
             module = importlib.import_module(name)
@@ -122,8 +125,8 @@ def _shared(process: ProcessView, name: str) -> Any:
 
 
 def guard_toolkit(process: ProcessView) -> None:
-    """Whoever imported prompt_toolkit, it must know of sessions before this one can use it."""
-    if TOOLKIT not in process.attributes and "prompt_toolkit" in SERVERS:
+    """Set prompt_toolkit up for this session, once anybody has imported it."""
+    if TOOLKIT not in process.attributes and "prompt_toolkit" in SERVER_MODULES:
         with outside():
             from curseskit._internal import ScriptTerminal
 
@@ -155,7 +158,7 @@ def _copy(process: ProcessView, name: str, import_: Callable[[str], Any]) -> Any
         return modules.own.setdefault(name, module)
     if parent and not hasattr(package, "__path__"):
         raise ModuleNotFoundError(f"No module named {name!r}; {parent!r} is not a package", name=name)
-    if parent and process.program.sharing.by_name(parent):  # as was found just now
+    if parent and process.program.sharing.by_name(parent):  # Importing the parent has just shown that it is shared.
         return _shared(process, name)
     spec = _bootstrap._find_spec(name, package.__path__ if package else None)
     if spec is None:
@@ -221,7 +224,7 @@ def _get_code(process: ProcessView, original: Callable[..., CodeType], loader: S
 
 
 def _find_spec(original: Callable[..., ModuleSpec | None], name: str, path: Any = None, target: Any = None) -> Any:
-    """A module that is imported for all sessions is looked for where the session that asked would look."""
+    """Find a shared module on the `sys.path` of the session that imports it."""
     if path is None and here.process is None and here.left is not None:
         path = here.left.attributes.get("sys.path") or here.left.program.search_path()
     return original(name, path, target)

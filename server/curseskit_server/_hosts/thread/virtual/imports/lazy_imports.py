@@ -10,14 +10,14 @@ from importlib.util import resolve_name
 from types import ModuleType
 from typing import Any
 
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 
 
 def _import_lazily(_process: object, original: Callable[..., object], /, *args: Any) -> object:
     """Make `lazy from module import name` eager if the server has that module, or it would take the server's value."""
     name, namespace, _, fromlist, level = args
-    if fromlist and resolve_name("." * level + name, namespace.get("__package__")) in SERVERS:
+    if fromlist and resolve_name("." * level + name, namespace.get("__package__")) in SERVER_MODULES:
         return __import__(*args)
     return eval("original(*args)", {"original": original, "args": args})  # It must be called at a module's top level.
 
@@ -34,4 +34,4 @@ def _load_submodule(_process: object, _original: object, name: str, _import: obj
 def install(patches: Patches) -> None:
     if sys.version_info >= (3, 15):
         patches.function(builtins, "__lazy_import__", _import_lazily)
-        patches.function(SERVERS["_frozen_importlib"], "_find_and_load_lazy_submodule", _load_submodule)
+        patches.function(SERVER_MODULES["_frozen_importlib"], "_find_and_load_lazy_submodule", _load_submodule)

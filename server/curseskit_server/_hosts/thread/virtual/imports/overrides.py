@@ -1,7 +1,6 @@
-"""Entries that sessions set in a dict that all share, such as a shared module's globals or one of its registries.
+"""Values for each session in a shared dict, such as a shared module's globals or one of its registries.
 
-Each session has its own value, until it ends. The dict never holds a session's objects, so no session runs
-another's code or keeps it alive.
+The values are kept beside the dict until the session ends, so no session runs another's code or keeps it alive.
 """
 
 from __future__ import annotations
@@ -57,7 +56,7 @@ class _Override:
         return self._displaced if current is self._placed else current
 
     def update_table(self) -> None:
-        """Give the code that reads the dict itself as much of the sessions' values as is safe for all."""
+        """Update the real dict for code that reads it directly, with a dispatcher or the newest plain value."""
         placed = original = self.servers_value()
         default = self._default if original is ABSENT else original
         if self.values and callable(default) and (self._default or not isinstance(default, type)):

@@ -1,4 +1,4 @@
-"""The registries of shared modules. What a session registers applies to it alone, and goes when it ends."""
+"""Patches the registries of shared modules, so that an entry applies only to the session that registered it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from typing import Any, Final
 
 from ..base.current import here, outside
 from ..base.interface import ProcessView
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 from . import overrides
 
@@ -30,12 +30,12 @@ def _register_reducer(
 ) -> None:
     if not callable(pickle_function):
         raise TypeError("reduction functions must be callable")
-    table = SERVERS["copyreg"].dispatch_table
+    table = SERVER_MODULES["copyreg"].dispatch_table
     overrides.put(process, table, ob_type, pickle_function, lambda value: value.__reduce_ex__(4))
 
 
 def _register_adapter(process: ProcessView, original: Callable[..., None], kind: type, adapter: object, /) -> None:
-    sqlite = SERVERS["_sqlite3"]
+    sqlite = SERVER_MODULES["_sqlite3"]
     key = kind, sqlite.PrepareProtocol
     overrides.put(process, sqlite.adapters, key, adapter, partial(_conform, sqlite.PrepareProtocol))
     original(kind, sqlite.adapters[key])  # Only this makes sqlite3 look for adapters of builtin types.
@@ -47,11 +47,11 @@ def _conform(protocol: type, value: Any) -> object:
 
 
 def _register_converter(process: ProcessView, _original: object, typename: str, converter: object, /) -> None:
-    overrides.put(process, SERVERS["_sqlite3"].converters, str.upper(typename), converter, _unconverted)
+    overrides.put(process, SERVER_MODULES["_sqlite3"].converters, str.upper(typename), converter, _unconverted)
 
 
 def _unconverted(data: bytes) -> object:
-    """A column's value for those who have no converter. sqlite3 has made bytes of it, so its type is a guess."""
+    """The converter for sessions that registered none. sqlite3 has made bytes of the value, so its type is a guess."""
     try:
         text = data.decode()
     except UnicodeDecodeError:
@@ -169,14 +169,14 @@ def _open_url(
 
 
 class _Overloads:
-    """The registry of `typing.overload`. It goes by the names of modules, which all copies of one have in common."""
+    """A registry of `typing.overload` for each session. The original is keyed by module name, which copies share."""
 
     def __init__(self, servers: defaultdict[str, Any]) -> None:
         self._servers = servers
 
     def _table(self, module: str | None = None) -> Any:
         process = here.process
-        if process is None or (module in SERVERS and module not in process.modules.own):
+        if process is None or (module in SERVER_MODULES and module not in process.modules.own):
             return self._servers
         return process.attributes.setdefault("typing._overload_registry", defaultdict(self._servers.default_factory))
 

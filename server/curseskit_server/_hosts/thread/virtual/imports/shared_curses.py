@@ -1,6 +1,6 @@
-"""curses for code that all sessions share: a shared package, or the module of a function that was served as an object.
+"""curses for shared code: a shared package, or the module of a function that was served as an object.
 
-Such code has one `curses` among its globals, which therefore has to answer for whichever session is asking.
+Such code has a single `curses` global, so it gets a proxy that forwards to the calling session's module.
 """
 
 from __future__ import annotations
@@ -13,11 +13,11 @@ from curseskit._internal import MODULE_NAMES
 from curseskit._internal import run_stdlib_module as run
 
 from ..base.current import here
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import Patches
 
-#: The rest of the package is Python that goes through these.
-_ANSWERING: Final = ("curses", "_curses", "curses.panel", "_curses_panel")
+#: The modules that need a proxy. The rest of the package is Python code that calls these.
+_PROXIED: Final = ("curses", "_curses", "curses.panel", "_curses_panel")
 _get_plainly: Final = ModuleType.__getattribute__
 
 
@@ -33,7 +33,7 @@ def _call(module: str, name: str, /, *args: Any, **kwargs: Any) -> Any:
     return _of_session(module, name)(*args, **kwargs)
 
 
-class _Answering(ModuleType):
+class _CursesProxy(ModuleType):
     """A curses module that passes each attribute on to the running session's own."""
 
     def __getattribute__(self, name: str) -> Any:
@@ -49,7 +49,7 @@ class _Answering(ModuleType):
 
 
 def _for_all_sessions(module: str, name: str) -> Any:
-    """What `from curses import name` gives while a shared module is imported."""
+    """Resolve `from curses import name` in a shared module. A function becomes a call to the running session's."""
     if f"{module}.{name}" in MODULE_NAMES:
         return stand_in(f"{module}.{name}")
     own = here.left.curses.module(module) if here.left else None
@@ -61,23 +61,23 @@ def _for_all_sessions(module: str, name: str) -> Any:
 
 @cache
 def stand_in(name: str) -> ModuleType:
-    """A module that needs none of the standard library's _curses."""
-    if name not in _ANSWERING:
+    """The curses module of this name for shared code. It works without the standard library's `_curses`."""
+    if name not in _PROXIED:
         return run(name, lambda other: stand_in(other) if other in MODULE_NAMES else None) or ModuleType(name)
-    module = _Answering(name)
+    module = _CursesProxy(name)
     vars(module)["__getattr__"] = partial(_for_all_sessions, name)
     return module
 
 
 def adopt(patches: Patches, namespace: dict[str, Any] | None) -> None:
-    """Make the standard library's modules answer too, if the server has them, and what `namespace` took from them."""
-    for name in _ANSWERING:
-        if type(module := SERVERS.get(name)) is ModuleType:
-            patches.retype(module, _Answering)
-    module = SERVERS.get(namespace.get("__name__", "")) if namespace else None
+    """Turn the real curses modules into proxies, if imported, and the functions that `namespace` took from them."""
+    for name in _PROXIED:
+        if type(module := SERVER_MODULES.get(name)) is ModuleType:
+            patches.retype(module, _CursesProxy)
+    module = SERVER_MODULES.get(namespace.get("__name__", "")) if namespace else None
     for name, value in list(vars(module).items()) if module else ():
         home = getattr(value, "__module__", None) if callable(value) and not isinstance(value, type) else None
-        if isinstance(home, str) and home in _ANSWERING and not hasattr(value, "__wrapped__"):
+        if isinstance(home, str) and home in _PROXIED and not hasattr(value, "__wrapped__"):
             patches.function(module, name, partial(_replace, home, value.__name__))
 
 

@@ -1,4 +1,4 @@
-"""Prepares each shared module for sessions, and makes what a session assigns to one that session's own."""
+"""Patches each shared module, so that an attribute which a session assigns is visible only to that session."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Final
 from curseskit._internal import MODULE_NAMES
 
 from ..base.current import here, outside
-from ..base.modules import SERVERS
+from ..base.modules import SERVER_MODULES
 from ..base.patching import ABSENT, ATTRIBUTE_HOOK, Patches, _ModuleClass
 from . import caches, overrides, registries
 from .stateful import stateful_functions
@@ -81,7 +81,7 @@ def _package(module: str) -> str:
 
 
 class _Preparer:
-    """Keeps up with the modules that the server imports."""
+    """Patches the shared modules that the server has imported since it was last called."""
 
     def __init__(self, patches: Patches) -> None:
         self._patches = patches
@@ -94,12 +94,12 @@ class _Preparer:
 
     def catch_up(self, package: str) -> None:
         is_new = package not in self._packages and package not in _EXEMPT
-        if is_new or self._module_count != len(SERVERS):
+        if is_new or self._module_count != len(SERVER_MODULES):
             with outside(), self._lock:
                 self._module_count = 0  # Other sessions have to wait until this is done.
                 if is_new:
                     self._packages.add(package)
-                modules = SERVERS.copy()
+                modules = SERVER_MODULES.copy()
                 if all([self._prepare(name, module) for name, module in modules.items()]):  # noqa: C419
                     self._module_count = len(modules)
 
@@ -113,7 +113,7 @@ class _Preparer:
         if getattr(namespace.get("__spec__"), "_initializing", False):
             return False
         self._prepared[name] = module
-        if namespace.get("__name__") != name and SERVERS.get(namespace.get("__name__")) is module:
+        if namespace.get("__name__") != name and SERVER_MODULES.get(namespace.get("__name__")) is module:
             return True  # It is an alias, as `os.path` is.
         functions = stateful_functions(name, namespace)
         registries.prepare(self._patches, name, module, functions.generic)
@@ -138,7 +138,7 @@ _preparer: _Preparer | None = None
 
 
 def catch_up(name: str = "sys") -> None:
-    """Prepare the package of a shared module before a session gets it, and what is new of the standard library."""
+    """Patch a shared module's package, and newly imported standard modules, before a session uses them."""
     if preparer := _preparer:
         preparer.catch_up(_package(name))
 

@@ -11,10 +11,10 @@ _LRU_CACHE: Final = type(functools.cache(len))
 
 
 class StatefulFunctions(NamedTuple):
-    """What one module's globals and classes were found to hold."""
+    """The `lru_cache` and `singledispatch` functions among one module's globals and classes."""
 
     namespace: dict[str, Any]
-    #: The number of globals at the time, by which to tell that the module has grown since.
+    #: The number of globals at the search. A different number means that the result is out of date.
     size: int
     cached: list[Any]
     generic: list[Any]
@@ -25,7 +25,7 @@ _found: Final[dict[str, StatefulFunctions]] = {}
 
 
 def stateful_functions(name: str, namespace: dict[str, Any]) -> StatefulFunctions:
-    """Search the module of this name, whose globals are given, unless that has been done."""
+    """Search a module's globals, or return the result of an earlier search."""
     found = _found.get(name)
     if found is None or found.namespace is not namespace or found.size != len(namespace):
         found = StatefulFunctions(namespace, len(namespace), [], [])

@@ -1,4 +1,4 @@
-"""os.environ: the one object that everybody has imported, over each session's own variables."""
+"""Patches the `os.environ` object in place, so that each session reads and changes its own variables."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _COPY: Final = "os.environ._data"
 
 
 class Inherited:
-    """The server's variables that sessions start with. They are sifted again only after a change."""
+    """The server's variables that sessions inherit. The filtered copy is cached until they change."""
 
     def __init__(self) -> None:
         self._source: dict[bytes, bytes] | None = None
@@ -52,7 +52,7 @@ class _SessionsEnviron(_Environ):  # type: ignore[misc]
 
 
 def _to_change(process: Any) -> dict[bytes, bytes]:
-    """The variables that children get. From their first change on, os.environ has a copy, as it has in a process."""
+    """Return the variables that children get, for `putenv` to change. `os.environ` keeps a copy, as in a process."""
     variables: dict[bytes, bytes] = process.environ._data
     if _COPY not in process.attributes:
         process.attributes.setdefault(_COPY, dict(variables))

@@ -20,7 +20,7 @@ from ..base.interface import ProcessView
 from ..base.patching import Patches
 from ..base.refusing import NeedsExec, refuse, refuse_call
 
-#: Tuning and diagnosis, which a program does as well without.
+#: Calls for tuning and diagnosis. They do nothing, since a program works the same without them.
 _IGNORED: Final = {
     sys: "activate_stack_trampoline set_lazy_imports set_lazy_imports_filter setswitchinterval",
     gc: "disable enable freeze set_debug set_threshold unfreeze",
@@ -29,9 +29,9 @@ _IGNORED: Final = {
     tracemalloc: "stop",
     asyncio.events: "set_child_watcher set_event_loop_policy",
 }
-#: Many programs call these in case they need them. For one that does, the log says why it failed.
+#: Many programs call these as a precaution. They do nothing, and the log explains that to one that needs them.
 _IGNORED_AND_LOGGED: Final = "addaudithook set_int_max_str_digits setdlopenflags"
-#: To go on without these would give wrong results.
+#: These raise, since ignoring them would give wrong results.
 _REFUSED: Final = {os: "setns unshare", tracemalloc: "start"}
 if sys.version_info >= (3, 12):
     _REFUSED[sys.monitoring] = "use_tool_id"

@@ -1,4 +1,4 @@
-"""What the standard library remembers for the whole process, and one session must not decide for the others."""
+"""Protects two pieces of the standard library's global state from sessions: the time zone, and forward references."""
 
 from __future__ import annotations
 

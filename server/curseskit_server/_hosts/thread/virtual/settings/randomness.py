@@ -1,4 +1,4 @@
-"""The generator behind the functions of `random`."""
+"""Gives each session its own generator for the functions of `random`."""
 
 from __future__ import annotations
 

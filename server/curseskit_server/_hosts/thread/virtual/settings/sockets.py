@@ -1,4 +1,4 @@
-"""A session's sockets, known so that a thread which is stuck in one can be got out, and their default timeout."""
+"""Tracks a session's sockets, so that threads blocked on them can be freed, and keeps its default timeout."""
 
 from __future__ import annotations
 

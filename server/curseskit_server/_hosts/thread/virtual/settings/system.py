@@ -1,4 +1,4 @@
-"""The rest of `sys`: the arguments and the hooks."""
+"""Gives each session its own `sys.argv`, and its own hooks in `sys`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any, Final, cast
 from ..base.current import here
 from ..base.patching import ABSENT, Patches
 
-#: How long a busy thread keeps the interpreter while another wants it. A key needs it several times over.
+#: Seconds that a busy thread keeps the GIL while another waits. It is short, since one key takes several switches.
 _SWITCH_INTERVAL: Final = 0.0005
 
 

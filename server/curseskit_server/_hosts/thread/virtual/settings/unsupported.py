@@ -1,4 +1,4 @@
-"""What a thread cannot have without taking it from the server and from every other session."""
+"""Refuses the calls that would change the whole server process, such as fork, chdir and setuid."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ..base.refusing import is_server, refuse, refuse_call
 _REFUSED: Final = {
     os: """chroot fchdir fork forkpty execv execve login_tty setsid setpgid setpgrp setgroups initgroups closerange
         setuid seteuid setreuid setresuid setgid setegid setregid setresgid posix_spawn posix_spawnp""",
-    pty: "fork",  # which would open a pty before it met the refusal of os.fork, and leave it open
+    pty: "fork",  # It would open a pty before os.fork was refused, and leak it.
     resource: "setrlimit",
     signal: "sigwait sigwaitinfo sigtimedwait",
 }
@@ -60,7 +60,7 @@ def _umask(process: ProcessView, _original: object, mask: int, /) -> int:
 
 
 class _UnnamedSemaphore(_multiprocessing.SemLock):  # type: ignore[misc]
-    """The lock of `multiprocessing` for a session. One with a name would need a helper process to remove that."""
+    """The semaphore of `multiprocessing`, unlinked at once. A named one would need a helper process to remove it."""
 
     def __new__(cls, kind: int, value: int, maxvalue: int, name: str, unlink: bool) -> Any:
         return super().__new__(cls, kind, value, maxvalue, name, True)
@@ -77,7 +77,7 @@ def install(patches: Patches) -> None:
     patches.function(os, "setpriority", _setpriority)
     # This is refused before it opens the pipes for a child, which it would not close again.
     patches.function(BaseProcess, "start", partial(refuse_call, "multiprocessing"))
-    # Its helper processes start by this way, and would get the server's terminal.
+    # multiprocessing starts its helper processes this way, and they would get the server's terminal.
     patches.function(_posixsubprocess, "fork_exec", partial(refuse_call, "multiprocessing"))
     patches.attributes(_multiprocessing, {"SemLock": lambda _: _UnnamedSemaphore})
     patches.function(os, "chdir", _chdir)

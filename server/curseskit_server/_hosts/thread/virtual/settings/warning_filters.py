@@ -1,4 +1,4 @@
-"""The filters of `warnings`, and where warnings go. The C half of that module reads both as attributes."""
+"""Gives each session its own warning filters and `showwarning`. The C half of `warnings` reads both as attributes."""
 
 from __future__ import annotations
 

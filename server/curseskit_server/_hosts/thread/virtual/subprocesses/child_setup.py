@@ -1,7 +1,7 @@
-"""What a session's child needs before it becomes its program, and a script that does it after an exec.
+"""Sets up a child's signals, terminal and user, and then runs its program. It is also run as a script.
 
-The script's first argument is its orders, and the others are the program's. The program's variables come as the
-values of `_0`, `_1` and so on, so that they neither affect Python nor are changed by it.
+The script's first argument is its marshalled settings, and the others are the program's. The program's variables come
+as the values of `_0`, `_1` and so on, so that they neither affect Python nor are changed by it.
 """
 
 import _signal  # type: ignore[import-not-found]
@@ -14,7 +14,7 @@ import termios
 
 
 def prepare(terminal: int | None, ignored: list[int], blocked: list[int]) -> None:
-    """Take the session's signals in place of the server's, and make /dev/tty mean its terminal."""
+    """Apply the session's ignored and blocked signals, and make its terminal the controlling one."""
     for number in _signal.valid_signals() - {_signal.SIGKILL, _signal.SIGSTOP}:
         _signal.signal(number, _signal.SIG_IGN if number in ignored else _signal.SIG_DFL)
     _signal.pthread_sigmask(_signal.SIG_SETMASK, blocked)
@@ -22,7 +22,7 @@ def prepare(terminal: int | None, ignored: list[int], blocked: list[int]) -> Non
         try:  # noqa: SIM105 (every import is time that a user waits)
             fcntl.ioctl(terminal, termios.TIOCSCTTY, 0)
         except OSError:
-            pass  # another child has it
+            pass  # Another child already has it as its controlling terminal.
 
 
 def main() -> None:

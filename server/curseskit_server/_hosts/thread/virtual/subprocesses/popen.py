@@ -1,4 +1,4 @@
-"""A child process gets the session's terminal, variables and signals."""
+"""Patches `subprocess`, so that a child gets the session's terminal, variables and signal settings."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def _popen(process: ProcessView, original: Callable[..., None], /, *args: Any, *
             options[name] = terminal.fileno(fd)
     if options.get("env") is None:
         options["env"] = dict(process.environ)
-    # The end of a child that has taken the terminal would hang up on what it left running.
+    # When a child with a controlling terminal exits, its background jobs get SIGHUP. So a command with & gets none.
     command = str(options.get("args"))
     in_background = (options.get("shell") or "'-c'" in command) and _BACKGROUND.search(command)
     own_step = options.get("preexec_fn")

@@ -32,7 +32,7 @@ _RESTORED: Final = frozenset({signal.SIGPIPE, signal.SIGXFSZ})
 
 @dataclass(slots=True)
 class Inheritance:
-    """What a child takes from its session. It is given to Popen as the `preexec_fn`."""
+    """The terminal and signal settings that a child inherits. It is given to Popen as the `preexec_fn`."""
 
     #: A descriptor of what is to be its controlling terminal.
     terminal: int | None

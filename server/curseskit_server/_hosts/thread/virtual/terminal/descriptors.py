@@ -1,4 +1,4 @@
-"""In a session, descriptors 0, 1 and 2 stand for its terminal."""
+"""Patches the calls that take a descriptor, so that 0, 1 and 2 mean the session's terminal."""
 
 from __future__ import annotations
 
@@ -133,7 +133,7 @@ def _close_own(process: ProcessView, original: Callable[[int], None], fd: int) -
 
 def _pair(process: ProcessView, original: Callable[..., tuple[int, int]], /, *args: int) -> tuple[int, int]:
     pair = original(*args)
-    if process.modules.owns(sys._getframe(2).f_globals):  # shared code may have a lasting use for them
+    if process.modules.owns(sys._getframe(2).f_globals):  # Shared code may keep using them after the session.
         for fd in pair:
             process.part(Descriptors).keep(fd)
     return pair

@@ -1,4 +1,4 @@
-"""The bare descriptors that a session holds, which are closed for it after it has ended."""
+"""Tracks the file descriptors that a session opens, and closes those that are left when it has ended."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ _last_opened: Final[dict[int, os.stat_result]] = {}
 
 
 class Descriptors:
-    """Bare descriptors of a session, which no finalizer would close.
+    """The descriptors of a session that no file object owns.
 
-    The app may have closed one, and its number may be another session's by now. Pipes and its own terminal can be told
-    by their inodes. Anybody may open the same file, so a descriptor for one is also marked.
+    The app may have closed one, and another session may have reused its number. So pipes and the terminal are
+    recognised by inode. Two sessions can open the same file, so a file's descriptor is also marked with F_SETOWN.
     """
 
     __slots__ = ("_files", "_held")
@@ -38,8 +38,8 @@ class Descriptors:
     def keep_file(self, fd: int) -> None:
         with suppress(OSError):
             status = _last_opened[fd] = _fstat(fd)
-            if not stat.S_ISCHR(status.st_mode) or sys.platform == "linux":  # elsewhere the mark changes a terminal
-                _fcntl(fd, fcntl.F_SETOWN, os.getpid())  # which means nothing without O_ASYNC
+            if not stat.S_ISCHR(status.st_mode) or sys.platform == "linux":  # Elsewhere, F_SETOWN changes a terminal.
+                _fcntl(fd, fcntl.F_SETOWN, os.getpid())  # It has no effect without O_ASYNC.
                 self._files[fd] = status
 
     def holds(self, fd: int) -> bool:
@@ -69,7 +69,7 @@ class Descriptors:
             _close(fd)
         for fd, status in self._files.items():
             with suppress(OSError):
-                # In this order, since a session that is opening it just now marks it last.
+                # Read the mark first, since a session that is opening this number just now sets it last.
                 marked = _fcntl(fd, fcntl.F_GETOWN) == os.getpid()
                 if marked and _last_opened[fd] is status and os.path.samestat(status, _fstat(fd)):
                     _close(fd)

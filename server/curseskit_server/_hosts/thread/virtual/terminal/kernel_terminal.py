@@ -1,4 +1,4 @@
-"""The real pty behind a session's terminal, for a program that wants more than curses gives."""
+"""The real pty of a session, opened when its program needs a descriptor or the kernel's line editing."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class KernelTerminal(Pty):
         return bool(_tcgetattr(self.slave)[OFLAG] & _ADDS_CR == _ADDS_CR)
 
     def sift(self, data: bytes, due: list[int]) -> bytes:
-        """Find the signal keys, since a pty can signal only a child, and drop the keys that would stop its output."""
+        """Add to `due` the signals of keys such as Ctrl-C, which a pty cannot send a thread. Drop Ctrl-S and Ctrl-Q."""
         settings = _tcgetattr(self.slave)
         keys, self.edits_lines = settings[CC], bool(settings[LFLAG] & termios.ICANON)
         if settings[LFLAG] & termios.ISIG:
@@ -60,7 +60,7 @@ class KernelTerminal(Pty):
         _tcsetattr(self.slave, termios.TCSANOW, settings)
 
     def has_input(self) -> bool:
-        """Whether there is input to read. Before it says no, Linux deals with all that has been typed."""
+        """Whether there is input to read. As a side effect, Linux first processes all that has been typed."""
         poller = _new_poll()
         poller.register(self.slave, select.POLLIN)
         return bool(poller.poll(0))

@@ -1,4 +1,4 @@
-"""Opening files in a session, where /dev/tty, /dev/stdin and their kin mean its own terminal."""
+"""Patches `open`, so that /dev/tty, /dev/stdin and similar paths mean the session's terminal."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def _names_terminal(process: ProcessView, path: Any, dir_fd: int | None = None) 
             bool(pty and os.path.samestat(status, os.fstat(pty.slave))) or status.st_rdev == os.stat("/dev/tty").st_rdev
         )
     except (OSError, TypeError, ValueError):
-        return False  # opening it will say what is wrong
+        return False  # The real `open` will raise the right error.
 
 
 def _open_descriptor(
@@ -96,7 +96,7 @@ def _open(
 
 
 class _FileIOClass(ABCMeta):
-    """Makes a session's FileIO stand for the real class. Classes that the app derives from it are ordinary."""
+    """Makes the patched FileIO pass for the real class in calls and `isinstance`. Its subclasses are ordinary."""
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         return _new_raw_file(*args, **kwargs) if cls is FileIO else super().__call__(*args, **kwargs)

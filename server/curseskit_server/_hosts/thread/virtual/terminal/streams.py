@@ -1,4 +1,4 @@
-"""sys.stdin, sys.stdout and sys.stderr, and the builtins that use them without looking at `sys` as Python code does."""
+"""Gives each session its own standard streams, and patches `print` and `input`, whose C code bypasses that."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ _read, _write, _tcgetattr = os.read, os.write, termios.tcgetattr
 
 
 def read_input(terminal: VirtualTerminal, most: int) -> bytes | None:
-    """Read as from descriptor 0. The result is None if that does not block and has nothing."""
+    """Read from the session's standard input. Returns None if that is non-blocking and has no data."""
     session_thread, fd = this_session_thread(), terminal.fileno(0)
     session_thread.check_connected()
     settings = _tcgetattr(fd)
@@ -44,7 +44,7 @@ def read_input(terminal: VirtualTerminal, most: int) -> bytes | None:
 
 
 def read_terminal(process: ProcessView, fd: int, most: int) -> bytes | None:
-    """Read from any descriptor of the terminal. The result is None if that does not block and has nothing."""
+    """Read from any descriptor of the terminal. Returns None if that is non-blocking and has no data."""
     terminal = process.part(VirtualTerminal)
     if fd <= 2 or terminal.is_among((fd,)):
         return read_input(terminal, most)

@@ -1,4 +1,4 @@
-"""The line that is being edited, and the commands that need nothing else. Each has its name in readline."""
+"""The text of the line editor, and the editing commands that only change that text. They have readline's names."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _TYPING_RUN: Final = 20
 
 
 class Impossible(Exception):
-    """The command can do nothing here, and the bell rings."""
+    """Raised by an editing command that cannot be done at this position. The editor then rings the bell."""
 
 
 class Line:

@@ -14,7 +14,7 @@ from typing import Any, Final, TypeVar
 
 from ...base.current import here, this_session_thread
 from ...base.interface import ProcessView
-from ...base.modules import SERVERS
+from ...base.modules import SERVER_MODULES
 from ...base.patching import Patches
 from .editor import Editor
 from .history import FilePath
@@ -207,7 +207,7 @@ def _replace(name: str, _process: ProcessView, _original: object, /, *args: Any)
 
 def install(patches: Patches) -> None:
     """If the embedding program has imported the real `readline`, make its functions act for the calling session."""
-    real = SERVERS.get(NAME)
+    real = SERVER_MODULES.get(NAME)
     for name in _FUNCTIONS:
         if hasattr(real, name):
             patches.function(real, name, partial(_replace, name))

@@ -27,7 +27,7 @@ def printable(char: str) -> str:
 
 
 class _Cells:
-    """What is written for each cell from the prompt on. The second half of a wide character is empty."""
+    """The prompt and the line, laid out as one string for each cell. A wide character's second cell is empty."""
 
     def __init__(self, columns: int) -> None:
         self.cells: list[str] = []
@@ -73,7 +73,7 @@ class LineView:
         self._columns = 0
 
     def begin(self, prompt: str) -> None:
-        """Start at the cursor. Only the last line of a prompt is ever drawn again, so this writes the others."""
+        """Begin a line at the cursor. Write all but the prompt's last line, which alone is redrawn later."""
         self._shown, self._cursor, self._columns = [], 0, max(self.size()[1], 2)
         self.write(prompt[: prompt.rfind("\n") + 1].replace("\x01", "").replace("\x02", ""))
 
