@@ -116,3 +116,27 @@ async def test_waiting_for_any_child_takes_only_the_sessions_own(hosted, call):
     await second.expect("own True\nno more")
     await first.type("\n")
     await first.expect("status 1")
+
+
+async def test_a_scripts_umask_keeps_its_own_files_private(hosted, tmp_path):
+    folder, servers = tmp_path / "made", os.umask(0o022)
+    try:
+        folder.mkdir()
+        source = """
+            import io, os, pathlib, sys
+            at = pathlib.Path(sys.argv[1])
+            (at / "before").touch()
+            os.umask(0o077)
+            open(at / "open", "w").close()
+            io.FileIO(at / "raw", "w").close()
+            (at / "text").write_text("secret")
+            (at / "touch").touch()
+            os.makedirs(at / "folder/inner")
+            os.mkfifo(at / "fifo")
+        """
+        assert await (await hosted(source, folder)).wait() == 0
+    finally:
+        assert os.umask(servers) == 0o022
+    modes = {path.name: path.stat().st_mode & 0o777 for path in folder.rglob("*")}
+    private = dict.fromkeys(["open", "raw", "text", "touch", "fifo"], 0o600)
+    assert modes == private | {"before": 0o644, "folder": 0o700, "inner": 0o700}

@@ -52,13 +52,6 @@ def _chdir(process: ProcessView, _original: object, path: Any) -> None:
         refuse(process, "os.chdir")
 
 
-def _umask(process: ProcessView, _original: object, mask: int, /) -> int:
-    """Keep the session's mask for its children. The files that it makes itself get the server's."""
-    before: int = process.attributes.get("os.umask", process.program.umask)
-    process.attributes["os.umask"] = mask
-    return before
-
-
 class _UnnamedSemaphore(_multiprocessing.SemLock):  # type: ignore[misc]
     """The semaphore of `multiprocessing`, unlinked at once. A named one would need a helper process to remove it."""
 
@@ -81,6 +74,5 @@ def install(patches: Patches) -> None:
     patches.function(_posixsubprocess, "fork_exec", partial(refuse_call, "multiprocessing"))
     patches.attributes(_multiprocessing, {"SemLock": lambda _: _UnnamedSemaphore})
     patches.function(os, "chdir", _chdir)
-    patches.function(os, "umask", _umask)
     # Nothing will fork, and the interpreter would keep these, with all that they refer to, for ever.
     patches.function(os, "register_at_fork", lambda *_, **__: None)

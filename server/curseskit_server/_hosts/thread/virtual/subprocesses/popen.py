@@ -14,6 +14,7 @@ from ..base.interface import ProcessView
 from ..base.patching import Patches
 from ..concurrency.children import Children
 from ..concurrency.signals import Signals
+from ..settings import umask
 from ..terminal.device import VirtualTerminal
 from . import spawning
 
@@ -42,9 +43,8 @@ def _popen(process: ProcessView, original: Callable[..., None], /, *args: Any, *
         *process.part(Signals).for_child(),
         None if own_step in (os.setsid, os.setpgrp) else own_step,
     )
-    umask = process.attributes.get("os.umask")
-    if options.get("umask", -1) < 0 and umask not in (None, process.program.umask):
-        options["umask"] = umask
+    if options.get("umask", -1) < 0 and umask.of(process) != process.program.umask:
+        options["umask"] = umask.of(process)
     options.update(start_new_session=True, process_group=None)
     child = options["self"]
     with outside():

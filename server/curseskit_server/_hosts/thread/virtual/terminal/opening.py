@@ -14,6 +14,7 @@ from typing import Any, Final
 from ..base.current import here
 from ..base.interface import ProcessView
 from ..base.patching import Patches
+from ..settings import umask
 from .device import VirtualTerminal
 from .held_descriptors import Descriptors
 from .terminal_file import TerminalFile
@@ -54,7 +55,7 @@ def _open_descriptor(
     if _names_terminal(process, path, dir_fd):
         # Without O_NOCTTY it could become the server's terminal, and its closing would hang up on the server.
         return process.part(Descriptors).keep(original(os.ttyname(0), flags | os.O_NOCTTY, mode))
-    fd = original(path, flags, mode, dir_fd=dir_fd)
+    fd = original(path, flags, mode & ~umask.of(process), dir_fd=dir_fd)
     if process.modules.owns(sys._getframe(2).f_globals):
         process.part(Descriptors).keep_file(fd)
     return fd
@@ -89,7 +90,7 @@ def _open(
 ) -> Any:
     if raw := _terminal_file(process, file, mode, closefd, opener):
         return raw.wrapped(mode, buffering, encoding, errors, newline)
-    opened = original(file, mode, buffering, encoding, errors, newline, closefd, opener)
+    opened = original(file, mode, buffering, encoding, errors, newline, closefd, umask.opener_for(process, opener))
     if opener:
         process.part(Descriptors).give_away(opened.fileno())
     return opened
@@ -119,7 +120,7 @@ def _new_raw_file(file: Any, mode: str = "r", closefd: bool = True, opener: Any 
     raw = _terminal_file(process, file, mode, closefd, opener) if process else None
     if raw is not None:
         return raw
-    opened = _RealFileIO(file, mode, closefd, opener)
+    opened = _RealFileIO(file, mode, closefd, umask.opener_for(process, opener) if process else opener)
     if process and opener:
         process.part(Descriptors).give_away(opened.fileno())
     return opened
