@@ -22,10 +22,6 @@ def _sections() -> dict[str, tuple[str, str]]:
     return {name: (longname, body) for name, longname, body in zip(parts[1::3], parts[2::3], parts[3::3], strict=True)}
 
 
-def built_in_names() -> list[str]:
-    return [name for name in _sections() if not name.startswith("+")]
-
-
 def _unescape(match: re.Match[str]) -> str:
     return _LETTERS.get(match[1]) or chr(int(match[1][1:], 16))
 
