@@ -19,6 +19,19 @@ def never():
     event.set()
 
 
+async def test_others_log_in_and_use_threads_while_one_user_has_filled_their_pool(ssh_terminal, never):
+    async def main(session):
+        if session.user == "greedy":
+            waiting = asyncio.gather(*(asyncio.to_thread(never.wait) for _ in range(MANY)))
+            await asyncio.sleep(0)
+            session.print("waiting")
+            await waiting
+        session.print(await asyncio.to_thread(str.upper, "served"))
+
+    await (await ssh_terminal(main, user="greedy")).expect("waiting")
+    await (await ssh_terminal(main, user="other")).expect("SERVED")
+
+
 async def test_the_servers_work_waits_for_no_pool(never):
     waiting = [asyncio.create_task(asyncio.to_thread(never.wait)) for _ in range(MANY)]
     await asyncio.sleep(0)

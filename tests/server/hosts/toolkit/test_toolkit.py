@@ -174,7 +174,9 @@ async def test_the_process_is_left_alone(ssh_terminal, full_screen):
     assert their_screen._CHAR_CACHE.size == _guards.MAX_CACHED_CELLS
     await terminals[0].press("q")
     await terminals[1].drop()
-    await until(lambda: not terminals[0].server._parts.registry.sessions)
+    async with asyncio.timeout(10):
+        while await terminals[0].server.sessions():
+            await asyncio.sleep(0)
     assert state() == before
     await until(lambda: set(typeahead._buffer) <= waiting)
 
