@@ -17,7 +17,7 @@ async def measure(setup):
     rows = []
     for workload in (name for name in ("typing", "dashboard") if name in setup.workloads):
         served, users = programs(workload), setup.scaled(USERS)
-        costs, ratios = {}, {}
+        costs, ratios, of_sshd = {}, {}, []
         async with AsyncExitStack() as stack:
             sshd = await _crowded(stack, Sshd("sshd", setup.folder, served), workload, users) if Sshd.program else None
             for peer in [*setup.chosen([Bare("bare asyncssh", setup.folder)]), *setup.ours(*OURS, programs=served)]:
@@ -27,8 +27,10 @@ async def measure(setup):
                     turns = [[await _cost(*each, users) for each in (ours, sshd) if each] for _ in range(ROUNDS)]
                 costs[peer.name] = median(turn[0] for turn in turns)
                 if sshd:
-                    costs.setdefault("sshd", median(turn[1] for turn in turns))
+                    of_sshd += [turn[1] for turn in turns]
                     ratios[peer.name] = median(turn[0] / turn[1] for turn in turns)
+        if of_sshd:
+            costs = {"sshd": median(of_sshd)} | costs
         rows += [(f"{workload}, microseconds", costs), (f"{workload}, times sshd", ratios)]
     return {"Server CPU a key": rows}
 
