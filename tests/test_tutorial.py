@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from contextlib import asynccontextmanager
@@ -18,6 +19,12 @@ from tests.support import require
 
 PAGE = ROOT / "docs" / "tutorial.md"
 STEPS = dict(enumerate(re.split(r"^## \d\. ", PAGE.read_text("utf-8"), flags=re.MULTILINE)))
+
+
+def save_files(folder, page):
+    write_examples(folder, page)
+    for source, target in re.findall(r"^\$ cp /path/to/clone/(\S+) (\S+)", page.read_text("utf-8"), re.MULTILINE):
+        shutil.copy(ROOT / source, folder / target)
 
 
 class Reader:
@@ -40,7 +47,7 @@ class Reader:
         """Save a step's files, and return its shell commands."""
         page = self.folder.with_name("step.md")
         page.write_text(STEPS[step], "utf-8")
-        write_examples(self.folder, page)
+        save_files(self.folder, page)
         return "".join(re.findall(r"^```sh\n(.*?)^```", STEPS[step], re.MULTILINE | re.DOTALL)).splitlines()
 
     @asynccontextmanager
@@ -93,7 +100,7 @@ async def test_its_tests_pass(tmp_path):
     require("nano")
     reader = Reader(tmp_path)
     *_, (pytest_command,) = map(reader.begin, range(1, 6))
-    assert "5 passed in " in await reader.run(f"{pytest_command} -W error -p no:hypothesispytest")
+    assert "3 passed in " in await reader.run(f"{pytest_command} -W error -p no:hypothesispytest")
 
 
 @pytest.mark.slow
@@ -109,5 +116,5 @@ def test_it_ends_in_the_demo(tmp_path):
     def files(folder):
         return {path.name: path.read_text("utf-8") for path in folder.glob("*.py")}
 
-    write_examples(tmp_path, PAGE)
+    save_files(tmp_path, PAGE)
     assert files(tmp_path / "board") == files(Path(board.__file__).parent)

@@ -6,6 +6,8 @@ import asyncio
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Unpack
 
 from curseskit_server import Check
@@ -37,10 +39,11 @@ class LaunchedServer:
 
     async def _run(self, app: Servable, args: tuple[str, ...], options: dict[str, Any]) -> None:
         served = placed(app, options.pop("cwd", None), options.pop("isolation", None))
-        with imported_afresh(served) if options.pop("fresh", False) else nullcontext():
-            await self._serve(served, args, options)
+        fresh = imported_afresh(served) if options.pop("fresh", False) else nullcontext()
+        with fresh, TemporaryDirectory(prefix="test-state-") as state:
+            await self._serve(served, args, options, Path(state))
 
-    async def _serve(self, app: Servable, args: tuple[str, ...], options: dict[str, Any]) -> None:
+    async def _serve(self, app: Servable, args: tuple[str, ...], options: dict[str, Any], state: Path) -> None:
         handle = self._handle
 
         async def is_ours(user: str, key: Any) -> bool:
@@ -48,7 +51,9 @@ class LaunchedServer:
 
         auth = options.pop("auth", Check(key=is_ours))
         host_key = Identity()._key if options.get("host_key") is None else None
-        async with run_server(app, args, auth, options, host_key=host_key, on_crash=handle.crashed) as server:
+        async with run_server(
+            app, args, auth, options, host_key=host_key, on_crash=handle.crashed, state_folder=state
+        ) as server:
             handle.server = server
             host = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}.get(server.host, server.host)
             handle.target = Target(host, server.port, fingerprint=server.fingerprint)

@@ -4,11 +4,11 @@ import asyncio
 import logging
 import sys
 
-from curseskit import ALL_MOUSE_EVENTS, Event, Key, Message, Mouse, Paste, Session, Topic
-from curseskit.text import LineEditor
+from curseskit import ALL_MOUSE_EVENTS, Event, Gap, Key, Message, Mouse, Paste, Session, Topic
+from curseskit.text import LineEditor, clean
 
 from .editor import edit_notes
-from .store import LANES, MAX_TITLE, TOPIC, BoardError, Card, Store
+from .store import LANES, MAX_AUTHOR, MAX_TITLE, TOPIC, BoardError, Card, Store
 from .view import BoardView
 
 _HELP = "a add  r rename  e notes  d delete  y copy  shift+arrows move  q quit"
@@ -58,7 +58,7 @@ class BoardControls:
             view.select(lane, row)
             return None
         if key == "a" and (title := await self._ask("New card: ")):
-            await store.add([Card(lane, title, author=self._session.user)])
+            await store.add([Card(lane, title, author=clean(self._session.user)[:MAX_AUTHOR])])
             view.update(await store.cards())
             view.select(lane, len(view.lanes[lane]))
         elif card is None:
@@ -105,14 +105,13 @@ class BoardControls:
 
     async def _read(self, footer: str, editor: LineEditor | None = None) -> Event:
         """Keep the screen up to date until the user presses a key, pastes or uses the mouse."""
-        title = "Board" if self._store.saved else "Board (not saved: set BOARD_DB)"
         failure = ""
         while True:
-            self._view.draw(failure or title, self._topic.members, footer, editor)
+            self._view.draw(failure or "Board", self._topic.members, footer, editor)
             event = await anext(self._session)
             if isinstance(event, Key | Paste | Mouse):
                 return event
-            if isinstance(event, Message):
+            if isinstance(event, Message | Gap):
                 try:
                     self._view.update(await self._store.cards())
                     failure = ""

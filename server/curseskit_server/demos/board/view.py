@@ -49,7 +49,7 @@ class BoardView:
         rows, cols = self._window.getmaxyx()
         self._window.erase()
         self._cards_drawn.clear()
-        names = ", ".join(sorted(clean(member.user)[:32] for member in members[:20]))
+        names = ", ".join(sorted(member.user[:32] for member in members[:20]))
         self._put(0, 0, cols, f" {title}   {len(members)} here: {names}", ck.A_REVERSE)
         notes_top = rows - 1 - (rows // 3 if rows >= 12 else 0)
         shown = range(len(LANES)) if cols >= 45 else [self.lane]
@@ -57,9 +57,9 @@ class BoardView:
             self._draw_lane(lane, position * (cols // len(shown)), cols // len(shown) - 1, notes_top)
         if (card := self.selected) and notes_top < rows - 1:
             self._window.hline(notes_top, 0, ck.ACS_HLINE, cols)
-            lines = [(line, ck.A_BOLD) for line in wrap(card.title, cols)]
+            lines = [(line, ck.A_BOLD) for line in wrap(clean(card.title), cols)]
             lines.append((f"{card.author}, {card.added} UTC", ck.A_DIM))
-            for note in card.notes.splitlines():
+            for note in map(clean, card.notes.expandtabs().splitlines()):
                 link = self._screen.style(link=note) if re.fullmatch(r"https?://\S+", note) else 0
                 lines += [(line, link) for line in wrap(note, cols)]
             for y, (line, attr) in zip(range(notes_top + 1, rows - 1), lines, strict=False):
@@ -84,6 +84,6 @@ class BoardView:
 
     def _put(self, y: int, x: int, cols: int, text: str, attr: int = 0) -> None:
         """Fill `cols` cells with as much of the text as fits."""
-        text = clip(text, cols, ellipsis="…")
+        text = clip(clean(text), cols, ellipsis="…")
         with suppress(ck.error):  # Curses refuses to draw outside the window, and complains after its last cell.
             self._window.addstr(y, x, text + " " * (cols - width(text)), attr)
