@@ -4,7 +4,7 @@ import dataclasses
 
 from curseskit_server import App
 
-from . import board, chat, dashboard, pager
+from . import board, chat, cycles, dashboard, pager
 
 __all__ = ["DEMOS"]
 
@@ -15,4 +15,5 @@ DEMOS: dict[str, App] = {
     ),
     "pager": App(function=pager.main, description="4,000 lines on one pad, with search", return_to_menu=True),
     "board": dataclasses.replace(board.app, return_to_menu=True),
+    "cycles": dataclasses.replace(cycles.app, return_to_menu=True),
 }

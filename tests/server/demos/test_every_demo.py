@@ -9,8 +9,9 @@ every_demo = pytest.mark.parametrize(
         ("dashboard", "Server CPU", ["tab", "right", "down", "r"]),
         ("pager", "Roman", ["/", "世", "backspace", "x", "enter", "N", "right", "G", "g", *["left"] * 12]),
         ("board", "To do", ["a", "世", "enter", "r", "home", "x", "enter", "L", "H", "K", "d", "n"]),
+        ("cycles", "play somebody", ["enter", "q", "1", "x"]),
     ],
-    ids=["chat", "dashboard", "pager", "board"],
+    ids=["chat", "dashboard", "pager", "board", "cycles"],
 )
 
 
