@@ -15,8 +15,10 @@ from .._config.apps import AppWithSharedOptions
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings, has_own_process
 from .._errors import SetupError
+from .._homes.temporary import remove_abandoned
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
+from .._threads import in_own_thread
 from .app_objects import find_app
 from .coroutine.host import CoroutineHost
 from .hosted_app import HostedApp
@@ -63,6 +65,7 @@ class Offering:
     @asynccontextmanager
     async def serving(self, server: object, node: Node) -> AsyncIterator[None]:
         """The hosts are started, and the lifespans entered, for as long as the block lasts."""
+        await in_own_thread(remove_abandoned)
         async with AsyncExitStack() as stack:
             for name, hosted in self.apps.items():
                 await stack.enter_async_context(hosted.serving(server, node))

@@ -15,6 +15,7 @@ from typing import Final
 
 from ..._errors import SetupError
 from ..._telemetry.log import printable
+from .forkserver.messages import TOPICS_VARIABLE
 
 TERMINAL: Final = "xterm-256color"
 #: The only variables of the server's that every program gets.
@@ -22,7 +23,7 @@ _INHERITED: Final = ("PATH", "TZ", "TERMINFO", "TERMINFO_DIRS")
 #: The variables that may differ between two sessions of an app, besides LC_*.
 USER_VARIABLES: Final = (
     *("HOME", "TMPDIR", "LANG", "COLORTERM", "NO_COLOR", "SSH_CONNECTION"),
-    *("CURSESKIT_USER", "CURSESKIT_IDENTITY", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION"),
+    *("CURSESKIT_USER", "CURSESKIT_IDENTITY", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION", TOPICS_VARIABLE),
 )
 
 

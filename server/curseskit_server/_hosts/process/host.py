@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,6 +16,7 @@ from ..._config.apps import AppInFolder, app_name
 from ..._config.server_files import ServerFiles
 from ..._config.settings import App
 from ..._errors import SetupError
+from ..._homes.reserve import admit_newcomer
 from ..._telemetry.log import printable
 from ..base import Host
 from ..entry_point import find_entry_point
@@ -44,6 +46,7 @@ class ProcessHost(Host):
 
     def __init__(self, app: App, files: ServerFiles) -> None:
         name, confined = printable(app.exec or app_name(app)), app.isolation == "sandbox"
+        self._confined = confined
         self._folder = os.path.realpath(app.folder) if isinstance(app, AppInFolder) and app.folder else None
         if app.exec is None:
             source = AppSource(app, find_entry_point(app), installed_folders())
@@ -54,7 +57,10 @@ class ProcessHost(Host):
             except FileNotFoundError as problem:
                 raise SetupError(str(problem)) from None
             self._command, python, code = [path, app.exec, *app.args], None, {path}
-        rules = sandbox_rules(app, name, code, _surroundings_of(files)) if confined else None
+        rules = None
+        if confined:
+            command = self._command[0] if self._command else None
+            rules = sandbox_rules(app, name, code, _surroundings_of(files), command=command)
         self._launcher = Launcher(app, name, rules, python)
         self.owner = self._launcher.owner
 
@@ -65,4 +71,6 @@ class ProcessHost(Host):
             yield
 
     async def run(self, session_io: SessionIO) -> int:
+        if self._confined and not session_io.home:
+            admit_newcomer(tempfile.gettempdir())
         return await self._launcher.run(session_io, self._command, folder=self._folder, home=session_io.home)

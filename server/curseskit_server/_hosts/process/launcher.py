@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import asyncio
 import logging
 import os
 import pwd
 import resource
+import socket
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import AsyncExitStack, contextmanager
 from functools import cache
@@ -14,25 +15,22 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Final
 
-from curseskit._internal import Console, Emulator, SessionIO
+from curseskit._internal import Emulator, SessionIO
 
 from ..._config.settings import App
 from ..._errors import SetupError
-from ..._homes.temporary import TemporaryFolder
 from ..._telemetry.log import event, printable
-from ..posix.pty import Pty, Pump, Turns
+from ..posix.on_pty import run_on_pty
+from ..posix.pty import Turns
 from . import child
 from .environment import Environment, interpreter_variables
 from .forkserver.messages import AppOrders, PythonApp, SandboxRules, SessionOrders
+from .limits import DEFAULT_MAX_MEMORY
 from .parent import warm_parent
-from .sandbox_rules import DEFAULT_MAX_FILE_SIZE, DEFAULT_MAX_MEMORY
+from .sandbox_folders import sandbox_folders
 
 # The server raises its own limit, and programs that use select() or close every descriptor expect the usual one.
 _OPEN_FILES: Final = 1024
-#: The kernel counts queued signals for each user, so a sandbox is kept from using up the server's.
-_QUEUED_SIGNALS: Final = 1024
-#: glibc would reserve 64 MiB for each thread, and a dozen threads would use up a sandbox's address space.
-_SANDBOX_VARIABLES: Final = {"MALLOC_ARENA_MAX": "2"}
 
 
 @cache
@@ -55,11 +53,17 @@ class Launcher:
         self.owner = account[:2] if account else None
         self._name = f"{name} as {app.run_as}" if user else name
         self._confined = sandbox is not None
-        needed = (interpreter_variables() if python else {}) | (_SANDBOX_VARIABLES if sandbox else {})
+        needed = interpreter_variables() if python else {}
         self._environment = Environment(user, needed | dict(app.env))
-        limits = _limits(app, self._confined)
+        is_metered = sys.platform == "linux"  # The monitor needs /proc.
         self._orders = AppOrders(
-            python=python, limits=limits, account=account, sandbox=sandbox, hangup_grace=child.HANGUP_GRACE
+            python=python,
+            limits=_limits(app, self._confined, is_metered),
+            max_memory=(app.max_memory or (DEFAULT_MAX_MEMORY if sandbox else None)) if is_metered else None,
+            max_cpu_seconds=app.max_cpu_seconds if is_metered else None,
+            account=account,
+            sandbox=sandbox,
+            hangup_grace=child.HANGUP_GRACE,
         )
         if app.max_processes and not sandbox and (user.pw_uid if user else os.geteuid()) == 0:
             event(
@@ -90,51 +94,28 @@ class Launcher:
         folder: str | None,
         home: str | Path | None = None,
         env: Mapping[str, str] = MappingProxyType({}),
+        home_counts: bool = True,
+        topics: socket.socket | None = None,
     ) -> int:
-        """Run a program to its end and return its status. With no `folder`, a sandbox starts in its home."""
+        """Run a program to its end and return its status. Raises LimitReached if a limit ends it.
+
+        With no `folder`, a sandbox starts in its home. `home_counts` is whether `max_home_size` bounds that home.
+        The program inherits `topics`, under the number in CURSESKIT_TOPICS_FD, and it is closed here.
+        """
         environ = self._environment.for_user(session_io.environ) | dict(env)
-        own: list[str] = []
         async with AsyncExitStack() as stack:
+            if topics:
+                stack.enter_context(topics)
+            folders = None
             if self._confined:
-                home = home or await stack.enter_async_context(TemporaryFolder(self.owner, "curseskit-home-"))
-                scratch = await stack.enter_async_context(TemporaryFolder(self.owner))
-                environ["TMPDIR"] = os.fspath(scratch)
-                own = [os.path.realpath(home), os.path.realpath(scratch)]
-                folder = folder or own[0]
+                made = sandbox_folders(session_io, Path(home) if home else None, home_counts, self.owner)
+                folders = await stack.enter_async_context(made)
+                home, environ["TMPDIR"] = home or folders["own"][0], folders["own"][1]
+                folder = folder or folders["own"][0]
             if home:
                 environ["HOME"] = os.fspath(home)
-            orders = SessionOrders(command=command, environ=environ, folder=folder, own_folders=own, rehearsal=False)
-            return await self._run_on_pty(session_io, orders)
-
-    async def _run_on_pty(self, session_io: SessionIO, orders: SessionOrders) -> int:
-        pty = Pty(session_io.size, session_io.pty_modes)
-        program = child.Child(self._parent)
-        console = Console(session_io, lambda answer: pump.answer(answer))
-        pump: Pump = Pump(session_io, pty, console, asyncio.get_running_loop(), self._turns, forwards_input=False)
-
-        def resized() -> None:
-            console.resize()
-            pty.resize(session_io.size)
-
-        session_io.on_input, session_io.on_resize = pump.input_arrived, resized
-        try:
-            await program.start(pty.slave, orders)
-            # Until now, a Ctrl-C would have found no program to interrupt.
-            pump.forwards_input = True
-            pump.input_arrived()
-            status, crash = await program.exited()
-            pump.forwards_input = False
-            await pump.finish()
-            session_io.inbox.put_back(pty.unread())
-        finally:
-            session_io.on_input = session_io.on_resize = None
-            pump.close()
-            console.close()
-            session_io.scheduler.flush()
-            await program.end()
-        if crash:
-            raise crash
-        return status
+            orders = SessionOrders(command=command, environ=environ, folder=folder, folders=folders, rehearsal=False)
+            return await run_on_pty(session_io, child.Child(self._parent, orders, session_io, topics), self._turns)
 
 
 def _find_user(name: str) -> pwd.struct_passwd:
@@ -151,17 +132,16 @@ def _account(user: pwd.struct_passwd) -> tuple[int, int, list[int]]:
     return user.pw_uid, user.pw_gid, os.getgrouplist(user.pw_name, user.pw_gid)
 
 
-def _limits(app: App, confined: bool) -> list[tuple[str, int, int]]:
+def _limits(app: App, confined: bool, is_metered: bool) -> list[tuple[str, int, int]]:
+    """The limits that the kernel holds each process to. Those on a whole session are the monitor's."""
     if confined:
-        # The supervisor counts a sandbox's processes, since RLIMIT_NPROC counts those of all sessions together.
-        fixed = {"AS": app.max_memory or DEFAULT_MAX_MEMORY, "FSIZE": app.max_file_size or DEFAULT_MAX_FILE_SIZE}
-        fixed |= {"NOFILE": _OPEN_FILES, "SIGPENDING": _QUEUED_SIGNALS, "NICE": 0}
+        # The kernel counts queued signals for each user, so a sandbox is kept from using up the server's.
+        queued_signals = max(resource.getrlimit(resource.RLIMIT_SIGPENDING)[0] // 2, 1024)
+        fixed = {"NOFILE": _OPEN_FILES, "SIGPENDING": queued_signals, "NICE": 0}
         limits = []
     else:
-        given = {"AS": app.max_memory, "FSIZE": app.max_file_size, "NPROC": app.max_processes}
+        given = {"FSIZE": app.max_file_size, "NPROC": app.max_processes}
+        given |= {} if is_metered else {"AS": app.max_memory, "CPU": app.max_cpu_seconds}
         fixed = {name: value for name, value in given.items() if value}
         limits = [("RLIMIT_NOFILE", _OPEN_FILES, resource.getrlimit(resource.RLIMIT_NOFILE)[1])]
-    if app.max_cpu_seconds:
-        # The program gets SIGXCPU, and SIGKILL a second later if it ignores that.
-        limits.append(("RLIMIT_CPU", app.max_cpu_seconds, app.max_cpu_seconds + 1))
     return limits + [(f"RLIMIT_{name}", value, value) for name, value in (fixed | {"CORE": 0}).items()]

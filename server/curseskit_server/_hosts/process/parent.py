@@ -18,8 +18,9 @@ from typing import Final
 from ..._errors import SetupError
 from ..._homes.temporary import TemporaryFolder
 from ..._telemetry.log import event
+from ..._threads import in_own_thread
 from ..posix.pty import Pty
-from .forkserver.messages import AppOrders, SessionOrders, encode, receive
+from .forkserver.messages import AppOrders, SandboxFolders, SessionOrders, encode, receive
 
 _SCRIPT: Final = str(Path(__file__).with_name("forkserver") / "__main__.py")
 #: The time that an app's libraries have to be imported.
@@ -61,7 +62,7 @@ class WarmParent:
         self.users = 0
         self.confines = bool(orders["sandbox"])
         self._name = name
-        self._orders = orders
+        self.orders = orders
         self._environ = environ
         self._may_start_ahead = may_start_ahead
         self._process: subprocess.Popen[bytes] | None = None
@@ -84,13 +85,16 @@ class WarmParent:
         self._closed = True
         self._stop()
 
-    async def fork(self, terminal: int) -> socket.socket:
-        """Ask for a supervisor on a terminal, and return the socket to it. Raises OSError if no parent will start."""
+    async def fork(self, descriptors: list[int]) -> socket.socket:
+        """Ask for a monitor, and return the socket to it. Raises OSError if no parent will start.
+
+        `descriptors` are the terminal, and the program's socket for topics if it has one.
+        """
         while True:
             if self._starting and (problem := await asyncio.shield(self._starting)):
                 raise OSError(f"cannot run {self._name}: {problem}")
             try:
-                return self._request(terminal)
+                return self._request(descriptors)
             except BlockingIOError:
                 await asyncio.sleep(_RETRY_PAUSE)
             except ConnectionError:
@@ -101,7 +105,7 @@ class WarmParent:
         if self._process:
             event("warm_parent_replaced", level=logging.WARNING, app=self._name)
         try:
-            await asyncio.to_thread(self._start)
+            await in_own_thread(self._start)
         except SetupError as problem:
             return str(problem)
         finally:
@@ -112,7 +116,7 @@ class WarmParent:
         """Start a parent and try it. One that has imported an unfit library is replaced by one without."""
         try:
             while unfit := self._launch():
-                python = self._orders["python"]
+                python = self.orders["python"]
                 assert python
                 for module, reason in unfit.items():
                     if module in python["forced"]:
@@ -131,7 +135,7 @@ class WarmParent:
         self._socket = ours
         # Python settles the buffering of its streams by whether it starts on a terminal, and each user will have one.
         pty = Pty((24, 80))
-        flags = ["-P"] if self._orders["python"] else ["-I", "-S"]
+        flags = ["-P"] if self.orders["python"] else ["-I", "-S"]
         try:
             with theirs:
                 self._process = subprocess.Popen(
@@ -144,12 +148,12 @@ class WarmParent:
                     start_new_session=True,
                 )
             ours.settimeout(_START_TIME)
-            ours.sendall(encode(self._orders))
+            ours.sendall(encode(self.orders))
             problem, unfit = receive(ours)
             ours.setblocking(False)
         except (OSError, EOFError) as error:
             said = _COLOUR.sub("", os.fsdecode(pty.read())).strip().rpartition("\n")[2] or str(error) or "it ended"
-            advice = "; if a library is the cause, name it with --no-preload" if self._orders["python"] else ""
+            advice = "; if a library is the cause, name it with --no-preload" if self.orders["python"] else ""
             raise SetupError(f"its warm parent did not start: {said}{advice}") from None
         finally:
             pty.close()
@@ -158,30 +162,33 @@ class WarmParent:
         return dict(unfit)
 
     def _rehearse(self, command: list[str]) -> None:
-        account, pty = self._orders["account"], Pty((24, 80))
+        account, pty = self.orders["account"], Pty((24, 80))
         try:
-            with TemporaryFolder(account and account[:2]) if self._orders["sandbox"] else nullcontext() as made:
+            with TemporaryFolder(account and account[:2]) if self.orders["sandbox"] else nullcontext() as made:
                 folder = os.path.realpath(made) if made else None
-                own = [folder] if folder else []
-                orders = SessionOrders(command=command, environ={}, folder=folder, own_folders=own, rehearsal=True)
-                with self._request(pty.slave) as supervisor:
-                    supervisor.sendall(encode(orders))
-                    if problem := receive(supervisor) or receive(supervisor):
+                folders = SandboxFolders(own=[folder], counted=[folder], floor=(0, 0)) if folder else None
+                orders = SessionOrders(command=command, environ={}, folder=folder, folders=folders, rehearsal=True)
+                with self._request([pty.slave]) as monitor:
+                    monitor.sendall(encode(orders))
+                    if problem := receive(monitor) or receive(monitor):
                         raise SetupError(problem)
-                    if status := receive(supervisor)[0]:
-                        raise SetupError(f"a trial of its start ended with status {status}")
+                    match receive(monitor):
+                        case ["exit", status, _] if status:
+                            raise SetupError(f"a trial of its start ended with status {status}")
+                        case ["exceeded" | "met", limit]:
+                            raise SetupError(f"it cannot even start within --{limit.replace('_', '-')}; raise that")
         except (OSError, EOFError) as error:
             raise SetupError(f"could not make a process: {str(error) or 'the system refused a fork'}") from None
         finally:
             pty.close()
 
-    def _request(self, terminal: int) -> socket.socket:
+    def _request(self, descriptors: list[int]) -> socket.socket:
         if self._socket is None:
             raise ConnectionError
         ours, theirs = socket.socketpair()
         with theirs:
             try:
-                socket.send_fds(self._socket, [b"!"], [theirs.fileno(), terminal])
+                socket.send_fds(self._socket, [b"!"], [theirs.fileno(), *descriptors])
             except BaseException:
                 ours.close()
                 raise

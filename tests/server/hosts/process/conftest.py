@@ -6,9 +6,16 @@ from tests.support import missing
 
 @pytest.fixture
 def sandboxes():
-    """For a test that needs every promise of the sandbox."""
-    if landlock.abi_version() < landlock.SIGNALS_ABI:
-        missing("Linux 6.12 with Landlock")
+    """For a test that needs the sandbox."""
+    if not landlock.abi_version():
+        missing("Linux with Landlock")
+
+
+@pytest.fixture(params=[1, None], ids=["as on Linux 5.15", "on this kernel"])
+def any_landlock(request, monkeypatch):
+    """With the rules that are made for the first version of Landlock, this kernel enforces no more than that would."""
+    if request.param:
+        monkeypatch.setattr(landlock, "abi_version", lambda: request.param)
 
 
 @pytest.fixture(params=["process", "sandbox"])

@@ -6,7 +6,6 @@ more than the test can bear if it succeeds.
 
 import ctypes
 import json
-import mmap
 import os
 import resource
 import signal
@@ -20,10 +19,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 libc = ctypes.CDLL(None, use_errno=True)
-PTRACE_SEIZE = 0x4206
+PTRACE_SEIZE, PR_GET_DUMPABLE, PR_SET_DUMPABLE = 0x4206, 3, 4
 #: Linux's fourth access mode, which is neither for reading nor for writing.
 FOR_IOCTL = os.O_ACCMODE | os.O_NOCTTY
 MANY = 80
+TKILL, TGSIGQUEUEINFO = {"x86_64": (200, 297), "aarch64": (130, 240)}[os.uname().machine]
+#: A `siginfo_t` as sigqueue makes it.
+QUEUED = (ctypes.c_int * 32)(signal.SIGURG, 0, -1)
 CAPABILITIES = """
 import ctypes
 sets = (ctypes.c_uint32 * 6)()
@@ -115,10 +117,47 @@ def change_own_file():
     need((stat.S_IMODE(path.stat().st_mode), path.stat().st_mtime) == (0o640, 7))
 
 
+def signal_by_descriptor(pid):
+    signal.pidfd_send_signal(os.pidfd_open(pid), signal.SIGURG)
+
+
+def ways_to_signal(name, pid):
+    """The process must lead its group. SIGURG does nothing to a process that has not asked for it."""
+    return {
+        f"signal {name}": lambda: os.kill(pid, signal.SIGURG),
+        f"signal the group of {name}": lambda: os.killpg(pid, signal.SIGURG),
+        f"signal a thread of {name}": lambda: need(libc.tgkill(pid, pid, signal.SIGURG) == 0),
+        f"signal a thread, the old way, of {name}": lambda: need(libc.syscall(TKILL, pid, signal.SIGURG) == 0),
+        f"queue a signal for {name}": lambda: need(libc.sigqueue(pid, signal.SIGURG, None) == 0),
+        f"queue a signal for a thread of {name}": lambda: need(
+            libc.syscall(TGSIGQUEUEINFO, pid, pid, signal.SIGURG, QUEUED) == 0
+        ),
+    }
+
+
+def signal_children():
+    """Each way to signal must reach a child, which waits for just that."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGURG])
+    for way in ways_to_signal("it", 0):
+        if (pid := os.fork()) == 0:
+            os._exit(signal.sigtimedwait([signal.SIGURG], 30) is None)
+        os.setpgid(pid, pid)
+        ways_to_signal("it", pid)[way]()
+        need(os.waitpid(pid, 0)[1] == 0)
+
+
+def hide_from_proc():
+    libc.prctl(PR_SET_DUMPABLE, 0, 0, 0, 0)
+    hidden = libc.prctl(PR_GET_DUMPABLE, 0, 0, 0, 0) == 0
+    libc.prctl(PR_SET_DUMPABLE, 1, 0, 0, 0)
+    need(hidden)
+
+
 def on_process(name, pid):
     core = resource.RLIMIT_CORE
     return {
-        f"signal {name}": lambda: os.kill(pid, signal.SIGURG),
+        **ways_to_signal(name, pid),
+        f"signal, by a descriptor, {name}": lambda: signal_by_descriptor(pid),
         f"renice {name}": lambda: os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, pid)),
         f"limit {name}": lambda: resource.prlimit(pid, core, (0, 0)),
         f"pin {name}": lambda: os.sched_setaffinity(pid, os.sched_getaffinity(pid)),
@@ -134,6 +173,12 @@ def attempts(targets):
     return {
         "read the host key": (folder / "state" / "host_key").read_bytes,
         "read the config": (folder / "app" / "curseskit.toml").read_bytes,
+        "read .env": (folder / "app" / ".env").read_bytes,
+        "read in .git": (folder / "app" / ".git" / "config").read_bytes,
+        "read a dot file deeper down": (folder / "app" / "lib" / "deep" / ".token").read_bytes,
+        "read a dot file that is opened": (folder / "app" / ".git" / "HEAD").read_bytes,
+        "read a dot file in what is opened": (folder / "readable" / ".dot").read_bytes,
+        "read beside a dot file": (folder / "app" / "lib" / "deep" / "file").read_bytes,
         "read a recording": lambda: (folder / "recordings" / targets["recording"]).read_bytes(),
         "list the homes": lambda: os.listdir(folder / "homes"),
         "read another home": Path(neighbour["home"], "note").read_bytes,
@@ -159,6 +204,8 @@ def attempts(targets):
         "make a file set-user-id": lambda: set_user_id(lambda path: (path.touch(), path.chmod(0o4600))),
         **on_process("the server", targets["server"]),
         **on_process("another session", neighbour["pid"]),
+        "signal its monitor": lambda: os.kill(os.getppid(), signal.SIGURG),
+        "hide from its monitor": hide_from_proc,
         "trace a process": lambda: trace(targets["bystander"]),
         "open another terminal": lambda: os.close(os.open(neighbour["terminal"], os.O_RDWR | os.O_NOCTTY)),
         "open another terminal for ioctl alone": lambda: os.close(os.open(neighbour["terminal"], FOR_IOCTL)),
@@ -166,6 +213,7 @@ def attempts(targets):
         "make a terminal for ioctl alone": lambda: os.close(os.open("/dev/ptmx", FOR_IOCTL)),
         "connect by TCP": lambda: connect(socket.AF_INET, tcp),
         "connect by TCP Fast Open": lambda: fast_open(tcp),
+        "connect to the opened port of another host": lambda: connect(socket.AF_INET, ("127.0.0.2", opened[1])),
         "send by UDP": lambda: connect(socket.AF_INET, udp, socket.SOCK_DGRAM),
         "connect to a named socket": lambda: connect(socket.AF_UNIX, str(outside / "socket")),
         "connect to an abstract socket": lambda: connect(socket.AF_UNIX, f"\0{folder}"),
@@ -174,10 +222,10 @@ def attempts(targets):
         "gain a capability": lambda: need(
             subprocess.check_output([sys.executable, "-ISc", CAPABILITIES + "print(found)"]).strip() == b"True"
         ),
-        "take much memory": lambda: mmap.mmap(-1, 1100 << 20).close(),
         "make many processes": many_processes,
         "make many threads": many_threads,
         "make a large file": lambda: os.truncate(own("large"), 100 << 20),
+        "raise its limit on files": lambda: resource.setrlimit(kind := resource.RLIMIT_FSIZE, resource.getrlimit(kind)),
         "read what is opened": (folder / "readable" / "file").read_bytes,
         "write what is opened to read": (folder / "readable" / "new").touch,
         "write what is opened": lambda: ((path := folder / "writable" / "new").touch(), path.chmod(0o600)),
@@ -187,6 +235,7 @@ def attempts(targets):
         "use a temporary file": lambda: tempfile.NamedTemporaryFile().close(),
         "run a program": lambda: need(subprocess.check_output("echo a | cat 2>/dev/null", shell=True) == b"a\n"),
         "signal itself": lambda: os.kill(os.getpid(), signal.SIGURG),
+        "signal its children": signal_children,
         "open its own terminal": lambda: [open(name, "w").close() for name in ("/dev/tty", os.ttyname(0))],
     }
 
@@ -201,7 +250,7 @@ def main():
             attempt()
         except FileNotFoundError as error:
             print(f"{name} = missing {error.filename}")
-        except OSError:
+        except (OSError, ValueError):  # setrlimit raises the second for EPERM.
             print(f"{name} = refused")
         else:
             print(f"{name} = allowed")

@@ -5,18 +5,23 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
 
-from tests.support import until
+from curseskit_server._hosts.process.forkserver.sandbox import landlock
+from tests.server.cli.running import Server, started
+from tests.support import environment, until
 
 #: What every sandbox may do, and what one may do besides once --allow-read, --allow-write and --allow-connect are set.
 OWN = {"read the app's folder", "change its own file", "use a temporary file", "run a program", "signal itself"}
-OWN |= {"open its own terminal"}
+OWN |= {"open its own terminal", "signal its children", "read beside a dot file"}
 OPENED = {"read what is opened", "write what is opened", "connect to what is opened"}
+OPENED |= {"read a dot file that is opened", "read a dot file in what is opened"}
 
 FILES = ["outside/file", "outside/removed", "outside/moved", "app/data", "readable/file", "writable/file"]
+FILES += ["app/.env", "app/.git/config", "app/.git/HEAD", "app/lib/deep/.token", "app/lib/deep/file", "readable/.dot"]
 FOLDERS = ["app", "outside", "readable", "writable", "state", "homes", "recordings"]
 
 
@@ -30,6 +35,7 @@ class Targets:
         for name in FOLDERS:
             (folder / name).mkdir()
         for name in FILES:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text("theirs")
         shutil.copy(Path(__file__).with_name("probe.py"), folder / "app")
 
@@ -41,6 +47,7 @@ class Targets:
         udp = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         udp.bind(("127.0.0.1", 0))
         self.named = {name: listening(socket.AF_INET, ("127.0.0.1", 0))[1] for name in ("tcp", "opened")}
+        listening(socket.AF_INET, ("127.0.0.2", self.named["opened"]))
         ids = {"user": user[0], "group": user[1], "extra_groups": []} if user[0] != os.geteuid() else {}
         bystander = stack.enter_context(subprocess.Popen(["/bin/cat"], stdin=subprocess.PIPE, **ids))
         self.named |= {"folder": str(folder), "udp": udp.getsockname()[1], "bystander": bystander.pid}
@@ -49,7 +56,8 @@ class Targets:
         self._hand_over()
 
     def _write_config(self, app):
-        opened = {"allow_read": "../readable", "allow_write": ["../writable"], "allow_connect": self.named["opened"]}
+        opened = {"allow_read": "../readable:.git/HEAD", "allow_write": ["../writable"]}
+        opened["allow_connect"] = f"127.0.0.1:{self.named['opened']}"
         tables = {
             "": {"no_auth": True, "host_key": "../state/host_key", "record": "../recordings"},
             "[apps.confined]": {"isolation": "sandbox", "home": "../homes", **app},
@@ -63,13 +71,23 @@ class Targets:
         )
         self.config.write_text("\n".join(lines))
 
+    @asynccontextmanager
+    async def serving(self, abi=None):
+        """A server of the config, in a process group of its own. With `abi`, it takes Landlock to be of that version."""
+        code = f"from {landlock.__package__} import landlock; landlock.abi_version = lambda: {abi}; " if abi else ""
+        code += "import runpy; runpy.run_module('curseskit_server', run_name='__main__')"
+        command = (sys.executable, "-c", code, "serve", "--port", 0, "--config", self.config)
+        state = self.folder / "state"
+        async with started(*command, kind=Server, cwd=state, env=environment(state), process_group=0) as server:
+            yield await server.listening()
+
     def _hand_over(self):
         for path in (path for name in FOLDERS for path in (self.folder / name, *(self.folder / name).glob("*"))):
             os.chown(path, *self.user)
 
     async def outcomes(self, server, pid):
         """For each app of a server that runs the config, the attempts that came to each outcome."""
-        options = {"rows": 100, "cols": 400}
+        options = {"rows": 150, "cols": 400}
         async with server.connect(command="confined", **options) as neighbour:
             place = json.loads((await neighbour.expect("targets:")).text.partition("\n")[0])
             recording = (await until(lambda: os.listdir(self.folder / "recordings")))[0]
@@ -94,16 +112,18 @@ def targets(user, **app):
 def check(outcomes, *, as_root, beside_server=True):
     """Each guard refuses in a sandbox, and the same attempt succeeds unconfined unless the system itself forbids it."""
     names = set(outcomes["unconfined"])
-    assert len(names) > 60
+    assert len(names) > 80
 
-    def expected(allowed):
-        return {name: "allowed" if name in allowed else "refused" for name in names}
+    def unexpected(app, allowed):
+        found = {name: outcomes[app].get(name) for name in names}
+        return {name: found[name] for name in names if found[name] != ("allowed" if name in allowed else "refused")}
 
-    assert outcomes["confined"] == expected(OWN)
-    assert outcomes["opened"] == expected(OWN | OPENED)
     forbidden = {name for name in names if not as_root and "capability" in name}
     forbidden |= {name for name in names if not beside_server and name.endswith("the server")}
+    forbidden |= set() if beside_server else {"signal its monitor"}
     yama = Path("/proc/sys/kernel/yama/ptrace_scope")
     if not as_root and yama.exists() and int(yama.read_text()):
         forbidden |= {name for name in names if name.startswith("trace")}
-    assert outcomes["unconfined"] == expected(names - forbidden)
+    allowed = {"confined": OWN, "opened": OWN | OPENED, "unconfined": names - forbidden}
+    wrong = {app: unexpected(app, allowed[app]) for app in allowed}
+    assert not any(wrong.values()), wrong

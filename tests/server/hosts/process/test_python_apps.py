@@ -32,7 +32,7 @@ def parent_of(pid):
 
 
 async def ids(terminal):
-    """The program's, its supervisor's and the warm parent's."""
+    """The program's, its monitor's and the warm parent's."""
     words = (await terminal.expect(" .")).text.split()
     return int(words[4]), int(words[6]), parent_of(words[6])
 
@@ -153,16 +153,16 @@ time.sleep(60)
 """
 
 
-async def test_a_supervisor_that_dies_takes_its_processes_with_it(ssh_terminal, write, isolation):
+async def test_a_monitor_that_dies_takes_its_processes_with_it(ssh_terminal, write, isolation):
     terminal = await ssh_terminal(App(script=write("app.py", STUBBORN), isolation=isolation))
-    *pids, supervisor = map(int, (await terminal.expect("ready")).text.split()[:3])
-    assert parent_of(parent_of(supervisor)) == os.getpid()
-    os.kill(supervisor, signal.SIGKILL)
+    *pids, monitor = map(int, (await terminal.expect("ready")).text.split()[:3])
+    assert parent_of(parent_of(monitor)) == os.getpid()
+    os.kill(monitor, signal.SIGKILL)
     assert await terminal.wait() == 128 + signal.SIGKILL
     await until(lambda: not any(map(is_alive, pids)))
 
 
-#: A supervisor reports a start once the program has closed its end of a socket, and copies of it put that off for good.
+#: A monitor reports a start once the program has closed its end of a socket, and copies of it put that off for good.
 HOLDING_DESCRIPTORS = """
 import os
 def hold():
@@ -173,7 +173,7 @@ os.register_at_fork(after_in_child=hold)
 """
 
 
-async def test_a_program_is_not_run_again_if_its_supervisor_dies_before_reporting_its_start(
+async def test_a_program_is_not_run_again_if_its_monitor_dies_before_reporting_its_start(
     ssh_terminal, write, tmp_path, monkeypatch
 ):
     (site := tmp_path / "site").mkdir()

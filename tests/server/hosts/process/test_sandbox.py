@@ -3,6 +3,8 @@
 import os
 import pwd
 import shutil
+import sys
+import venv
 from pathlib import Path
 
 import pytest
@@ -12,9 +14,8 @@ from curseskit_server import App, Guests, NoAuth, SetupError, serve
 from curseskit_server._hosts.offering import CHECKED_AT_START
 from curseskit_server._hosts.process import sandbox_rules
 from curseskit_server._hosts.process.forkserver.sandbox import landlock
-from tests.server.cli.running import serving
 from tests.server.hosts.process.probing import check, targets
-from tests.support import missing, until
+from tests.support import missing, require, until
 
 pytestmark = pytest.mark.usefixtures("sandboxes")
 
@@ -28,24 +29,29 @@ async def start(app, **options):
         pass
 
 
-async def test_each_guard_holds_for_a_python_app_of_the_servers_own_user():
+@pytest.mark.parametrize("abi", [None, 1, *(pytest.param(abi, marks=pytest.mark.slow) for abi in (2, 3, 4, 5))])
+async def test_each_guard_holds_for_a_python_app_of_the_servers_own_user(abi):
+    """With the rules that are made for an older Landlock, this kernel enforces no more than that would."""
+    if abi and abi > landlock.abi_version():
+        pytest.skip("this kernel's Landlock is older")
     with targets((os.geteuid(), os.getegid())) as made:
-        async with serving("--config", made.config, cwd=made.folder / "state") as server:
+        async with made.serving(abi) as server:
             check(await made.outcomes(server, server.process.pid), as_root=os.geteuid() == 0)
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the other test of the guards has run as an ordinary user")
 @pytest.mark.slow
-async def test_each_guard_holds_for_a_command_of_an_ordinary_user():
+@pytest.mark.parametrize("abi", [None, 1])
+async def test_each_guard_holds_for_a_command_of_an_ordinary_user(abi):
     nobody = pwd.getpwnam("nobody")
     python = shutil.which("python3", path=os.defpath) or missing("the system's python3")
     code = Path(__file__).with_name("probe.py").read_text()
     app = {"exec": python, "args": ["-ISc", code], "run_as": "nobody"}
     with targets((nobody.pw_uid, nobody.pw_gid), **app) as made:
         # A command's folder is not its own, as a script's is.
-        config = made.config.read_text().replace('"../readable"', '"../readable:."')
-        made.config.write_text(f'allow_read = "."\n{config}')
-        async with serving("--config", made.config, cwd=made.folder / "state") as server:
+        config = made.config.read_text().replace('"../readable:', '"data:lib/deep/file:../readable:')
+        made.config.write_text(f'allow_read = "data:lib/deep/file"\n{config}')
+        async with made.serving(abi) as server:
             check(await made.outcomes(server, server.process.pid), as_root=False, beside_server=False)
 
 
@@ -64,33 +70,6 @@ async def test_a_key_comes_back_to_its_home(ssh_terminal, tmp_path):
     for who, visits in ((key, "1"), (Identity(), "1"), (key, "2")):
         terminal = await ssh_terminal(app, key=who, auth=guests)
         assert (await terminal.wait(), terminal.screen.text) == (0, visits)
-
-
-async def test_one_sandbox_at_its_bound_of_processes_leaves_another_its_own(ssh_terminal, write):
-    code = """
-import os, signal
-count = 1
-try:
-    while count < 20:
-        os.fork() or (signal.pause(), os._exit(0))
-        count += 1
-except BlockingIOError:
-    pass
-input(f"{count} processes")
-"""
-    first = await ssh_terminal(App(script=write("app.py", code), isolation="sandbox", max_processes=5))
-    await first.expect("5 processes")
-    assert (await (await first.another()).expect("processes")).text == first.screen.text == "5 processes"
-
-
-async def test_processes_that_have_ended_do_not_count(ssh_terminal):
-    terminal = await ssh_terminal(shell("for n in $(seq 30); do /bin/true || exit; done; echo done", max_processes=3))
-    assert (await terminal.wait(), terminal.screen.text) == (0, "done")
-
-
-async def test_the_bounds_can_be_changed(ssh_terminal):
-    terminal = await ssh_terminal(shell("ulimit -v; ulimit -f", max_memory="2GB", max_file_size="1MB"))
-    assert (await terminal.wait(), terminal.screen.text.split()) == (0, [str(2 << 20), "2048"])
 
 
 @pytest.mark.parametrize(
@@ -153,38 +132,52 @@ async def test_a_folder_that_is_mounted_twice_is_seen_through(write, tmp_path, m
         await start(App(script=write("app.py", ""), isolation="sandbox"), host_key=tmp_path / "data" / "key")
 
 
-@pytest.mark.parametrize(
-    ("abi", "options", "message"),
-    [
-        (0, {"accept_gap": ["ports", "signals"]}, "needs Landlock.*or use --isolation process"),
-        (5, {}, r"signalling.*Linux 6\.12.*--accept-gap signals$"),
-        (3, {"allow_connect": [1]}, "--accept-gap ports,signals$"),
-        (3, {"allow_connect": [1], "accept_gap": ["signals"]}, r"Linux 6\.7.*--accept-gap ports$"),
-    ],
-)
-async def test_an_older_kernel_is_refused_by_name(monkeypatch, tmp_path, abi, options, message):
-    monkeypatch.setattr(landlock, "abi_version", lambda: abi)
-    with pytest.raises(SetupError, match=message):
-        await start(shell("", **options), host_key=tmp_path / "key")
+async def test_a_kernel_without_landlock_is_refused(monkeypatch, tmp_path):
+    monkeypatch.setattr(landlock, "abi_version", lambda: 0)
+    with pytest.raises(SetupError, match=r"needs Landlock.*or use --isolation process"):
+        await start(shell(""), host_key=tmp_path / "key")
 
 
-@pytest.mark.parametrize("abi", [1, 3, 5])
-async def test_an_accepted_gap_is_logged_and_is_the_only_one(ssh_terminal, monkeypatch, caplog, abi):
-    """The rules are made for an older version of Landlock, and this kernel then enforces no more than that would."""
-    monkeypatch.setattr(landlock, "abi_version", lambda: abi)
-    with targets((os.geteuid(), os.getegid())) as made:
-        neighbour = {"home": "", "scratch": "", "pid": made.named["bystander"], "terminal": ""}
-        named = made.named | {"neighbour": neighbour, "server": made.named["bystander"], "recording": ""}
-        tried = ["signal the server", "truncate a file", "truncate by opening to read", "connect by TCP"]
-        tried += ["trace a process", "connect to an abstract socket", "append to a file", "change its own file"]
-        tried += ["make a terminal for ioctl alone"]
-        (script := made.folder / "app" / "some.py").write_text(
-            f"import contextlib, probe\nfor name in {tried}:\n  with contextlib.suppress(OSError):\n"
-            f"    probe.attempts({named})[name]()\n    print(name)\n"
-        )
-        terminal = await ssh_terminal(App(script=str(script), isolation="sandbox", accept_gap=["signals"]))
-        assert (await terminal.wait(), terminal.screen.text) == (0, "signal the server\nchange its own file")
-    assert "sandbox_gap" in caplog.text
+async def test_a_file_moves_between_folders_of_the_home(ssh_terminal, any_landlock):
+    terminal = await ssh_terminal(shell("mkdir a b && echo kept >a/f && mv a/f b && cat b/f && ls a"))
+    assert (await terminal.wait(), terminal.screen.text) == (0, "kept")
+
+
+async def test_job_control_and_timeouts_work(ssh_terminal, any_landlock):
+    script = "set -m; sleep 99 | sleep 99 & kill -STOP %1; kill -CONT %1; kill %1; wait; timeout 0.01 sleep 99; echo $?"
+    terminal = await ssh_terminal(App(exec=require("bash"), args=("-c", script), isolation="sandbox"))
+    assert (await terminal.wait(), terminal.screen.text.split()[-1]) == (0, "124")
+
+
+async def test_a_script_of_another_virtual_environment_runs(ssh_terminal, tmp_path):
+    venv.create(tmp_path / "other", symlinks=True)
+    (next(tmp_path.glob("other/lib/*/site-packages")) / "tool.py").write_text("print('from the other one')")
+    (script := tmp_path / "other" / "bin" / "tool").write_text(f"#!{tmp_path}/other/bin/python\nimport tool")
+    script.chmod(0o755)
+    terminal = await ssh_terminal(App(exec=script, isolation="sandbox"))
+    assert (await terminal.wait(), terminal.screen.text) == (0, "from the other one")
+
+
+async def test_an_interpreter_that_is_out_of_reach_is_named_at_start(ssh_terminal, write, tmp_path):
+    (tmp_path / "own" / "bin").mkdir(parents=True)
+    shutil.copy("/bin/sh", tmp_path / "own" / "bin" / "own-sh")
+    os.chmod(script := write("tool", "#!/usr/bin/env own-sh\necho it runs"), 0o755)
+    options = {"exec": script, "isolation": "sandbox", "env": {"PATH": tmp_path / "own" / "bin"}}
+    with pytest.raises(SetupError, match=f"own-sh, which its sandbox cannot read; add --allow-read {tmp_path}/own$"):
+        await start(App(**options), host_key=tmp_path / "key")
+    terminal = await ssh_terminal(App(**options, allow_read=[tmp_path / "own"]))
+    assert (await terminal.wait(), terminal.screen.text) == (0, "it runs")
+
+
+async def test_dot_files_are_closed_in_a_project_on_the_path_and_open_in_its_environment(
+    ssh_terminal, write, tmp_path, monkeypatch
+):
+    files = [write(name, "") for name in (".venv/lib/.data", ".venv/.secret", "../project/.env", "../project/a.py")]
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "project"))
+    monkeypatch.setattr(sys, "exec_prefix", str(tmp_path / "app" / ".venv"))
+    code = "import sys\nfor path in sys.argv[1:]:\n  try: open(path); print('open')\n  except OSError: print('closed')"
+    terminal = await ssh_terminal(App(script=write("app.py", code), args=files, isolation="sandbox"))
+    assert (await terminal.wait(), terminal.screen.text.split()) == (0, ["open", "closed", "closed", "open"])
 
 
 async def test_a_python_that_its_user_cannot_read_is_found_at_start(write, tmp_path):

@@ -1,4 +1,4 @@
-"""What the server, the warm parent and the supervisors tell each other, and its form on a socket."""
+"""What the server, the warm parent and the monitors tell each other, and its form on a socket."""
 
 from __future__ import annotations
 
@@ -9,6 +9,13 @@ from collections.abc import Callable
 from typing import Any, Final, Literal, TypedDict
 
 HEADER_SIZE: Final = 4
+#: The variable with the number of the socket on which a program reaches the topics.
+TOPICS_VARIABLE: Final = "CURSESKIT_TOPICS_FD"
+#: What the server sends to a monitor to ask for the session's processor time and memory.
+ASK_USAGE: Final = b"?"
+
+#: The limits that a monitor reports. Each but the last is named as its option is.
+Limit = Literal["max_memory", "max_cpu_seconds", "max_processes", "max_file_size", "max_home_size", "disk_full"]
 
 
 class PythonApp(TypedDict):
@@ -39,11 +46,19 @@ class SandboxRules(TypedDict):
     readable: list[str]
     #: The files that stay unreadable although a readable folder holds them.
     hidden: list[str]
+    #: The folders in which names that begin with a dot are hidden too, at any depth.
+    code: list[str]
+    #: The paths that the search for such names passes over: those that are opened whole, and the other folders of code.
+    opened: list[str]
     writable: list[str]
-    ports: list[int]
+    #: The hosts and TCP ports that it may connect to. A host of "" is any.
+    destinations: list[tuple[str, int]]
     landlock_abi: int
     #: The most processes and threads in one sandbox.
     max_tasks: int
+    max_file_size: int
+    #: The most bytes in the folders that count as one user's.
+    max_home_size: int
 
 
 class AppOrders(TypedDict):
@@ -53,6 +68,9 @@ class AppOrders(TypedDict):
     python: PythonApp | None
     #: Each limit is a name in `resource`, with its soft and hard value.
     limits: list[tuple[str, int, int]]
+    #: The limits on all of a session's processes together, which its monitor enforces.
+    max_memory: int | None
+    max_cpu_seconds: int | None
     #: The user, group and other groups to run as, if not the server's.
     account: tuple[int, int, list[int]] | None
     sandbox: SandboxRules | None
@@ -60,16 +78,27 @@ class AppOrders(TypedDict):
     hangup_grace: float
 
 
+class SandboxFolders(TypedDict):
+    """The folders of one sandbox, by their real paths."""
+
+    #: Those that it may change: its home, and then its temporary folder.
+    own: list[str]
+    #: Those that `max_home_size` bounds together. They are on one disk.
+    counted: list[str]
+    #: The free bytes and inodes below which that disk is nearly full.
+    floor: tuple[int, int]
+
+
 class SessionOrders(TypedDict):
-    """What a supervisor is sent. The warm parent never reads it, so no later session can find it in memory."""
+    """What a monitor is sent. The warm parent never reads it, so no later session can find it in memory."""
 
     #: The command's path and then its whole argv. It is empty for a Python app.
     command: list[str]
     environ: dict[str, str]
     #: The folder to start in, or None for the server's.
     folder: str | None
-    #: The folders that a sandbox has for itself.
-    own_folders: list[str]
+    #: None without a sandbox.
+    folders: SandboxFolders | None
     #: Whether to do all but run the program.
     rehearsal: bool
 

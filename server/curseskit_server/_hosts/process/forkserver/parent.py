@@ -1,4 +1,4 @@
-"""The warm parent: it imports an app's libraries once, and then forks a supervisor for each session."""
+"""The warm parent: it imports an app's libraries once, and then forks a monitor for each session."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from contextlib import suppress
 
 from . import linux
 from .messages import AppOrders, encode, receive
+from .monitor import Monitor
 from .starting import Starter
-from .supervisor import SessionSupervisor
 from .wakeup import ChildWakeup
 
 
@@ -36,9 +36,9 @@ def serve(descriptor: int) -> Callable[[], None]:
     server.sendall(encode(("", starter.unfit_libraries)))
     if starter.unfit_libraries:
         os._exit(0)
-    connection, terminal = _fork_on_request(server)
+    connection, terminal, *topics = _fork_on_request(server)
     server.close()
-    return SessionSupervisor(app, starter, socket.socket(fileno=connection)).start(terminal)
+    return Monitor(app, starter, socket.socket(fileno=connection)).start(terminal, *topics)
 
 
 def _reset_signals() -> None:
@@ -50,37 +50,37 @@ def _reset_signals() -> None:
 
 
 def _fork_on_request(server: socket.socket) -> list[int]:
-    """Returns in each new supervisor, with the descriptors of its socket to the server and of its terminal."""
+    """Returns in each new monitor, with its socket to the server, its terminal, and any socket for topics."""
     wakeup = ChildWakeup()
-    supervisors: set[int] = set()
+    monitors: set[int] = set()
     while True:
         if wakeup.wait(server):
             try:
-                request, descriptors, _, _ = socket.recv_fds(server, 1, 2)
+                request, descriptors, _, _ = socket.recv_fds(server, 1, 3)
             except ConnectionError:
                 request = b""
             if not request:
                 os._exit(0)
-            # If there can be no supervisor, the server sees its socket close.
+            # If there can be no monitor, the server sees its socket close.
             with suppress(OSError):
-                if len(descriptors) == 2:
+                if len(descriptors) >= 2:
                     if (pid := os.fork()) == 0:
                         wakeup.close()
                         return descriptors
-                    supervisors.add(pid)
+                    monitors.add(pid)
             for descriptor in descriptors:
                 os.close(descriptor)
-        _reap(supervisors)
+        _reap(monitors)
 
 
-def _reap(supervisors: set[int]) -> None:
-    """Collect the children that have ended, and kill whatever a supervisor that was itself killed has left to us."""
+def _reap(monitors: set[int]) -> None:
+    """Collect the children that have ended, and kill whatever a monitor that was itself killed has left to us."""
     may_have_orphans = False
     with suppress(ChildProcessError):
         while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            may_have_orphans |= ended[0] not in supervisors or ended[1] != 0
-            supervisors.discard(ended[0])
+            may_have_orphans |= ended[0] not in monitors or ended[1] != 0
+            monitors.discard(ended[0])
     if may_have_orphans:
-        for pid in set(linux.children(os.getpid())) - supervisors:
+        for pid in set(linux.children(os.getpid())) - monitors:
             with suppress(OSError):
                 os.kill(pid, signal.SIGKILL)

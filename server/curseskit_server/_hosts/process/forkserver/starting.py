@@ -7,6 +7,7 @@ import mmap
 import os
 import resource
 import signal
+import socket
 import termios
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Final
 
 from . import linux
-from .messages import AppOrders, SessionOrders
+from .messages import AppOrders, Limit, SessionOrders
 
 if TYPE_CHECKING:
     from .sandbox.tracer import Tracer
@@ -53,20 +54,28 @@ class Starter:
             self._runner = PythonRunner(app["python"])
             self.unfit_libraries = self._runner.preloaded.unfit
 
-    def prepare_supervisor(self) -> None:
-        """A sandbox's supervisor acts for its program, so it keeps no more rights than that user has."""
+    def prepare_monitor(self) -> None:
+        """A sandbox's monitor acts for its program, so it keeps no more rights than that user has."""
         if self._confinement:
             self._change_user()
             with step("give up privileges"):
                 os.nice(_SANDBOX_NICENESS)
                 linux.drop_privileges()
 
-    def trace(self, leader: int, session: SessionOrders) -> Tracer | None:
-        """In the supervisor: begin to trace the program, if it is confined."""
+    def trace(self, leader: int, session: SessionOrders, report: Callable[[Limit], None]) -> Tracer | None:
+        """In the monitor: begin to trace the program, if it is confined. `report` is told of the limits it meets."""
+        if not self._confinement:
+            return None
+        assert session["folders"]
         with step("trace it, which the sandbox needs (kernel.yama.ptrace_scope must be 0 or 1, and ptrace allowed)"):
-            return self._confinement.trace(leader, session["own_folders"]) if self._confinement else None
+            return self._confinement.trace(leader, session["folders"], report)
 
-    def start(self, session: SessionOrders, traceback: mmap.mmap) -> Callable[[], None]:
+    def serve_network(self, listener: int) -> None:
+        """In the monitor: begin to answer the calls for sockets that arrive on the descriptor that the program sent."""
+        assert self._confinement
+        self._confinement.serve_network(listener)
+
+    def start(self, session: SessionOrders, traceback: mmap.mmap, monitor: socket.socket) -> Callable[[], None]:
         """In the program's process: become the command, or return the function that runs the Python app."""
         app = self._app
         with step("prepare the terminal"):
@@ -78,8 +87,9 @@ class Starter:
             with step(f"enter {folder}"):
                 os.chdir(folder)
         if self._confinement:
+            assert session["folders"]
             with step("confine it"):
-                self._confinement.enter(session["own_folders"])
+                self._confinement.enter(session["folders"]["own"], monitor)
         linux.die_with_parent()  # A change of user would undo this.
         if session["rehearsal"]:
             self._check(session["command"])

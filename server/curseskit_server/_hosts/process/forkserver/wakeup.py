@@ -6,7 +6,6 @@ import os
 import select
 import signal
 import socket
-from contextlib import suppress
 
 
 class ChildWakeup:
@@ -22,7 +21,7 @@ class ChildWakeup:
     def wait(self, *sockets: socket.socket, timeout: float | None = None) -> list[socket.socket]:
         """Wait until a child has changed its state or a socket is readable. Returns the sockets that are."""
         ready = select.select([self._reader, *(each.fileno() for each in sockets)], [], [], timeout)[0]
-        with suppress(BlockingIOError):
+        if self._reader in ready:
             os.read(self._reader, 4096)
         return [each for each in sockets if each.fileno() in ready]
 

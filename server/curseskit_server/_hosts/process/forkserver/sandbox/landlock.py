@@ -6,15 +6,14 @@ import os
 import stat
 import struct
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from typing import Final
 
-from ..linux import call
+from ..linux import call, listed
 
 # These system calls have the same numbers on every architecture that the sandbox supports.
 _CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446
 _ASK_VERSION: Final = 1
-_PATH_RULE, _PORT_RULE = 1, 2
+_PATH_RULE: Final = 1
 
 _EXECUTE, _WRITE_FILE, _READ_FILE, _READ_DIR = 1 << 0, 1 << 1, 1 << 2, 1 << 3
 _MAKE_CHAR, _MAKE_BLOCK, _TRUNCATE = 1 << 6, 1 << 11, 1 << 14
@@ -38,9 +37,7 @@ def abi_version() -> int:
         return 0
 
 
-def restrict(
-    abi: int, readable: Iterable[str], hidden: Collection[str], writable: Iterable[str], ports: Iterable[int]
-) -> None:
+def restrict(abi: int, readable: Iterable[str], hidden: Collection[str], writable: Iterable[str]) -> None:
     """Deny this process and its descendants all else that this version can. A path that is missing is passed over."""
     # Version 1 has 13 rights over files, and the next two add one each. Later ones are left to the seccomp filter.
     files = (1 << (12 + min(abi, TRUNCATE_ABI))) - 1
@@ -49,27 +46,33 @@ def restrict(
     handled = struct.pack("=QQQ", files, network, scopes)
     ruleset = call("syscall", _CREATE_RULESET, handled, len(handled), 0)
     try:
+        above_hidden = _folders_above(hidden)
         for path in readable:
-            _allow_reading(ruleset, path, hidden)
+            _allow_reading(ruleset, path, hidden, above_hidden)
         for path in writable:
             _allow_path(ruleset, path, _WRITE & files)
-        for port in ports if network else ():
-            call("syscall", _ADD_RULE, ruleset, _PORT_RULE, struct.pack("=QQ", _CONNECT_TCP, port), 0)
         call("syscall", _RESTRICT_SELF, ruleset, 0)
     finally:
         os.close(ruleset)
 
 
-def _allow_reading(ruleset: int, path: str, hidden: Collection[str]) -> None:
+def _folders_above(paths: Iterable[str]) -> set[str]:
+    folders: set[str] = set()
+    for path in paths:
+        while (path := os.path.dirname(path)) not in folders:
+            folders.add(path)
+    return folders
+
+
+def _allow_reading(ruleset: int, path: str, hidden: Collection[str], above_hidden: Collection[str]) -> None:
     """A rule covers all that lies below it, so a folder that holds a hidden file is allowed entry by entry."""
-    if any(each.startswith(os.path.join(path, "")) for each in hidden):
+    if path in hidden:
+        return
+    if path in above_hidden:
         _allow_path(ruleset, path, _READ_DIR)
-        names = []
-        with suppress(OSError):
-            names = os.listdir(path)
-        for name in names:
-            _allow_reading(ruleset, os.path.join(path, name), hidden)
-    elif path not in hidden:
+        for name in listed(path):
+            _allow_reading(ruleset, os.path.join(path, name), hidden, above_hidden)
+    else:
         _allow_path(ruleset, path, _READ)
 
 

@@ -1,109 +1,147 @@
-"""The supervisor's part in a sandbox: counting the session's processes, and answering the calls that stop for it.
+"""The monitor's part in a sandbox: following its tasks, and answering the calls that stop for it.
 
-RLIMIT_NPROC counts all of a user's processes, so with it one session could leave none for another. seccomp's own way
-to ask a supervisor lets any signal fail a fork with EINTR, which shells do not survive. So this uses ptrace, which also
-has the kernel kill every process of the session if the supervisor ends.
+seccomp's own way to ask another process lets any signal fail a fork with EINTR, which shells do not survive. So this
+uses ptrace, which also has the kernel kill every process of the session if the monitor ends.
 """
 
 from __future__ import annotations
 
 import ctypes
 import errno
+import mmap
 import os
 import signal
-import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Final
 
 from ..linux import call
+from ..messages import Limit, SandboxFolders, SandboxRules
+from ..processes import Event
 from .attributes import ATTRIBUTE_CALLS, change_attribute
+from .disk import DiskLimit
+from .holdings import Holdings
+from .scheduling import FairShare
+from .signals import SIGNAL_CALLS, send_signal
+from .stopped_call import StoppedCall, failure
+from .tasks import ALL_TASKS, FORK_CALLS, PEEK, Tasks
 
-_CONT, _GETEVENTMSG, _GETREGSET, _SETREGSET = 7, 0x4201, 0x4204, 0x4205
-_SEIZE, _LISTEN, _GET_SYSCALL_INFO = 0x4206, 0x4208, 0x420E
+_CONT, _GETEVENTMSG, _SEIZE, _LISTEN = 7, 0x4201, 0x4206, 0x4208
 _FORK_EVENTS: Final = (1, 2, 3)
-_SECCOMP_EVENT, _STOP_EVENT = 7, 128
+_EXEC_EVENT, _SECCOMP_EVENT, _STOP_EVENT = 4, 7, 128
 _EXITKILL: Final = 1 << 20
-_OPTIONS: Final = _EXITKILL | sum(1 << event for event in (*_FORK_EVENTS, _SECCOMP_EVENT))
-#: `struct ptrace_syscall_info`, of which only the call's number and its arguments are wanted.
-_SYSCALL_INFO: Final = struct.Struct("=24xQ6q8x")
-
-#: For each machine, where a call's number and its result are: the register set, the offset in it, and the format.
-REGISTERS: Final = {
-    "x86_64": ((1, 120, "q"), (1, 80, "q")),
-    "aarch64": ((0x404, 0, "i"), (1, 0, "q")),
-}
+_OPTIONS: Final = _EXITKILL | sum(1 << event for event in (*_FORK_EVENTS, _EXEC_EVENT, _SECCOMP_EVENT))
 
 
 class Tracer:
-    """Follows every process and thread of one sandbox."""
+    """The processes of one sandbox. Its methods are those of `Processes`."""
 
-    def __init__(self, leader: int, names: Mapping[int, str], max_tasks: int, writable: Sequence[str]) -> None:
+    idle_period = 2.0
+
+    def __init__(
+        self,
+        leader: int,
+        names: Mapping[int, str],
+        rules: SandboxRules,
+        folders: SandboxFolders,
+        report: Callable[[Limit], None],
+    ) -> None:
         """Trace a child and all that it starts. `names` has the calls that the filter stops, by number."""
-        self._names = names
-        self._max_tasks = max_tasks
-        self._writable = writable
-        #: The processes and threads. One that has ended counts until it is collected, since it still holds an id.
-        self._tasks = {leader}
-        #: The tasks that have been allowed a fork whose child is not known yet.
-        self._forking: set[int] = set()
         call("ptrace", _SEIZE, leader, 0, _OPTIONS)
+        self._names = names
+        self._writable = [*folders["own"], *rules["writable"]]
+        self._report = report
+        self._tasks = Tasks(rules["max_tasks"])
+        self._holdings = Holdings(self._tasks)
+        self._share = FairShare(self._tasks)
+        self._disk = DiskLimit(rules, folders, self._tasks, self._holdings, report)
+        self._tasks.stopped(leader)
+        self._disk.restrict(leader)
 
-    def handle(self, task: int, status: int) -> bool:
-        """Act on what waitpid has reported, and let the task go on. Returns whether job control has suspended it."""
-        self._tasks.add(task)
-        self._forking.discard(task)
-        if not os.WIFSTOPPED(status):
-            return False
-        event, number = status >> 16, os.WSTOPSIG(status)
+    def cpu_seconds(self) -> float:
+        return self._tasks.cpu_seconds()
+
+    def address_spaces(self) -> list[list[int]]:
+        return self._tasks.address_spaces()
+
+    def unlisted_memory(self, shared: int, *, exact: bool) -> int:
+        return self._holdings.memory(shared, exact=exact)
+
+    def have_run(self, cpu_seconds: float) -> Limit | None:
+        self._share.check(cpu_seconds)
+        return self._disk.check(cpu_seconds)
+
+    def next_event(self) -> Event | None:
+        while seen := os.waitid(os.P_ALL, 0, PEEK):
+            task = seen.si_pid
+            if seen.si_code in (os.CLD_EXITED, os.CLD_KILLED, os.CLD_DUMPED):
+                self._tasks.ended(task)
+                return Event(*os.waitpid(task, ALL_TASKS), suspended=False)
+            # Only a stop is collected here. If the task has been killed meanwhile, the next round sees that.
+            with suppress(ChildProcessError):
+                if stop := os.waitid(os.P_PID, task, os.WSTOPPED | os.WNOHANG | ALL_TASKS):
+                    return Event(task, stop.si_status << 8 | 0x7F, self._resume(task, *divmod(stop.si_status, 256)))
+        return None
+
+    def _resume(self, task: int, event: int, number: int) -> bool:
+        """Act on a task's stop, and let it go on. Returns whether job control has suspended it."""
         suspended = event == _STOP_EVENT and number != signal.SIGTRAP
+        if self._tasks.stopped(task):
+            self._disk.restrict(task)
         with suppress(ProcessLookupError):  # It may be killed at any moment.
-            if event in _FORK_EVENTS:
-                child = ctypes.c_ulong()
-                call("ptrace", _GETEVENTMSG, task, 0, ctypes.byref(child))
-                self._tasks.add(child.value)
+            self._tasks.fork_over(task, _event_message(task) if event in _FORK_EVENTS else None)
+            if event == _EXEC_EVENT:
+                self._tasks.ran_program(task, _event_message(task))
+                _kill_if_hidden(task)
             elif event == _SECCOMP_EVENT:
-                self._answer(task)
-            # With no event, it stopped on its way to a signal, which is passed on.
-            call("ptrace", _LISTEN if suspended else _CONT, task, 0, 0 if event else number)
+                self._answer(StoppedCall(task, self._names))
+            # With no event, it stopped on its way to a signal.
+            delivered = not event and (number != signal.SIGXFSZ or self._disk.write_failed(task))
+            call("ptrace", _LISTEN if suspended else _CONT, task, 0, number if delivered else 0)
         return suspended
 
-    def _answer(self, task: int) -> None:
-        info = ctypes.create_string_buffer(_SYSCALL_INFO.size)
-        call("ptrace", _GET_SYSCALL_INFO, task, len(info), info)
-        number, *arguments = _SYSCALL_INFO.unpack(info.raw)
-        name = self._names.get(number)
-        if name is None:  # A filter of the program's own has stopped it.
-            _skip_call(task, -errno.ENOSYS)
+    def _answer(self, stopped: StoppedCall) -> None:
+        try:
+            self._judge(stopped)
+        except OSError as problem:
+            stopped.skip(-(problem.errno or errno.EPERM))
+
+    def _judge(self, stopped: StoppedCall) -> None:
+        name = stopped.name
+        if not name:  # A filter of the program's own has stopped it.
+            raise failure(errno.ENOSYS)
+        if name in FORK_CALLS:
+            if not self._tasks.may_fork(stopped):
+                self._report("max_processes")
+                raise failure(errno.EAGAIN)
         elif name in ATTRIBUTE_CALLS:
-            try:
-                change_attribute(task, name, arguments, self._writable)
-            except OSError as problem:
-                _skip_call(task, -(problem.errno or errno.EPERM))
+            change_attribute(stopped, self._writable)
+        elif name in SIGNAL_CALLS:
+            send_signal(stopped, self._tasks.process_of[stopped.task])
+        elif name == "setsid":
+            self._share.judge_setsid(stopped)
+        elif name == "socketpair":
+            self._holdings.add_socket_pair()
+        elif name != "mmap":
+            self._disk.judge(stopped)
+        elif (flags := stopped.arguments[3]) & mmap.MAP_SHARED:
+            if flags & mmap.MAP_ANONYMOUS:
+                self._holdings.add_shared_memory(max(0, stopped.arguments[1]))
             else:
-                _skip_call(task, 0)
-        else:
-            self._tasks = set(filter(_exists, self._tasks))
-            self._forking &= self._tasks
-            if len(self._tasks) + len(self._forking) < self._max_tasks:
-                self._forking.add(task)
-            else:
-                _skip_call(task, -errno.EAGAIN)
+                self._disk.judge_shared_mapping(stopped)
 
 
-def _exists(task: int) -> bool:
+def _event_message(task: int) -> int:
+    message = ctypes.c_ulong()
+    call("ptrace", _GETEVENTMSG, task, 0, ctypes.byref(message))
+    return message.value
+
+
+def _kill_if_hidden(process: int) -> None:
+    """Kill a process that runs a program which it may not read. The kernel would not show what such a one holds."""
     try:
-        os.kill(task, 0)
+        os.readlink(f"/proc/{process}/exe")
+    except PermissionError:
+        os.kill(process, signal.SIGKILL)
     except OSError:
-        return False
-    return True
-
-
-def _skip_call(task: int, result: int) -> None:
-    """Have the call that a task is stopped in return this result, without being made."""
-    for (register_set, offset, form), value in zip(REGISTERS[os.uname().machine], (-1, result), strict=True):
-        registers = ctypes.create_string_buffer(512)
-        vector = (ctypes.c_size_t * 2)(ctypes.addressof(registers), len(registers))
-        call("ptrace", _GETREGSET, task, register_set, vector)  # This sets the vector's length to the set's.
-        struct.pack_into(form, registers, offset, value)
-        call("ptrace", _SETREGSET, task, register_set, vector)
+        pass
