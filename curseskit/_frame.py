@@ -40,6 +40,8 @@ class Style(NamedTuple):
     bg: int = DEFAULT_COLOR
     #: The address that the cell links to (OSC 8), or "". It holds no control character.
     link: str = ""
+    #: The SGR parameters of an underline that has a shape or a colour of its own, or "".
+    underline: str = ""
 
 
 class Modes(NamedTuple):

@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Final
 
 from ._attributes import STRIKE
-from ._delivery.console import Console
+from ._delivery.console import Console, Turns
+from ._delivery.console.turns import TURN
 from ._delivery.inbox import Inbox
 from ._delivery.notice import Notice
 from ._delivery.scheduler import FrameScheduler
@@ -37,6 +38,7 @@ __all__ = [
     "RGB",
     "SHELL_MODES",
     "STRIKE",
+    "TURN",
     "WIDE_TAIL",
     "Console",
     "CursesModules",
@@ -60,6 +62,7 @@ __all__ = [
     "TopicQueue",
     "Translator",
     "Tty",
+    "Turns",
     "Viewer",
     "as_json",
     "char_width",

@@ -3,24 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Final
+from typing import Final, NamedTuple
 
-from .._frame import Frame, Text
+from .._frame import Frame, Modes, Text
 from .queries import TerminalRequest
+from .settings import Settings
 
-Output = Frame | Text | TerminalRequest
+
+class Printed(NamedTuple):
+    """A program's own bytes for its owner's terminal, and the modes and settings that the terminal then has."""
+
+    data: bytes
+    modes: Modes
+    settings: Settings
+    #: The picture that the frames which follow go on from, if they stand in for the program's bytes.
+    shown: Frame | None = None
+    #: False if the terminal's cells may differ from those of `shown`.
+    exact: bool = True
+    #: Whether frames follow.
+    before_frames: bool = False
+    #: Whether it leaves the screen as it is.
+    aside: bool = False
+    #: Whether the program has ended, so that its settings are put back before anything else is sent.
+    final: bool = False
+
+
+Output = Frame | Text | TerminalRequest | Printed
 
 # What an entry weighs beside its bytes, so that a stream of empty ones is bounded too.
 ENTRY_WEIGHT: Final = 64
 
+# What a change to frames weighs, since each brings a frame that cannot be skipped.
+_CHANGE_WEIGHT: Final = 4096
+
+
+def _weight(item: Text | TerminalRequest | Printed) -> int:
+    return len(item.data) + (_CHANGE_WEIGHT if isinstance(item, Printed) and item.shown else ENTRY_WEIGHT)
+
 
 def for_everyone(items: list[Output]) -> list[Output]:
-    """The items that watchers, recordings and later owners may be sent: all but the requests."""
-    return [item for item in items if not isinstance(item, TerminalRequest)]
+    """The items that watchers, recordings and later owners may be sent: text and frames."""
+    return [item for item in items if isinstance(item, (Frame, Text))]
 
 
 def decline_requests(items: list[Output]) -> list[Output]:
-    """Settle the requests among items that no terminal will be sent, and return the other items."""
+    """Settle the requests among items that no terminal will be sent, and return the text and frames."""
     for item in items:
         if isinstance(item, TerminalRequest):
             item.decline()
@@ -50,10 +77,11 @@ class Outbox:
                 self.skipped += items.pop() is not item
             items.append(item)
             return
-        self.weight += len(item.data) + ENTRY_WEIGHT
+        self.weight += _weight(item)
         at = len(items)
         # A request, or a line amid frames, goes ahead of the last frames, so that newer ones can still replace them.
-        while at and (isinstance(item, TerminalRequest) or item.amid_frames) and isinstance(items[at - 1], Frame):
+        ahead = isinstance(item, TerminalRequest) or (isinstance(item, Text) and item.amid_frames)
+        while ahead and at and isinstance(items[at - 1], Frame):
             at -= 1
         items.insert(at, item)
 
@@ -74,6 +102,16 @@ class Outbox:
         self.weight = self.skipped = 0
         return items
 
+    def keep_for_later(self, item: Output) -> None:
+        """Add an item to what a new terminal needs: the last main screen, the text since, and the present frame."""
+        items = self.items
+        if isinstance(item, Frame) and not item.alternate:
+            self.take()
+        elif items and isinstance(last := items[-1], Frame) and last.alternate:
+            items.pop()
+        if not (isinstance(item, Text) and item.amid_frames):
+            self.add(item)
+
     def drop_questions(self) -> None:
         skipped = self.skipped
         self.extend([item for item in self.take() if not (isinstance(item, TerminalRequest) and item.on_reply)])
@@ -86,5 +124,5 @@ class Outbox:
             item = self.items[dropped]
             dropped += 1
             if not isinstance(item, Frame):
-                self.weight -= len(item.data) + ENTRY_WEIGHT
+                self.weight -= _weight(item)
         del self.items[:dropped]

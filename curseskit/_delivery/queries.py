@@ -47,6 +47,8 @@ class TerminalRequest:
     on_reply: Callable[[bytes], object] | None = None
     #: What `on_reply` gets if there is no terminal that could be asked.
     fallback: bytes = b""
+    #: Whether the reply stays in the terminal's input, and `on_reply` gets only a copy.
+    overheard: bool = False
 
     @classmethod
     def marker(cls, on_reached: Callable[[], object]) -> TerminalRequest:
@@ -56,6 +58,8 @@ class TerminalRequest:
     @property
     def question(self) -> bytes:
         """The sequence without the terminator of an OSC, which a reply need not repeat."""
+        if self.data == b"\x1b[0c":
+            return _MARKER
         return self.data.removesuffix(b"\a").removesuffix(b"\x1b\\") if self.data[1:2] == b"]" else self.data
 
     def suits(self, terminal: Capabilities) -> bool:
@@ -89,7 +93,7 @@ class OpenQuestions:
     def add(self, request: TerminalRequest) -> None:
         loop = asyncio.get_running_loop()
         timers = [loop.call_later(REPLY_TIME, self._forget_through, request)]
-        if request.data == _MARKER:
+        if request.data == _MARKER and not request.overheard:
             timers.append(loop.call_later(MARKER_TIME, self._give_up_through, request))
         self._asked.append((request, timers))
         self._counts[request.question] += 1
@@ -104,7 +108,11 @@ class OpenQuestions:
         if not self._asked:
             return data
         data = _REPLY.sub(self._take_reply, data)
-        if self._asked and (start := _START_OF_REPLY.search(data, max(0, len(data) - 128))):
+        if (
+            self._asked
+            and not self._asked[0][0].overheard
+            and (start := _START_OF_REPLY.search(data, max(0, len(data) - 128)))
+        ):
             data, self._held = data[: start.start()], start[0]
         return data
 
@@ -127,7 +135,7 @@ class OpenQuestions:
         while (request := self._pop()).question != question:
             request.settle(b"")
         request.settle(reply[0])
-        return b""
+        return reply[0] if request.overheard else b""
 
     def _give_up_through(self, last: TerminalRequest) -> None:
         """Settle the questions up to `last`. They stay listed, so that a late reply is not taken for typing."""

@@ -10,8 +10,9 @@ import asyncio
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from time import monotonic
-from typing import Final
+from typing import Final, Protocol
 
 from .._frame import SHELL_MODES, Frame, Modes, Text
 from .audience import MAX_HELD_TEXT, Audience
@@ -26,6 +27,21 @@ MAX_UNSENT_TEXT: Final = 64 * 1024
 MAX_RECENT_TEXT: Final = 32 * 1024
 
 
+class Source(Protocol):
+    """A program's console, which may send the owner something other than what watchers are sent."""
+
+    @property
+    def in_curses(self) -> bool: ...
+
+    def catch_up(self) -> None: ...
+
+    def wake(self) -> None: ...
+
+    def serves(self, viewer: Viewer) -> bool: ...
+
+    def interject(self, text_after: Callable[[bytes], bytes]) -> None: ...
+
+
 class FrameScheduler:
     """One session's output, from the app to its owner's terminal and its watchers, at most `fps` writes a second."""
 
@@ -38,18 +54,21 @@ class FrameScheduler:
         "_next_send",
         "_open",
         "_opened_at",
-        "_owner",
+        "_others",
         "_pace",
         "_ready",
         "_recent",
         "_since",
+        "_source",
         "_thread",
         "_timed",
         "_waiters",
         "_woken",
         "interval",
         "modes",
+        "owner",
         "recorder",
+        "sends",
         "shown",
     )
 
@@ -59,11 +78,13 @@ class FrameScheduler:
         self.modes: Modes = SHELL_MODES
         #: The last frame sent to the owner.
         self.shown: Frame | None = None
-        #: A viewer that is sent just what the owner is sent.
+        #: How often the owner has been sent its outbox.
+        self.sends = 0
+        #: A viewer that is sent what watchers are, whenever the owner is sent something.
         self.recorder: Viewer | None = None
         self._loop = loop
         self._thread = threading.get_ident()
-        self._owner: Viewer | None = None
+        self.owner: Viewer | None = None
         self._audience: Audience | None = None
         self._recent = Outbox()
         self._deadline: asyncio.TimerHandle | None = None
@@ -74,6 +95,9 @@ class FrameScheduler:
         self._lock = threading.Lock()
         self._open = Outbox()
         self._opened_at = 0.0
+        self._source: Source | None = None
+        #: What all but the owner are to be sent, once there has been a source. Until then they get the owner's output.
+        self._others: Outbox | None = None
         self._ready = Outbox()
         self._timed = False  # a deadline is set, or about to be
         self._woken = False  # a delivery is scheduled
@@ -92,13 +116,13 @@ class FrameScheduler:
 
     def request(self, request: TerminalRequest) -> None:
         """Publish a request for the owner's terminal alone, in order with text. It counts towards `congested`."""
-        self._publish(request)
+        self._publish(request, for_others=False)
         if request.on_reply:
             self.flush()
 
     def flush(self) -> None:
         """Mark the batch of published output as complete. The app calls this when it is about to wait."""
-        if not self._open.items:
+        if not self._open.items and not self._others:
             return
         with self._lock:
             self._open.move_to(self._ready)
@@ -112,13 +136,18 @@ class FrameScheduler:
 
     @property
     def pending(self) -> bool:
-        owner = self._owner
+        owner = self.owner
         return bool(self._open or self._ready or (owner and owner.outbox))
 
     @property
+    def unsent(self) -> int:
+        """About how many bytes the owner has yet to be sent, frames aside."""
+        owner = self.owner
+        return self._open.weight + self._ready.weight + (owner.outbox.weight if owner else 0)
+
+    @property
     def congested(self) -> bool:
-        owner = self._owner
-        return self._open.weight + self._ready.weight + (owner.outbox.weight if owner else 0) > MAX_UNSENT_TEXT
+        return self.unsent > MAX_UNSENT_TEXT
 
     def wait_for_room(self, timeout: float | None = None) -> bool:
         if not self.congested:
@@ -133,6 +162,35 @@ class FrameScheduler:
                 return False
         return True
 
+    # For a source, from any thread.
+
+    def print_through(self, source: Source | None, old: Source | None = None) -> None:
+        """Start to use a source, or with None stop using the `old` one."""
+        with self._lock:
+            if self._others is None:
+                self._others = Outbox()
+                self._others.extend(for_everyone(self._ready.items + self._open.items))
+            if source or self._source is old:
+                self._source = source
+
+    def give(self, item: Output, owner: Viewer) -> None:
+        """Publish output for that terminal alone, unless it no longer owns the session."""
+        self._publish(item, for_others=False, only=owner)
+
+    def share(self, item: Output, but: Viewer | None) -> None:
+        """Publish output for every terminal but one."""
+        self._publish(item, but=but)
+
+    @property
+    def watched(self) -> bool:
+        return self._audience is not None or self.recorder is not None
+
+    def call_later(self, delay: float, callback: Callable[[], None]) -> None:
+        if threading.get_ident() == self._thread:
+            self._loop.call_later(delay, callback)
+        else:
+            self._call_soon(partial(self.call_later, delay, callback))
+
     # For the app, on the event loop.
 
     def send_now(self, frame: Frame) -> None:
@@ -146,6 +204,8 @@ class FrameScheduler:
             else:
                 self._opened_at = monotonic()
             self._ready.add(frame)
+            if self._others is not None:
+                self._others.add(frame)
         self.deliver()
 
     def expect_output(self) -> None:
@@ -170,7 +230,7 @@ class FrameScheduler:
         await self._wait(lambda: self.congested)
 
     async def drained(self) -> None:
-        if self._owner is None:
+        if self.owner is None:
             await asyncio.sleep(self.interval)
         await self._wait(lambda: self.pending)
 
@@ -178,11 +238,21 @@ class FrameScheduler:
 
     def attach(self, viewer: Viewer, *, owner: bool = True) -> None:
         """Bring a terminal up to date, and keep it so."""
-        viewer.follows_cursor = not owner
+        viewer.follows_cursor, source = not owner, self._source
+        if source:
+            source.catch_up()
+            self.deliver()
+            source.wake()
+            if owner and not source.in_curses:
+                viewer.expect_bytes()
         if past := self._current_frame() or self.shown:
             viewer.curscr = viewer.curscr.joining(past)
         if owner:
-            self._owner = viewer
+            with self._lock:
+                if self._others is not None:  # What is waiting may have been meant for the last owner.
+                    decline_requests(self._ready.take() + self._open.take())
+                    self._open.extend(self._others.items)
+                self.owner = viewer
             self._since = monotonic()
             viewer.outbox.extend(self._recent.items)
             self._send_to_owner()
@@ -192,8 +262,8 @@ class FrameScheduler:
 
     def detach(self, viewer: Viewer) -> None:
         """Stop updating a terminal. What it was not sent stays in its outbox."""
-        if viewer is self._owner:
-            self._owner = None
+        if viewer is self.owner:
+            self.owner = None
             viewer.drop_requests()
             if self._pace:
                 self._pace.cancel()
@@ -205,17 +275,19 @@ class FrameScheduler:
                 self._audience = None
 
     def caught_up(self, viewer: Viewer) -> None:
-        if viewer is self._owner:
+        if viewer is self.owner:
             self._send_to_owner()
         elif self._audience and viewer.outbox:
             self._audience.wake()
 
     def repaint(self, viewer: Viewer) -> None:
-        """Send the current frame again to a terminal that was resized."""
+        """Send the current frame again to a terminal that was resized, or whose notice has changed."""
         frame = self._current_frame()
-        if frame is None:
+        if self._source and self._source.serves(viewer):
+            self._source.wake()
+        elif frame is None:
             return
-        if viewer is self._owner:
+        elif viewer is self.owner:
             # Held for one interval, in which most apps answer with a frame of the new size.
             self._publish(frame, unless_newer=True)
         elif self._audience:
@@ -223,10 +295,12 @@ class FrameScheduler:
 
     def interject(self, viewer: Viewer, text_after: Callable[[bytes], bytes]) -> None:
         """Outside full-screen mode, send one terminal the text that a function makes of the app's latest text."""
-        if self._current_frame() is None:
+        if self._source and self._source.serves(viewer):
+            self._source.interject(text_after)
+        elif self._current_frame() is None:
             texts = [item for item in self._recent.items if isinstance(item, Text)]
             data = text_after(b"".join([text.data for text in texts]))
-            if viewer is self._owner and not viewer.outbox:
+            if viewer is self.owner and not viewer.outbox:
                 self._since = monotonic()
             viewer.outbox.add(Text(data, texts[-1].modes if texts else SHELL_MODES))
             self.caught_up(viewer)
@@ -236,23 +310,35 @@ class FrameScheduler:
         with self._lock:
             self._closed = True
             self._open.move_to(self._ready)
-            for outbox in (self._ready, *([self._owner.outbox] if self._owner else [])):
+            for outbox in (self._ready, *([self.owner.outbox] if self.owner else [])):
                 outbox.drop_questions()  # Their replies would be typed at the user's shell.
         self.deliver()
         if self._pace:
             self._pace.cancel()
             self._pace = None
-        if self._owner and self._owner.outbox:
-            self._send(self._owner)
+        if self.owner and self.owner.outbox:
+            self._send(self.owner)
         if self._audience:
             self._audience.finish()
         self._release_waiters()
 
     # Moving output from one outbox to the next.
 
-    def _publish(self, item: Output, unless_newer: bool = False) -> None:
+    def _publish(
+        self,
+        item: Output,
+        unless_newer: bool = False,
+        for_others: bool = True,
+        only: Viewer | None = None,
+        but: Viewer | None = None,
+    ) -> None:
         with self._lock:
-            if self._closed or (unless_newer and (self._open or self._ready)):
+            if self._closed or (unless_newer and (self._open or self._ready)) or (only and only is not self.owner):
+                return
+            if for_others and self._others is not None:
+                self._others.add(item)
+                self._others.trim(MAX_HELD_TEXT)
+            if but and but is self.owner:
                 return
             if not isinstance(item, TerminalRequest):
                 self.modes = item.modes
@@ -277,7 +363,7 @@ class FrameScheduler:
 
     def deliver(self) -> None:
         """On the event loop: send what is complete, and end a `hold`."""
-        owner = self._owner
+        owner = self.owner
         with self._lock:
             self._woken = False
             self._timed = bool(self._open.items)
@@ -288,15 +374,22 @@ class FrameScheduler:
                 self._ready.move_to(owner.outbox)
             else:
                 self._ready.take()
-        items = items.copy()  # The owner's outbox may have taken over the list.
-        self._send_if_allowed()
-        if len(items) == 1 and isinstance(items[0], Frame):  # This is by far the most common batch.
-            self._recent.items, self._recent.weight = items, 0
-        else:
-            items = for_everyone(items) if owner else decline_requests(items)
-            self._remember(items)
-        if self._audience and items:
-            self._audience.offer(items, since)
+            others = None if self._others is None else self._others.take()
+        if owner is None:
+            decline_requests(items)
+        # The owner's outbox may have taken over the list.
+        items = for_everyone(items) if others is None else others
+        if recorder := self.recorder:
+            recorder.outbox.extend(items)
+            recorder.outbox.trim(MAX_HELD_TEXT)
+        if not self._send_if_allowed() and owner and not owner.outbox.items:
+            self._record()
+        if items:
+            for item in items:
+                self._recent.keep_for_later(item)
+            self._recent.trim(MAX_RECENT_TEXT)
+            if self._audience:
+                self._audience.offer(items, since if others is None else monotonic())
         if self._timed:
             self._set_deadline()
         elif self._deadline:
@@ -310,7 +403,7 @@ class FrameScheduler:
 
     def _send_if_allowed(self) -> bool:
         """Send the owner its outbox unless the pace or its link forbids that for now. True if it was sent."""
-        owner = self._owner
+        owner = self.owner
         if not owner or not owner.outbox.items or self._pace or owner.link.behind:
             return False
         early = self._next_send - monotonic()
@@ -326,28 +419,21 @@ class FrameScheduler:
 
     def _send(self, owner: Viewer) -> None:
         now, items = monotonic(), owner.outbox.items
+        self.sends += 1
         if isinstance(items[-1], Frame):
             self.shown = items[-1]
         if owner.send(self._since):
             self._next_send = now + self.interval
-        if recorder := self.recorder:
-            recorder.outbox.extend(for_everyone(items))
-            recorder.outbox.trim(MAX_HELD_TEXT)
-            if not recorder.link.behind:
-                recorder.send(now)
+        self._record()
+
+    def _record(self) -> None:
+        recorder = self.recorder
+        if recorder and recorder.outbox.items and not recorder.link.behind:
+            recorder.send(monotonic())
 
     def _current_frame(self) -> Frame | None:
         newest = self._recent.items[-1] if self._recent else None
         return newest if isinstance(newest, Frame) else None
-
-    def _remember(self, items: list[Output]) -> None:
-        """Keep what a new terminal needs: the frame, or the last of the text since there was one."""
-        recent = self._recent
-        for item in items:
-            if recent and (isinstance(item, Frame) or isinstance(recent.items[-1], Frame)):
-                recent.take()
-            recent.add(item)
-        recent.trim(MAX_RECENT_TEXT)
 
     # Waiting.
 

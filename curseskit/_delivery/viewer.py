@@ -10,8 +10,9 @@ from .._frame import Frame, Text
 from .._render import Curscr, Renderer, fit, follow, renderer_for
 from .._terminfo import Terminfo
 from .notice import Notice
-from .outbox import Outbox, Output, decline_requests
+from .outbox import Outbox, Output, Printed, decline_requests
 from .queries import OpenQuestions, TerminalRequest
+from .settings import USUAL, Settings
 
 _Pair = tuple[int, int]
 
@@ -73,17 +74,25 @@ class Viewer:
 
     __slots__ = (
         "_covered",
+        "_ended",
         "_flash",
         "_meter",
+        "_on_programs_screen",
         "_origin",
+        "_reduces_colors",
         "_renderer",
+        "_settings",
+        "_terminfo",
+        "_usual_renderer",
         "curscr",
+        "erases_in_color",
         "follows_cursor",
         "link",
         "notice",
         "outbox",
         "questions",
         "size",
+        "takes_bytes",
     )
 
     def __init__(
@@ -95,7 +104,18 @@ class Viewer:
         self.outbox = Outbox()
         #: Whether a frame that is too large is cut around its cursor, and not at its top left.
         self.follows_cursor = False
-        self._renderer = renderer_for(terminfo, direct_color=direct_color)
+        self._renderer = self._usual_renderer = renderer_for(terminfo, direct_color=direct_color)
+        self._terminfo = terminfo
+        #: Whether it is enough like xterm to be sent a program's own bytes.
+        self.takes_bytes = self._renderer.can.ecma and self._renderer.can.takes_osc
+        #: tmux erases in colour, though its entry does not say so.
+        self.erases_in_color = "bce" in terminfo.flags or terminfo.name.startswith("tmux")
+        self._reduces_colors = terminfo.numbers.get("colors", 0) < 256 and not direct_color
+        #: What a program's own bytes have set, and whether that program has ended.
+        self._settings: Settings = USUAL
+        self._ended = False
+        #: Whether the terminal is on a screen that those bytes chose, and not the renderer.
+        self._on_programs_screen = False
         #: The questions that this terminal has yet to answer, or None until it is first asked one.
         self.questions: OpenQuestions | None = None
         #: A notice that is drawn over every frame, for as long as it is set.
@@ -123,7 +143,7 @@ class Viewer:
         if meter := self._meter:
             if skipped:
                 meter.frames_skipped(skipped)
-            if data and isinstance(items[-1], Frame):
+            if data and (isinstance(items[-1], Frame) or "alternate screen" in self._settings.made):
                 meter.frame_sent(len(data), monotonic() - since)
             elif data:
                 meter.text_sent(len(data))
@@ -132,15 +152,18 @@ class Viewer:
     @property
     def restoring(self) -> bytes:
         """The bytes that would put the terminal back now."""
-        return self._renderer.restore(self.curscr)
+        curscr = self.curscr.off_screen() if self._on_programs_screen else self.curscr
+        return self._settings.undoing + self._renderer.restore(curscr)
+
+    def expect_bytes(self) -> None:
+        """Draw frames with all the colours and underlines that a program's own bytes would have shown."""
+        if self.takes_bytes and not self._reduces_colors and self._renderer is self._usual_renderer:
+            self._renderer = renderer_for(self._terminfo, capable=True)
 
     def restore(self) -> None:
         """Put the terminal back as a shell expects it."""
         self.end_flash()
-        data = self._uncover() + self.restoring
-        self.curscr = Curscr()
-        self._origin = (0, 0)
-        if data:
+        if data := self._start_afresh():
             self.link.write(data)
 
     def drop_requests(self) -> None:
@@ -181,9 +204,43 @@ class Viewer:
         data, self.curscr = self._renderer.render(self.curscr, fit(frame, self.size))
         return data
 
+    def _start_afresh(self) -> bytes:
+        data = self._uncover() + self.restoring
+        self.curscr, self._origin, self._renderer = Curscr(), (0, 0), self._usual_renderer
+        self._settings, self._ended, self._on_programs_screen = USUAL, False, False
+        return data
+
+    def _print(self, item: Printed) -> bytes:
+        self._settings, self._ended = item.settings, item.final
+        if item.aside:
+            self.curscr = self.curscr.moved()
+            return item.data
+        before, curscr = self._uncover(), self.curscr
+        data, printing = item.data, curscr.printing
+        if self._reduces_colors:
+            data, printing = self._renderer.printer.translate(data, printing)
+        self._on_programs_screen = item.shown is not None or not item.before_frames
+        if self._on_programs_screen:
+            self.expect_bytes()
+        else:
+            self._renderer = self._usual_renderer
+        if shown := item.shown:
+            self.curscr = Curscr.showing(fit(shown, self.size), item.exact and shown.size == self.size)
+        else:
+            plain = item.before_frames or (curscr.known and curscr.frame is None and b"\x1b" not in data)
+            self.curscr = curscr.off_screen(item.modes, plain, printing)
+        return before + data
+
     def _encode(self, item: Output, shared: SharedWork | None) -> bytes:
         if isinstance(item, TerminalRequest):
             return self._request(item)
+        if self._ended:
+            counts = self.curscr
+            data = self._start_afresh()
+            self.curscr = Curscr(bells=counts.bells, flashes=counts.flashes)
+            return data + self._encode(item, shared)
+        if isinstance(item, Printed):
+            return self._print(item)
         if isinstance(item, Text):
             uncover = self._uncover()
             data, self.curscr = self._renderer.stream(self.curscr, item)

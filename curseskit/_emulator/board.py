@@ -23,13 +23,13 @@ from bittty.devices.modes import MODE_SPECS
 from bittty.operations import Operation
 from bittty.parser.csi import parse_csi_operation
 from bittty.style import Style as Pen
-from bittty.video import WideHead
+from bittty.style import style_to_ansi
 
 from .._attributes import LINE_DRAWING
 from .._draw.characters import width as width_of
-from .cells import split
 from .links import LinkTable
 from .modes import ALTERNATE_SCREEN, ModeTracker, Writing, link_of
+from .page import Cell, Page, Row, put, reach
 
 #: The most code points in one cell, and in a title.
 MAX_CLUSTER: Final = 8
@@ -42,7 +42,7 @@ _MAX_REMEMBERED_SEQUENCES: Final = 1024
 _OPERATIONS: Final = frozenset(
     """
     PRINT C0_BS C0_CR C0_CRLF C0_FF C0_HT C0_LF C0_SI C0_SO C0_VT IND NEL RI HTS TBC SAVE RESTORE RIS DECSTR
-    CUP HVP CUU CUD CUF CUB CHA HPA HPR VPA VPR CNL CPL ED EL IL DL SU SD DECSTBM DECSLRM SGR XTPUSHSGR XTPOPSGR
+    CUP HVP CUU CUD CUF CUB CHA HPA HPR VPA VPR CNL CPL ED EL SU SD DECSTBM DECSLRM SGR XTPUSHSGR XTPOPSGR
     SCS_G0 SCS_G1 SCS_G2 SCS_G3 SS2 SS3 LS2 LS3 CPR DECXCPR DSR DA1 DA2 DECRQSS XTGETTCAP
     OSC_SET_PALETTE OSC_RESET_PALETTE LINUX_PALETTE_SET LINUX_PALETTE_RESET OSC_FOREGROUND OSC_BACKGROUND OSC_CURSOR
     OSC_RESET_FOREGROUND OSC_RESET_BACKGROUND OSC_RESET_CURSOR
@@ -87,11 +87,6 @@ def _eraser(background: Any) -> Any:
     return _PLAIN if background is None or background.mode == "default" else Pen(bg=background)
 
 
-def _reset_row(page: Any, y: int, *_how: object) -> None:
-    """Clear a row in place of bittty's own code, which makes a new object for each cell in a full reset."""
-    page.grid[y] = [(_PLAIN, " ")] * page.width
-
-
 class Board:
     """The cells, cursor and modes of the emulated terminal."""
 
@@ -112,6 +107,8 @@ class Board:
         self.title: str | None = None
         #: How many lines have left the top of the main screen.
         self.scrolled = 0
+        #: How often the whole main screen has been erased.
+        self.cleared = 0
         self._titles: deque[str | None] = deque(maxlen=_MAX_TITLES)
         self._saved_modes: dict[int, bool] = {}
         self._tracker = tracker
@@ -120,17 +117,16 @@ class Board:
         self._scrollback = scrollback
         self._links = LinkTable(self._links_in_use)
 
-        board: Any = bittty.Board(width=cols, height=rows, model=_LIGHT_MODEL if light else _MODEL)
+        board: Any = bittty.Board(width=1, height=1, model=_LIGHT_MODEL if light else _MODEL)
         self._board = board
         self._screen = board.blitter
         self._cursor = board.cursor
-        self._scroll_region = self._screen.scroll
         self._screen.scroll = self._scroll
-        for page in self._screen.videos:
-            page.clear_line = partial(_reset_row, page)
+        self._screen.clear_screen = self._erase_display
+        self._screen.pages, self._screen.alt_page = [Page(1, 1, _PLAIN)], Page(1, 1, _PLAIN)
+        self.resize(rows, cols)
         board.host.write = lambda text, flush=False: answer(text)
         board.print_text = self._print
-        board.style.background_ansi = self._eraser
         board.charset.cache["0"] = {**LINE_DRAWING, "_": " "}
         stock = board.registry
         board.registry = {name: stock[name] for name in _OPERATIONS} | self._handlers(stock)
@@ -146,8 +142,8 @@ class Board:
             parser._csi_memo.clear()
 
     @property
-    def grid(self) -> list[list[Any]]:
-        return self._screen.current_page.grid  # type: ignore[no-any-return]
+    def page(self) -> Page:
+        return self._screen.current_page  # type: ignore[no-any-return]
 
     @property
     def cursor(self) -> tuple[int, int]:
@@ -169,15 +165,36 @@ class Board:
 
     @property
     def writing(self) -> Writing:
-        modes, charset = self._board.modes, self._board.charset
-        lines = [name == "0" for name in charset.charset_array]
-        link = self._board.style.current.hyperlink or ""
-        return Writing(modes.auto_wrap, modes.insert_mode, lines[0], lines[1], charset.current_charset == 1, link)
+        modes = self._board.modes
+        return Writing(modes.auto_wrap, modes.insert_mode, self._board.style.current.hyperlink or "")
 
     @property
     def pen(self) -> str:
         """The sequence that selects the current attributes and colours, starting from none."""
         return str(self._board.style.current_ansi_code)
+
+    @property
+    def resuming(self) -> str:
+        """The sequences after which a terminal that shows this screen as a frame goes on as the emulator would."""
+        screen, cursor, modes = self._screen, self._cursor, self._board.modes
+        out, saved = "", cursor.saved[self.alternate]
+        if cursor.tab_stops != set(range(8, screen.width, 8)):
+            out += "\x1b[3g" + "".join(f"\x1b[{x + 1}G\x1bH" for x in sorted(cursor.tab_stops))
+        if saved != type(saved)():  # Some terminals have one place for this and for the main screen's cursor.
+            out += f"\x1b[{saved.y + 1};{saved.x + 1}H{style_to_ansi(saved.style)}\x1b7\x1b[m"
+        if (screen.scroll_top, screen.scroll_bottom) != (0, screen.height - 1):
+            out += f"\x1b[{screen.scroll_top + 1};{screen.scroll_bottom + 1}r"
+        if modes.left_right_margin_mode:
+            out += f"\x1b[?69h\x1b[{screen.left_margin + 1};{screen.right_margin + 1}s"
+        (y, x), last = self.cursor, ""
+        if cursor.wrap_pending:  # Only writing the last cell again leaves the cursor beyond it.
+            row = self.page.grid[y]
+            x -= x < len(row) and not row[x][1]
+            pen, chars = row[min(x, len(row) - 1)]
+            last = Writing(link=pen.hyperlink or "").around(f"{style_to_ansi(pen)}{chars}\x1b[m")
+        if modes.origin_mode:
+            out, y, x = out + "\x1b[?6h", max(0, y - screen.scroll_top), max(0, x - screen.left_margin)
+        return f"{out}\x1b[{y + 1};{x + 1}H{last}{self.pen}{self.writing.start}"
 
     @property
     def colors(self) -> tuple[tuple[int, int], ...]:
@@ -193,7 +210,7 @@ class Board:
     def push_down(self, lines: int) -> None:
         """Move the main screen's text and cursors down, below so many blank lines."""
         cursor, last = self._cursor, self._screen.height - 1
-        self._screen.primary_page.scroll_down(lines)
+        self._screen.primary_page.scroll(0, last + 1, -lines, _PLAIN)
         cursor.y = min(cursor.y + lines, last)
         cursor.saved[False] = dataclasses.replace(cursor.saved[False], y=min(cursor.saved[False].y + lines, last))
 
@@ -205,7 +222,7 @@ class Board:
         excess = (saved.y if self.alternate else cursor.y) - (rows - 1)
         if excess > 0:
             self._keep(screen.primary_page.grid[:excess])
-            screen.primary_page.scroll_up(excess)
+            screen.primary_page.scroll(0, screen.height, excess, _PLAIN)
         cursor.cancel_pending_wrap()
         screen.resize(cols, rows)
         cursor.tab_stops.update(range(-(-old_cols // 8) * 8, cols, 8))
@@ -225,7 +242,6 @@ class Board:
         handlers: dict[str, Handler] = {
             "SGR": lambda op: apply_sgr(_sgr_without_zeros(op.raw)),  # it reads 04 and 07 as nothing
             "C0_BEL": self._ring,
-            "C0_CRLF": self._new_line,
             "CUU": lambda op: self._move_rows(-op.args[0]),
             "CUD": lambda op: self._move_rows(op.args[0]),
             "CHT": lambda op: cursor.forward_tab(min(op.args[0], _MAX_TABS)),
@@ -234,6 +250,8 @@ class Board:
             "ECH": lambda op: self._erase_characters(op.args[0]),
             "ICH": lambda op: self._shift_characters(op.args[0]),
             "DCH": lambda op: self._shift_characters(-op.args[0]),
+            "IL": lambda op: self._shift_lines(-op.args[0]),
+            "DL": lambda op: self._shift_lines(op.args[0]),
             "DECRQM": lambda op: self._report_mode(*op.args),
             "XTSAVE": lambda op: self._save_modes(op.args[0]),
             "XTRESTORE": lambda op: self._restore_modes(op.args[0]),
@@ -305,11 +323,11 @@ class Board:
         if text.isascii():
             self._put(list(zip(repeat(pen), text)))
             return
-        cells: list[tuple[Any, str]] = []
+        cells: list[Cell] = []
         for char in text:
             width = width_of(char)
             if width == 2:
-                cells += (pen, WideHead(char)), (pen, "")
+                cells += (pen, char), (pen, "")
             elif width:
                 cells.append((pen, char))
             else:
@@ -318,7 +336,7 @@ class Board:
                 self._combine(char)
         self._put(cells)
 
-    def _put(self, cells: list[tuple[Any, str]]) -> None:
+    def _put(self, cells: list[Cell]) -> None:
         if not cells:
             return
         board, screen, cursor = self._board, self._screen, self._cursor
@@ -341,53 +359,42 @@ class Board:
                     continue
             if board.modes.insert_mode:
                 self._shift_characters(end - start)
-            x = cursor.x
-            row = screen.current_page.grid[cursor.y]
-            split(row, x)
-            split(row, x + end - start)
-            row[x : x + end - start] = cells[start:end]
+            put(screen.current_page.grid[cursor.y], cursor.x, cells[start:end])
             cursor.advance_after_text_write(end - start, bounds)
             start = end
 
     def _combine(self, mark: str) -> None:
         """Add a mark to the character before the cursor."""
-        row, x = self.grid[self._cursor.y], min(self._cursor.x, self._screen.width) - 1
+        row, x = self.page.grid[self._cursor.y], min(self._cursor.x, self._screen.width) - 1
         if x >= 0:
-            wide = not row[x][1]
-            pen, chars = row[x - wide]
+            reach(row, x + 1)
+            x -= not row[x][1]
+            pen, chars = row[x]
             if len(chars) < MAX_CLUSTER:
-                row[x - wide] = (pen, WideHead(chars + mark) if wide else chars + mark)
+                row[x] = (pen, chars + mark)
 
     # Erasing. What is erased takes the background colour and no other attribute.
 
     def _eraser(self) -> Any:
         return _eraser(self._board.style.current.bg)
 
-    def _erase(self, y: int, start: int, end: int) -> None:
-        row = self.grid[y]
-        split(row, start)
-        split(row, end)
-        row[start:end] = [(self._eraser(), " ")] * (end - start)
-
     def _erase_characters(self, count: int) -> None:
         self._cursor.cancel_pending_wrap()
         y, x = self.cursor
-        self._erase(y, x, min(x + count, self._screen.width))
+        self.page.erase(y, x, min(x + count, self._screen.width), self._eraser())
 
     def _erase_line(self, part: int) -> None:
         if part <= 2:
             self._cursor.cancel_pending_wrap()
             y, x = self.cursor
-            self._erase(y, 0 if part else x, x + 1 if part == 1 else self._screen.width)
+            self.page.erase(y, 0 if part else x, x + 1 if part == 1 else self._screen.width, self._eraser())
 
     def _erase_display(self, part: int) -> None:
         if part <= 2:
             self._erase_line(part)
-            grid, y = self.grid, self._cursor.y
-            blank = [(self._eraser(), " ")] * self._screen.width
-            for row in range(0 if part else y + 1, y if part == 1 else len(grid)):
-                grid[row] = blank.copy()
-                self._screen.current_page.wrapped_lines[row] = False
+            y = self._cursor.y
+            self.page.erase_rows(0 if part else y + 1, y if part == 1 else self._screen.height, self._eraser())
+            self.cleared += not self.alternate and (part == 2 or (part == 0 and self.cursor == (0, 0)))
         elif part == 3:
             self._scrollback.clear()
 
@@ -396,13 +403,17 @@ class Board:
         self._cursor.cancel_pending_wrap()
         y, x = self.cursor
         end = self._screen.right_margin + 1
-        if not self._screen.left_margin <= x < end:
-            return
-        row, moved = self.grid[y], min(abs(count), end - x)
-        for edge in (x, end, end - moved if count > 0 else x + moved):
-            split(row, edge)
-        blanks = [(self._eraser(), " ")] * moved
-        row[x:end] = blanks + row[x : end - moved] if count > 0 else row[x + moved : end] + blanks
+        if self._screen.left_margin <= x < end:
+            self.page.shift(y, x, end, count, self._eraser())
+
+    def _shift_lines(self, count: int) -> None:
+        """Delete lines at the cursor, or insert blank ones there if `count` is negative."""
+        screen, cursor = self._screen, self._cursor
+        cursor.cancel_pending_wrap()
+        in_rows = screen.scroll_top <= cursor.y <= screen.scroll_bottom
+        if count and in_rows and screen.left_margin <= cursor.x <= screen.right_margin:
+            cursor.x = screen.left_margin
+            self._scroll_from(cursor.y, count)
 
     # Moving.
 
@@ -413,25 +424,21 @@ class Board:
         bottom = screen.scroll_bottom if y <= screen.scroll_bottom else screen.height - 1
         self._cursor.set_position(None, max(top, min(y + count, bottom)))
 
-    def _new_line(self, _operation: Any) -> None:
-        """CR LF, with a short way for scrolling the whole alternate screen, as a pager does for each line."""
-        screen, cursor = self._screen, self._cursor
-        cursor.carriage_return()
-        if screen.in_alt_screen and cursor.y == screen.height - 1 and not self.has_margins:
-            page, background = screen.current_page, self._board.style.current.bg
-            del page.grid[0], page.wrapped_lines[0]
-            page.grid.append([(_PLAIN if background is None else _eraser(background), " ")] * screen.width)
-            page.wrapped_lines.append(False)
-        else:
-            cursor.line_feed()
-
     def _scroll(self, lines: int) -> None:
         screen = self._screen
         if lines > 0 and not (screen.in_alt_screen or screen.scroll_top or self._board.modes.left_right_margin_mode):
-            self._keep(self.grid[: min(lines, screen.scroll_bottom + 1)])
-        self._scroll_region(lines)
+            self._keep(self.page.grid[: min(lines, screen.scroll_bottom + 1)])
+        self._scroll_from(screen.scroll_top, lines)
 
-    def _keep(self, rows: list[list[Any]]) -> None:
+    def _scroll_from(self, top: int, lines: int) -> None:
+        screen = self._screen
+        end, left, right = screen.scroll_bottom + 1, screen.left_margin, screen.right_margin + 1
+        if right - left == screen.width:
+            self.page.scroll(top, end, lines, self._eraser())
+        else:
+            self.page.scroll_columns(top, end, left, right, lines, self._eraser())
+
+    def _keep(self, rows: list[Row]) -> None:
         self.scrolled += len(rows)
         if self._scrollback.maxlen:
             self._scrollback.extend("".join([char for _, char in row]).rstrip(" ") for row in rows)

@@ -1,4 +1,4 @@
-"""Between bittty's grid, which has a (pen, characters) pair for each cell, and the rows of a Frame."""
+"""Between a Page, which has one of bittty's pens for each cell, and the rows of a Frame."""
 
 # mypy: disable-error-code="import-untyped"
 
@@ -10,12 +10,10 @@ from typing import Any, Final
 
 from bittty.style import Color
 from bittty.style import Style as Pen
-from bittty.video import WideHead
 
 from .._attributes import A_BLINK, A_BOLD, A_DIM, A_INVIS, A_ITALIC, A_REVERSE, A_STANDOUT, A_UNDERLINE, STRIKE
 from .._frame import DEFAULT_COLOR, FIRST_CLUSTER, LAST_CLUSTER, PLAIN, RGB, WIDE_TAIL, Frame, Style
-
-Row = list[Any]
+from .page import Page, Row, put
 
 _ATTRIBUTES: Final = {
     "bold": A_BOLD,
@@ -28,6 +26,7 @@ _ATTRIBUTES: Final = {
     "strike": STRIKE,
 }
 _BITS: Final = [(Pen(**dict[str, Any]({name: True}))._val, bit) for name, bit in _ATTRIBUTES.items()]
+_UNDERLINES: Final = {"double": "4:2", "curly": "4:3", "dotted": "4:4", "dashed": "4:5"}
 
 #: The tables start afresh once they have this many entries more than twice those that a whole screen last needed.
 TABLE_SLACK: Final = 1024
@@ -45,6 +44,20 @@ def _color(color: Any) -> int:
     return int(color.value) if color.mode == "indexed" else RGB | int.from_bytes(bytes(color.value))
 
 
+def _underline(pen: Any) -> str:
+    color = _color(pen.underline_color)
+    parts = [_UNDERLINES.get(pen.underline_style, "")]
+    if color != DEFAULT_COLOR:
+        parts.append(f"58:2::{color >> 16 & 255}:{color >> 8 & 255}:{color & 255}" if color & RGB else f"58:5:{color}")
+    return ";".join(filter(None, parts))
+
+
+@lru_cache(maxsize=64)
+def _repeated(char: str, count: int) -> str:
+    """One string for all the rows that are blank or of one style."""
+    return char * count
+
+
 @lru_cache(maxsize=1024)
 def _pen(style: Style) -> Any:
     def color(value: int) -> Any:
@@ -60,11 +73,12 @@ def _pen(style: Style) -> Any:
 
 
 class RowReader:
-    """Turns a grid into a frame's rows. It converts only rows that changed, and reuses those that just scrolled."""
+    """Turns a page into a frame's rows. It converts only rows that changed, and reuses those that just scrolled."""
 
     def __init__(self) -> None:
         self.text: tuple[str, ...] = ()
         self.styles: tuple[str, ...] = ()
+        self._width = 0
         self._limit = TABLE_SLACK
         self._forget()
 
@@ -84,11 +98,13 @@ class RowReader:
     def _entries(self) -> int:
         return len(self._style_codes) + len(self._cluster_codes) + self._link_entries
 
-    def read(self, grid: list[Row]) -> None:
-        self._read(grid)
+    def read(self, page: Page) -> None:
+        if page.width != self._width:
+            self._width, self._rows = page.width, {}
+        self._read(page.grid)
         if self._entries > self._limit:
             self._forget()
-            self._read(grid)
+            self._read(page.grid)
             self._limit = 2 * self._entries + TABLE_SLACK
         if len(self.palette) != len(self._style_codes):
             self.palette = tuple(self._style_codes)
@@ -114,8 +130,9 @@ class RowReader:
             self.styles = styles_of_rows
 
     def _convert(self, row: Row) -> tuple[str, str]:
-        if row[0] is row[-1] and row[0][1] == " " and row.count(row[0]) == len(row):  # as erasing leaves it
-            return " " * len(row), self._code_of(row[0][0]) * len(row)
+        width = self._width
+        if len(row) == 1:
+            return _repeated(" ", width), _repeated(self._code_of(row[0][0]), width)
         text = "".join([char for _, char in row])
         if not text.isascii():
             text = "".join([char if len(char) == 1 else self._cluster_code(char) for _, char in row])
@@ -126,7 +143,8 @@ class RowReader:
             else:
                 styles += self._code_of(last) * count
                 last, count = pen, 1
-        return text, styles + self._code_of(last) * count
+        code = self._code_of(last)
+        return text[:width].ljust(width), styles.ljust(width, code) if styles else _repeated(code, width)
 
     def _code_of(self, pen: Any) -> str:
         known = self._pens.get(id(pen))
@@ -137,7 +155,9 @@ class RowReader:
         return known[0]
 
     def _style_code(self, pen: Any) -> str:
-        style = Style(_attributes(pen._val), _color(pen.fg), _color(pen.bg), pen.hyperlink or "")
+        attrs = _attributes(pen._val)
+        underline = _underline(pen) if attrs & A_UNDERLINE else ""
+        style = Style(attrs, _color(pen.fg), _color(pen.bg), pen.hyperlink or "", underline)
         codes = self._style_codes
         if style not in codes:
             if len(codes) > sys.maxunicode:
@@ -152,12 +172,12 @@ class RowReader:
         codes = self._cluster_codes
         if chars not in codes and FIRST_CLUSTER + len(codes) > LAST_CLUSTER:
             return chars[0]
-        return codes.get(chars) or codes.setdefault(str(chars), chr(FIRST_CLUSTER + len(codes)))
+        return codes.get(chars) or codes.setdefault(chars, chr(FIRST_CLUSTER + len(codes)))
 
 
-def paint(grid: list[Row], frame: Frame, before: Frame | None) -> bool:
-    """Put into the grid the cells in which `frame` differs from `before`, or is to be redrawn. True if any."""
-    rows, cols = min(len(grid), frame.size[0]), min(len(grid[0]), frame.size[1])
+def paint(page: Page, frame: Frame, before: Frame | None) -> bool:
+    """Put on the page the cells in which `frame` differs from `before`, or is to be redrawn. True if any."""
+    rows, cols = min(len(page.grid), frame.size[0]), min(page.width, frame.size[1])
     missed = frame.redraw_count - before.redraw_count if before else 0
     if before and (before.size != frame.size or missed > len(frame.redraws)):
         before = None
@@ -173,8 +193,11 @@ def paint(grid: list[Row], frame: Frame, before: Frame | None) -> bool:
             and (before.text[y], before.styles[y]) == (frame.text[y], frame.styles[y])
         ):
             continue
-        row, text = grid[y], frame.text[y]
-        for x in range(cols):
+        row, text, styles, drawn = page.grid[y], frame.text[y], frame.styles[y], cols
+        if before is None:  # The blanks at the end of the row need no cells of their own.
+            drawn = min(cols, max(len(text.rstrip(" ")), len(styles.rstrip(styles[-1]))))
+            page.erase(y, drawn, cols, _pen(frame.palette[ord(styles[-1])]))
+        for x in range(drawn):
             chars, style = cell = frame.cell(y, x)
             if not chars:
                 continue
@@ -183,16 +206,5 @@ def paint(grid: list[Row], frame: Frame, before: Frame | None) -> bool:
                 continue
             painted = True
             pen = _pen(style)
-            split(row, x)
-            split(row, end)
-            if end > cols:
-                row[x] = (pen, " ")
-            else:
-                row[x:end] = [(pen, chars)] if end == x + 1 else [(pen, WideHead(chars)), (pen, "")]
+            put(row, x, [(pen, " ")] if end > cols else [(pen, chars), (pen, "")][: end - x])
     return painted
-
-
-def split(row: Row, x: int) -> None:
-    """Blank the double-width character, if there is one, that lies across the left edge of column x."""
-    if x < len(row) and not row[x][1]:
-        row[x - 1] = row[x] = (row[x][0], " ")

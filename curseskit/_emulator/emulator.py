@@ -65,14 +65,14 @@ class Emulator:
         """Change what curses would change in going from one frame to the next, and leave the rest."""
         from .cells import paint
 
-        painted = paint(self.board.grid, frame, before)
+        painted = paint(self.board.page, frame, before)
         if frame.cursor and (painted or before is None or before.cursor != frame.cursor):
             self.board.move(*frame.cursor)
 
     def frame(self) -> Frame:
         """What is shown now. It is the same object for as long as nothing changes."""
         board, rows = self.board, self._rows
-        rows.read(board.grid)
+        rows.read(board.page)
         cells = (rows.text, rows.styles, rows.palette, rows.clusters)
         cursor, modes, colors = board.cursor, self._tracker.modes, board.colors
         state = (*cells, cursor, modes, colors, board.bells, board.flashes, board.title, board.alternate)

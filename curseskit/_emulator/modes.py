@@ -13,7 +13,7 @@ from .sequences import MAX_STRING
 ALTERNATE_SCREEN: Final = frozenset({47, 1047, 1049})
 LINK_START: Final = "\x1b]8;"
 
-_FLAGS: Final = {1: "app_cursor", 66: "app_keypad", 1004: "focus", 1006: "mouse_sgr", 2004: "paste"}
+_FLAGS: Final = {1: "app_cursor", 66: "app_keypad", 1004: "focus", 1006: "mouse_sgr", 1016: "mouse_sgr", 2004: "paste"}
 _MOUSE: Final = frozenset({9, 1000, 1002, 1003})
 _BLINK, _VISIBLE = 12, 25
 # The last two are mouse encodings that programs ask for beside 1006, and that are ignored.
@@ -117,29 +117,23 @@ class Writing(NamedTuple):
 
     autowrap: bool = True
     insert: bool = False
-    #: Whether G0 and G1 hold the line-drawing set, and whether G1 is the one in use.
-    g0_lines: bool = False
-    g1_lines: bool = False
-    shifted: bool = False
     link: str = ""
 
     @property
-    def draws_lines(self) -> bool:
-        return self.g1_lines if self.shifted else self.g0_lines
+    def start(self) -> str:
+        """The sequences that take a terminal from the usual settings to these."""
+        return "\x1b[?7l" * (not self.autowrap) + "\x1b[4h" * self.insert + (self.link and link_sequence(self.link))
 
     @property
-    def sequence(self) -> str:
-        """The escape sequences that give a terminal these settings."""
-        modes = f"\x1b[?7{'lh'[self.autowrap]}\x1b[4{'lh'[self.insert]}{link_sequence(self.link)}"
-        return f"{modes}\x1b({'B0'[self.g0_lines]}\x1b){'B0'[self.g1_lines]}" + ("\x0e" if self.shifted else "\x0f")
+    def end(self) -> str:
+        """The sequences that take it back."""
+        return (self.link and link_sequence("")) + "\x1b[4l" * self.insert + "\x1b[?7h" * (not self.autowrap)
+
+    def around(self, text: str) -> str:
+        """Wrap text so that it sets what it needs and puts that back, and output can end anywhere."""
+        return self.start + text + self.end
 
     def after(self, sequence: str) -> Writing:
-        if sequence in "\x0e\x0f":
-            return self._replace(shifted=sequence == "\x0e")
-        if sequence.startswith("\x1b("):
-            return self._replace(g0_lines=sequence[2] == "0")
-        if sequence.startswith("\x1b)"):
-            return self._replace(g1_lines=sequence[2] == "0")
         if sequence.startswith(LINK_START):
             return self._replace(link=link_of(sequence))
         if sequence == "\x1b[!p":

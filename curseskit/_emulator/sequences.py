@@ -13,6 +13,8 @@ MAX_PARAMETERS: Final = 128
 MAX_STRING: Final = 2048
 #: The most characters of base64 in a write to the clipboard.
 MAX_CLIPBOARD: Final = 256 * 1024
+#: The most characters in one image, or in one part of an image that comes in parts.
+MAX_IMAGE: Final = 8 << 20
 
 # C1 controls, on which terminals disagree in UTF-8, and the code points that Frames keep for themselves.
 _C1: Final = r"\x80-\x9f"
@@ -22,11 +24,15 @@ _TEXT: Final = rf"[^\x1b{_C1}{_RESERVED}]*"
 #: The body of an OSC that writes to the clipboard. The form that reads it has a "?", and does not match.
 CLIPBOARD_WRITE: Final = rf"52;[cpqs0-7]{{0,12}};[A-Za-z0-9+/=]{{0,{MAX_CLIPBOARD}}}"
 
+#: What follows ESC at the start of an image: a sixel, kitty's, or iTerm2's.
+IMAGE_START: Final = r"(?:P[0-9;]{0,16}q|_G|\]1337;File=)"
+
 #: One whole sequence, of the kinds that mean something here.
 SEQUENCE: Final = (
     r"\x1b(?:"
     rf"\[[<=>?]?[0-9;:]{{0,{MAX_PARAMETERS}}}[ -/]{{0,2}}[@-~]"
-    r"|[()*+][0-~]|[78=>DEHMNOZcno]"
+    r"|[()*+][0-~]|#[3-68]|[78=>DEHMNOZcno]"
+    rf"|{IMAGE_START}[ -~]{{0,{MAX_IMAGE}}}(?:\x07|\x1b\\)"
     rf"|\](?:{CLIPBOARD_WRITE}|(?!0*52(?![0-9]))[0-9]{{1,4}}(?:;[^\x00-\x1f\x7f{_C1}]{{0,{MAX_STRING}}})?)(?:\x07|\x1b\\)"
     r"|\]R|\]P[0-9a-fA-F]{7}"
     # The answer to any other request would repeat it, as if it had been typed.
@@ -46,25 +52,23 @@ _STRING_STOP: Final = re.compile(r"[\x07\x18\x1a\x1b\x9c]")
 _PALETTE_STOP: Final = re.compile(r"(?s:.)")
 # The last of these starts the window name of screen and tmux.
 _STRING_STARTS: Final = "]PX^_k"
-_CLIPBOARD_START: Final = "\x1b]52;"
+_LONG_START: Final = re.compile(rf"\x1b(?:(\]52;)|{IMAGE_START})")
 _PALETTE_LENGTH: Final = len("\x1b]Pnrrggbb")
 
 
 class Sieve:
     """Filters a stream of output. The result does not depend on how it was split, and takes linear time."""
 
-    __slots__ = ("_decoder", "_held", "_stop")
+    __slots__ = ("_body", "_body_length", "_decoder", "_held", "_stop")
 
     def __init__(self) -> None:
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         #: The start of an unfinished sequence, and what would end it.
         self._held = ""
         self._stop = _ESCAPE_STOP
-
-    @property
-    def in_sequence(self) -> bool:
-        """Whether the output so far ends inside an escape sequence."""
-        return bool(self._held)
+        #: What follows the start of a string that may be long, in parts, since adding to one would copy it each time.
+        self._body: list[str] = []
+        self._body_length = 0
 
     def feed(self, data: bytes) -> str:
         text = self._decoder.decode(data)
@@ -95,7 +99,7 @@ class Sieve:
                 if text[at] == "\\":
                     self._finish("\\", kept)
                     return at + 1
-                self._held, self._stop = "\x1b", _ESCAPE_STOP
+                self._held, self._stop, self._body = "\x1b", _ESCAPE_STOP, []
             elif self._held == "\x1b]" and text[at] == "R":  # the Linux console's two have no terminator
                 self._finish("R", kept)
                 return at + 1
@@ -103,18 +107,28 @@ class Sieve:
                 self._stop = _PALETTE_STOP
         stop = self._stop.search(text, at)
         end = stop.start() if stop else len(text)
-        more, most = text[at:end], MAX_STRING
-        if (self._held[:5] + more[:5]).startswith(_CLIPBOARD_START):
-            more, most = more.replace("\r", "").replace("\n", ""), MAX_CLIPBOARD  # The base64 command wraps its lines.
+        more = text[at:end]
         # Of an overlong sequence, just enough is kept for it to be refused at its end.
-        self._held += more[: max(0, most + 32 - len(self._held))]
+        if self._stop is _STRING_STOP and (long := _LONG_START.match(self._held[:32] + more[:32])):
+            self._add_to_body(more, MAX_CLIPBOARD if long[1] else MAX_IMAGE)
+        else:
+            self._held += more[: max(0, MAX_STRING + 32 - len(self._held))]
         if stop:
             self._stopped_by(stop[0], kept)
         return end + 1
 
+    def _add_to_body(self, more: str, most: int) -> None:
+        more = more.replace("\r", "").replace("\n", "")  # The base64 command wraps its lines, as do some sixels.
+        if not self._body:
+            room = max(0, 32 - len(self._held))
+            self._held, more, self._body_length = self._held + more[:room], more[room:], 0
+        if more := more[: most + 32 - self._body_length]:
+            self._body.append(more)
+            self._body_length += len(more)
+
     def _stopped_by(self, char: str, kept: list[str]) -> None:
         if char in "\x18\x1a":
-            self._held = ""
+            self._held, self._body = "", []
         elif self._stop is _STRING_STOP:
             if char == "\x1b":
                 self._held += char
@@ -133,6 +147,8 @@ class Sieve:
             self._finish(char, kept)
 
     def _finish(self, last: str, kept: list[str]) -> None:
-        sequence, self._held = self._held + last, ""
+        start = self._held.removesuffix("\x1b") if self._body else self._held
+        sequence = "".join([start, *self._body, self._held[len(start) :], last])
+        self._held, self._body = "", []
         if _WHOLE.fullmatch(sequence):
             kept.append(sequence)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Final
 
 from .._frame import Modes
@@ -18,13 +19,16 @@ if TYPE_CHECKING:
 _ERASE_KEYS: Final = (b"\b", b"\x7f")
 # In a few bytes, `in` finds a number ten times as fast as it finds a bytes object.
 _ESC: Final = 0x1B
+#: What only a program that has asked is sent: keys in kitty's forms, and a cursor report that looks like F3.
+_ASKED_FOR: Final = re.compile(rb"\x1b\[(?:[\d;:]*u|[\d;]*:.*|\d+;(?:[19]|\d\d+)[A-Z~])")
 
 
 class Translator:
     """Rewrites the keys and mouse reports of `source` as those of `target`. All else passes unchanged.
 
     Terminals send keys that their own entry lacks, so there is work even when `source` is `target`. In that case what
-    the entry lists is left alone, and nothing is held back: a sequence that is split across packets passes as it is.
+    the entry lists is left alone, and nothing is held back. Between two kinds of terminal, only what cannot be a whole
+    key waits for its rest, so Escape is never late and never joins the next key.
 
     `erase` is the erase key at each end. `pending` and `expire` work as Decoder's do.
     """
@@ -59,10 +63,11 @@ class Translator:
     def _translate(self, tokens: list[Token], modes: Modes) -> bytes:
         out = []
         for meaning, sent in tokens:
-            out.append(sent[self._passed :] if self._passed else self._rewrite(meaning, sent, modes))
-            self._passed = max(0, self._passed - len(sent))
-        if self._same:
-            held = self._scanner.held
+            rewritten, passed = self._rewrite(meaning, sent, modes), self._passed
+            out.append((rewritten if rewritten.startswith(sent[:passed]) else sent)[passed:])
+            self._passed = max(0, passed - len(sent))
+        held = self._scanner.held
+        if self._same or len(held) <= 2:
             out.append(held[self._passed :])
             self._passed = len(held)
         return b"".join(out)
@@ -72,7 +77,7 @@ class Translator:
             return sent.translate(self._characters)
         if isinstance(meaning, Mouse):
             return sent if self._same and not modes.mouse else encode_mouse(meaning, modes)
-        if not isinstance(meaning, Key):
+        if not isinstance(meaning, Key) or _ASKED_FOR.fullmatch(sent):
             return sent
         if self._same:
             wanted = sent not in self._target.listed and meaning.name in self._target.sequences

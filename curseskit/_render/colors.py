@@ -158,4 +158,6 @@ class Colors:
         values = {number: RGB | rgb for number, rgb in colors if number >= self._redefinable}
         if not values:
             return palette
-        return tuple([Style(attrs, values.get(fg, fg), values.get(bg, bg), link) for attrs, fg, bg, link in palette])
+        return tuple(
+            [Style(s.attrs, values.get(s.fg, s.fg), values.get(s.bg, s.bg), s.link, s.underline) for s in palette]
+        )

@@ -42,6 +42,24 @@ class Curscr:
         self.known: Final = known
         self.printing: Final = printing
 
+    @staticmethod
+    def showing(frame: Frame, known: bool) -> Curscr:
+        """A terminal on which something other than the renderer has drawn a frame."""
+        return Curscr(frame, frame.palette, LOST, LOST, frame.modes, frame.bells, frame.flashes, known)
+
+    def off_screen(self, modes: Modes | None = None, plain: bool = False, printing: PrintState | None = None) -> Curscr:
+        """A copy with no picture that the renderer would have to leave. `plain` is whether the pen surely is."""
+        plain = plain if modes else self.known and self.frame is None
+        return Curscr(
+            None, (), LOST, LOST, modes or self.modes, self.bells, self.flashes, plain, printing or self.printing
+        )
+
+    def moved(self) -> Curscr:
+        """A copy whose cursor is anywhere."""
+        return Curscr(
+            self.frame, self.palette, LOST, LOST, self.modes, self.bells, self.flashes, self.known, self.printing
+        )
+
     def forgotten(self) -> Curscr:
         """A copy whose cells are unknown, so that the next frame repaints the terminal."""
         if self.frame is None:

@@ -48,9 +48,11 @@ _MOST_CHANGES: Final = 16384
 class Pen:
     """A style, reduced to the attributes and colours that the terminal has."""
 
-    __slots__ = ("attrs", "bg", "changes", "erases", "fg", "graphic", "key", "link")
+    __slots__ = ("attrs", "bg", "changes", "erases", "fg", "graphic", "key", "link", "underline")
 
-    def __init__(self, attrs: int, fg: int, bg: int, graphic: bool, erases: bool, link: str = "") -> None:
+    def __init__(
+        self, attrs: int, fg: int, bg: int, graphic: bool, erases: bool, link: str = "", underline: str = ""
+    ) -> None:
         self.attrs: Final = attrs
         self.fg: Final = fg
         self.bg: Final = bg
@@ -60,20 +62,24 @@ class Pen:
         self.erases: Final = erases
         #: The sequence that starts the pen's link, or "".
         self.link: Final = link
+        #: The sequence that gives the underline its shape and colour, or "".
+        self.underline: Final = underline
         #: Equal for pens that look the same. A string, because it remembers its hash.
-        self.key: Final = f"{attrs} {fg} {bg}{link}"
+        self.key: Final = f"{attrs} {fg} {bg}{link}{underline}"
         #: The sequences that lead to other pens, by key.
         self.changes: Final[dict[str, str]] = {}
 
     def without_link(self) -> Pen:
         """The pen for moving cells, since some terminals would put a link on the blanks that come in."""
-        return Pen(self.attrs, self.fg, self.bg, self.graphic, False) if self.link else self
+        return Pen(self.attrs, self.fg, self.bg, self.graphic, False, "", self.underline) if self.link else self
 
 
 class Pens:
     """Makes the pens of one type of terminal, and the sequences that change from one to another."""
 
-    def __init__(self, terminfo: Terminfo, colors: Colors, links: Links) -> None:
+    def __init__(self, terminfo: Terminfo, colors: Colors, links: Links, capable: bool) -> None:
+        #: Whether underlines can have a shape and a colour.
+        self.styles_underlines: Final = capable or "Smulx" in terminfo.strings or "Su" in terminfo.flags
         self._links: Final = links
         self._colors: Final = colors
         self._bce: Final = "bce" in terminfo.flags
@@ -166,11 +172,13 @@ class Pens:
             attrs &= ~self._not_with_color
         link = self._links.start(style.link)
         erases = not attrs & self._seen_on_a_blank and not link and (self._bce or bg == DEFAULT_COLOR)
-        return Pen(attrs, fg, bg, bool(style.attrs & A_ALTCHARSET), erases, link)
+        styled = style.underline and self.styles_underlines and attrs & A_UNDERLINE
+        underline = f"{CSI}{style.underline}m" if styled else ""
+        return Pen(attrs, fg, bg, bool(style.attrs & A_ALTCHARSET), erases, link, underline)
 
     def _change(self, old: Pen, new: Pen) -> str:
         """The sequence from one pen to another. As on ncurses, only a reset ends an attribute."""
-        colors = self._change_colors(old, new)
+        colors = self._change_colors(old, new) if old.underline == new.underline else None
         if colors is not None and old.attrs == new.attrs:
             return colors
         if colors is not None and not old.attrs & ~new.attrs and not self._sets_all:
@@ -178,7 +186,7 @@ class Pens:
         starts, colors = self._starts(new.attrs), self._change_colors(self.plain, new) or ""
         if not self._ecma:
             return self.reset + "".join(starts) + colors
-        return (_joined([CSI + "0m", *starts]) if starts else CSI + "m") + colors
+        return (_joined([CSI + "0m", *starts]) if starts else CSI + "m") + colors + new.underline
 
     def _starts(self, attrs: int) -> list[str]:
         if self._sets_all and attrs:

@@ -12,17 +12,13 @@ from .links import END_LINK
 from .terminal_type import TerminalType
 
 _SEQUENCE: Final = re.compile(r"(\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[ -/]*[0-~]))")
-_COUNTED: Final = re.compile(r"\x1b\[([0-9]{0,4})([EFGI`abe])")
+_COLUMN: Final = re.compile(r"\x1b\[([0-9]{0,4})G")
 #: One SGR parameter. A colour takes in those that follow it.
 _PARAMETER: Final = re.compile(r"0*[345]8;(?:0*5(?:;[0-9]*)?|0*2(?:;[0-9]*){0,3})|[0-9:]+|(?<=[\[;])(?=[;m])")
 _SAVE, _RESTORE = "\x1b7", "\x1b8"
-#: Other names for what a VT100 can do. mosh, for one, does not know the first two.
-_SYNONYMS: Final = {CSI + "s": _SAVE, CSI + "u": _RESTORE, "\x1bE": "\r\n"}
 
 #: libvterm and the Linux console have room for no more parameters in one sequence.
 _MOST_PARAMETERS: Final = 16
-#: How many characters one Text may grow by. Past that, a repeat is sent as it is.
-_MOST_REPEATED: Final = 1 << 16
 _MOST_CACHED: Final = 2048
 
 _Colors = tuple[int, int]
@@ -36,8 +32,6 @@ class PrintState(NamedTuple):
     colors: _Colors = _DEFAULTS
     saved_colors: _Colors = _DEFAULTS
     in_link: bool = False
-    #: The character that REP would repeat.
-    last: str = ""
 
 
 NOTHING_PRINTED: Final = PrintState()
@@ -49,19 +43,17 @@ class Printer:
     def __init__(self, terminfo: Terminfo, terminal: TerminalType) -> None:
         self._terminal: Final = terminal
         self._has_columns: Final = "hpa" in terminfo.strings
-        self._styles_underlines: Final = "Smulx" in terminfo.strings or "Su" in terminfo.flags
+        self._styles_underlines: Final = terminal.pens.styles_underlines
         self._cache: Final[dict[tuple[str, _Colors], tuple[str, _Colors]]] = {}
 
     def translate(self, data: bytes, state: PrintState) -> tuple[bytes, PrintState]:
-        """The bytes to send for the data of a Text, and the state after them."""
-        colors, saved, in_link, last = state
+        """The bytes to send for printed output, and the state after them."""
         if b"\x1b" not in data:
-            return data, PrintState(colors, saved, in_link, data[-4:].decode("utf-8", "ignore")[-1:] or last)
-        can, spare = self._terminal.can, _MOST_REPEATED
+            return data, state
+        (colors, saved, in_link), can = state, self._terminal.can
         parts = _SEQUENCE.split(data.decode("utf-8", "surrogateescape"))
         for at in range(1, len(parts), 2):
-            last = parts[at - 1][-1:] or last
-            sequence = _SYNONYMS.get(parts[at], parts[at])
+            sequence = parts[at]
             if sequence[-1] == "m" and can.ecma and sequence[2:3] not in "<=>?":
                 sequence, colors = self._rendition(sequence, colors)
             elif sequence.startswith(OSC + "8;"):
@@ -70,29 +62,16 @@ class Printer:
                 sequence, in_link = start or (END_LINK if in_link else ""), bool(start)
             elif sequence.startswith(OSC):
                 sequence = sequence if can.takes_osc else ""
-            elif counted := _COUNTED.fullmatch(sequence):
-                count = int(counted[1] or "1") or 1
-                if counted[2] not in "bI":
-                    sequence = self._move(counted[2], count)
-                elif count <= spare:
-                    spare -= count
-                    sequence = count * ("\t" if counted[2] == "I" else last if last >= " " else "")
+            elif not self._has_columns and (column := _COLUMN.fullmatch(sequence)):
+                count = int(column[1] or "1")
+                sequence = f"\r{CSI}{count - 1}C" if count > 1 else "\r"
             elif sequence == _SAVE:
                 saved = colors
             elif sequence == _RESTORE:
                 colors = saved
             # A terminal that is not ECMA-48 would print a sequence, or take it for another.
             parts[at] = sequence if can.ecma or "\x1b" not in sequence else ""
-        return encode("".join(parts)), PrintState(colors, saved, in_link, parts[-1][-1:] or last)
-
-    def _move(self, final: str, count: int) -> str:
-        """Rewrite a cursor movement with the sequences that ncurses uses."""
-        if final in "G`":
-            if self._has_columns:
-                return f"{CSI}{count}G"
-            return f"\r{CSI}{count - 1}C" if count > 1 else "\r"
-        start = "\r" if final in "EF" else ""
-        return f"{start}{CSI}{count}{'C' if final == 'a' else 'A' if final == 'F' else 'B'}"
+        return encode("".join(parts)), PrintState(colors, saved, in_link)
 
     def _rendition(self, sequence: str, colors: _Colors) -> tuple[str, _Colors]:
         """What to send for an SGR sequence, and the program's colours after it."""

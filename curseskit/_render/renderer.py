@@ -26,11 +26,11 @@ PACKET: Final = 16 * 1024
 class Renderer:
     """Renders for all terminals of one type. It keeps only caches, so results depend on the arguments alone."""
 
-    def __init__(self, terminfo: Terminfo, direct_color: bool = False) -> None:
-        self._terminal: Final = TerminalType(terminfo, direct_color)
+    def __init__(self, terminfo: Terminfo, direct_color: bool = False, capable: bool = False) -> None:
+        self._terminal: Final = TerminalType(terminfo, direct_color, capable)
         self.can: Final = self._terminal.can
         self._switches: Final = Switches(terminfo, self._terminal.can)
-        self._printer: Final = Printer(terminfo, self._terminal)
+        self.printer: Final = Printer(terminfo, self._terminal)
         _, pause, rest = terminfo.strings.get("flash", b"").rpartition(b"$<")
         #: The last bytes of a frame with a flash, if the terminal wants a pause before them.
         self.flash_end: Final = rest.partition(b">")[2] if pause else b""
@@ -75,7 +75,7 @@ class Renderer:
         leaving, modes = ("", curscr.modes) if curscr.frame is None else self._leave(curscr)
         before = leaving + self._switches.modes(modes, text.modes)
         plain = (curscr.known or curscr.frame is not None) and b"\x1b" not in text.data and b"\x0e" not in text.data
-        data, printing = self._printer.translate(text.data, curscr.printing)
+        data, printing = self.printer.translate(text.data, curscr.printing)
         after = Curscr(None, (), LOST, LOST, text.modes, curscr.bells, curscr.flashes, plain, printing)
         return encode(before) + data, after
 
@@ -164,10 +164,13 @@ def _as_lines(old: Frame | None, frame: Frame) -> str:
 
 
 @lru_cache(maxsize=32)
-def _shared(terminfo: Terminfo, direct_color: bool) -> Renderer:
-    return Renderer(terminfo, direct_color)
+def _shared(terminfo: Terminfo, direct_color: bool, capable: bool) -> Renderer:
+    return Renderer(terminfo, direct_color, capable)
 
 
-def renderer_for(terminfo: Terminfo, *, direct_color: bool = False) -> Renderer:
-    """The shared renderer for a type of terminal. `direct_color` grants RGB colours, as COLORTERM does."""
-    return _shared(terminfo, direct_color)
+def renderer_for(terminfo: Terminfo, *, direct_color: bool = False, capable: bool = False) -> Renderer:
+    """The shared renderer for a type of terminal. `direct_color` grants RGB colours, as COLORTERM does.
+
+    `capable` grants those and every underline, for a terminal that is sent a program's own bytes as well.
+    """
+    return _shared(terminfo, direct_color, capable)

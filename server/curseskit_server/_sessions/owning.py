@@ -33,8 +33,6 @@ class Owning(Viewing):
     def arrive(self) -> None:
         self.session_io.inbox.on_room = self._inbox_has_room
         self.resized()
-        if recorder := self._scheduler.recorder:
-            recorder.restore()  # it is about to be sent, from the start, what this terminal is
         self._scheduler.attach(self._attachment.viewer)
 
     def leave(self) -> None:

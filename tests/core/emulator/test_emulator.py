@@ -69,7 +69,10 @@ def test_text_lands_where_it_does_on_xterm(text, expected):
         ("04;07;031", Style(A_UNDERLINE | A_REVERSE, 1)),
         ("1;0;92;104", Style(0, 10, 12)),
         ("38;5;200;48;2;1;0;3", Style(0, 200, RGB | 0x010003)),
-        ("38:2::1:2:3;4:3", Style(A_UNDERLINE, RGB | 0x010203)),
+        ("38:2::1:2:3;4:3", Style(A_UNDERLINE, RGB | 0x010203, underline="4:3")),
+        ("4;58:5:196", Style(A_UNDERLINE, underline="58:5:196")),
+        ("21;58;2;1;2;3", Style(A_UNDERLINE, underline="4:2;58:2::1:2:3")),
+        ("4:3;58:2::1:2:3;59;4", Style(A_UNDERLINE)),
         ("1;31;22;39", PLAIN),
     ],
 )

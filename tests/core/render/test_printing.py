@@ -49,11 +49,6 @@ def test_colours_come_back_with_the_cursor():
 @pytest.mark.parametrize(
     ("text", "sent"),
     [
-        ("1\x1b[m0\x1b[8b", "1\x1b[0m000000000"),
-        ("\r\n\x1b[3b", "\r\n"),
-        ("\x1b[sa\x1b[u", "\x1b7a\x1b8"),
-        ("\x1b[5`\x1b[2a\x1b[e", "\x1b[5G\x1b[2C\x1b[1B"),
-        ("\x1b[2E\x1b[0F\x1bE\x1b[2I", "\r\x1b[2B\r\x1b[1A\r\n\t\t"),
         ("\x1b[4:3;58;2;1;2;3;1m\x1b[4:0;59m", "\x1b[4;1m\x1b[24m"),
         ("\x1b[1;38;5;256m\x1b[38;2;1m\x1b[48m\x1b[38;5m", "\x1b[1m"),
         (f"\x1b[{'1;' * 16}4m", f"\x1b[{'1;' * 15}1m\x1b[4m"),
@@ -64,17 +59,9 @@ def test_a_sequence_that_not_all_follow_becomes_one_that_they_do(text, sent):
     assert printed(text) == sent
 
 
-def test_a_repeat_finds_its_character_in_the_text_before():
-    assert printed("a─", "", "\x1b[2b") == "a───"
-
-
-def test_repeats_cannot_multiply_the_output_without_bound():
-    assert len(printed("x" + "\x1b[9999b" * 5000)) < 110_000
-
-
 def test_a_terminal_without_columns_moves_from_the_first():
     assert printed("\x1b[G\x1b[5G", term="vt100") == "\r\r\x1b[4C"
 
 
 def test_a_terminal_that_can_only_print_gets_only_the_text():
-    assert printed("\x1b[1;31ma\x1b[2b\x1b[K\x1b]11;?\a\x1b[m\r\n", term="dumb") == "aaa\r\n"
+    assert printed("\x1b[1;31maaa\x1b[K\x1b]11;?\a\x1b[m\r\n", term="dumb") == "aaa\r\n"

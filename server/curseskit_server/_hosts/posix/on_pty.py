@@ -5,9 +5,9 @@ from __future__ import annotations
 import asyncio
 from typing import Protocol
 
-from curseskit._internal import Console, SessionIO
+from curseskit._internal import Console, SessionIO, Turns
 
-from .pty import Pty, Pump, Turns
+from .pty import Pty, Pump
 
 
 class Program(Protocol):
@@ -25,13 +25,13 @@ class Program(Protocol):
 
 async def run_on_pty(session_io: SessionIO, program: Program, turns: Turns) -> int:
     """Run a program to its end and return its status."""
-    pty = Pty(session_io.size, session_io.pty_modes)
-    console = Console(session_io, lambda answer: pump.answer(answer))
+    pty = Pty(session_io.size, session_io.pty_modes, session_io.pixels)
+    console = Console(session_io, lambda answer: pump.answer(answer), turns)
     pump: Pump = Pump(session_io, pty, console, asyncio.get_running_loop(), turns, forwards_input=False)
 
     def resized() -> None:
         console.resize()
-        pty.resize(session_io.size)
+        pty.resize(session_io.size, session_io.pixels)
 
     session_io.on_input, session_io.on_resize = pump.input_arrived, resized
     try:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 import fcntl
 import os
-import re
 import select
 import struct
 import termios
@@ -16,17 +15,13 @@ from time import monotonic
 from tty import LFLAG
 from typing import Final
 
-from curseskit._internal import DEFAULT_PTY_MODES, Console, PtyModes, SessionIO
+from curseskit._internal import DEFAULT_PTY_MODES, TURN, Console, PtyModes, SessionIO, Turns
 
 from .termios_modes import apply_pty_modes
 
 _READ: Final = 4096
-#: How long a pump works before it lets the event loop go on.
-_TURN: Final = 0.002
 #: Output is taken for a whole frame after this long without more, or as soon as the program is seen to sleep.
 _SETTLE: Final = 0.001
-#: Seconds of work that flooded pumps may do without a rest, after as long without a flood.
-BURST: Final = 0.25
 #: How long a frame is held back for the end of synchronized output.
 _LONGEST_FRAME: Final = 0.25
 #: Answers to queries that a program has not read. Later ones are dropped.
@@ -34,28 +29,24 @@ MAX_UNREAD_ANSWERS: Final = 16 * 1024
 #: More than any pty holds. It bounds a drain while something still writes.
 _MAX_DRAINED: Final = 256 * 1024
 
-# The clock is read between pieces of output. A byte costs more on a larger screen, so its pieces are shorter.
-_LONGEST_PIECE, _SHORTEST_PIECE = 1024, 32
-_PIECE_TIMES_CELLS: Final = 8_000_000
-# A sequence that erases, scrolls or switches screens can cost a whole screen's work, so a piece holds few of them.
-_COSTLY: Final = re.compile(rb"\x1b(?:c|\[[0-9;]*[JLMST]|\[\?[0-9;]*(?:J|(?:47|1049)[0-9;]*[hlr]))")
-_CELLS_IN_A_PIECE: Final = 20_000
-
 
 class Pty:
     """A pseudo-terminal that starts with the modes of the user's own terminal."""
 
     __slots__ = ("master", "slave")
 
-    def __init__(self, size: tuple[int, int], modes: PtyModes = DEFAULT_PTY_MODES) -> None:
+    def __init__(
+        self, size: tuple[int, int], modes: PtyModes = DEFAULT_PTY_MODES, pixels: tuple[int, int] = (0, 0)
+    ) -> None:
         self.master, self.slave = os.openpty()
         os.set_blocking(self.master, False)
         apply_pty_modes(self.slave, modes)
-        self.resize(size)
+        self.resize(size, pixels)
 
-    def resize(self, size: tuple[int, int]) -> None:
+    def resize(self, size: tuple[int, int], pixels: tuple[int, int] = (0, 0)) -> None:
+        """Set the size in cells and in pixels. Each is a height and then a width."""
         if self.master >= 0:
-            fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", *size, 0, 0))
+            fcntl.ioctl(self.master, termios.TIOCSWINSZ, struct.pack("4H", *size, *reversed(pixels)))
 
     def read(self, most: int = _READ) -> bytes:
         """What the program has written, or b"" if there is nothing now."""
@@ -115,21 +106,6 @@ def _proc_file(path: str) -> bytes:
         os.close(file)
 
 
-class Turns:
-    """Flooded pumps queue here, so that after a BURST they together take at most half of the event loop's time."""
-
-    __slots__ = ("_free",)
-
-    def __init__(self) -> None:
-        self._free = 0.0
-
-    def rest(self, worked: float) -> float:
-        """The seconds that a pump must wait after it has worked for `worked` seconds."""
-        now = monotonic()
-        self._free = max(self._free, now - worked - BURST) + 2 * worked
-        return max(0.0, self._free - now)
-
-
 class Pump:
     """Carries a pty's output to a session's console, and the session's input to the pty.
 
@@ -156,7 +132,6 @@ class Pump:
         self._master = pty.master
         self._closed = False
         self._output_lock = threading.RLock()
-        self._unfed = b""
         self._input_lock = threading.Lock()
         self._answers = b""
         # Only the event loop touches the remaining attributes.
@@ -180,18 +155,20 @@ class Pump:
         """Give the console all that has been written so far."""
         with self._output_lock:
             fed = 0
-            while fed < _MAX_DRAINED and (count := self._feed_piece()):
-                fed += count
-            if fed:
-                self._console.publish()
+            while fed < _MAX_DRAINED and not self._closed and (data := self._pty.read()):
+                self._console.write(data)
+                fed += len(data)
 
     async def finish(self) -> None:
         """Give the console the last of the output, on the event loop and letting other tasks run in between."""
         self._stop_reading()
-        fed = 0
-        while fed < _MAX_DRAINED and (count := self._work()[0]):
+        fed, more = 0, True
+        while more and fed < _MAX_DRAINED:
+            count, more = self._work()
             fed += count
             await asyncio.sleep(0)
+        self._console.publish()
+        await self._console.finish()
 
     def close(self) -> None:
         with self._output_lock, self._input_lock:
@@ -210,7 +187,7 @@ class Pump:
     def _readable(self) -> None:
         started = monotonic()
         fed, more = self._work()
-        if fed:
+        if fed or self._unpublished_since is not None:
             self._fed(started, more)
         scheduler = self._session_io.scheduler
         if scheduler.congested:
@@ -230,32 +207,17 @@ class Pump:
         if not self._output_lock.acquire(blocking=False):
             return 0, True  # An app's thread is draining the pty.
         try:
-            end, fed = monotonic() + _TURN, 0
-            while count := self._feed_piece():
-                fed += count
-                if monotonic() > end or self._session_io.scheduler.congested:
-                    return fed, True
-            return fed, False
+            end, fed = monotonic() + TURN, 0
+            while not self._console.work(end):
+                if fed and (monotonic() > end or self._session_io.scheduler.congested):
+                    break
+                if self._closed or not (data := self._pty.read()):
+                    return fed, False
+                self._console.feed(data)
+                fed += len(data)
+            return fed, True
         finally:
             self._output_lock.release()
-
-    def _feed_piece(self) -> int:
-        if self._closed:
-            return 0
-        data = self._unfed or self._pty.read()
-        if not data:
-            return 0
-        if not self._unfed and self._console.feed_if_plain(data):
-            return len(data)
-        rows, cols = self._session_io.size
-        end = max(_SHORTEST_PIECE, min(_PIECE_TIMES_CELLS // (rows * cols), _LONGEST_PIECE))
-        for count, costly in enumerate(_COSTLY.finditer(data, 0, end), 1):
-            if count * rows * cols >= _CELLS_IN_A_PIECE:
-                end = costly.end()
-                break
-        piece, self._unfed = data[:end], data[end:]
-        self._console.feed(piece)
-        return len(piece)
 
     def _fed(self, now: float, more: bool) -> None:
         """Publish once the program pauses, or once a frame interval if it never does."""
@@ -268,7 +230,7 @@ class Pump:
         if left <= 0 or (not more and not mid_frame and self._has_paused()):
             self._publish()
         else:
-            self._settling = self._loop.call_later(left if mid_frame or self._unfed else _SETTLE, self._publish)
+            self._settling = self._loop.call_later(left if mid_frame or more else _SETTLE, self._publish)
 
     def _has_paused(self) -> bool:
         """Whether the program has gone to sleep, and all that it wrote before that has been read."""
@@ -276,8 +238,11 @@ class Pump:
 
     def _publish(self) -> None:
         self._settling = self._unpublished_since = None
+        scheduler = self._session_io.scheduler
+        scheduler.hold()
         self._console.publish()
-        self._session_io.scheduler.flush()
+        scheduler.flush()
+        scheduler.deliver()
 
     async def _resume_with_room(self) -> None:
         await self._session_io.scheduler.room()

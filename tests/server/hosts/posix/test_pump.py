@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from curseskit._delivery.console import turns
 from curseskit._internal import Console, FrameScheduler, Inbox, SessionIO, Viewer, load
 from curseskit_server._hosts.posix import pty
 from tests.support import until
@@ -36,7 +37,7 @@ class Link:
 
 async def test_the_frame_of_a_program_that_sleeps_goes_out_with_no_wait_for_more(monkeypatch):
     monkeypatch.setattr(pty, "_SETTLE", 3600)
-    monkeypatch.setattr(pty, "_TURN", 3600)
+    monkeypatch.setattr(pty, "TURN", 3600)
     loop, link, xterm = asyncio.get_running_loop(), Link(), load("xterm")
     session_io = SessionIO(xterm, (24, 80), Inbox(100), FrameScheduler(loop, 60))
     session_io.scheduler.attach(Viewer(link, xterm, (24, 80)))
@@ -72,10 +73,17 @@ def test_a_pty_with_no_program_has_none_that_sleeps():
 
 
 def test_a_flood_rests_only_after_a_burst(monkeypatch):
-    now, turns, rests = 100.0, pty.Turns(), []
-    monkeypatch.setattr(pty, "monotonic", lambda: now)
+    now, queue, rests = 100.0, turns.Turns(), []
+    monkeypatch.setattr(turns, "monotonic", lambda: now)
     for _ in range(8):
-        now += pty.BURST / 4
-        rests.append(turns.rest(pty.BURST / 4))
+        now += turns.BURST / 4
+        rests.append(queue.rest(turns.BURST / 4))
         now += rests[-1]
-    assert rests == [0] * 4 + [pty.BURST / 4] * 4
+    assert rests == [0] * 4 + [turns.BURST / 4] * 4
+
+
+def test_floods_queue_for_half_of_the_time(monkeypatch):
+    monkeypatch.setattr(turns, "monotonic", lambda: 100.0)
+    monkeypatch.setattr(turns, "BURST", 0)
+    queue = turns.Turns()
+    assert [queue.rest(1) for _ in range(3)] == [1, 3, 5]

@@ -225,13 +225,6 @@ while True:
     await noisy.drop()
 
 
-def test_flooded_pumps_queue_for_half_of_the_time(monkeypatch):
-    monkeypatch.setattr(pty, "monotonic", lambda: 100.0)
-    monkeypatch.setattr(pty, "BURST", 0)
-    turns = pty.Turns()
-    assert [turns.rest(1) for _ in range(3)] == [1, 3, 5]
-
-
 async def test_answers_that_are_never_read_are_bounded():
     end = pty.Pty((24, 80))
     tty.setraw(end.slave)

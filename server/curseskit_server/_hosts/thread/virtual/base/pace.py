@@ -30,7 +30,7 @@ class Pace:
         self._scheduler = scheduler
         self._since = self._turn = monotonic()
         self._polls = self._frames = self._in_turn = self._unsent = 0
-        self._shown: object = None
+        self._sends = -1
 
     def after_empty_poll(self) -> float:
         """Count a poll that found no key, and return how long the thread has to wait for one."""
@@ -54,7 +54,7 @@ class Pace:
 
     def _until_next_turn(self, now: float) -> float:
         scheduler = self._scheduler
-        self._unsent = self._unsent + 1 if scheduler.shown is self._shown and scheduler.pending else 0
-        self._shown, self._in_turn = scheduler.shown, 0
+        self._unsent = self._unsent + 1 if scheduler.sends == self._sends and scheduler.pending else 0
+        self._sends, self._in_turn = scheduler.sends, 0
         self._turn = max(now, self._turn + (_STALLED_PAUSE if self._unsent > _STALLED_TURNS else scheduler.interval))
         return self._turn - now

@@ -110,7 +110,7 @@ class VirtualTerminal(Tty):
         if self._console:
             self._console.resize()
         if self.pty:
-            self.pty.resize(self._session_io.size)
+            self.pty.resize(self._session_io.size, self._session_io.pixels)
         self._children.signal(signal.SIGWINCH, from_terminal=True)
         self._signals.send(signal.SIGWINCH)
         wake_all(self._readers)
@@ -141,7 +141,7 @@ class VirtualTerminal(Tty):
             if self._closed:
                 raise Stopped
             if self.pty is None:
-                pty = KernelTerminal(self._session_io.size, self.pty_modes)
+                pty = KernelTerminal(self._session_io.size, self.pty_modes, self._session_io.pixels)
                 self._descriptors.keep(_dup(pty.slave))  # so that no other pty can get the same inode meanwhile
                 pty.change_modes(SHELL_LINE_MODES, self._modes)
                 self._pump = Pump(self._session_io, pty, self._open_console(), self._process.loop)

@@ -1,6 +1,6 @@
-"""A program's own output, in order with its curses frames, as Text and Frames for a FrameScheduler.
+"""A program's output and its curses frames, as Text and Frames, which any terminal of any size can be sent.
 
-The user's terminal shows one of three things:
+Such a terminal shows one of three things:
 
 - the stream: text goes on from the user's cursor, and scrolls into their history;
 - the emulator: the program is on the alternate screen, has named a place on the main one, or has printed on top of
@@ -11,35 +11,23 @@ The user's terminal shows one of three things:
 from __future__ import annotations
 
 import re
-import threading
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import partial
 from typing import Final
 
-from .._emulator import Emulator
-from .._emulator.modes import ModeTracker, Writing, link_sequence, only_sets_modes
-from .._emulator.sequences import Sieve
-from .._frame import SHELL_MODES, Frame, Modes, Text
-from .console_answers import Answers
-from .console_stream import (
-    SAFE,
-    TOKEN,
-    TextStream,
-    enters_alternate_screen,
-    is_plain_text,
-    needs_emulator,
-    needs_whole_screen,
-    place_of,
-    self_contained,
-)
-from .queries import TerminalRequest
-from .session_io import SessionIO
+from ..._emulator import Emulator
+from ..._emulator.modes import ModeTracker, Writing, link_sequence, only_sets_modes
+from ..._frame import SHELL_MODES, Frame, Modes, Text
+from ..outbox import Output
+from .answers import Answers
+from .stream import SAFE, TOKEN, TextStream, enters_alternate_screen, needs_emulator, needs_whole_screen, place_of
 
-_MAY_LEAVE_ALTERNATE: Final = re.compile(r"\x1b(?:c|\[\?(?:[0-9]*;)*?(?:47|1047|1049)(?:;[0-9;]*)?[lr])")
-_MOVES_DOWN: Final = ("\n", "\v", "\f", "\x1bD", "\x1bE")
+_MAY_LEAVE_ALTERNATE: Final = re.compile(r"\x1b(?:c|\[\?(?:47|1047|1049)l)")
+_MOVES_DOWN: Final = ("\n", "\v", "\f", "\x1bD")
 _CURSOR_QUERIES: Final = {"\x1b[6n": "\x1b[{};{}R", "\x1b[?6n": "\x1b[?{};{};1R"}
 _PLAIN_PEN: Final = "\x1b[m" + link_sequence("")
+_USUAL_WRITING: Final = Writing(autowrap=False, insert=True, link="any").end
 _NO_FRAME: Final = Frame((" ",), ("\0",))
 
 
@@ -51,21 +39,20 @@ class _Showing(Enum):
     CURSES = auto()
 
 
-class Console:
-    """Turns the bytes that a program prints, and the frames that curses draws, into one sequence of output.
+class Painter:
+    """Turns filtered output, and the frames that curses draws, into one sequence of Text and Frames."""
 
-    Any thread may call it. It never waits: the caller flushes the scheduler, and holds back while that is congested.
-    """
-
-    def __init__(self, session_io: SessionIO, reply: Callable[[bytes], object]) -> None:
-        self._session_io = session_io
-        self._lock = threading.RLock()
-        self._sieve = Sieve()
+    def __init__(
+        self, size: tuple[int, int], shown: Frame | None, emit: Callable[[Output], None], answers: Answers
+    ) -> None:
+        self._emit = emit
         self._tracker = ModeTracker()
         self._stream = TextStream()
         self._emulator: Emulator | None = None
-        self._size = session_io.size
-        self._answers = Answers(session_io.scheduler, reply)
+        self._size = size
+        self._answers = answers
+        #: The emulator's count of erased main screens when a terminal's own was last known to differ from its one.
+        self._doubted_at = 0
         #: How many of the user's own lines the terminal has reported above the program's first line.
         self._lines_above = 0
         #: How many of `_lines_above` the emulator has already been moved down for.
@@ -76,108 +63,114 @@ class Console:
         #: What curses last drew, until it leaves full-screen mode.
         self._curses: Frame | None = None
         #: The last frame of curses, kept after full-screen mode too, since later frames go on with its running counts.
-        self._counts = session_io.scheduler.shown or _NO_FRAME
+        self._counts = shown or _NO_FRAME
         #: The modes of the last Text, or None if a frame has followed it.
         self._text_modes: Modes | None = SHELL_MODES
         self._published: Frame | None = None
-        self._closed = False
+        self._picture: tuple[Frame, Frame] | None = None
 
-    def write(self, data: bytes) -> None:
-        """Take a program's bytes, with CR LF line ends, and publish the result."""
-        self.feed(data)
-        self.publish()
-
-    def feed(self, data: bytes) -> None:
-        """Take a program's bytes without publishing a frame, for a caller that has more to come."""
-        with self._lock:
-            if self._closed:
-                return
-            self._fit()
-            text, at = self._sieve.feed(data), 0
-            while at < len(text):
-                if self._showing is _Showing.STREAM:
-                    at = self._to_stream(text, at)
-                elif self._showing is _Showing.CURSES:
-                    at = self._over_curses(text, at)
-                elif self._caught_up().board.alternate:
-                    at = self._to_alternate_screen(text, at)
-                else:
-                    at = self._to_main_screen(text, at)
+    def feed(self, text: str) -> None:
+        """Take output that has passed a Filter, without publishing a frame."""
+        if self._showing is _Showing.STREAM and "\x1b" not in text:
+            self._stream.add(text, self._size)
+            text = ""
+        at = 0
+        while at < len(text):
             if self._showing is _Showing.STREAM:
-                self._publish()
-
-    def feed_if_plain(self, data: bytes) -> bool:
-        """Take bytes that only add text to the stream, which is quick however many they are. False for any others."""
-        with self._lock:
-            if self._closed or self._showing is not _Showing.STREAM or self._sieve.in_sequence:
-                return False
-            if not is_plain_text(data):
-                return False
-            self._fit()
-            if text := self._sieve.feed(data):
-                self._stream.add(text, self._size)
-            self._publish()
-            return True
-
-    def publish(self) -> None:
-        with self._lock:
-            if not self._closed:
-                self._fit()
-                self._publish()
-
-    @property
-    def mid_frame(self) -> bool:
-        """Whether the program has begun synchronized output, and not yet ended it."""
-        emulator = self._emulator
-        return emulator is not None and self._showing is _Showing.EMULATOR and emulator.board.synchronized
+                at = self._to_stream(text, at)
+            elif self._showing is _Showing.CURSES:
+                at = self._over_curses(text, at)
+            elif self._caught_up().board.alternate:
+                at = self._to_alternate_screen(text, at)
+            else:
+                at = self._to_main_screen(text, at)
+        if self._showing is _Showing.STREAM:
+            self.publish()
 
     def show(self, frame: Frame) -> None:
-        """Curses has drawn. As on a terminal, what was printed stays until curses changes those cells or clears."""
-        with self._lock:
-            if self._closed:
-                return
-            self._fit()
-            before, self._curses, self._counts = self._curses, frame, frame
-            self._tracker.follow_change(before.modes if before else SHELL_MODES, frame.modes)
-            if before and self._showing is _Showing.EMULATOR and frame.clears == before.clears:
-                self._caught_up().paint(frame, before)
-            else:
-                self._showing = _Showing.CURSES
-            self._publish()
+        self._tracker.follow_change(self.curses_modes, frame.modes)
+        before, self._curses, self._counts = self._curses, frame, frame
+        if before and self._showing is _Showing.EMULATOR and frame.clears == before.clears:
+            self._caught_up().paint(frame, before)
+        else:
+            self._showing = _Showing.CURSES
+        self.publish()
 
     def leave(self) -> None:
-        """Curses has ended full-screen mode."""
-        with self._lock:
-            if self._closed:
-                return
-            self._publish()
-            if self._curses:
-                self._tracker.follow_change(self._curses.modes, SHELL_MODES)
-                self._curses = None
-            if self._showing is not _Showing.STREAM:
-                if self._emulator:
-                    emulator = self._caught_up()
-                    emulator.feed_sifted("\x1b[?1049l" * emulator.board.alternate + _PLAIN_PEN)
-                self._resume_stream()
-            self._publish()
+        self.publish()
+        self._tracker.follow_change(self.curses_modes, SHELL_MODES)
+        self._curses = None
+        if self._showing is not _Showing.STREAM:
+            if self._emulator:
+                emulator = self._caught_up()
+                emulator.feed_sifted("\x1b[?1049l" * emulator.board.alternate + _PLAIN_PEN)
+            self._resume_stream()
+        self.publish()
 
-    def resize(self) -> None:
-        """Follow the session's new size."""
-        # This is the event loop, which must not wait for an app's thread. That thread will notice by itself.
-        if self._lock.acquire(blocking=False):
-            try:
-                if not self._closed:
-                    self._fit()
-                    if self._showing is _Showing.EMULATOR:
-                        self._publish()
-            finally:
-                self._lock.release()
+    def resize(self, size: tuple[int, int]) -> None:
+        if self._emulator:
+            self._caught_up().resize(*size)
+            self.doubt()
+        self._size = size
 
     def close(self) -> None:
-        with self._lock:
-            self.publish()
-            self._closed = True
-            self._emulator = self._published = self._curses = self._answers.reply = None
+        self._emulator = self._published = self._picture = self._curses = None
+
+    @property
+    def streaming(self) -> bool:
+        return self._showing is _Showing.STREAM
+
+    @property
+    def in_curses(self) -> bool:
+        return self._curses is not None
+
+    @property
+    def curses_modes(self) -> Modes:
+        return self._curses.modes if self._curses else SHELL_MODES
+
+    # For a terminal that has been sent the program's own bytes.
+
+    @property
+    def alternate(self) -> bool:
+        return self._caught_up().board.alternate
+
+    @property
+    def scrolled(self) -> int:
+        return self._caught_up().board.scrolled
+
+    @property
+    def exact(self) -> bool:
+        """Whether that terminal shows just what the emulator does, and none of the user's own lines."""
+        if self._showing is not _Showing.EMULATOR:
+            return False
+        board = self._caught_up().board
+        return board.alternate or board.cleared > self._doubted_at
+
+    def doubt(self) -> None:
+        """Take that terminal's main screen for unknown, until the program erases it."""
+        if self._emulator:
+            self._doubted_at = self._emulator.board.cleared
+
+    def picture(self) -> Frame:
+        """The emulator's screen, without the title and the palette, which that terminal has from the program."""
+        frame = self._caught_up().frame()
+        if self._picture is None or self._picture[0] is not frame:
+            cells = (frame.text, frame.styles, frame.palette, frame.clusters)
+            self._picture = (
+                frame,
+                Frame(*cells, frame.cursor, frame.modes, bells=frame.bells, alternate=frame.alternate),
+            )
+        return self._picture[1]
+
+    @property
+    def resuming(self) -> str:
+        """The sequences after which a terminal that has been sent all text and frames can take the program's bytes."""
+        return self._stream.writing.start if self.streaming else self._caught_up().board.resuming
+
+    def cursor_reported(self, report: bytes) -> None:
+        """That terminal has told the program where its cursor is."""
+        if self.streaming:
+            self._cursor_reported(self._caught_up().board.cursor[0] - self._lines_added, report)
 
     # Each of these takes some of the text, and returns where it stopped.
 
@@ -203,7 +196,7 @@ class Console:
         else:
             self._stream.writing = self._stream.writing.after(token)
             if needs_emulator(token):
-                self._caught_up().feed_sifted(token + Writing().sequence)
+                self._caught_up().feed_sifted(token + _USUAL_WRITING)
             else:
                 self._tracker.follow(token)
             at += len(token)
@@ -227,7 +220,7 @@ class Console:
         emulator.feed_sifted(text[at : leaving.start() if leaving else None])
         if leaving is None:
             return len(text)
-        self._publish()
+        self.publish()
         emulator.feed_sifted(leaving[0])
         if not emulator.board.alternate and leaving[0] != "\x1bc":  # a reset clears the main screen too
             self._resume_stream()
@@ -243,14 +236,14 @@ class Console:
             emulator.feed_sifted(run)
             if board.scrolled != scrolled:
                 self._show(before)
-                self._stream.send(pen + self_contained(run.replace("\a", ""), writing))
+                self._stream.send(pen + writing.around(run.replace("\a", "")))
                 self._resume_stream(with_pen=False)
                 return at + len(run)
         elif run:
             emulator.feed_sifted(run)
         if enters_alternate_screen(token):
             # The terminal keeps its main screen meanwhile. Text after this frame sees to it that it is not skipped.
-            self._publish()
+            self.publish()
             self._resume_stream()
             return at + len(run)
         emulator.feed_sifted(token)
@@ -267,17 +260,10 @@ class Console:
 
     # The user's terminal.
 
-    def _forward(self, sequence: str) -> None:
-        """Pass on a write to the clipboard, or a query that the emulator cannot answer."""
-        if sequence.startswith("\x1b]52;"):
-            self._session_io.scheduler.request(TerminalRequest(sequence.encode()))
-        else:
-            self._answers.ask(sequence.encode())
-
     def _ask_for_cursor(self, query: str) -> None:
         """Pass a cursor query on to the terminal, which alone knows the row on which the stream began."""
         y, x = self._caught_up().board.cursor
-        self._publish()
+        self.publish()
         fallback = _CURSOR_QUERIES[query].format(y + 1, x + 1)
         self._answers.ask(query.encode(), fallback.encode(), partial(self._cursor_reported, y - self._lines_added))
 
@@ -328,8 +314,9 @@ class Console:
         self._users_lines_end = 0
 
     def _start_emulating(self) -> None:
-        self._publish()
-        self._caught_up().feed_sifted(self._stream.writing.sequence)
+        self.publish()
+        self._caught_up().feed_sifted(self._stream.writing.start)
+        self.doubt()
         self._showing = _Showing.EMULATOR
 
     def _resume_stream(self, with_pen: bool = True) -> None:
@@ -339,34 +326,29 @@ class Console:
             self._stream.writing = board.writing
             if board.has_margins:
                 emulator.feed_sifted("\x1b7\x1b[r\x1b[?69l\x1b8")
-            emulator.feed_sifted(Writing().sequence)
+            emulator.feed_sifted(_USUAL_WRITING)
             if with_pen:
                 self._stream.send(board.pen)
 
     def _caught_up(self) -> Emulator:
         """Return the emulator, after feeding it the text that was streamed without it."""
         if self._emulator is None:
-            self._emulator = Emulator(*self._size, self._answers.add, tracker=self._tracker, forward=self._forward)
+            self._emulator = Emulator(
+                *self._size, self._answers.add, tracker=self._tracker, forward=self._answers.forward
+            )
         if history := self._stream.take_history():
             self._emulator.feed_sifted(history)
         if self._lines_above != self._lines_added:
             self._align(self._emulator)
         return self._emulator
 
-    def _fit(self) -> None:
-        size = self._session_io.size
-        if size != self._size:
-            if self._emulator:
-                self._caught_up().resize(*size)
-            self._size = size
-
     # Publishing.
 
-    def _publish(self) -> None:
+    def publish(self) -> None:
         streaming, modes = self._showing is _Showing.STREAM, self._tracker.modes
         data = self._stream.take_unsent()
         if data or (streaming and modes != self._text_modes):
-            self._session_io.scheduler.write(Text(data, modes))
+            self._emit(Text(data, modes))
             self._text_modes, self._published = modes, None
         if self._showing is _Showing.EMULATOR:
             self._show(self._caught_up().frame())
@@ -398,7 +380,7 @@ class Console:
                 title=frame.title if board is None or board.title is None else board.title,
                 alternate=frame.alternate,
             )
-        self._session_io.scheduler.show(frame)
+        self._emit(frame)
 
 
 def _token(text: str, at: int) -> str:

@@ -5,29 +5,19 @@ from __future__ import annotations
 import re
 from typing import Final
 
-from .._attributes import LINE_DRAWING
-from .._emulator.modes import ALTERNATE_SCREEN, LINK_START, Writing, link_sequence, mode_list, only_sets_modes
-from .._emulator.sequences import MAX_STRING, SEQUENCE
+from ..._emulator.modes import ALTERNATE_SCREEN, LINK_START, Writing, mode_list, only_sets_modes
+from ..._emulator.sequences import MAX_STRING, SEQUENCE
 
-_TEXT: Final = r"[^\x00-\x06\x0e-\x1f\x7f]*"
+_TEXT: Final = r"[^\x1b]*"
 #: Text, and the sequences that act around the cursor wherever it is, ask nothing, and leave no mode set.
-SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-GIKLMPXZ`abe]|0?J|[su])|[78DEM]){_TEXT})*")
-#: The one sequence or control character at which SAFE stops, in text that a Sieve has let through.
+SAFE: Final = re.compile(rf"{_TEXT}(?:\x1b(?:\[(?:[0-9;:]*m|[0-9]{{0,4}}[@A-DGKLMPXZ]|0?J)|[78DM]){_TEXT})*")
+#: One sequence or control character, in text that a Sieve has let through.
 TOKEN: Final = re.compile(rf"{SEQUENCE}|(?s:.)")
 
-#: The bytes that SAFE does not take as text.
-_CONTROLS: Final = bytes([*range(0x07), *range(0x0E, 0x20), 0x7F])
 _PLACES: Final = re.compile(r"\x1b(?:c|\[[0-9;]*[HfdrST]|\[\??0*[12]J)")
 _POSITION: Final = re.compile(r"\x1b\[([0-9]{0,5})(?:(?:;([0-9]{0,5}))?[Hf]|(d))")
-_SEQUENCES: Final = re.compile(f"({SEQUENCE})")
 _STYLES: Final = re.compile(r"\x1b\[[0-9;:]*m")
-_LINES: Final = str.maketrans({**LINE_DRAWING, "_": " "})
 _REMEMBERED_STYLES: Final = 32
-
-
-def is_plain_text(data: bytes) -> bool:
-    """Whether output is SAFE without any sequence. This is many times faster than the regular expression."""
-    return len(data.translate(None, _CONTROLS)) == len(data)
 
 
 def enters_alternate_screen(token: str) -> bool:
@@ -48,22 +38,9 @@ def place_of(token: str, column: int) -> tuple[int, int] | None:
 
 def needs_emulator(token: str) -> bool:
     """Whether a token does more than a ModeTracker and a TextStream can follow."""
-    if len(token) == 1 or token.startswith(("\x1b(", "\x1b)", LINK_START)):
+    if token.startswith(LINK_START):
         return False
     return not only_sets_modes(token) and token not in ("\x1b[?7h", "\x1b[?7l", "\x1b[4h", "\x1b[4l")
-
-
-def self_contained(text: str, writing: Writing) -> str:
-    """Wrap SAFE text so that it sets the modes it needs and puts them back, and the stream can end anywhere."""
-    if writing.draws_lines:
-        parts = _SEQUENCES.split(text)
-        parts[::2] = [part.translate(_LINES) for part in parts[::2]]
-        text = "".join(parts)
-    if writing.link:
-        text = link_sequence(writing.link) + text + link_sequence("")
-    if not writing.autowrap:
-        text = f"\x1b[?7l{text}\x1b[?7h"
-    return f"\x1b[4h{text}\x1b[4l" if writing.insert else text
 
 
 class TextStream:
@@ -79,7 +56,7 @@ class TextStream:
 
     def add(self, text: str, size: tuple[int, int]) -> None:
         """Take a run of SAFE text."""
-        text = self_contained(text, self.writing)
+        text = self.writing.around(text)
         self.send(text)
         self._history.append(text)
         self._history_size += len(text)
