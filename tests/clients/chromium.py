@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+from collections import defaultdict
 from contextlib import contextmanager, suppress
 from itertools import count
 
@@ -13,30 +14,61 @@ FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-back
     --disable-component-update --disable-sync --remote-debugging-pipe --window-size=1500,1000""".split()
 
 
-class Page:
+class _Pipes:
     def __init__(self, process):
-        #: What the browser has announced, such as requests and errors.
-        self.events = []
-        self._process, self._ids, self._unread, self._session = process, count(), b"", {}
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Network", "Runtime", "Log"):
-            self.call(f"{domain}.enable")
+        self._process, self._ids, self._unread = process, count(), b""
+        #: What the browser has announced, by the session of the page that it concerns.
+        self.events = defaultdict(list)
 
-    def call(self, method, **params):
-        message = {"id": next(self._ids), "method": method, "params": params, **self._session}
+    def call(self, method, params, **session):
+        message = {"id": next(self._ids), "method": method, "params": params, **session}
         self._process.stdin.write(json.dumps(message).encode() + b"\0")
         self._process.stdin.flush()
-        while (answer := self._receive()).get("id") != message["id"]:
+        while (answer := self.receive()).get("id") != message["id"]:
             pass
         assert "result" in answer, answer
         return answer["result"]
+
+    def receive(self):
+        while b"\0" not in self._unread:
+            more = self._process.stdout.read1()
+            assert more, "Chromium has ended"
+            self._unread += more
+        text, _, self._unread = self._unread.partition(b"\0")
+        message = json.loads(text)
+        if "method" in message:
+            self.events[message.get("sessionId")].append(message)
+        return message
+
+
+class Page:
+    def __init__(self, pipes, **context):
+        self._pipes, self.context = pipes, context
+        target = pipes.call("Target.createTarget", {"url": "about:blank", **context})
+        self._session = pipes.call("Target.attachToTarget", {"flatten": True, **target})
+        #: What the browser has announced, such as requests and errors.
+        self.events = pipes.events[self._session["sessionId"]]
+        for domain in ("Page", "Network", "Runtime", "Log"):
+            self.call(f"{domain}.enable")
+
+    def private(self):
+        """A page with cookies and storage of its own, until its `close`."""
+        return Page(self._pipes, **self._pipes.call("Target.createBrowserContext", {}))
+
+    def close(self):
+        self.call_browser("Target.disposeBrowserContext")
+
+    def call(self, method, **params):
+        return self._pipes.call(method, params, **self._session)
+
+    def call_browser(self, method, **params):
+        return self._pipes.call(method, params | self.context)
 
     def open(self, path):
         self.events.clear()
         self.call("Page.navigate", url=path.as_uri())
         while not self.announced("Page.loadEventFired"):
-            self._receive()
+            self._pipes.receive()
 
     def announced(self, method):
         return [event["params"] for event in self.events if event["method"] == method]
@@ -58,26 +90,15 @@ class Page:
             place = {"x": box["x"] + 2, "y": box["y"] + box["height"] / 2}
             self.call("Input.dispatchMouseEvent", type=action, button="left", buttons=buttons, clickCount=1, **place)
 
-    def _receive(self):
-        while b"\0" not in self._unread:
-            more = self._process.stdout.read1()
-            assert more, "Chromium has ended"
-            self._unread += more
-        text, _, self._unread = self._unread.partition(b"\0")
-        message = json.loads(text)
-        if "method" in message:
-            self.events.append(message)
-        return message
-
 
 @contextmanager
-def chromium(profile):
-    flags = [*FLAGS, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
+def chromium(profile, *more_flags):
+    flags = [*FLAGS, *more_flags, f"--user-data-dir={profile}", *(["--no-sandbox"] if os.geteuid() == 0 else [])]
     # Chromium reads descriptor 3 and writes 4.
     command = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", require("chromium"), *flags]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as process:
         try:
-            yield Page(process)
+            yield Page(_Pipes(process))
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 _READ_BY_WORKERS = ("config", "authorized_keys", "watchers", "admins", "banned_keys")
 
 
-async def supervise_until_stopped(plan: Plan, log: LogWriter, announce: Callable[[int, str], None]) -> int:
-    """Run the workers until a signal stops them, and return the exit status. `announce` is given the port and key."""
+async def supervise_until_stopped(plan: Plan, log: LogWriter, announce: Callable[[int, str, str | None], None]) -> int:
+    """Run the workers until a signal stops them, and return the exit status. `announce` gets the port, key and URL."""
     _refuse_pipes(plan)
     signals = _SupervisorSignals()
     from .._workers.supervisor import supervise  # It is slow to import, and the signals should be handled by then.
@@ -35,7 +35,7 @@ async def supervise_until_stopped(plan: Plan, log: LogWriter, announce: Callable
     try:
         async with supervise(command, plan.settings, log.add) as supervisor:
             signals.started(supervisor.pool)
-            announce(supervisor.port, supervisor.fingerprint)
+            announce(supervisor.port, supervisor.fingerprint, supervisor.web_url)
             await signals.stop.wait()
     except asyncio.CancelledError:
         return 128 + signals.number

@@ -19,6 +19,7 @@ from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
 from .._transports.ssh.derived_secret import derived_secret
 from .._transports.ssh.host_key import load_host_key
+from .._transports.web.site import WebSite
 from .control import Briefing
 from .figures import add_up, for_prometheus, snapshot
 from .hub import Hub
@@ -35,6 +36,7 @@ class Supervisor:
     """A server whose workers have all started."""
 
     port: int
+    web_url: str | None
     fingerprint: str
     pool: Pool
 
@@ -55,6 +57,7 @@ async def supervise(
     async with AsyncExitStack() as stack:
         ports = {name: stack.enter_context(closing(port)) for name, port in bind_ports(settings).items()}
         port = ports["ssh"]
+        web_url = WebSite(settings, ports["web"]).url if "web" in ports else None
         host_key = load_host_key(settings.host_key)
         secret = derived_secret(host_key, "cluster")
         uplink = ValkeyBus(settings.cluster, metrics, secret=secret) if settings.cluster else None
@@ -87,7 +90,7 @@ async def supervise(
                 metrics_port=metrics_port,
                 workers=settings.workers,
             )
-            yield Supervisor(port=port.number, fingerprint=host_key.get_fingerprint(), pool=pool)
+            yield Supervisor(port=port.number, web_url=web_url, fingerprint=host_key.get_fingerprint(), pool=pool)
             if settings.drain_timeout:
                 event("draining", sessions=ledger.holders(EVERYBODY), seconds=settings.drain_timeout)
         finally:
