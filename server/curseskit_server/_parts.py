@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from importlib import import_module
 from typing import NamedTuple
 
 from ._auth.bans import BanList
@@ -14,6 +13,8 @@ from ._cluster.roster import Rosters
 from ._cluster.topics import Topics
 from ._config.settings import Settings
 from ._hosts.offering import Offering
+from ._recordings.folder import Folder
+from ._recordings.writing import Archive
 from ._remote.directory import Directory
 from ._remote.login_links import LoginLinks
 from ._remote.operators import Operators
@@ -24,10 +25,13 @@ from ._routes.admin import AdminRoutes
 from ._routes.apps import AppRoutes
 from ._routes.browsers import BrowserRoutes
 from ._routes.guide import Guide
+from ._routes.help import Help
 from ._routes.lobby import Lobby
+from ._routes.menu import AppMenu
+from ._routes.replay import ReplayRoutes
 from ._routes.sessions import SessionRoutes
+from ._screens.motd import Motd
 from ._sessions.quota import OtherWorkers
-from ._sessions.recording import Archive
 from ._sessions.refusal import RefusalLog
 from ._sessions.registry import Registry
 from ._telemetry.metrics import Metrics
@@ -59,14 +63,14 @@ async def assembled(
     bans: BanList | None = None,
 ) -> AsyncIterator[Parts]:
     """`bus` joins this process to others, and the sessions of `others` count toward the same limits."""
-    if len(offering.apps) > 1 or settings.watched:
-        import_module("._routes.menu", __package__)  # Imported later, it would stall every session at the first menu.
+    motd = Motd(settings.motd)
+    folder = Folder(settings.record, settings.record_max_total) if settings.record else None
     node, refusals = Node(bus), RefusalLog(metrics)
     rosters = Rosters(node)
     topics = Topics(node, rosters)
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(node)
-        archive = Archive(settings.record, settings.record_max_bytes) if settings.record else None
+        archive = Archive(folder, settings.record_max_bytes, settings.record_keep) if folder else None
         if archive:
             stack.push_async_callback(archive.close)
         registry = Registry(settings, metrics, refusals, topics, archive, others, on_crash, alone=node.alone)
@@ -82,10 +86,13 @@ async def assembled(
         commands = sessions.commands()
         if settings.admins:
             commands.append(AdminRoutes(guide, registry, operators, directory, survey, node).command())
-        apps = AppRoutes(offering.apps, guide, registry, room, sessions)
+        if folder:
+            commands.append(ReplayRoutes(settings, folder, guide, registry).command())
+        menu = AppMenu(offering.apps, settings.title, motd, registry, directory, node)
+        apps = AppRoutes(offering.apps, menu, guide, registry, room, sessions)
         browsers = None
         if web_url:
             browsers = BrowserRoutes(web_url, LoginLinks(node), Shares(node, registry), directory, apps, sessions)
             commands += browsers.commands()
-        lobby = Lobby(settings, refusals, guide, apps, commands)
+        lobby = Lobby(settings, refusals, guide, apps, commands, Help(offering.apps, settings.title, motd))
         yield Parts(metrics, node, topics, registry, directory, operators, lobby, browsers)

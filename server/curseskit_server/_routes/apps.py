@@ -13,6 +13,7 @@ from .._sessions.registry import Registry
 from .._sessions.running_command import CommandCall
 from .._telemetry.log import printable
 from .guide import Guide, Route
+from .menu import AppMenu
 from .sessions import SessionRoutes
 
 
@@ -20,22 +21,33 @@ class AppRoutes:
     """Starts an app for a terminal, unless its user has a session of that app to come back to."""
 
     def __init__(
-        self, hosted: Mapping[str, HostedApp], guide: Guide, registry: Registry, room: Room, sessions: SessionRoutes
+        self,
+        hosted: Mapping[str, HostedApp],
+        menu: AppMenu,
+        guide: Guide,
+        registry: Registry,
+        room: Room,
+        sessions: SessionRoutes,
     ) -> None:
         self.hosted = hosted
+        self._menu = menu
         self._guide = guide
         self._registry = registry
         self._room = room
         self._sessions = sessions
+
+    @property
+    def takes_any_word(self) -> bool:
+        """Whether there is one app, which is given whatever follows the host as `session.command`."""
+        return len(self.hosted) == 1 and all(hosted.host.takes_commands for hosted in self.hosted.values())
 
     def route_for(self, word: str) -> Route:
         """Where a command's first word leads: to an app, or with no word and several apps to the menu."""
         if word in self.hosted:
             return partial(self._open, name=word)
         if len(self.hosted) == 1:
-            ((name, hosted),) = self.hosted.items()
-            if not word or hosted.host.takes_commands:
-                return partial(self._open, name=name)
+            if not word or self.takes_any_word:
+                return partial(self._open, name=next(iter(self.hosted)))
         elif not word:
             return self._show_menu
         message = f"There is no app named '{printable(word, 40)}', and commands are not run here. Try: "
@@ -51,11 +63,7 @@ class AppRoutes:
             self._registry.start(attachment, self.hosted[name])
 
     async def _show_menu(self, attachment: Attachment, chosen: str | None = None) -> None:
-        from .menu import choose  # prompt_toolkit is slow to import, and most servers show no menu
-
-        entries = [(name, [name, hosted.app.description]) for name, hosted in self.hosted.items()]
-        menu = partial(choose, title="Choose an app", entries=lambda: entries, headings=(), chosen=chosen)
-        if name := await self._guide.show(attachment, menu):
+        if name := await self._guide.show(attachment, partial(self._menu.choose, chosen=chosen)):
             self.return_to_menu_after(attachment, name)
             await self._open(attachment, name)
 

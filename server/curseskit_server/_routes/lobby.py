@@ -13,6 +13,7 @@ from .._sessions.refusal import RefusalLog
 from .apps import AppRoutes
 from .command_line import find_command
 from .guide import Guide, Route
+from .help import Help
 from .server_command import USERS, ServerCommand
 
 _NO_TERMINAL: Final = Refusal("no_terminal", "This app needs a terminal. Connect with `ssh -t`.")
@@ -22,7 +23,13 @@ class Lobby:
     """All that a transport needs of the server."""
 
     def __init__(
-        self, settings: Settings, refusals: RefusalLog, guide: Guide, apps: AppRoutes, commands: Iterable[ServerCommand]
+        self,
+        settings: Settings,
+        refusals: RefusalLog,
+        guide: Guide,
+        apps: AppRoutes,
+        commands: Iterable[ServerCommand],
+        helping: Help,
     ) -> None:
         """Raises SetupError if the name of an app or of its command cannot be told from the server's own."""
         self.refusals = refusals
@@ -31,12 +38,15 @@ class Lobby:
         self._guide = guide
         self._app_routes = apps
         self._commands = {command.name: command for command in commands}
+        self._commands["help"] = helping.command(self._commands.values())
         reserved = sorted(name for name, command in self._commands.items() if not command.gives_way)
         several = len(self.apps) > 1
         for name in self.apps if several else next(iter(self.apps.values())).app.commands:
             if name in reserved or name.split() != [name]:
                 what = "an app" if several else "a command"
                 raise SetupError(f"{what} cannot be named {name!r}: use one word other than {', '.join(reserved)}")
+            self._commands.pop(name, None)
+        for name in self.apps.keys() - reserved:
             self._commands.pop(name, None)
 
     @property
@@ -60,7 +70,7 @@ class Lobby:
 
     def _route_for(self, request: Request) -> Route:
         word, *arguments = (request.command or "").split() or [""]
-        if command := self._commands.get(word):
+        if (command := self._commands.get(word)) and not self._is_left_to_the_app(command, request):
             if command.permission:
                 command.permission.check(request.visitor)
             if command.needs_terminal and request.term is None:
@@ -73,3 +83,10 @@ class Lobby:
         if isinstance(call, Refusal):
             raise Refused(call)
         return partial(self._app_routes.run_command, call=call) if call else self._app_routes.route_for(word)
+
+    def _is_left_to_the_app(self, command: ServerCommand, request: Request) -> bool:
+        """A sole app that takes any word gets that of a command which gives way, unless the user has a right to it."""
+        if not command.gives_way or request.term is None or not request.visitor.may_run:
+            return False
+        has_right = command.permission is not None and command.permission.is_held_by(request.visitor)
+        return not has_right and self._app_routes.takes_any_word

@@ -15,6 +15,7 @@ from .._errors import Refusal, Refused
 from .._remote.directory import Directory
 from .._remote.relay import Relay, RelayedChannel
 from .._remote.room import Room
+from .._screens.menu import choose_row
 from .._sessions.attachment import Attachment
 from .._sessions.channel import Request
 from .._sessions.registry import Registry
@@ -114,10 +115,8 @@ class SessionRoutes:
         self._registry.count_as_watcher(attachment)
         found = await self._directory.find(session_id=arguments[0] if arguments else None)
         if not arguments and len(found) != 1:
-            from .menu import choose
-
             self._directory.remember(found)
-            menu = partial(choose, title="Choose a session to watch", entries=self._entries, headings=listing.HEADINGS)
+            menu = partial(choose_row, title="Choose a session to watch", headings=listing.HEADINGS, rows=self._rows)
             if session_id := await self._guide.show(attachment, menu):
                 await self.watch(attachment, [session_id])
         elif not found or not await self._go_or_refuse(
@@ -125,8 +124,8 @@ class SessionRoutes:
         ):
             raise self.not_found(no_such_session(arguments[0] if arguments else found[0].session.id))
 
-    def _entries(self) -> list[tuple[str, list[str]]]:
-        return [(session.id, listing.columns(session)) for _, session in self._directory.recent()]
+    def _rows(self) -> list[list[str]]:
+        return [listing.columns(session) for _, session in self._directory.recent()]
 
     def not_found(self, refusal: Refusal) -> Refused:
         return Refused(PARTLY_SILENT if self._node.has_silent_peers else refusal)

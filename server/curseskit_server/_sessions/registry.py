@@ -15,6 +15,7 @@ from .._collector import collector
 from .._config.settings import Settings
 from .._errors import CLOSING, Refusal
 from .._hosts.hosted_app import HostedApp
+from .._recordings.writing import Archive
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics, Tally
 from .areas import Areas
@@ -22,7 +23,6 @@ from .attachment import Attachment
 from .channel import Request
 from .command_streams import CommandStreams
 from .quota import OtherWorkers, Quota
-from .recording import Archive
 from .refusal import RefusalLog
 from .running_app import RunningApp
 from .running_command import CommandCall, run_command

@@ -12,11 +12,11 @@ from curseskit._internal import Viewer, load
 
 from .._errors import Refusal, Refused
 from .._hosts.hosted_app import HostedApp
+from .._recordings.writing import TERMINAL, Archive, Recording
 from .._telemetry.log import current_session, event, printable
 from .attachment import Attachment
 from .channel import Request, SessionStatus
 from .owning import Owning
-from .recording import TERMINAL, Archive, Recording
 from .session_info import SessionInfo
 from .stop_queue import cancel_in_turn
 

@@ -1,10 +1,26 @@
+import os
+import random
+
 import pytest
 
 from curseskit import Key
-from curseskit._frame import SHELL_MODES
-from curseskit_clients import Identity
-from curseskit_server import App
-from tests.server.sessions.looking import drop_and_linger, is_restored, sessions
+from curseskit_clients import Identity, launch
+from curseskit_server import App, SetupError
+from tests.support import until
+
+
+@pytest.fixture(autouse=True)
+def quick_refresh(monkeypatch):
+    monkeypatch.setattr("curseskit_server._screens.menu.REFRESH", 0.02)
+
+
+def is_restored(terminal):
+    screen = terminal.screen
+    return not screen.alternate and screen.modes == type(screen.modes)()
+
+
+def row_of(name, ending):
+    return lambda screen: any(f"  {name}" in line and line.endswith(ending) for line in screen.lines)
 
 
 def named(name):
@@ -26,26 +42,119 @@ FEW = {
 MANY = {f"app{n}": named(f"app{n}") for n in range(1, 61)}
 
 
-async def test_what_it_looks_like(ssh_terminal):
-    terminal = await ssh_terminal(FEW, rows=12, cols=60)
-    screen = await terminal.expect("quit")
+async def test_what_it_looks_like(ssh_terminal, tmp_path):
+    (tmp_path / "motd").write_text("Be kind, and have fun at the cafe\u0301, which is open all night.\n")
+    terminal = await ssh_terminal(FEW, rows=18, cols=44, title="Night Market", motd=tmp_path / "motd")
+    await (await terminal.another(command="go")).expect("in go")
+    screen = await terminal.expect("1 here")
     assert screen.text.split("\n") == [
         "",
-        "  Choose an app",
+        "  Night Market                    1 online",
         "",
-        "  > 1  chat   Talk to 日本 and others",
-        "    2  clock  No ^[[2J here",
-        "    3  go",
+        "  Be kind, and have fun at the cafe\u0301, which",
+        "  is open all night.",
+        " ▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄▄",
+        "  > 1  chat",
+        "       Talk to 日本 and others",
+        " ▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀▀",
+        "    2  clock",
+        "       No ^[[2J here",
         "",
-        "  ↑↓ move   enter open   q quit   1-9 open by number",
+        "    3  go                         ● 1 here",
+        "",
+        "",
+        "  ────────────────────────────────────────",
+        "  ↑↓ move   enter open   q quit",
     ]
-    assert (screen[3, 20].reverse, screen[4, 20].reverse, screen.modes.cursor) == (True, False, 0)
+    assert (screen[7, 42].bg, screen[7, 43].bg, screen[9, 20].bg, screen.modes.cursor) == (30, None, None, 0)
+    await terminal.resize(7, 34)
+    short = [
+        "  Night Market          1 online",
+        "  Be kind, and have fun at the…",
+        "",
+        "  > 1  chat   Talk to 日本 and …",
+        "    2  clock  No ^[[2J here",
+        "    3  go               ● 1 here",
+        "  ↑↓ move   enter open   q quit",
+    ]
+    await terminal.expect(lambda screen: screen.lines == short)
     await terminal.resize(2, 24)
-    await terminal.expect(lambda screen: screen.lines == ["  > 1  chat   Talk to …", "    2  clock  No ^[[2J …"])
-    await terminal.resize(1, 1)
-    await terminal.press("j")
-    await terminal.resize(12, 60)
-    await terminal.expect("> 2  clock")
+    await terminal.expect(lambda screen: screen.lines == ["  > 1  chat   Talk to…", "    2  clock  No ^[[2…"])
+
+
+@pytest.mark.parametrize("options", [{"term": "vt100"}, {"env": {"NO_COLOR": "1"}}])
+async def test_without_colours_the_choice_is_in_reverse_and_the_signs_are_ascii(ssh_terminal, options):
+    screen = await (await ssh_terminal(MANY, **options)).expect("up/down move")
+    y, x = screen.find("> 1  app1")
+    assert (screen[y, x].reverse, screen[y, x].bg, screen[y + 1, x].reverse) == (True, None, False)
+    assert screen.text.replace("─", "").isascii()
+
+
+async def test_the_choice_shows_at_any_size(ssh_terminal, tmp_path):
+    (tmp_path / "motd").write_text("日本語の長い文 and words\n" * 40)
+    terminal = await ssh_terminal(FEW, motd=tmp_path / "motd", title="題" * 50, fps=1000)
+    sizes = random.Random(1)
+    for rows in range(1, 16):
+        await terminal.resize(rows, sizes.randrange(1, 12))
+        await terminal.press("j")
+        await terminal.resize(rows, sizes.randrange(12, 90))
+        await terminal.expect(f"> {rows % 3 + 1}  ")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+async def test_the_message_is_read_as_people_save_it_and_again_when_it_changes(ssh_terminal, tmp_path, encoding):
+    motd, draft = tmp_path / "motd", tmp_path / "draft"
+    motd.write_bytes("\r\n\x1b[1;31mGrüße\x1b[0m\tall\x07 \r\n  of you\r\n\r\n".encode(encoding))
+    terminal = await ssh_terminal(FEW, motd=motd)
+    await terminal.expect("Choose an app\n\n  Grüße   all\n    of you\n ▄")
+    draft.write_text("Closed on Friday", encoding)
+    draft.replace(motd)
+    assert "Grüße" not in await terminal.expect("Closed on Friday")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (lambda path: None, "No such file"),
+        (lambda path: path.write_text("x" * (16 * 1024 + 1)), "larger than 16 KiB"),
+        (lambda path: path.write_bytes("Grüße".encode("cp1252")), "save it as UTF-8"),
+        (os.mkfifo, "must be an ordinary file"),
+    ],
+)
+async def test_a_bad_message_is_logged_once_or_stops_the_start(ssh_terminal, tmp_path, caplog, spoil, reason):
+    (motd := tmp_path / "motd").write_text("Welcome")
+    terminal = await ssh_terminal(FEW, motd=motd)
+    await terminal.expect("Welcome")
+    motd.unlink()
+    spoil(motd)
+    await terminal.expect_gone("Welcome")
+    await (await terminal.another()).expect("Choose an app")
+    assert (caplog.text.count("motd_unreadable"), reason in caplog.text) == (1, True)
+    with pytest.raises(SetupError, match=f"--motd.*{reason}"):
+        async with launch(FEW, motd=motd):
+            pass
+
+
+async def test_people_are_counted_and_only_ones_own_lingering_session_is_marked(ssh_terminal):
+    key = Identity()
+    ada = await ssh_terminal(FEW, key=key, command="clock", linger=60)
+    await ada.another(key=Identity(), command="clock")
+    own, others = await ada.another(key=key, command=None), await ada.another(key=Identity(), command=None)
+    assert "resume" not in await own.expect(row_of("clock", "● 2 here"))
+    await ada.drop()
+    await own.expect(row_of("clock", "resume   ● 1 here"))
+    assert "resume" not in await others.expect(row_of("clock", "● 1 here"))
+    await own.type("2")
+    await others.expect("2 online")
+
+
+async def test_an_idle_menu_is_sent_nothing_for_a_change_that_it_does_not_show(ssh_terminal):
+    terminal = await ssh_terminal(FEW)
+    await terminal.expect("quit")
+    await (await terminal.another()).expect("quit")
+    await terminal.press("x", "j")
+    await terminal.expect("> 2")
+    assert len(terminal.frames) == 2
 
 
 @pytest.mark.parametrize(
@@ -72,14 +181,14 @@ async def test_leaving_puts_the_terminal_back(ssh_terminal, key):
     await terminal.expect("Choose an app")
     await terminal.press(key)
     assert await terminal.wait() == 0
-    assert (terminal.screen.text, terminal.screen.modes, terminal.screen.alternate) == ("", SHELL_MODES, False)
+    assert terminal.screen.text == "" and is_restored(terminal)
 
 
 async def test_a_long_list_scrolls_with_keys_and_the_mouse(ssh_terminal):
     terminal = await ssh_terminal(MANY, rows=15)
     await terminal.expect("1 of 60")
     await terminal.press("pagedown", "pagedown")
-    await terminal.expect(">    app21")
+    await terminal.expect(">    app19")
     await terminal.press("G")
     await terminal.expect("60 of 60")
     await terminal.scroll(5, 9, -3)
@@ -88,10 +197,17 @@ async def test_a_long_list_scrolls_with_keys_and_the_mouse(ssh_terminal):
     await terminal.expect("in app53")
 
 
-async def test_the_list_of_sessions_is_live_and_the_choice_stays_on_its_session(ssh_terminal, tmp_path, monkeypatch):
-    monkeypatch.setattr("curseskit_server._routes.menu._REFRESH", 0.05)
+async def test_a_click_on_either_line_of_a_card_opens_it(ssh_terminal):
+    terminal = await ssh_terminal(FEW)
+    await terminal.expect("quit")
+    await terminal.click("Choose an app")
+    await terminal.click("No ^[[2J here")
+    await terminal.expect("in clock")
+
+
+async def test_the_list_of_sessions_is_live_and_the_choice_stays_on_its_session(ssh_terminal, tmp_path):
     key, watchers = Identity(), tmp_path / "watchers"
-    watchers.write_text(key._key.export_public_key().decode())
+    watchers.write_text(key.public_key)
     watcher = await ssh_terminal(FEW, key=key, command="watch", watchers=watchers)
     await watcher.expect("There are none now")
     await watcher.press("enter", "down", "1")
@@ -118,19 +234,22 @@ async def exits(session):
 RETURNING = {"plain": App(function=exits), "back": App(function=exits, return_to_menu=True)}
 
 
-async def test_quitting_an_app_that_asks_for_it_returns_to_its_entry_even_after_a_reattach(ssh_terminal):
+async def test_quitting_an_app_that_asks_for_it_returns_to_its_entry_even_after_a_reattach(ssh_terminal, caplog):
+    caplog.set_level("INFO")
     first = await ssh_terminal(RETURNING, linger=60, max_sessions=1)
     for keys, text in (("2", "status?"), ("0", "> 2  back"), ("\n", "status?")):
         await first.type(keys)
         await first.expect(text)
-    await drop_and_linger(first)
+    await first.drop()
+    await until(lambda: "session_detached" in caplog.text)
     second = await first.another()
+    await second.expect(row_of("back", "resume"))
     for keys, text in (("2", "status?"), ("0", "> 2  back"), ("1", "status?")):
         await second.type(keys)
         await second.expect(text)
     await second.type("0")
     assert await second.wait() == 0
-    assert is_restored(second) and not sessions(second)
+    assert is_restored(second) and not await second.server.sessions()
 
 
 @pytest.mark.parametrize(("command", "status"), [("back", 0), (None, 3)])

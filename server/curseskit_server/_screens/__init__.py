@@ -1,0 +1,1 @@
+"""The screens that the server itself draws: the menus, and the player of recordings."""
