@@ -3,6 +3,6 @@
 from typing import TypeAlias
 
 from ._keys import Event as TerminalEvent
-from ._topics import Message, Presence
+from ._topics.events import Message, Presence
 
 Event: TypeAlias = TerminalEvent | Message | Presence

@@ -21,6 +21,7 @@ from ._render.colors import rgb_of
 from ._stdlib import MODULE_NAMES, CursesModules, spec_for
 from ._stdlib.library import run as run_stdlib_module
 from ._terminfo import Terminfo, load
+from ._topics import client as topic_client
 from ._topics.events import TopicQueue
 from ._topics.memberships import Memberships
 from ._topics.values import as_json, check_name
@@ -74,6 +75,7 @@ __all__ = [
     "rgb_of",
     "run_stdlib_module",
     "spec_for",
+    "topic_client",
 ]
 
 #: The modules of these names import prompt_toolkit, which many servers never need.

@@ -20,7 +20,8 @@ from ._events import Event
 from ._keys import Key, Resize
 from ._program import ProgramOrder, RunProgram
 from ._screen import Screen
-from ._topics import Member, Memberships, Topic
+from ._topics.events import Member, Topic
+from ._topics.memberships import Memberships
 
 _Contents = TypeVar("_Contents", str, bytes)
 

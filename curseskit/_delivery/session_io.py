@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._pty_modes import DEFAULT_PTY_MODES, PtyModes
 from .._terminfo import Terminfo
-from .._topics import TopicBroker
+from .._topics.memberships import TopicBroker
 from .inbox import Inbox
 from .scheduler import FrameScheduler
 

@@ -122,8 +122,9 @@ async def run_server(
                 serve_metrics(metrics, *address, listeners.accepting, settings.proxy_from)
             )
         others = worker.other_workers if worker else None
+        web_url = site.url if site else None
         parts = await stack.enter_async_context(
-            assembled(offering, settings, metrics, on_crash, bus, others, site.url if site else None, rules.banned)
+            assembled(offering, settings, metrics, on_crash, bus, others, web_url, rules.banned)
         )
         listeners.append(SSHListener(ports["ssh"], host_key, rules, parts.lobby, settings))
         if site and parts.browsers:

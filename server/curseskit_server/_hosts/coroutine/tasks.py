@@ -13,6 +13,8 @@ from types import FrameType
 from typing import Any, Final
 from weakref import WeakSet
 
+from curseskit._internal import topic_client
+
 from ..._own_code import is_ours
 from .watchdog import HeldTheLoop, WatchedTask, watching
 
@@ -75,6 +77,7 @@ class TaskScope:
         self._failed: WeakSet[AppTask] | None = None
         context = copy_context()
         context.run(_current.set, self)
+        context.run(topic_client.in_coroutine_app.set, True)
         self.main = AppTask(main, loop=loop, context=context)
         self.main.app = app
         self.main.add_done_callback(self._wake)

@@ -10,17 +10,20 @@ from curseskit._internal import SessionIO
 from ..._collector import collector
 from ..._config.settings import App
 from ..base import Host
+from ..topic_lines import TopicLines
 from .virtual.base.program import ScriptProgram
 from .virtual.imports import caches
 from .virtual.install import installed
 from .virtual.process import VirtualProcess
 from .virtual.settings.environ import Inherited
+from .virtual.settings.topics import CONNECT
 
 
 class ThreadHost(Host):
     """Runs each user's copy of a blocking Python app in a VirtualProcess."""
 
     def __init__(self, app: App) -> None:
+        self._app = app
         self._program = ScriptProgram(app)
         self._inherited = Inherited()
         self._variables = dict(app.env)
@@ -40,7 +43,9 @@ class ThreadHost(Host):
             variables["HOME"] = str(session_io.home)
         process = VirtualProcess(self._program, session_io, self._inherited.with_own(variables | self._variables))
         try:
-            return await process.run()
+            async with TopicLines(session_io, self._app) as lines:
+                process.attributes[CONNECT] = lines.connect
+                return await process.run()
         finally:
             # Modules are full of cycles. The bare descriptors have to wait, since a finalizer may still close one.
             left_open = process.descriptors if not process.threads.session_threads else None

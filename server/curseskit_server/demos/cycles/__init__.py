@@ -5,4 +5,6 @@ from curseskit_server import App
 from .player import main
 from .referee import run_referee
 
-app = App(function=main, description="Light cycles: a duel for two, with spectators", singletons={"referee": run_referee})
+app = App(
+    function=main, description="Light cycles: a duel for two, with spectators", singletons={"referee": run_referee}
+)

@@ -19,6 +19,7 @@ from .settings import (
     randomness,
     sockets,
     system,
+    topics,
     umask,
     unsupported,
     warning_filters,
@@ -29,7 +30,7 @@ from .terminal import descriptors, streams, waiting
 _PARTS: Final = (
     *(builtin_names, children, descriptors, ending, environ, importing, locales, locks, popen),
     *(randomness, unsupported, signals, sockets, streams, system, threads, waiting, warning_filters),
-    *(event_loops, interpreter_settings, lazy_imports, preferences, umask),
+    *(event_loops, interpreter_settings, lazy_imports, preferences, topics, umask),
 )
 
 _lock: Final = threading.Lock()
