@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Final
 from ._attributes import STRIKE
 from ._delivery.console import Console, Turns
 from ._delivery.console.turns import TURN
+from ._delivery.events import EventReader
 from ._delivery.inbox import Inbox
 from ._delivery.notice import Notice
 from ._delivery.scheduler import FrameScheduler
@@ -13,11 +14,12 @@ from ._delivery.session_io import SessionIO
 from ._delivery.viewer import Link, Viewer
 from ._draw.characters import width as char_width
 from ._emulator import Emulator
-from ._frame import DEFAULT_COLOR, RGB, SHELL_MODES, WIDE_TAIL, Frame, Modes, Style, Text, cut
+from ._frame import DEFAULT_COLOR, FIRST_CLUSTER, RGB, SHELL_MODES, WIDE_TAIL, Frame, Modes, Style, Text, cut
 from ._keys import Decoder, Translator, encode
 from ._program import ProgramOrder
 from ._pty_modes import DEFAULT_PTY_MODES, DISABLED, PtyModes
 from ._render.colors import rgb_of
+from ._render.viewport import fit, follow
 from ._stdlib import MODULE_NAMES, CursesModules, spec_for
 from ._stdlib.library import run as run_stdlib_module
 from ._terminfo import Terminfo, load
@@ -35,6 +37,7 @@ __all__ = [
     "DEFAULT_COLOR",
     "DEFAULT_PTY_MODES",
     "DISABLED",
+    "FIRST_CLUSTER",
     "MODULE_NAMES",
     "RGB",
     "SHELL_MODES",
@@ -45,6 +48,7 @@ __all__ = [
     "CursesModules",
     "Decoder",
     "Emulator",
+    "EventReader",
     "Frame",
     "FrameScheduler",
     "Inbox",
@@ -70,6 +74,8 @@ __all__ = [
     "check_name",
     "cut",
     "encode",
+    "fit",
+    "follow",
     "load",
     "on_session_io",
     "rgb_of",

@@ -86,6 +86,7 @@ class BlockingTopic:
         sender = self._subscription.client
         while not sender.send(request):
             request = b""
+            assert sender.connection
             select.select([], [sender.connection], [])
 
     def _wait_for_answer(self) -> None:

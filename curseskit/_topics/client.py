@@ -9,13 +9,12 @@ import json
 import os
 import selectors
 import socket
-import sys
 from _thread import allocate_lock
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
 from itertools import count
-from typing import Any, Final
+from typing import Any, Final, cast
 
 from .events import Member, Message, Presence, TopicQueue, check_room_for
 from .values import as_json
@@ -131,13 +130,13 @@ class Subscription:
             check_room_for(name, client.subscriptions)
             # The bell is for what has been read from the connection already, maybe by the reader of another topic.
             self._bell, self._ear = socket.socketpair()
-            self._selector = selectors.EpollSelector() if sys.platform == "linux" else selectors.KqueueSelector()
+            self._selector = selectors.DefaultSelector()
             for source in filter(None, (self._ear, client.connection)):
                 self._selector.register(source, selectors.EVENT_READ)
             client.subscriptions[name] = self
 
     def fileno(self) -> int:
-        return self._selector.fileno()
+        return cast("selectors.EpollSelector", self._selector).fileno()  # kqueue has one too.
 
     @property
     def members(self) -> tuple[Member, ...]:

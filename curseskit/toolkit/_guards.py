@@ -211,7 +211,7 @@ def _guard_devices() -> None:
 
 
 class _SysOfPatchStdout:
-    """The `sys` that `patch_stdout` sees. It ignores assignments in a coroutine app, whose `print` is routed already."""
+    """The `sys` that `patch_stdout` sees. It ignores assignments in a coroutine app, whose `print` is routed."""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(sys, name)

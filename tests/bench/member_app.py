@@ -1,4 +1,4 @@
-"""A script that joins a topic. A line of input publishes the time, and each member prints how long that took to come."""
+"""A script that joins a topic. A line of input publishes the time, and each member prints the delay."""
 
 import select
 import sys

@@ -53,6 +53,7 @@ class Requirement(NamedTuple):
 
 
 REQUIREMENTS = (
+    Requirement(("home_keep", "files"), lambda app: app.get("home") is not None, "works only with --home"),
     Requirement(
         ("run_as", "max_memory", "max_cpu_seconds", "max_processes", "max_file_size"),
         has_own_process,
@@ -64,7 +65,7 @@ REQUIREMENTS = (
         "works only for a Python app with --isolation process or sandbox",
     ),
     Requirement(
-        ("allow_read", "allow_write", "allow_connect", "allow_topic", "max_home_size", "accept_gap"),
+        ("allow_read", "allow_write", "allow_connect", "allow_topic", "max_home_size"),
         lambda app: app.get("isolation") == "sandbox",
         "works only with --isolation sandbox: nothing else confines an app",
     ),
@@ -110,7 +111,7 @@ class Settings:
     )
     web_embed: tuple[str, ...] = _browser((), kinds.several(kinds.name("ORIGIN")), "Let this site frame the page.")
 
-    admins: Path | None = _access(None, FILE, "Keys that may watch, `admin kick ID` and `admin wall TEXT`.")
+    admins: Path | None = _access(None, FILE, "Keys that may watch sessions and use `ssh HOST admin`.")
     banned_keys: Path | None = _access(None, FILE, "Keys that are refused, and whose sessions are ended.")
 
     max_sessions: int = _limit(10_000, COUNT, "Sessions in all.")
@@ -186,6 +187,8 @@ class App:
         {}, kinds.VARIABLES, "Set a variable in its environment."
     )
     home: Parsed[StrPath | None, Path | None] = _app(None, FOLDER, "Give each person a HOME under this folder.")
+    home_keep: float | None = _app(None, kinds.SOME_SECONDS, "Remove a home this long after its user's last visit.")
+    files: bool = _app(False, kinds.SWITCH, "Let users reach their home with scp, sftp and the browser.")
     shared_modules: Parsed[Collection[str], tuple[str, ...]] = _app(
         (), kinds.MODULES, "Packages that a script's sessions share, not copy."
     )
@@ -217,9 +220,6 @@ class App:
     allow_topic: Sequence[str] = _sandbox((), kinds.PATTERNS, "Let it join the topics that match this, such as game:*.")
     max_home_size: Parsed[int | str | None, int | None] = _sandbox(
         None, SIZE, "The space for one user's home and temporary files. By default 256M."
-    )
-    accept_gap: Sequence[str] = _sandbox(
-        (), kinds.several(kinds.choice("ports", "signals")), "Start even if this kernel cannot confine that."
     )
 
     lifespan: Lifespan | None = None

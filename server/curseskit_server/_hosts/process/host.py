@@ -20,6 +20,7 @@ from ..._homes.reserve import admit_newcomer
 from ..._telemetry.log import printable
 from ..base import Host
 from ..entry_point import find_entry_point
+from ..topic_lines import TopicLines
 from .environment import TERMINAL, find_command, installed_folders
 from .launcher import Launcher
 from .python_app import AppSource
@@ -46,6 +47,7 @@ class ProcessHost(Host):
 
     def __init__(self, app: App, files: ServerFiles) -> None:
         name, confined = printable(app.exec or app_name(app)), app.isolation == "sandbox"
+        self._app = app
         self._confined = confined
         self._folder = os.path.realpath(app.folder) if isinstance(app, AppInFolder) and app.folder else None
         if app.exec is None:
@@ -73,4 +75,8 @@ class ProcessHost(Host):
     async def run(self, session_io: SessionIO) -> int:
         if self._confined and not session_io.home:
             admit_newcomer(tempfile.gettempdir())
-        return await self._launcher.run(session_io, self._command, folder=self._folder, home=session_io.home)
+        async with TopicLines(session_io, self._app) as lines:
+            topics = lines.connect() if lines.allows_any else None
+            return await self._launcher.run(
+                session_io, self._command, folder=self._folder, home=session_io.home, topics=topics
+            )

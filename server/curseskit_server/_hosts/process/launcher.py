@@ -1,4 +1,4 @@
-"""Running an app's programs, each on a pty of its own whose output is taken through the emulator."""
+"""Running an app's programs, each on a pty of its own."""
 
 from __future__ import annotations
 
@@ -15,13 +15,12 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Final
 
-from curseskit._internal import Emulator, SessionIO
+from curseskit._internal import Emulator, SessionIO, Turns
 
 from ..._config.settings import App
 from ..._errors import SetupError
 from ..._telemetry.log import event, printable
 from ..posix.on_pty import run_on_pty
-from ..posix.pty import Turns
 from . import child
 from .environment import Environment, interpreter_variables
 from .forkserver.messages import AppOrders, PythonApp, SandboxRules, SessionOrders

@@ -59,6 +59,7 @@ class ArenaView:
         self._screen, self._side = session.screen, side
         self._pad = session.screen.newpad(ROWS, COLS + 1)
         self._cells: dict[tuple[str, str], tuple[str, int]] = {}
+        self._effects: Pixels = {}
         self._round = -1
         self._bars: object = None
 
@@ -79,7 +80,7 @@ class ArenaView:
 
     def _begin(self, number: int) -> None:
         self._round, self._paths = number, [[start] for start in STARTS]
-        self._effects: Pixels = {}
+        self._effects = {}
         self._walls: Pixels = {(x, y): FENCE for x in range(-1, WIDTH + 1) for y in (-1, HEIGHT)}
         self._walls |= {(x, y): FENCE for x in (-1, WIDTH) for y in range(HEIGHT)}
         self._walls |= {start: glow[-1] for start, glow in zip(STARTS, GLOW, strict=True)}

@@ -73,7 +73,7 @@ class Targets:
 
     @asynccontextmanager
     async def serving(self, abi=None):
-        """A server of the config, in a process group of its own. With `abi`, it takes Landlock to be of that version."""
+        """A server of the config, in a process group of its own. With `abi`, it assumes that version of Landlock."""
         code = f"from {landlock.__package__} import landlock; landlock.abi_version = lambda: {abi}; " if abi else ""
         code += "import runpy; runpy.run_module('curseskit_server', run_name='__main__')"
         command = (sys.executable, "-c", code, "serve", "--port", 0, "--config", self.config)
