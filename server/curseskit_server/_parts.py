@@ -24,6 +24,7 @@ from ._remote.usage import Survey
 from ._routes.admin import AdminRoutes
 from ._routes.apps import AppRoutes
 from ._routes.browsers import BrowserRoutes
+from ._routes.files import FileRoutes
 from ._routes.guide import Guide
 from ._routes.help import Help
 from ._routes.lobby import Lobby
@@ -85,7 +86,7 @@ async def assembled(
         survey = Survey(registry, node)
         commands = sessions.commands()
         if settings.admins:
-            commands.append(AdminRoutes(guide, registry, operators, directory, survey, node).command())
+            commands.append(AdminRoutes(offering.apps, guide, registry, operators, directory, survey, node).command())
         if folder:
             commands.append(ReplayRoutes(settings, folder, guide, registry).command())
         menu = AppMenu(offering.apps, settings.title, motd, registry, directory, node)
@@ -94,5 +95,9 @@ async def assembled(
         if web_url:
             browsers = BrowserRoutes(web_url, LoginLinks(node), Shares(node, registry), directory, apps, sessions)
             commands += browsers.commands()
-        lobby = Lobby(settings, refusals, guide, apps, commands, Help(offering.apps, settings.title, motd))
+        files = None
+        if with_files := {name: hosted for name, hosted in offering.apps.items() if hosted.app.files}:
+            files = FileRoutes(with_files, settings, room)
+            commands.append(files.command())
+        lobby = Lobby(settings, refusals, guide, apps, commands, Help(offering.apps, settings.title, motd), files)
         yield Parts(metrics, node, topics, registry, directory, operators, lobby, browsers)

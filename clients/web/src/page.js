@@ -1,6 +1,7 @@
 // The page: joins the terminal to the connection, and shows what happens around a session.
 import { connectClipboard, connectCopyButtons } from "./clipboard.js";
 import { Connection } from "./connection.js";
+import { Files } from "./files.js";
 import { shareKeyboard } from "./keyboard.js";
 import { Screen } from "./screen.js";
 import { recall, remember } from "./storage.js";
@@ -22,6 +23,7 @@ remember("sessionStorage", "ticket", ticket);
 
 const screen = new Screen($("#screen"));
 const { terminal } = screen;
+const files = new Files($("#files"), $("#show-files"), toast);
 /** The server's last word on the session, or null if this connection has led to none. */
 let session = null;
 /** How the next connection begins: "start", "return" to the session that was cut off, or "attach" to the user's own. */
@@ -35,13 +37,14 @@ const connection = new Connection({
   output: (bytes) => terminal.write(bytes),
   drawn: (callback) => terminal.write("", callback),
 
-  welcome({ user, signed_in, banner }) {
+  welcome({ user, signed_in, banner, homes }) {
+    files.offer(homes);
     if (banner && document.body.dataset.state !== "lost") toast(banner);
     terminal.write(RESET);
     setState("open");
     $("#sign-out").hidden = !signed_in;
     $("#sign-out").title = `Signed in as ${user}`;
-    if (!$("#sharing").open) terminal.focus();
+    if (!$("dialog[open]")) terminal.focus();
   },
 
   session(message) {
@@ -96,6 +99,7 @@ function setState(state) {
 
 function showSession(latest) {
   session = latest;
+  if (session) files.follow(session.app);
   const watchers = watching ? 0 : (session?.watchers ?? 0);
   $("#watched").textContent = watchers ? `${watchers} watching` : "";
   $("#watched").hidden = !watchers;
@@ -164,7 +168,7 @@ const clicks = {
   "#larger": () => screen.zoom(1),
 };
 for (const [selector, act] of Object.entries(clicks)) $(selector).addEventListener("click", act);
-$("#sharing").addEventListener("close", () => terminal.focus());
+for (const dialog of document.querySelectorAll("dialog")) dialog.addEventListener("close", () => terminal.focus());
 $("main").addEventListener("click", ({ target }) => target.closest(".card") || terminal.focus());
 $("#password-form").addEventListener("submit", async (event) => {
   event.preventDefault();

@@ -250,10 +250,9 @@ class Console:
         owner = self._owner
         assert owner
         unsent, behind = self._scheduler.unsent + self._unsent_size, owner.link.behind
-        if self._route is _Route.BYTES:
-            pressed = unsent > (SKIP_WHEN_BEHIND if behind else SKIP_ALWAYS)
-        else:
-            pressed = bool(self._waiting) and (behind or bool(owner.outbox))
+        pressed = unsent > (SKIP_WHEN_BEHIND if behind else SKIP_ALWAYS)
+        if self._route is _Route.PICTURES and self._waiting:
+            pressed |= behind or bool(owner.outbox)
         if pressed:
             self._pictures_until = monotonic() + CALM
         calming = self._route is _Route.PICTURES and monotonic() < self._pictures_until

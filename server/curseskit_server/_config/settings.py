@@ -31,6 +31,8 @@ Singleton = Callable[[Any, Any], Awaitable[object]]
 
 #: The fields of App that say what to run.
 APP_KINDS = ("script", "module", "function", "exec")
+#: The options with a Requirement that do not apply to the programs which a coroutine app runs.
+_NOT_FOR_PROGRAMS = ("run_as", "preload", "no_preload", "home_keep", "files")
 
 
 def has_own_process(app: Mapping[str, object]) -> bool:
@@ -49,7 +51,7 @@ class Requirement(NamedTuple):
     def allows(self, name: str, app: Mapping[str, object]) -> bool:
         """Whether an app may be given an option. A coroutine app's bounds are for the programs that it runs."""
         may_be_coroutine = app.get("function") is not None and app.get("isolation") is None
-        return self.is_met_by(app) or (may_be_coroutine and name not in ("run_as", "preload", "no_preload"))
+        return self.is_met_by(app) or (may_be_coroutine and name not in _NOT_FOR_PROGRAMS)
 
 
 REQUIREMENTS = (
@@ -65,9 +67,14 @@ REQUIREMENTS = (
         "works only for a Python app with --isolation process or sandbox",
     ),
     Requirement(
-        ("allow_read", "allow_write", "allow_connect", "allow_topic", "max_home_size"),
+        ("allow_read", "allow_write", "allow_connect", "allow_topic"),
         lambda app: app.get("isolation") == "sandbox",
         "works only with --isolation sandbox: nothing else confines an app",
+    ),
+    Requirement(
+        ("max_home_size",),
+        lambda app: app.get("isolation") == "sandbox" or bool(app.get("files")),
+        "works only with --isolation sandbox or --files: nothing else counts what a user writes",
     ),
 )
 

@@ -18,6 +18,7 @@ from .._errors import SetupError
 from .._threads import in_own_thread
 from .reserve import admit_newcomer
 from .temporary import TemporaryFolder, lock_folder, remove_abandoned, remove_tree
+from .visits import note_leaving, note_visit
 
 _RETRY_PAUSE: Final = 0.01
 
@@ -47,7 +48,7 @@ class Homes:
         remove_abandoned(self._folder)
 
     @asynccontextmanager
-    async def of(self, identity: str | None) -> AsyncIterator[Path]:
+    async def of(self, identity: str | None, user: str) -> AsyncIterator[Path]:
         """A person's home, made if missing. A user with no identity gets one that lasts for the session.
 
         Raises Refused for a newcomer if the disk is nearly full. Every session holds a shared flock on its home, so
@@ -74,6 +75,7 @@ class Homes:
                 await in_own_thread(_hand_over, home, owner)
             if temporary_area(home).exists():
                 await in_own_thread(remove_abandoned, temporary_area(home))
+            await in_own_thread(note_visit, home, identity, user)
             yield home
         finally:
             await asyncio.shield(in_own_thread(_leave, home, lock, is_new))
@@ -104,6 +106,7 @@ def _leave(home: Path, lock: int, is_new: bool) -> None:
                 remove_tree(home)
             else:
                 home.rmdir()
+        note_leaving(home)
     finally:
         os.close(lock)
 

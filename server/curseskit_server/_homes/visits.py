@@ -55,12 +55,21 @@ def owner_of(home: Path) -> Owner:
         return Owner()
 
 
-def note_visit(home: Path, owner: Owner) -> None:
+def note_visit(home: Path, identity: str, user: str) -> None:
     """Record that a home's owner is here now. On a full disk they get in all the same, and only the time is noted."""
-    record = _record_of(home)
     with suppress(OSError):
-        os.utime(record)
-    if owner_of(home) != owner:
+        os.utime(_record_of(home))
+    _revise(home, identity=identity, user=user)
+
+
+def note_telling(home: Path, keep: float) -> bool:
+    """Record that a home's owner is told how long it is kept. Returns False if they have been told that before."""
+    return _revise(home, told=keep)
+
+
+def _revise(home: Path, **fields: object) -> bool:
+    record, before = _record_of(home), owner_of(home)
+    if (owner := msgspec.structs.replace(before, **fields)) != before:
         with suppress(OSError):
             record.parent.mkdir(mode=0o700, exist_ok=True)
             descriptor, draft = tempfile.mkstemp(dir=record.parent)
@@ -70,6 +79,7 @@ def note_visit(home: Path, owner: Owner) -> None:
                 os.replace(draft, record)
             finally:
                 Path(draft).unlink(missing_ok=True)
+    return owner != before
 
 
 def note_leaving(home: Path) -> None:

@@ -13,6 +13,8 @@ from .._cluster.node import Node
 from .._config.server_files import ServerFiles
 from .._config.settings import App
 from .._homes.store import Homes
+from .._homes.visits import note_telling
+from .._threads import in_own_thread
 from .base import Host
 from .choosing import make_host
 from .coroutine.commands import CommandRunner
@@ -82,17 +84,35 @@ class HostedApp:
                 await stack.enter_async_context(singletons)
             yield
 
-    def home_of(self, identity: str | None) -> AbstractAsyncContextManager[Path | None]:
+    def home_of(self, identity: str | None, user: str) -> AbstractAsyncContextManager[Path | None]:
         """A user's home for as long as the block lasts, or None if the app has no homes."""
-        return self.homes.of(identity) if self.homes else nullcontext()
+        _ = self.host  # A deferred app's homes are made with its host.
+        return self.homes.of(identity, user) if self.homes else nullcontext()
 
     async def run(self, session_io: SessionIO) -> int:
         """Run one user's session to its end, as `Host.run` does, with their home."""
-        host = self.host
-        async with self.home_of(session_io.identity) as session_io.home:
-            return await host.run(session_io)
+        async with self.home_of(session_io.identity, session_io.user) as session_io.home:
+            if (warning := await self._warning_about_home(session_io)) and session_io.on_notice:
+                session_io.on_notice(warning)
+            return await self.host.run(session_io)
+
+    async def _warning_about_home(self, session_io: SessionIO) -> str | None:
+        home, keep = session_io.home, self.app.home_keep
+        if home and session_io.identity is None:
+            return "You came with no key, so your files are removed when this session ends."
+        if home and keep and await in_own_thread(note_telling, home, keep):
+            return f"Your files here are removed if you stay away for {_time_in_words(keep)}."
+        return None
 
     async def run_command(self, name: str, command: Command) -> tuple[int, str | None]:
         """Return a command's status and any message to `sys.exit`, or raise what it raised."""
-        async with self.home_of(command.identity) as home:
+        async with self.home_of(command.identity, command.user) as home:
             return await self._commands.run(name, command, home)
+
+
+def _time_in_words(seconds: float) -> str:
+    """Rounded down, so that it never promises more."""
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds // length:.0f} {unit}"
+    return f"{seconds:g} seconds"

@@ -15,6 +15,7 @@ from .._config.apps import AppWithSharedOptions
 from .._config.server_files import ServerFiles
 from .._config.settings import App, Settings, has_own_process
 from .._errors import SetupError
+from .._homes.housekeeping import homes_tidied
 from .._homes.temporary import remove_abandoned
 from .._telemetry.log import event
 from .._telemetry.metrics import Metrics
@@ -70,6 +71,7 @@ class Offering:
             for name, hosted in self.apps.items():
                 await stack.enter_async_context(hosted.serving(server, node))
                 event("app_hosted", app=name, isolation=self._ways[name], home=hosted.app.home)
+            await stack.enter_async_context(homes_tidied(hosted.app for hosted in self.apps.values()))
             if self._reloader:
                 await stack.enter_async_context(self._reloader.watching())
             yield

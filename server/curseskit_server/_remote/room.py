@@ -34,8 +34,8 @@ class Room:
         self._others = others
         node.answer("give_way", self._give_way)
 
-    async def for_menu(self, attachment: Attachment) -> None:
-        """The user's lingering sessions are not counted, nor ended yet, since the user may choose one of them."""
+    async def beside_lingering(self, attachment: Attachment) -> None:
+        """For a menu or a transfer. The user's lingering sessions are neither counted nor ended."""
         limits, leaving = limits_on(attachment.request, self._settings), len(self._lingering_elsewhere(attachment))
         elsewhere = {group: count - leaving for group, count in (await self._count(attachment, limits)).items()}
         own = self._registry.lingering(attachment.request.visitor.identity)

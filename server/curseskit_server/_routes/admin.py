@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Final
 
 from .._auth.bans import is_identity
 from .._cluster.node import Node
 from .._errors import Refusal, Refused
+from .._hosts.hosted_app import HostedApp
 from .._remote.directory import Directory
 from .._remote.operators import Operators
 from .._remote.usage import Survey
 from .._sessions.attachment import Attachment
 from .._sessions.registry import Registry
 from .._telemetry.log import printable
-from . import listing, top
+from .._threads import in_own_thread
+from . import listing, top, users
 from .guide import Guide
 from .server_command import ADMINS, PARTLY_SILENT, ServerCommand, no_such_session
 
 _USAGE: Final = {
     "admin top [--json]": "Show what each session costs",
+    "admin users [--json]": "List the homes, with their owners, sizes and last visits",
     "admin kick ID": "End a session",
     "admin ban ID": "Ban the user of a session, or an identity, and end their sessions",
     "admin wall TEXT": "Show everybody a notice",
@@ -30,8 +34,16 @@ class AdminRoutes:
     """Carries out an admin's command, and reports it."""
 
     def __init__(
-        self, guide: Guide, registry: Registry, operators: Operators, directory: Directory, survey: Survey, node: Node
+        self,
+        apps: Mapping[str, HostedApp],
+        guide: Guide,
+        registry: Registry,
+        operators: Operators,
+        directory: Directory,
+        survey: Survey,
+        node: Node,
     ) -> None:
+        self._apps = apps
         self._guide = guide
         self._directory = directory
         self._survey = survey
@@ -51,6 +63,9 @@ class AdminRoutes:
             case ["top"] | ["top", "--json"]:
                 text = (top.as_json if "--json" in arguments else top.as_text)(await self._survey.take())
                 attachment.answer(text, listing.INCOMPLETE if self._node.has_silent_peers else None)
+            case ["users"] | ["users", "--json"]:
+                homes = await in_own_thread(users.measure_homes, self._apps)
+                attachment.answer((users.as_json if "--json" in arguments else users.as_text)(homes))
             case ["kick", session_id]:
                 await self._kick(attachment, session_id)
             case ["ban", _, *_]:

@@ -80,7 +80,7 @@ class Guide:
         None means that the user has left, and the terminal is then dismissed. `when_full` skips the limits.
         """
         if not when_full:
-            await self._room.for_menu(attachment)
+            await self._room.beside_lingering(attachment)
         session_io = attachment.new_session_io()
         attachment.go_to(Owning(attachment, session_io))
         try:

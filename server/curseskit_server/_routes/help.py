@@ -41,6 +41,8 @@ class Help:
             if may_give and (visitor.may_have_terminal or not command.needs_terminal):
                 ssh = "ssh -t HOST" if command.needs_terminal else "ssh HOST"
                 commands += [(f"{ssh} {words}", meaning) for words, meaning in command.usage.items()]
+        if visitor.may_run and visitor.identity and any(hosted.app.files for hosted in self._hosted.values()):
+            commands.append(("sftp HOST", "Reach your files. scp works too"))
         widest = max(width(line) for line, _ in apps + commands)
 
         def section(heading: str, rows: _Rows) -> str:

@@ -12,6 +12,7 @@ from .._sessions.channel import Channel, ChannelHandler, Frontend, Request
 from .._sessions.refusal import RefusalLog
 from .apps import AppRoutes
 from .command_line import find_command
+from .files import FileRoutes
 from .guide import Guide, Route
 from .help import Help
 from .server_command import USERS, ServerCommand
@@ -30,11 +31,19 @@ class Lobby:
         apps: AppRoutes,
         commands: Iterable[ServerCommand],
         helping: Help,
+        files: FileRoutes | None,
     ) -> None:
         """Raises SetupError if the name of an app or of its command cannot be told from the server's own."""
         self.refusals = refusals
         self.apps = apps.hosted
+        #: None if no app has `files`.
+        self.files = files
         self._settings = settings
+        self._apps_that_keep_nothing = [
+            name
+            for name, hosted in self.apps.items()
+            if hosted.app.isolation == "sandbox" and not (hosted.app.home or hosted.app.allow_write)
+        ]
         self._guide = guide
         self._app_routes = apps
         self._commands = {command.name: command for command in commands}
@@ -57,6 +66,11 @@ class Lobby:
             notices.append("Sessions on this server may be watched by its operators.\n")
         if self._settings.record:
             notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
+        if forgetful := self._apps_that_keep_nothing:
+            where = (
+                "here" if len(self.apps) == 1 else "in " + ", ".join(forgetful[:5]) + " and more" * (len(forgetful) > 5)
+            )
+            notices.append(f"Files that you save {where} are removed when your session ends.\n")
         return "".join(notices) or None
 
     def admit(
@@ -69,6 +83,8 @@ class Lobby:
         return attachment
 
     def _route_for(self, request: Request) -> Route:
+        if request.sftp and self.files:
+            return self.files.sftp
         word, *arguments = (request.command or "").split() or [""]
         if (command := self._commands.get(word)) and not self._is_left_to_the_app(command, request):
             if command.permission:

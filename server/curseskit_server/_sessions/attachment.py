@@ -237,6 +237,10 @@ class Attachment:
 
     # Input.
 
+    def note_activity(self) -> None:
+        """Put off the idle limit for a client that sends nothing, as during a download."""
+        self.last_input = monotonic()
+
     def regulate_input(self) -> None:
         """Read from the channel only while the destination has room for the input."""
         if self.destination.full != self.paused:

@@ -23,6 +23,8 @@ class Request:
     #: The way in, as a fixed word for the log and the metrics.
     transport: str = "ssh"
     command: str | None = None
+    #: Whether it asked for SFTP, in place of a command or a shell.
+    sftp: bool = False
     #: The terminal's type, or None if the client asked for no pty.
     term: str | None = None
     size: tuple[int, int] = (0, 0)

@@ -6,7 +6,6 @@ import asyncio
 import signal
 from collections import deque
 from collections.abc import Callable
-from time import monotonic
 from typing import Final
 
 from .attachment import Attachment
@@ -114,7 +113,7 @@ class CommandStreams(Destination):
             self._queued -= len(piece)
             send(piece)
         if sent:
-            self._attachment.last_input = monotonic()  # A long download is not idleness.
+            self._attachment.note_activity()
         if not self._queue:
             self._emptied.set()
         self._regulate()

@@ -34,19 +34,19 @@ def sentence_for(limit: Limit, app: AppOrders) -> str:
 
 def _cause(limit: Limit, app: AppOrders) -> str:
     if limit == "max_memory":
-        return f"it reached the limit of {_size(app['max_memory'])} of memory"
+        return f"it reached the limit of {size_in_words(app['max_memory'])} of memory"
     if limit == "max_cpu_seconds":
         return f"it reached the limit of {app['max_cpu_seconds']} s of processor time"
     sandbox = app["sandbox"]
     assert sandbox
     return {
         "max_processes": f"you have reached the limit of {sandbox['max_tasks']} processes and threads",
-        "max_file_size": f"a file has reached the limit of {_size(sandbox['max_file_size'])}",
-        "max_home_size": f"your files have reached the limit of {_size(sandbox['max_home_size'])}",
+        "max_file_size": f"a file has reached the limit of {size_in_words(sandbox['max_file_size'])}",
+        "max_home_size": f"your files have reached the limit of {size_in_words(sandbox['max_home_size'])}",
         "disk_full": "the server's disk is too full for more of your files",
     }[limit]
 
 
-def _size(size: int | None) -> str:
+def size_in_words(size: int | None) -> str:
     shown = SIZE.show(size)
     return f"{shown[:-1]} {shown[-1]}B" if shown[-1].isalpha() else f"{size} bytes"

@@ -165,6 +165,9 @@ class SSHChannel(asyncssh.SSHServerSession[bytes]):
         return True
 
     def subsystem_requested(self, subsystem: str) -> bool:
+        if subsystem == "sftp" and self._connection.listener.lobby.files:
+            self._term = None  # Its packets must pass unchanged.
+            return True
         self._connection.count_refusal(reasons.NOT_A_SESSION)
         return False
 
@@ -197,6 +200,7 @@ class SSHChannel(asyncssh.SSHServerSession[bytes]):
             visitor=visitor,
             address=self._tcp.address,
             command=ssh.get_command(),
+            sftp=ssh.get_subsystem() is not None,
             term=self._term,
             size=(rows, cols),
             pixels=(height, width),

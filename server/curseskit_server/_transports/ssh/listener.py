@@ -15,7 +15,7 @@ from ..._telemetry.log import event
 from . import undocumented
 from .connection import SSHConnection
 from .library import asyncssh
-from .options import OPTIONS, quieten
+from .options import OPTIONS, WINDOW, WINDOW_FOR_FILES, quieten
 from .transport import SSHTransport
 
 _ProtocolFactory = Callable[[str, int], asyncssh.SSHTCPSession[bytes]]
@@ -40,7 +40,11 @@ class SSHListener(TCPListener):
             event("asyncssh_changed", level=logging.WARNING, version=asyncssh.__version__, without=", ".join(lost))
         # To asyncssh this listener is a tunnel, so the sockets, their limits and their PROXY headers stay with us.
         await asyncssh.listen(
-            tunnel=cast(Any, self), server_factory=SSHConnection, server_host_keys=[self._host_key], **OPTIONS
+            tunnel=cast(Any, self),
+            server_factory=SSHConnection,
+            server_host_keys=[self._host_key],
+            window=WINDOW_FOR_FILES if self.lobby.files else WINDOW,
+            **OPTIONS,
         )
 
     async def create_server(self, session_factory: _ProtocolFactory, *_address: object, **_options: object) -> object:

@@ -11,6 +11,8 @@ from .library import asyncssh
 VERSION: Final = "curseskit"
 #: Input that a client may send on a channel ahead of the app's reading.
 WINDOW: Final = 64 * 1024
+#: The same on a server with `--files`. An upload moves one window in each round trip.
+WINDOW_FOR_FILES: Final = 1024 * 1024
 
 # These are OpenSSH's defaults, less SHA-1 and what is costly in asyncssh: ChaCha20, UMAC and the large Diffie-Hellman
 # groups. The client's order decides, so a costly one is avoided only by leaving it out.
@@ -37,7 +39,6 @@ OPTIONS: Final[dict[str, Any]] = {
     "line_editor": False,
     "encoding": None,
     "utf8_decode_errors": "replace",
-    "window": WINDOW,
     # The server has limits of its own in place of these, which count across workers and tell the user why.
     "login_timeout": 0,
     "keepalive_interval": 0,

@@ -91,9 +91,8 @@ class WebChannel(WebSocket):
             self._pass_on(piece)
 
     def exit(self, status: int) -> None:
-        if (
-            status != CONNECTION_FAILED or not self._last_words
-        ):  # If a relay has broken, the page looks for its session.
+        # If a relay has broken, the page looks for its session.
+        if status != CONNECTION_FAILED or not self._last_words:
             self._tell(messages.EndMessage(status, self._last_words))
         self.close()
         self.lost()
@@ -145,12 +144,8 @@ class WebChannel(WebSocket):
     def text_received(self, text: bytes) -> None:
         try:
             message = _decode(text)
-        except (
-            msgspec.DecodeError,
-            UnicodeDecodeError,
-            RecursionError,
-        ):  # Its text is not logged: it may hold a token.
-            self._connection.refuse(reasons.BAD_MESSAGE)
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+            self._connection.refuse(reasons.BAD_MESSAGE)  # Its text is not logged, since it may hold a token.
             return
         match message:
             case messages.OpenMessage() if self._verdict:
@@ -184,7 +179,9 @@ class WebChannel(WebSocket):
         keepalive = listener.settings.keepalive
         connection.after(keepalive, self._keep_alive)
         signed_in = verdict.signed_in and opening.share is None
-        self.queue_text(_encode(messages.WelcomeMessage(visitor.name, signed_in, listener.lobby.banner, keepalive)))
+        lobby = listener.lobby
+        homes = list(lobby.files.apps) if lobby.files and visitor.identity and visitor.may_run else []
+        self.queue_text(_encode(messages.WelcomeMessage(visitor.name, signed_in, lobby.banner, keepalive, homes)))
         self._tell(messages.RoomMessage(INPUT_WINDOW))
         if opening.share is None:
             # The hash is what passes to other processes.

@@ -49,13 +49,29 @@ def in_words(status: HTTPStatus, text: str, headers: Headers = ()) -> Response:
 class HTTPRequest:
     """A request whose head has been read."""
 
-    def __init__(self, head: h11.Request, body: AsyncIterator[bytes], connection: WebConnection) -> None:
+    def __init__(self, head: h11.Request, server: HTTPServer, connection: WebConnection) -> None:
         self.method = head.method.decode()
         #: Both are still percent-encoded.
         self.path, _, self.query = head.target.decode("latin-1").partition("?")
         self.headers = [(name.decode(), value.decode("latin-1")) for name, value in head.headers]
-        self.body = body
+        self.body = server.body()
         self.connection = connection
+        #: Whether the connection is to be closed after the response.
+        self.is_last = False
+        self.on_progress: Callable[[], None] = lambda: None
+        self._server = server
+
+    def progress(self) -> None:
+        """Say that a long body has moved on, in either direction, which gives the request its time anew."""
+        self._server.renew_time()
+        self.on_progress()
+
+    async def stream(self, head: Response, size: int, pieces: AsyncIterator[bytes]) -> None:
+        """Send a response whose body of `size` bytes comes in pieces, each when the client has taken the last."""
+        self._server.send_head(head, size, last=True)
+        async for piece in pieces:
+            await self._server.send_piece(piece)
+            self.progress()
 
     def values(self, name: str) -> list[str]:
         """The values of all the headers with this name, which is given in lower case."""
@@ -118,12 +134,15 @@ class HTTPServer:
             for remaining in reversed(range(MAX_REQUESTS)):
                 if not (head := await self._next_head()):
                     break
-                async with asyncio.timeout(self._listener.settings.login_timeout):
-                    response = await self._listener.respond(HTTPRequest(head, self._body(), connection))
+                async with asyncio.timeout(self._listener.settings.login_timeout) as self._time:
+                    response = await self._listener.respond(request := HTTPRequest(head, self, connection))
+                    if response is None or self._h11.our_state is h11.SEND_BODY:
+                        break  # The client can tell by its length whether a streamed body is whole.
                     if response.successor:
                         self._switch(response, response.successor)
                         return
-                    self._send(response, last=not (self._skip_to_end() and remaining), with_body=head.method != b"HEAD")
+                    last = request.is_last or not (self._skip_to_end() and remaining)
+                    self._send(response, last=last, with_body=head.method != b"HEAD")
                     await self._drained()
                 if self._h11.our_state is not h11.DONE:
                     break
@@ -158,7 +177,11 @@ class HTTPServer:
             raise Refused(reasons.LONG_HEAD)
         return head
 
-    async def _body(self) -> AsyncIterator[bytes]:
+    def renew_time(self) -> None:
+        if not self._time.expired():
+            self._time.reschedule(asyncio.get_running_loop().time() + self._listener.settings.login_timeout)
+
+    async def body(self) -> AsyncIterator[bytes]:
         if self._h11.they_are_waiting_for_100_continue:
             self._connection.send(self._h11.send(h11.InformationalResponse(status_code=100, headers=[])))
         while not isinstance(event := self._h11.next_event(), h11.EndOfMessage):
@@ -180,19 +203,29 @@ class HTTPServer:
 
     # Responses.
 
+    def send_head(self, response: Response, size: int, *, last: bool) -> None:
+        self._connection.send(self._head(response, size, last))
+
+    async def send_piece(self, piece: bytes) -> None:
+        self._connection.send(self._h11.send(h11.Data(piece)))
+        await self._drained()
+
     def _send(self, response: Response, *, last: bool, with_body: bool = True) -> None:
+        data = self._head(response, len(response.body), last)
+        if with_body:
+            data += self._h11.send(h11.Data(response.body))
+        self._connection.send(data + self._h11.send(h11.EndOfMessage()))
+
+    def _head(self, response: Response, size: int, last: bool) -> bytes:
         headers = [
             ("Content-Type", response.kind),
-            ("Content-Length", str(len(response.body))),
+            ("Content-Length", str(size)),
             ("Cache-Control", response.cache),
             *response.headers,
             *self._listener.site.headers,
             *([("Connection", "close")] if last else []),
         ]
-        data = self._h11.send(h11.Response(status_code=response.status, reason=response.status.phrase, headers=headers))
-        if with_body:
-            data += self._h11.send(h11.Data(response.body))
-        self._connection.send(data + self._h11.send(h11.EndOfMessage()))
+        return self._h11.send(h11.Response(status_code=response.status, reason=response.status.phrase, headers=headers))
 
     async def _drained(self) -> None:
         while self._connection.stalled:

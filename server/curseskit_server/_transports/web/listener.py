@@ -4,6 +4,7 @@ import logging
 from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 from http import HTTPStatus
+from typing import Final
 from urllib.parse import unquote
 
 from ..._auth.policies import Rules
@@ -13,16 +14,19 @@ from ..._network.listener import TCPListener
 from ..._network.port import Port
 from ..._network.reasons import NO_FILES
 from ..._routes.browsers import BrowserRoutes
+from ..._routes.files import FileRoutes
 from ..._routes.lobby import Lobby
 from . import messages, reasons, websocket
 from .channel import WebChannel
 from .connection import WebConnection
+from .files import Transfer
 from .gate import MAX_USER, Gate
 from .http import HTTPRequest, Response, in_words
 from .page_files import Asset
 from .site import WebSite
 
 _Answer = Callable[[HTTPRequest], Awaitable[Response]]
+_FILES: Final = "-/files/"
 
 
 class WebListener(TCPListener):
@@ -65,14 +69,19 @@ class WebListener(TCPListener):
         command = self._ssh_command if rules.asks_for_key and not rules.open else None
         return messages.LoginMessage(rules.takes_passwords, command, refusal.message if refusal else None)
 
-    async def respond(self, request: HTTPRequest) -> Response:
-        """Raises Refused, which closes the connection. So the limit on connections bounds guesses too."""
+    async def respond(self, request: HTTPRequest) -> Response | None:
+        """The response, or None if one has been streamed.
+
+        Raises Refused, which closes the connection. So the limit on connections bounds guesses too.
+        """
         site, place = self.site, request.path.removeprefix(self.site.base)
         asset = site.files.assets.get(place[2:]) if place.startswith("-/") else None
         if request.connection.proxy and not asset:
             await request.connection.admit_forwarded(request.header("x-forwarded-for"))
         if not site.has_host(request.header("host")):
             raise Refused(Refusal(reasons.WRONG_HOST, f"This server answers only at {site.url}"))
+        if place.startswith(_FILES) and self.lobby.files:
+            return await self._transfer(request, place.removeprefix(_FILES), self.lobby.files)
         method, action = self._actions.get(place, ("GET", None))
         if request.method != method and (action or request.method != "HEAD"):
             return in_words(HTTPStatus.METHOD_NOT_ALLOWED, f"Use {method}.", [("Allow", method)])
@@ -105,6 +114,20 @@ class WebListener(TCPListener):
     async def _open_socket(self, request: HTTPRequest) -> Response:
         verdict = await self._gate.judge(request)
         return websocket.accept(request, partial(WebChannel, request.connection, self, verdict))
+
+    async def _transfer(self, request: HTTPRequest, path: str, files: FileRoutes) -> Response | None:
+        if request.method not in ("GET", "PUT"):
+            return in_words(HTTPStatus.METHOD_NOT_ALLOWED, "Use GET or PUT.", [("Allow", "GET, PUT")])
+        # A browser names the origin of a PUT. Of a GET it says only whether another site has asked for it.
+        is_own = self.site.has_origin(request.header("origin"))
+        if not is_own and (request.method == "PUT" or request.header("sec-fetch-site").endswith("-site")):
+            raise Refused(reasons.WRONG_ORIGIN)
+        if not (visitor := (await self._gate.judge(request)).visitor):
+            raise Refused(reasons.NOT_SIGNED_IN)
+        # From here on it counts as a session and not as a handshake, so the connection takes no other request.
+        self.admission.discard(request.connection)
+        request.is_last = True
+        return await Transfer(request, path).respond(self.lobby, files, visitor)
 
     async def _sign_in(self, request: HTTPRequest) -> Response:
         form = await request.form()

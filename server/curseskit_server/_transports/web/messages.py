@@ -66,6 +66,8 @@ class WelcomeMessage(PageMessage):
     banner: str | None
     #: Seconds between AliveMessages, or 0 if there are none.
     keepalive: float
+    #: The apps in whose homes this user can list, download and upload files.
+    homes: list[str]
 
 
 class LoginMessage(PageMessage):

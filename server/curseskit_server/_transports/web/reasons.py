@@ -16,6 +16,7 @@ NOT_A_SOCKET: Final = Refusal(
 BAD_FORWARDED_FOR: Final = Refusal("proxy_header", "The proxy's X-Forwarded-For header does not end in an address.")
 LONG_HEAD: Final = Refusal("long_request", "That request's address and headers are too long.")
 LONG_BODY: Final = Refusal("long_form", "That form is too long.")
+NO_LENGTH: Final = Refusal("protocol", "An upload needs a Content-Length.")
 SLOW_REQUEST: Final = Refusal("slow_request", "That request took too long.")
 #: Only the reason, since the message has the site's URL.
 WRONG_HOST: Final = "wrong_host"
@@ -24,6 +25,7 @@ WRONG_PASSWORD: Final = Refusal("login_failed", "That name and password are not 
 SPENT_LINK: Final = Refusal("login_failed", "That link has been used, or is more than two minutes old.")
 LARGE_KEYS: Final = Refusal("login_failed", "Your keys do not fit in a cookie. Ask for a link with one smaller key.")
 NO_LONGER_ADMITTED: Final = Refusal("login_failed", "The login of this browser no longer gives access.")
+NOT_SIGNED_IN: Final = Refusal("login_failed", "Sign in first.")
 SILENT: Final = Refusal("keepalive", "Your browser has stopped answering.")
 
 _STATUSES: Final = {

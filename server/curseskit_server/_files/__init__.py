@@ -1,0 +1,1 @@
+"""`--files`: a user's homes as a tree of files, and SFTP on that tree."""
