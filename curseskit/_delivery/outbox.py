@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 from .._frame import Frame, Modes, Text
 from .queries import TerminalRequest
-from .settings import Settings
+from .settings import TerminalSettings
 
 
 class Printed(NamedTuple):
@@ -15,7 +15,7 @@ class Printed(NamedTuple):
 
     data: bytes
     modes: Modes
-    settings: Settings
+    settings: TerminalSettings
     #: The picture that the frames which follow go on from, if they stand in for the program's bytes.
     shown: Frame | None = None
     #: False if the terminal's cells may differ from those of `shown`.

@@ -18,7 +18,7 @@ class Setting(NamedTuple):
     off: str
 
 
-class Settings:
+class TerminalSettings:
     """The settings that differ from those at a shell's prompt, by name. Never changed once made."""
 
     __slots__ = ("_undoing", "made")
@@ -27,15 +27,15 @@ class Settings:
         self.made: Final = made
         self._undoing: bytes | None = None
 
-    def changed(self, name: str, setting: Setting | None) -> Settings:
+    def changed(self, name: str, setting: Setting | None) -> TerminalSettings:
         if self.made.get(name) == setting:
             return self
-        return Settings({**self.made, name: setting}) if setting else self.without([name])
+        return TerminalSettings({**self.made, name: setting}) if setting else self.without([name])
 
-    def without(self, names: Collection[str]) -> Settings:
-        return Settings({name: setting for name, setting in self.made.items() if name not in names})
+    def without(self, names: Collection[str]) -> TerminalSettings:
+        return TerminalSettings({name: setting for name, setting in self.made.items() if name not in names})
 
-    def leading_to(self, other: Settings) -> str:
+    def leading_to(self, other: TerminalSettings) -> str:
         """The sequences that take a terminal from these settings to the other's."""
         ended = [name for name in dict.fromkeys([*_FIRST, *self.made]) if name in self.made and name not in other.made]
         begun = [setting.on for name, setting in other.made.items() if self.made.get(name) != setting]
@@ -48,4 +48,4 @@ class Settings:
         return self._undoing
 
 
-USUAL: Final = Settings({})
+USUAL: Final = TerminalSettings({})

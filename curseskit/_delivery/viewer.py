@@ -6,13 +6,13 @@ import asyncio
 from time import monotonic
 from typing import Final, Protocol
 
-from .._frame import Frame, Text
+from .._frame import SHELL_MODES, Frame, Text
 from .._render import Curscr, Renderer, fit, follow, renderer_for
 from .._terminfo import Terminfo
 from .notice import Notice
 from .outbox import Outbox, Output, Printed, decline_requests
 from .queries import OpenQuestions, TerminalRequest
-from .settings import USUAL, Settings
+from .settings import USUAL, TerminalSettings
 
 _Pair = tuple[int, int]
 
@@ -77,6 +77,7 @@ class Viewer:
         "_ended",
         "_flash",
         "_meter",
+        "_modes_of_frame",
         "_on_programs_screen",
         "_origin",
         "_reduces_colors",
@@ -88,6 +89,7 @@ class Viewer:
         "erases_in_color",
         "follows_cursor",
         "link",
+        "may_be_screen",
         "notice",
         "outbox",
         "questions",
@@ -110,9 +112,10 @@ class Viewer:
         self.takes_bytes = self._renderer.can.ecma and self._renderer.can.takes_osc
         #: tmux erases in colour, though its entry does not say so.
         self.erases_in_color = "bce" in terminfo.flags or terminfo.name.startswith("tmux")
+        self.may_be_screen = terminfo.name.startswith("screen")
         self._reduces_colors = terminfo.numbers.get("colors", 0) < 256 and not direct_color
         #: What a program's own bytes have set, and whether that program has ended.
-        self._settings: Settings = USUAL
+        self._settings: TerminalSettings = USUAL
         self._ended = False
         #: Whether the terminal is on a screen that those bytes chose, and not the renderer.
         self._on_programs_screen = False
@@ -123,6 +126,8 @@ class Viewer:
         #: The frame that the terminal shows, as it is without the notice, or None if no notice is on it.
         self._covered: Frame | None = None
         self._origin = (0, 0)
+        #: The modes of the last frame, as they were before it was cut to this terminal's size.
+        self._modes_of_frame = SHELL_MODES
         self._meter = meter
         self._flash: asyncio.TimerHandle | None = None
 
@@ -216,6 +221,8 @@ class Viewer:
             self.curscr = self.curscr.moved()
             return item.data
         before, curscr = self._uncover(), self.curscr
+        if curscr.frame:  # A cursor that is out of view has been hidden, which the program knows nothing of.
+            before += self._renderer.switch(curscr.modes, self._modes_of_frame)
         data, printing = item.data, curscr.printing
         if self._reduces_colors:
             data, printing = self._renderer.printer.translate(data, printing)
@@ -225,6 +232,7 @@ class Viewer:
         else:
             self._renderer = self._usual_renderer
         if shown := item.shown:
+            self._modes_of_frame = shown.modes
             self.curscr = Curscr.showing(fit(shown, self.size), item.exact and shown.size == self.size)
         else:
             plain = item.before_frames or (curscr.known and curscr.frame is None and b"\x1b" not in data)
@@ -245,6 +253,7 @@ class Viewer:
             uncover = self._uncover()
             data, self.curscr = self._renderer.stream(self.curscr, item)
             return uncover + data
+        self._modes_of_frame = item.modes
         if self.follows_cursor:
             self._origin = follow(item, self.size, self._origin)
         self._covered = None

@@ -121,6 +121,7 @@ class Board:
         self._board = board
         self._screen = board.blitter
         self._cursor = board.cursor
+        self._cursor.restore = partial(self._keeping_link, self._cursor.restore)
         self._screen.scroll = self._scroll
         self._screen.clear_screen = self._erase_display
         self._screen.pages, self._screen.alt_page = [Page(1, 1, _PLAIN)], Page(1, 1, _PLAIN)
@@ -311,6 +312,12 @@ class Board:
             self._forward(query)
         else:
             self._answer(f"\x1bP1$r{shape or 2} q\x1b\\")
+
+    def _keeping_link(self, restore_cursor: Callable[[], None]) -> None:
+        """A link ends only with its own sequence. bittty would save and restore it with the cursor."""
+        link = self._board.style.current.hyperlink
+        restore_cursor()
+        self._board.style.set_hyperlink(link or "")
 
     def _links_in_use(self) -> set[str]:
         pages = self._screen.videos

@@ -47,7 +47,9 @@ class Renderer:
         if terminal.can.full_screen:
             if old is None or old.alternate != frame.alternate:
                 leaving, modes = self._leave(curscr)
-                out.append(leaving + _end_link(curscr) + self._enter(frame))
+                # Leaving the alternate screen brings back the pen with which it was entered.
+                pen = terminal.pens.reset if old is None and not curscr.known else ""
+                out.append(leaving + _end_link(curscr) + pen + self._enter(frame))
                 old = None
             if frame.colors or (old is not None and old.colors):
                 palette = self._redefine_colors(curscr, old, frame, out)
@@ -84,6 +86,10 @@ class Renderer:
         pen = self._terminal.pens.reset if curscr.frame is None and not curscr.known else ""
         leaving, modes = self._leave(curscr)
         return encode(_end_link(curscr) + pen + leaving + self._switches.modes(modes, SHELL_MODES))
+
+    def switch(self, before: Modes, after: Modes) -> bytes:
+        """The bytes that take the terminal from some modes to others."""
+        return encode(self._switches.modes(before, after))
 
     def _enter(self, frame: Frame) -> str:
         if frame.alternate and self._switches.enter_alternate:

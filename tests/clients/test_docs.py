@@ -10,7 +10,7 @@ import curseskit_clients
 from curseskit._frame import Modes
 from curseskit_clients import Cell, CommandResult, Identity, Screenshot, Terminal, Write, launch
 from curseskit_clients._load import cli, report
-from curseskit_clients._load.run import Tally
+from curseskit_clients._load.run import LoadTally
 from curseskit_clients._options import TerminalOptions
 from tests.clients.project import PAGE, run, run_pytest, write_examples
 from tests.support import require
@@ -47,6 +47,6 @@ def test_it_has_every_public_name():
     names |= {name for kind in (Cell, Identity, Screenshot, Terminal, Write) for name in dir(kind)}
     names |= {field.name for kind in (Cell, CommandResult, Write) for field in dataclasses.fields(kind)}
     names |= {flag for action in parser._actions[1:] for flag in action.option_strings}
-    names |= set(report.summary(cli._plan(parser.parse_args(["host"])), Tally()))
+    names |= set(report.summary(cli._plan(parser.parse_args(["host"])), LoadTally()))
     words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", PAGE.read_text("utf-8")))))
     assert {name for name in names if not name.startswith("_")} - words == set()

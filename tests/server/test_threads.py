@@ -24,12 +24,16 @@ async def test_others_log_in_and_use_threads_while_one_user_has_filled_their_poo
         if session.user == "greedy":
             waiting = asyncio.gather(*(asyncio.to_thread(never.wait) for _ in range(MANY)))
             await asyncio.sleep(0)
-            session.print("waiting")
+            session.stdscr.addstr("waiting")
+            session.stdscr.refresh()
             await waiting
-        session.print(await asyncio.to_thread(str.upper, "served"))
+        session.stdscr.addstr(await asyncio.to_thread(str.upper, "served"))
+        session.stdscr.refresh()
+        await session.read()
 
     await (await ssh_terminal(main, user="greedy")).expect("waiting")
     await (await ssh_terminal(main, user="other")).expect("SERVED")
+    never.set()
 
 
 async def test_the_servers_work_waits_for_no_pool(never):

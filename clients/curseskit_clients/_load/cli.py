@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 from .._connection import Target, read_key, read_known_hosts
 from . import report
-from .run import LoadPlan, Tally, encode_keys, run
+from .run import LoadPlan, LoadTally, encode_keys, run
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _allow_files(plan.sessions + 64)
     except (OSError, ValueError) as error:
         parser.error(str(error))
-    tally = Tally()
+    tally = LoadTally()
     gc.set_threshold(100_000)  # A collection's pause would count as the server's latency.
     try:
         asyncio.run(_run_with_progress(plan, tally))
@@ -131,7 +131,7 @@ def _allow_files(needed: int) -> None:
             raise ValueError(f"these sessions need {needed} open files: raise `ulimit -Hn`, or use fewer") from None
 
 
-async def _run_with_progress(plan: LoadPlan, tally: Tally) -> None:
+async def _run_with_progress(plan: LoadPlan, tally: LoadTally) -> None:
     async def show_progress() -> None:
         while True:
             print(f"\r{report.progress(plan, tally)}\x1b[K", end="", file=sys.stderr, flush=True)

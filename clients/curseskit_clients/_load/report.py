@@ -8,12 +8,12 @@ from typing import Any
 
 from curseskit_server._internal import printable
 
-from .run import LoadPlan, Tally
+from .run import LoadPlan, LoadTally
 
 _BAR = 24
 
 
-def summary(plan: LoadPlan, tally: Tally) -> dict[str, Any]:
+def summary(plan: LoadPlan, tally: LoadTally) -> dict[str, Any]:
     return {
         "target": {"host": plan.target.host, "port": plan.target.port},
         "sessions": plan.sessions,
@@ -61,7 +61,7 @@ def table(figures: dict[str, Any]) -> str:
     return "\n".join(f"{name:<14}{value}" for name, value in rows)
 
 
-def progress(plan: LoadPlan, tally: Tally) -> str:
+def progress(plan: LoadPlan, tally: LoadTally) -> str:
     failed = tally.failures.total()
     if tally.typing_since is None:
         done = (len(tally.connect_times) + failed) / plan.sessions

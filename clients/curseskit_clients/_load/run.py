@@ -45,7 +45,7 @@ class LoadPlan:
 
 
 @dataclass
-class Tally:
+class LoadTally:
     """What a run has measured. Times are in seconds. Keys, frames and bytes are counted from when the typing starts."""
 
     connect_times: list[float] = field(default_factory=list)
@@ -75,7 +75,7 @@ class _Typist(asyncssh.SSHClientSession[bytes]):
 
     channel: asyncssh.SSHClientChannel[bytes]
 
-    def __init__(self, plan: LoadPlan, tally: Tally) -> None:
+    def __init__(self, plan: LoadPlan, tally: LoadTally) -> None:
         self.connection = ClientConnection(plan.target)
         self.unanswered: list[float] = []
         self.keypad = False
@@ -158,7 +158,7 @@ class _Typist(asyncssh.SSHClientSession[bytes]):
         self._heard.set()
 
 
-async def run(plan: LoadPlan, tally: Tally) -> None:
+async def run(plan: LoadPlan, tally: LoadTally) -> None:
     """Connect every session, then type. If this is cancelled, `tally` holds what was measured so far."""
     typists = [_Typist(plan, tally) for _ in range(plan.sessions)]
     waiting = iter(typists)
@@ -184,7 +184,7 @@ async def run(plan: LoadPlan, tally: Tally) -> None:
         await asyncio.gather(*(typist.leave() for typist in typists))
 
 
-async def _type(plan: LoadPlan, typists: list[_Typist], tally: Tally) -> None:
+async def _type(plan: LoadPlan, typists: list[_Typist], tally: LoadTally) -> None:
     """Keys are spread evenly over the sessions, and go on schedule whether or not earlier ones were answered."""
     keys = [encode_keys(plan.keys, plan.term, keypad=keypad) for keypad in (False, True)]
     start = tally.typing_since = perf_counter()

@@ -13,26 +13,27 @@ from math import inf
 from time import monotonic
 from typing import Final
 
-from ..._frame import SHELL_MODES, Frame
+from ..._frame import SHELL_MODES, Frame, Modes
 from ..outbox import Output, Printed
 from ..session_io import SessionIO
 from ..settings import DRAWING, USUAL
 from ..viewer import Viewer
 from .answers import AWAITED, Answers
-from .filter import Filter, Kind, Piece
+from .filter import IMAGE, OutputFilter, Piece, PieceKind
 from .painter import Painter
 from .turns import TURN, Turns, slice_end
 
 #: Characters that the emulator has not read. Past the first bound it reads them soon, and past the second at once.
 SOME_BACKLOG, MAX_BACKLOG = 16 * 1024, 64 * 1024
-#: Unsent bytes past which frames stand in for the program's own: for a link that is behind, and for any.
-SKIP_WHEN_BEHIND, SKIP_ALWAYS = 2 * 1024, 32 * 1024
+#: Unsent bytes past which frames stand in for the program's own, as they do for any link that is behind.
+MAX_UNSENT: Final = 32 * 1024
 #: Seconds for which frames go on after the last reason for them, so that a slow link does not keep changing over.
 CALM: Final = 0.5
 
 _PIECE_WEIGHT: Final = 16
 _KEPT_FOR_NOTICES: Final = 8 * 1024
 _BACKGROUND: Final = re.compile(r"\x1b\[(?:[0-9;:]*;)?(?:4[0-8]|10[0-7])[m;:]")
+_ERASES_ALL: Final = re.compile(r"\x1b(?:c|\[2J|\[H\x1b\[J|\[\?1049[hl])")
 _FRAMES_SET: Final = ("alternate screen", "titles", "title")
 _SHARED_TURNS: Final = Turns()
 
@@ -57,12 +58,12 @@ class Console:
         self._turns = turns
         self._lock = threading.RLock()
         self._size = session_io.size
-        self._filter = Filter()
+        self._filter = OutputFilter()
         self._answers = Answers(self._scheduler, reply)
         self._painter = Painter(self._size, self._scheduler.shown, self._painted, self._answers)
         #: Output that has gone nowhere yet, and the piece before it.
         self._waiting: deque[Piece] = deque()
-        self._last = Piece(Kind.DRAWING, "", USUAL, SHELL_MODES)
+        self._last = Piece(PieceKind.DRAWING, "", USUAL, SHELL_MODES)
         #: What the owner has been given and the painter has not, with the events in between.
         self._backlog: deque[str | Callable[[], None]] = deque()
         self._backlog_size = 0
@@ -78,6 +79,7 @@ class Console:
         self._pictures_until = 0.0
         #: For a terminal that erases without colour: whether the picture has a background, and was sent with one.
         self._colored = self._miscolored = False
+        self._shows_image = False
         self._interjection: Callable[[bytes], bytes] | None = None
         #: Whether output has been fed and not yet published.
         self._mid_batch = False
@@ -126,8 +128,10 @@ class Console:
             self._work(inf, thorough=True)
             if self._route is not _Route.PAINTED:
                 self._send_bytes()
+                if self._route is _Route.PICTURES:
+                    self._give(self._painter.picture())
                 self._hand_over(_Route.PAINTED, None)
-            self._filter.tracker.follow_change(self._painter.curses_modes, frame.modes)
+            self._follow_curses(frame.modes)
             self._painter.show(frame)
 
     def leave(self) -> None:
@@ -135,8 +139,13 @@ class Console:
         with self._lock:
             if not self._closed and self._route is _Route.PAINTED:
                 self._work(inf, thorough=True)
-                self._filter.tracker.follow_change(self._painter.curses_modes, SHELL_MODES)
+                self._follow_curses(SHELL_MODES)
                 self._painter.leave()
+
+    def _follow_curses(self, modes: Modes) -> None:
+        if modes != self._painter.curses_modes:
+            self._filter.tracker.follow_change(self._painter.curses_modes, modes)
+            self._last = self._last._replace(modes=self._filter.tracker.modes)
 
     def resize(self) -> None:
         """Follow the session's new size."""
@@ -229,7 +238,7 @@ class Console:
         if self._owner is not self._scheduler.owner:
             self._owner, self._route, self._given = self._scheduler.owner, _Route.PAINTED, USUAL
             self._unsent, self._unsent_size, self._pictures_until = [], 0, 0.0
-            self._colored = self._miscolored = False
+            self._colored = self._miscolored = self._shows_image = False
             self._interjection = None
         wanted = self._route is not _Route.PAINTED and self._wants_pictures()
         if self._backlog and (thorough or wanted or self._route is not _Route.BYTES or self._is_urgent()):
@@ -249,10 +258,13 @@ class Console:
     def _wants_pictures(self) -> bool:
         owner = self._owner
         assert owner
-        unsent, behind = self._scheduler.unsent + self._unsent_size, owner.link.behind
-        pressed = unsent > (SKIP_WHEN_BEHIND if behind else SKIP_ALWAYS)
-        if self._route is _Route.PICTURES and self._waiting:
-            pressed |= behind or bool(owner.outbox)
+        if self._route is _Route.PICTURES:
+            pressed = owner.link.behind or bool(self._waiting and owner.outbox)
+        else:
+            unsent = self._scheduler.unsent + self._unsent_size
+            pressed = bool(self._waiting) and (owner.link.behind or unsent > MAX_UNSENT)
+        # The emulator has no image, so a frame could neither erase one nor tell where it has left the cursor.
+        pressed &= not self._shows_image
         if pressed:
             self._pictures_until = monotonic() + CALM
         calming = self._route is _Route.PICTURES and monotonic() < self._pictures_until
@@ -261,8 +273,9 @@ class Console:
     def _choose_route(self, wanted: bool) -> _Route:
         owner, painter = self._owner, self._painter
         if self._route is _Route.PAINTED:
-            return _Route.BYTES if owner and owner.takes_bytes and not painter.in_curses else _Route.PAINTED
-        drawing = not self._waiting or self._waiting[0].kind is Kind.DRAWING
+            is_printing = bool(self._waiting or self._last.text) and not painter.in_curses
+            return _Route.BYTES if is_printing and owner and owner.takes_bytes else _Route.PAINTED
+        drawing = not self._waiting or self._waiting[0].kind is PieceKind.DRAWING
         if wanted and drawing and painter.exact:
             return _Route.PICTURES
         if wanted and not painter.exact:
@@ -302,7 +315,7 @@ class Console:
         if self._route is _Route.BYTES:
             self._last = piece
             self._pass_on(piece)
-        elif piece.kind is not Kind.ASIDE:
+        elif piece.kind is not PieceKind.ASIDE:
             if (end := self._slice_end(piece.text)) < len(piece.text):
                 self._waiting.appendleft(piece._replace(text=piece.text[end:]))
             self._last = piece
@@ -318,26 +331,30 @@ class Console:
 
     def _pass_on(self, piece: Piece) -> None:
         kind, text = piece.kind, piece.text
-        if kind is Kind.DRAWING or kind is Kind.SWITCH:
+        if kind is PieceKind.DRAWING or kind is PieceKind.SWITCH:
             self._backlog.append(text)
             self._backlog_size += len(text) + _PIECE_WEIGHT
-        if kind is Kind.DRAWING:
+            self._shows_image = self._shows_image and not _ERASES_ALL.search(text)
+        elif IMAGE.match(text):
+            self._shows_image, self._pictures_until = True, 0.0
+        if kind is PieceKind.DRAWING:
             self._latest = (self._latest + text)[-_KEPT_FOR_NOTICES:]
-            if self._is_lesser() and _BACKGROUND.search(text):
+            if self._erases_differently() and _BACKGROUND.search(text):
                 self._colored = self._miscolored = True
         elif text in AWAITED and self._answers.has_room:
             self._send_bytes()
             self._answers.overhear(text.encode(), self._cursor_reported, partial(self._ask_again, piece))
             return
-        self._queue(text if kind is Kind.DRAWING else self._suited(text))
+        self._queue(text if kind is PieceKind.DRAWING else self._suited(text))
 
-    def _is_lesser(self) -> bool:
-        """Whether the owner's terminal may be GNU screen, while the program believes in an xterm."""
+    def _erases_differently(self) -> bool:
+        """Whether the program counts on erasing in colour, which the owner's terminal may not do."""
         return self._owner is not None and not self._owner.erases_in_color and "bce" in self._session_io.terminfo.flags
 
     def _suited(self, sequence: str) -> str:
         """GNU screen would show a device control string, or a long command, as text."""
-        return "" if self._is_lesser() and (sequence[1:2] in ("P", "_") or len(sequence) > 760) else sequence
+        may_be_screen = self._owner is not None and self._owner.may_be_screen
+        return "" if may_be_screen and (sequence[1:2] in ("P", "_") or len(sequence) > 760) else sequence
 
     def _cursor_reported(self, report: bytes) -> None:
         self._backlog.append(partial(self._painter.cursor_reported, report))

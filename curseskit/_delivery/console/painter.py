@@ -53,6 +53,8 @@ class Painter:
         self._answers = answers
         #: The emulator's count of erased main screens when a terminal's own was last known to differ from its one.
         self._doubted_at = 0
+        #: Whether the program has named a row since then, so that the terminal's cursor is where the emulator's is.
+        self._cursor_is_known = False
         #: How many of the user's own lines the terminal has reported above the program's first line.
         self._lines_above = 0
         #: How many of `_lines_above` the emulator has already been moved down for.
@@ -70,7 +72,7 @@ class Painter:
         self._picture: tuple[Frame, Frame] | None = None
 
     def feed(self, text: str) -> None:
-        """Take output that has passed a Filter, without publishing a frame."""
+        """Take output that has passed a OutputFilter, without publishing a frame."""
         if self._showing is _Showing.STREAM and "\x1b" not in text:
             self._stream.add(text, self._size)
             text = ""
@@ -144,12 +146,12 @@ class Painter:
         if self._showing is not _Showing.EMULATOR:
             return False
         board = self._caught_up().board
-        return board.alternate or board.cleared > self._doubted_at
+        return board.alternate or (self._cursor_is_known and board.cleared > self._doubted_at)
 
     def doubt(self) -> None:
         """Take that terminal's main screen for unknown, until the program erases it."""
         if self._emulator:
-            self._doubted_at = self._emulator.board.cleared
+            self._doubted_at, self._cursor_is_known = self._emulator.board.cleared, False
 
     def picture(self) -> Frame:
         """The emulator's screen, without the title and the palette, which that terminal has from the program."""
@@ -231,6 +233,7 @@ class Painter:
         emulator = self._caught_up()
         board = emulator.board
         run, token = _run_and_token(text, at)
+        cleared = board.cleared
         if self._may_scroll(run):
             before, scrolled, pen, writing = emulator.frame(), board.scrolled, board.pen, board.writing
             emulator.feed_sifted(run)
@@ -241,6 +244,10 @@ class Painter:
                 return at + len(run)
         elif run:
             emulator.feed_sifted(run)
+        if not self._cursor_is_known:
+            if board.cleared != cleared:  # It has erased from the cursor down, which may not be the terminal's top.
+                self.doubt()
+            self._cursor_is_known = token == "\x1bc" or place_of(token, 0) is not None
         if enters_alternate_screen(token):
             # The terminal keeps its main screen meanwhile. Text after this frame sees to it that it is not skipped.
             self.publish()

@@ -1,6 +1,6 @@
 """Whose each home is and when they last came, and the removal of homes that nobody has come back to.
 
-A home's name is a hash and its contents are its user's to change, so the record is kept apart, in OWNERS. The time of
+A home's name is a hash and its contents are its user's to change, so the record is a file beside it. The time of
 a record's last change is that of the last visit.
 """
 
@@ -22,11 +22,10 @@ import msgspec
 from .._telemetry.log import event
 from .temporary import lock_folder, remove_tree
 
-OWNERS: Final = ".owners"
 _HOME_NAME: Final = re.compile(r"[0-9a-f]{32}")
 
 
-class Owner(msgspec.Struct):
+class HomeOwner(msgspec.Struct):
     """A home's record. A home that was made before there were records has an empty one until its owner returns."""
 
     identity: str | None = None
@@ -40,19 +39,19 @@ class Visited(NamedTuple):
     """A home, its owner, and the time of their last visit in seconds since 1970."""
 
     home: Path
-    owner: Owner
+    owner: HomeOwner
     at: float
 
 
 def _record_of(home: Path) -> Path:
-    return home.parent / OWNERS / home.name
+    return home.with_suffix(".owner")
 
 
-def owner_of(home: Path) -> Owner:
+def owner_of(home: Path) -> HomeOwner:
     try:
-        return msgspec.json.decode(_record_of(home).read_bytes(), type=Owner)
+        return msgspec.json.decode(_record_of(home).read_bytes(), type=HomeOwner)
     except (OSError, msgspec.DecodeError):
-        return Owner()
+        return HomeOwner()
 
 
 def note_visit(home: Path, identity: str, user: str) -> None:
@@ -71,7 +70,6 @@ def _revise(home: Path, **fields: object) -> bool:
     record, before = _record_of(home), owner_of(home)
     if (owner := msgspec.structs.replace(before, **fields)) != before:
         with suppress(OSError):
-            record.parent.mkdir(mode=0o700, exist_ok=True)
             descriptor, draft = tempfile.mkstemp(dir=record.parent)
             try:
                 with open(descriptor, "wb") as file:

@@ -9,6 +9,7 @@ import fcntl
 import logging
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,11 +20,10 @@ from .._errors import SetupError, cause_of
 from .._telemetry.log import event
 
 _NAME: Final = re.compile(r"[0-9]{8}T[0-9]{6}Z-(?:[0-9a-f]{8}|[0-9a-f]{12})\.cast")
-#: This file holds the size of all the recordings, in digits.
-_TOTAL: Final = ".total"
-_DIGITS: Final = 20
-#: A full folder is counted again after this many times as long as the last count took.
-_RECOUNT_AFTER: Final = 50
+#: Other processes write here too, so the folder is counted again after this many times as long as the last count took.
+_RECOUNT_AFTER: Final = 100
+#: A count of fewer seconds than this is made before every write.
+_QUICK_COUNT: Final = 0.002
 
 
 class Stored(NamedTuple):
@@ -45,13 +45,13 @@ class Folder:
     def __init__(self, path: Path, max_total: int) -> None:
         """Make the folder if it is missing. Raises SetupError if it cannot be used."""
         self.max_total = max_total
-        #: The size of all the recordings, which is right only inside `writing`.
+        #: The size of all the recordings at the last count, and what this process has written since.
         self.total = 0
         self._recount_at = 0.0
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.path = path.resolve()
-            os.close(self._open_total())
+            os.rmdir(tempfile.mkdtemp(dir=self.path))
         except OSError as problem:
             raise SetupError(f"cannot record in {path}: {problem.strerror}; give --record another folder") from None
 
@@ -89,34 +89,22 @@ class Folder:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Keep other processes from adding to the folder for as long as the block lasts."""
-        file = self._open_total()
+        folder = os.open(self.path, os.O_RDONLY)
         try:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            if len(digits := os.pread(file, _DIGITS, 0)) == _DIGITS and digits.isdigit():
-                self.total = int(digits)
-            else:
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            if time.monotonic() >= self._recount_at:
                 self.count()
             yield
-            os.pwrite(file, b"%0*d" % (_DIGITS, self.total), 0)
         finally:
-            os.close(file)
+            os.close(folder)
 
     def count(self) -> list[Stored]:
         """Inside `writing`: take the total from the files themselves, and return those."""
-        began = time.monotonic()
+        began = time.thread_time()
         found = self.recordings()
         self.total = sum(each.size for each in found)
-        self._recount_at = began + (time.monotonic() - began) * _RECOUNT_AFTER
+        self._recount_at = time.monotonic() + (time.thread_time() - began - _QUICK_COUNT) * _RECOUNT_AFTER
         return found
-
-    def room_for(self, size: int) -> int:
-        """Inside `writing`: how many of so many bytes fit. Add those that are then written to `total`."""
-        if self.total + size > self.max_total and time.monotonic() >= self._recount_at:
-            self.count()  # Files may have been removed by hand.
-        return min(size, self.max_total - self.total)
-
-    def _open_total(self) -> int:
-        return os.open(self.path / _TOTAL, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
 
 
 def open_plain(path: str, flags: int) -> int:

@@ -29,7 +29,7 @@ class Unplayable(Exception):
     """A recording cannot be read. The message reads on from a colon."""
 
 
-class Header(msgspec.Struct):
+class CastHeader(msgspec.Struct):
     """The first line of a recording."""
 
     version: Literal[2]
@@ -67,7 +67,7 @@ class Cast:
         try:
             self._look_for_writer()
             first = self._file.readline(_MAX_HEADER)
-            self.header = msgspec.json.decode(first, type=Header)
+            self.header = msgspec.json.decode(first, type=CastHeader)
             #: The offset of the first event.
             self.start = len(first)
             #: The time of the last event, when the file was opened.

@@ -106,7 +106,7 @@ class Recording:
             self._close_file()
 
     def _append(self, lines: list[bytes], folder: Folder, max_bytes: int) -> None:
-        data, limit, room = bytearray(), None, folder.room_for(sum(map(len, lines)))
+        data, limit, room = bytearray(), None, folder.max_total - folder.total
         for line in lines:
             length = self._length + len(data)
             if length and length + len(line) > max_bytes:

@@ -67,9 +67,8 @@ class Lobby:
         if self._settings.record:
             notices.append("Sessions on this server are recorded: what is on the screen, not the keys pressed.\n")
         if forgetful := self._apps_that_keep_nothing:
-            where = (
-                "here" if len(self.apps) == 1 else "in " + ", ".join(forgetful[:5]) + " and more" * (len(forgetful) > 5)
-            )
+            names = ", ".join(forgetful[:5]) + (" and others" if len(forgetful) > 5 else "")
+            where = "here" if len(forgetful) == len(self.apps) else f"in {names}"
             notices.append(f"Files that you save {where} are removed when your session ends.\n")
         return "".join(notices) or None
 

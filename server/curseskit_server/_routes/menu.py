@@ -18,9 +18,9 @@ from .._cluster.node import Node
 from .._hosts.hosted_app import HostedApp
 from .._remote.directory import Directory
 from .._screens import menu
-from .._screens.menu_layout import Entry, Page
+from .._screens.menu_layout import MenuEntry, MenuPage
 from .._screens.motd import Motd
-from .._screens.terminal import Terminal
+from .._screens.terminal import ServerScreen
 from .._sessions.registry import Registry
 from .._telemetry.log import printable
 
@@ -54,7 +54,7 @@ class AppMenu:
 
     async def choose(self, session_io: SessionIO, chosen: str | None) -> str | None:
         """Return the name of the app that the user opens, or None if they leave."""
-        with Terminal.of(session_io) as terminal:
+        with ServerScreen.of(session_io) as terminal:
             shown = menu.Menu(terminal, self._marked(self._page(), session_io.identity), chosen)
             self._open[shown] = session_io.identity
             self._updating = self._updating or asyncio.create_task(self._keep_updating())
@@ -86,16 +86,16 @@ class AppMenu:
     def _here(self) -> Counter[str]:
         return Counter(session.app for session in self._registry.sessions.values() if session.owner and session.running)
 
-    def _page(self) -> Page:
+    def _page(self) -> MenuPage:
         people = self._here() + self._elsewhere
         entries = [
-            Entry(name, (printable(name), printable(hosted.app.description)), people[name])
+            MenuEntry(name, (printable(name), printable(hosted.app.description)), people[name])
             for name, hosted in self._hosted.items()
         ]
         total = sum(entry.people for entry in entries)
-        return Page(self._title, entries, (), self._motd.text(), f"{total} online" if total else "")
+        return MenuPage(self._title, entries, (), self._motd.text(), f"{total} online" if total else "")
 
-    def _marked(self, page: Page, identity: str | None) -> Page:
+    def _marked(self, page: MenuPage, identity: str | None) -> MenuPage:
         """The page for one user, with a mark on each app of which they have a lingering session."""
         if not self._directory.lingering(identity):
             return page

@@ -17,9 +17,9 @@ from .._recordings.folder import Folder, Stored
 from .._recordings.playback import Playback
 from .._recordings.reading import Cast, Unplayable
 from .._screens.menu import Menu
-from .._screens.menu_layout import Entry, Page
+from .._screens.menu_layout import MenuEntry, MenuPage
 from .._screens.player import Player
-from .._screens.terminal import Terminal
+from .._screens.terminal import ServerScreen
 from .._sessions.attachment import Attachment
 from .._sessions.registry import Registry
 from .._telemetry.log import event, printable
@@ -63,7 +63,7 @@ class ReplayRoutes:
             attachment.answer(table, f"{page.summary}. {page.message}".rstrip())
 
     async def _show(self, attachment: Attachment, arguments: list[str], session_io: SessionIO) -> None:
-        with Terminal.of(session_io) as terminal:
+        with ServerScreen.of(session_io) as terminal:
             if arguments:
                 await self._play(attachment, terminal, await self._find(arguments[0]))
                 return
@@ -75,7 +75,7 @@ class ReplayRoutes:
                 except Refused as refused:
                     menu.page = menu.page._replace(message=refused.refusal.message)
 
-    async def _play(self, attachment: Attachment, terminal: Terminal, name: str) -> None:
+    async def _play(self, attachment: Attachment, terminal: ServerScreen, name: str) -> None:
         def keep_awake() -> None:
             attachment.last_input = monotonic()
 
@@ -102,16 +102,16 @@ class ReplayRoutes:
         except OSError as problem:
             raise Refused(Refusal("unplayable", f"The recordings cannot be read: {cause_of(problem)}.")) from None
 
-    async def _list(self, attachment: Attachment) -> Page:
+    async def _list(self, attachment: Attachment) -> MenuPage:
         found = await self._recordings()
         async with self._reading_folder:
             entries = await in_own_thread(lambda: [self._entry(each) for each in found[:MAX_LISTED]])
         event("recordings_listed", **attachment.request.who)
         summary = f"{listing.size(sum(each.size for each in found))} of {listing.size(self._folder.max_total)} used"
         older = f"These are the newest {len(entries)} of {len(found)}. `replay ID` plays any."
-        return Page("Choose a recording", entries, _HEADINGS, older if len(found) > len(entries) else "", summary)
+        return MenuPage("Choose a recording", entries, _HEADINGS, older if len(found) > len(entries) else "", summary)
 
-    def _entry(self, stored: Stored) -> Entry:
+    def _entry(self, stored: Stored) -> MenuEntry:
         try:
             with closing(Cast(self._folder.path / stored.name)) as cast:
                 user, _, app = cast.header.title.rpartition(": ")
@@ -120,4 +120,4 @@ class ReplayRoutes:
             user, app, length = "", "", "damaged"
         started = _STARTED.sub(r"\1-\2-\3 \4:\5", stored.name)
         cells = stored.id, started, printable(user, 32), printable(app, 32), length, listing.size(stored.size)
-        return Entry(stored.name, cells)
+        return MenuEntry(stored.name, cells)

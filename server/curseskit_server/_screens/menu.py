@@ -9,8 +9,8 @@ from typing import Final
 from curseskit import Event, Key, Mouse
 from curseskit._internal import Modes, SessionIO
 
-from .menu_layout import Entry, Layout, Page
-from .terminal import Terminal
+from .menu_layout import Layout, MenuEntry, MenuPage
+from .terminal import ServerScreen
 
 #: Seconds between readings of what a menu shows.
 REFRESH = 1.0
@@ -23,10 +23,10 @@ async def choose_row(
     session_io: SessionIO, title: str, headings: Sequence[str], rows: Callable[[], Sequence[Sequence[str]]]
 ) -> str | None:
     """Show a table whose rows come and go, and return the first cell of the chosen one, or None if the user leaves."""
-    with Terminal.of(session_io) as terminal:
-        menu = Menu(terminal, Page(title, (), headings))
+    with ServerScreen.of(session_io) as terminal:
+        menu = Menu(terminal, MenuPage(title, (), headings))
         while True:
-            menu.page = menu.page._replace(entries=[Entry(row[0], row) for row in rows()])
+            menu.page = menu.page._replace(entries=[MenuEntry(row[0], row) for row in rows()])
             if await menu.run(until=monotonic() + REFRESH):
                 return menu.result
 
@@ -34,7 +34,7 @@ async def choose_row(
 class Menu:
     """A page on a terminal, with one entry chosen. The choice stays on its entry when others come and go."""
 
-    def __init__(self, terminal: Terminal, page: Page, chosen: str | None = None) -> None:
+    def __init__(self, terminal: ServerScreen, page: MenuPage, chosen: str | None = None) -> None:
         #: The key of the entry that the user has opened, or None if they have left.
         self.result: str | None = None
         self._terminal = terminal
@@ -45,11 +45,11 @@ class Menu:
         self._drawn: object = None
 
     @property
-    def page(self) -> Page:
+    def page(self) -> MenuPage:
         return self._page
 
     @page.setter
-    def page(self, page: Page) -> None:
+    def page(self, page: MenuPage) -> None:
         if page != self._page:
             keys, before = [entry.key for entry in page.entries], self._page.entries
             chosen = before[self._at].key if before else None

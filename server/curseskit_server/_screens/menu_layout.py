@@ -22,7 +22,7 @@ _LEAD: Final = 5
 _FEW_ENTRIES: Final = 5
 
 
-class Entry(NamedTuple):
+class MenuEntry(NamedTuple):
     """One thing to choose. An app's columns are its name and its description."""
 
     key: str
@@ -31,11 +31,11 @@ class Entry(NamedTuple):
     resumable: bool = False
 
 
-class Page(NamedTuple):
+class MenuPage(NamedTuple):
     """All that a menu shows, as printable text. With headings it is a table."""
 
     title: str
-    entries: Sequence[Entry]
+    entries: Sequence[MenuEntry]
     headings: Sequence[str] = ()
     #: Lines between the title and the entries.
     message: str = ""
@@ -49,7 +49,7 @@ class Layout:
     A short screen gives up the end of the message first, then the blank lines, the hints, and the title.
     """
 
-    def __init__(self, page: Page, size: tuple[int, int], look: Look) -> None:
+    def __init__(self, page: MenuPage, size: tuple[int, int], look: Look) -> None:
         self.page, self.size, self._look = page, size, look
         (rows, cols), count = size, len(page.entries)
         table = (entry.columns for entry in page.entries)

@@ -14,7 +14,7 @@ from .._recordings.playback import Playback
 from .lines import PLAIN, Line, width_of
 from .look import MUTED, bold, rule
 from .menu import LEAVING_KEYS
-from .terminal import Terminal
+from .terminal import ServerScreen
 
 #: A silence is skipped after this many seconds of it.
 LONGEST_SILENCE = 3.0
@@ -31,7 +31,7 @@ _FRAME_TIME, _BUSY_FRAME_TIME, _REST, _TICK = 1 / 60, 0.1, 0.001, 0.25
 class Player:
     """Plays a recording by the clock and the keys. `on_play` is called as it plays, since its watcher is not idle."""
 
-    def __init__(self, terminal: Terminal, playback: Playback, on_play: Callable[[], None]) -> None:
+    def __init__(self, terminal: ServerScreen, playback: Playback, on_play: Callable[[], None]) -> None:
         self._terminal = terminal
         self._playback = playback
         self._on_play = on_play

@@ -16,7 +16,7 @@ from .look import look_for
 _ESCAPE_DELAY: Final = 0.1
 
 
-class Terminal:
+class ServerScreen:
     """Shows frames, and waits for events. While nothing happens it has no timer."""
 
     def __init__(self, session_io: SessionIO) -> None:
@@ -29,7 +29,7 @@ class Terminal:
 
     @classmethod
     @contextmanager
-    def of(cls, session_io: SessionIO) -> Iterator[Terminal]:
+    def of(cls, session_io: SessionIO) -> Iterator[ServerScreen]:
         """After the block, keys that were not read are in the inbox again, for whatever comes next."""
         terminal = cls(session_io)
         session_io.on_input = session_io.on_resize = terminal.wake

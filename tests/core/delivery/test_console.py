@@ -124,7 +124,6 @@ class Rig:
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     monkeypatch.setattr(console, "CALM", 0)
-    monkeypatch.setattr(console, "SKIP_WHEN_BEHIND", 0)
 
 
 SIXEL = '\x1bP0;1q"1;1;4;6#0;2;100;0;0#0' + "~" * 300_000 + "\x1b\\"
@@ -206,6 +205,7 @@ def test_what_mosh_or_putty_would_not_follow_is_said_another_way(output, sent):
         ("\x1b[>4;2m\x1b[?2031h\x1b[?2026h", "\x1b[?2026l\x1b[>4m\x1b[?2031l"),
         ("\x1b]11;red\a\x1b]4;1;red;2;red\a\x1b]104;2\a", "\x1b]111\a\x1b]104;1\a"),
         ("\x1b]8;;http://a/\a\x1b[2;3r\x1b[?7l", "\x1b]8;;\x1b\\\x1b7\x1b[r\x1b8\x1b[?7h"),
+        ("\x1b[?1049h\x1b[1;4r\x1b[?1049l", "\x1b7\x1b[r\x1b8"),
         ("\x1b]9;4;1;50\a", "\x1b]9;4;0\a"),
         ("\x1b[?1049h\x1b[22;0;0t\x1b]2;x\a\x1b[>1u\x1b[<u\x1b[23;0;0t\x1b[?1049l", ""),
     ],
@@ -265,7 +265,7 @@ def test_curses_takes_the_screen_from_printed_text_and_gives_it_back():
     rig = Rig().prints("\x1b[4:3m\x1b[?7lone\r\n")
     rig.console.show(drawn("app"))
     assert rig.prints("\x1b[2;3H" + KITTY, "\x1b[>1u").screen() == "app|||"
-    assert rig.sent.endswith(KITTY + "\x1b[>1u")
+    assert rig.sent.replace("\x1b[2;3H", "").endswith(KITTY + "\x1b[>1u")
     rig.console.leave()
     assert rig.prints("\x1b[4:5mtwo").screen() == "one|two||"
     assert rig.sent.endswith("\x1b[4:5mtwo")
@@ -283,84 +283,22 @@ def test_what_a_program_leaves_set_is_put_back_before_the_app_goes_on():
 
 
 PIECES = [
-    *[
-        "word ",
-        "word ",
-        "x" * 19,
-        "日本",
-        "e\u0301",
-        "\r\n",
-        "\r\n",
-        "line\r\n" * 5,
-        "\r",
-        "\t",
-        "\x1bM",
-        "\x1b7",
-        "\x1b8",
-    ],
-    *[
-        "\x1b[K",
-        "\x1b[1K",
-        "\x1b[J",
-        "\x1b[2C",
-        "\x1b[A",
-        "\x1b[B",
-        "\x1b[2P",
-        "\x1b[3@",
-        "\x1b[2X",
-        "\r\x1b[L",
-        "\r\x1b[M",
-    ],
-    *[
-        "\x1b[31m",
-        "\x1b[44m",
-        "\x1b[1m",
-        "\x1b[4m",
-        "\x1b[38;2;1;2;3m",
-        "\x1b[m",
-        "\x1b[m",
-        "\x1b(0q\x1b(B",
-        "z\x1b[3b",
-    ],
-    *["\x1b[H\x1b[2J", "\x1b[H\x1b[J", "\x1b[H", "\x1b[2;3H", "\x1b[5;1H", "\x1b[3;20H", "\x1b[S", "\x1b[T"],
-    *[
-        "\x1b[2;4r",
-        "\x1b[1;3r",
-        "\x1b[r",
-        "\x1b[r",
-        "\x1b[4h",
-        "\x1b[4l",
-        "\x1b[4l",
-        "\x1b[?7l",
-        "\x1b[?7h",
-        "\x1b[?7h",
-    ],
-    *[
-        "\x1b[?25l",
-        "\x1b[?25h",
-        "\x1b[?2004h",
-        "\x1b[?1h\x1b=",
-        "\x1b[?1l\x1b>",
-        "\x1b[?1000h",
-        "\x1b[?1000l",
-        "\x1b[5n",
-    ],
-    *[
-        "\x1b[?2026h",
-        "\x1b[?2026l",
-        "\x1b]2;title\a",
-        "\x1b]8;;http://a/\a",
-        "\x1b]8;;\a",
-        "\x1b[>1u",
-        "\x1b_Ga=T;AAAA\x1b\\",
-    ],
-]
-#: libvterm differs from xterm at the right edge, in wide characters, in margins and in the cursor that it saves.
-PLAINER = [
-    piece
-    for piece in PIECES
-    if piece not in ("x" * 19, "日本", "\x1b7", "\x1b8", "\x1b[3;20H", "\x1b[A", "\x1b[B", "\x1b[?7l", "\t", "e\u0301")
-]
+    "word ", "word ", "x" * 19, "日本", "e\u0301", "\r\n", "\r\n", "line\r\n" * 5, "\r", "\t", "\x1bM", "\x1b7",
+    "\x1b8", "\x1b[K", "\x1b[1K", "\x1b[J", "\x1b[2C", "\x1b[A", "\x1b[B", "\x1b[2P", "\x1b[3@", "\x1b[2X", "\r\x1b[L",
+    "\r\x1b[M", "\x1b[31m", "\x1b[44m", "\x1b[1m", "\x1b[4m", "\x1b[38;2;1;2;3m", "\x1b[m", "\x1b[m", "\x1b(0q\x1b(B",
+    "z\x1b[3b", "\x1b[H\x1b[2J", "\x1b[H\x1b[J", "\x1b[2J", "\x1b[H", "\x1b[2;3H", "\x1b[5;1H", "\x1b[3;20H", "\x1b[S",
+    "\x1b[T", "\x1b[2;4r", "\x1b[1;3r", "\x1b[r", "\x1b[r", "\x1b[4h", "\x1b[4l", "\x1b[4l", "\x1b[?7l", "\x1b[?7h",
+    "\x1b[?7h", "\x1b[?25l", "\x1b[?25h", "\x1b[?2004h", "\x1b[?1h\x1b=", "\x1b[?1l\x1b>", "\x1b[?1000h", "\x1b[?1000l",
+    "\x1b[5n", "\x1b[?2026h", "\x1b[?2026l", "\x1b]2;title\a", "\x1b]8;;http://a/\a", "\x1b]8;;\a", "\x1b[>1u",
+    "\x1b_Ga=T;AAAA\x1b\\",
+]  # fmt: skip
+#: libvterm differs from xterm at the right edge, in wide characters, in margins and in the cursor that it saves. It
+#: also erases with an underline, inserts one cell for a run of text, and prints kitty's images.
+NOT_FOR_VTERM = [
+    "x" * 19, "日本", "\x1b7", "\x1b8", "\x1b[3;20H", "\x1b[A", "\x1b[B", "\x1b[?7l", "\t", "e\u0301", "\x1b[4m",
+    "\x1b[4h", "\x1b_Ga=T;AAAA\x1b\\",
+]  # fmt: skip
+PLAINER = [piece for piece in PIECES if piece not in NOT_FOR_VTERM]
 
 
 def random_output(rng, pieces):

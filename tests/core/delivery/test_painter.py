@@ -6,7 +6,7 @@ import re
 import pytest
 
 from curseskit._delivery.console.answers import Answers
-from curseskit._delivery.console.filter import Filter, Kind
+from curseskit._delivery.console.filter import OutputFilter, PieceKind
 from curseskit._delivery.console.painter import Painter
 from curseskit._delivery.outbox import Outbox
 from curseskit._emulator import Emulator
@@ -25,7 +25,7 @@ class Rig:
         self.size = rows, cols
         self.answers, self.items = [], []
         self._replies = []
-        self._filter = Filter()
+        self._filter = OutputFilter()
         self.painter = Painter(self.size, None, self._emit, Answers(self, self.answers.append))
         self.terminal = Emulator(rows, cols, self._replies.append, scrollback=10_000)
         self.terminal.feed(before.encode())
@@ -37,7 +37,7 @@ class Rig:
 
     def write(self, data):
         for piece in self._filter.feed(data):
-            if piece.kind is not Kind.ASIDE:
+            if piece.kind is not PieceKind.ASIDE:
                 self.painter.feed(piece.text)
         self.painter.publish()
 

@@ -143,7 +143,8 @@ def test_the_keypad_of_putty_is_not_taken_for_function_keys():
     assert Translator(load("putty"), XTERM).feed(b"\x1bOl\x1bOQ\x1bOR\x1bOS\x1bOq", APP) == b"+/*-\x1bOq"
 
 
-def test_translation_passes_on_a_lone_escape_after_the_delay():
+def test_translation_passes_on_a_lone_escape_at_once_and_only_once():
     translator = Translator(XTERM, load("linux"))
-    assert (translator.feed(b"\x1b", APP), translator.pending) == (b"", True)
-    assert (translator.expire(APP), translator.pending) == (b"\x1b", False)
+    assert translator.feed(b"\x1b", APP) == b"\x1b"
+    assert (translator.expire(APP), translator.pending) == (b"", False)
+    assert [translator.feed(key, APP) for key in (b"\x1b", b"k")] == [b"\x1b", b"k"]

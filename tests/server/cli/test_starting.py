@@ -41,7 +41,8 @@ async def test_the_first_start_says_how_to_connect_and_warns_of_nothing(tmp_path
     fingerprint = subprocess.check_output([require("ssh-keygen"), "-l", "-f", key], text=True).split()[1]
     assert server.out == [f"Connect with:  ssh -p {server.port} localhost", f"Host key:      {fingerprint}"]
     events = ["host_key_made", "listening", "signal", "stopped"]
-    assert [line.split()[1:3] for line in server.log if "app_hosted" not in line] == [["info", name] for name in events]
+    logged = [line.split()[1:3] for line in server.log if "app_hosted" not in line and "singleton_" not in line]
+    assert logged == [["info", name] for name in events]
 
 
 async def test_a_config_file_from_windows_serves_apps_of_every_kind_from_its_folder(tmp_path):

@@ -73,7 +73,7 @@ async def test_one_that_raises_is_logged_and_started_again_with_the_lifespans_st
     app = App(function=room.main, lifespan=lambda _: nullcontext("state"), singletons={"clock": clock})
     server = await plain_site.start(app)
     await until(lambda: len(calls) == 3)
-    assert (calls, metrics(server).crashes) == ([(server, "state")] * 3, 2)
+    assert (calls, metrics(server).total().crashes) == ([(server, "state")] * 3, 2)
     assert caplog.text.count("It was raised in the singleton 'clock'.") == 2
 
 

@@ -60,7 +60,7 @@ SAMPLES = {
     "": ("true", True),
     "PATH": ("/some/folder", (Path("/some/folder"),)),
     "thread|process|sandbox": ("process", "process"),
-    "ports|signals": ("signals", ("signals",)),
+    "PATTERN": ("game:*", ("game:*",)),
     "text|json": ("JSON", "json"),
     "debug|info|warning|error": ("error", "error"),
 }
@@ -71,6 +71,8 @@ def test_every_option_is_a_flag_a_variable_and_a_key(plan, name):
     option = OPTIONS[name]
     typed, meant = SAMPLES[option.kind.placeholder]
     app = ["a.py"] if name == "isolation" else ["--isolation", "sandbox", "a.py"]
+    if name in ("files", "home_keep"):
+        app = ["--home", "homes", *app]
     for made in (
         plan([f"{option.flag}={typed}", *app]),
         plan([option.flag, *([typed] if option.kind.placeholder else []), *app]),

@@ -35,6 +35,6 @@ async def test_any_size_on_any_terminal(ssh_terminal, name, text, keys, term):
 @every_demo
 async def test_the_menu_leads_to_it(ssh_terminal, name, text, keys):
     terminal = await ssh_terminal(None)
-    screen = await terminal.expect(name)
-    await terminal.press(*["down"] * (screen.find(f" {name} ")[0] - screen.find("chat")[0]), "enter")
+    await terminal.expect(name)
+    await terminal.press(*["down"] * list(DEMOS).index(name), "enter")
     await terminal.expect(text)

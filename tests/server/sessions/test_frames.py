@@ -94,7 +94,8 @@ async def test_a_stalled_client_gets_the_current_screen_and_not_the_history(ssh_
     await until(lambda: session.owner.channel.behind, timeout=60)
 
     def newest():
-        return session.session_io.scheduler._recent.items[-1].text[0]
+        frame = session.session_io.scheduler._current_frame()
+        return frame.text[0] if frame else ""
 
     for count in range(2, 12):
         await terminal.type("x")

@@ -13,7 +13,8 @@ import pytest
 from curseskit._emulator import Emulator
 from curseskit_clients import Screenshot, connect, launch
 from curseskit_server import SetupError
-from curseskit_server._sessions.recording import Archive
+from curseskit_server._recordings.folder import Folder
+from curseskit_server._recordings.writing import Archive
 from tests.server.sessions.looking import cells, drop_and_linger
 from tests.support import programs_asleep, require, until
 
@@ -161,11 +162,11 @@ async def test_with_neither_watching_nor_recording_there_is_no_banner(ssh_termin
 
 
 async def test_resizes_with_nothing_drawn_between_them_do_not_pile_up(tmp_path):
-    archive = Archive(tmp_path, 1 << 20)
+    archive = Archive(Folder(tmp_path, 1 << 30), 1 << 20, None)
     await archive.close()  # as a disk that hangs: nothing is written any more
     recording = archive.start("0", (24, 80), "title")
     for cols in range(1, 1001):
         recording.resized((24, cols))
     recording.close()
-    recording.save(1 << 20)
+    recording.save(archive.folder, 1 << 20)
     assert [json.loads(line)[1:] for line in recording.path.read_text().splitlines()[1:]] == [["r", "1000x24"]]

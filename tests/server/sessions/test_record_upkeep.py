@@ -96,7 +96,6 @@ async def test_servers_stop_together_at_the_total_and_go_on_when_there_is_room(c
 
 async def test_at_the_total_a_new_session_leaves_no_file(counter, casts, caplog):
     old = aged(casts / "20200101T000000Z-9f3a61c2.cast", 9, CAST)
-    (casts / ".total").write_text("damaged")
     async with launch(counter, record=casts, record_max_total=len(CAST) + 10) as user:
         await until(lambda: "recording_stopped" in caplog.text)
         await user.expect("count 0")

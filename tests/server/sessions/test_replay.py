@@ -175,7 +175,7 @@ async def test_without_a_terminal_the_newest_are_listed(connect, store, casts, m
         "0123456789ab  2026-12-25 00:00  ada       clock  0s      142",
         "9f3a61c2      2026-12-24 10:15  ^[[2J: a  b      1h06m   195.6K",
     ]
-    assert watcher.stderr == b"196.0K of 10.0G used. These are the newest 2 of 3. `replay ID` plays any.\n"
+    assert watcher.stderr == b"195.9K of 10.0G used. These are the newest 2 of 3. `replay ID` plays any.\n"
     await (await connect("replay 00000000")).expect(showing("zero"))
     assert "recordings_listed" in caplog.text and f"replay_started file={oldest}" in caplog.text
 

@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
     signed_in: bool = False
 
 
-class Gate:
+class WebGate:
     """Makes and reads the cookies. It keeps nothing, so every process of the server judges a browser alike."""
 
     def __init__(self, site: WebSite, secret: bytes, rules: Rules, settings: Settings) -> None:

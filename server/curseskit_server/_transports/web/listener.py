@@ -20,7 +20,7 @@ from . import messages, reasons, websocket
 from .channel import WebChannel
 from .connection import WebConnection
 from .files import Transfer
-from .gate import MAX_USER, Gate
+from .gate import MAX_USER, WebGate
 from .http import HTTPRequest, Response, in_words
 from .page_files import Asset
 from .site import WebSite
@@ -47,7 +47,7 @@ class WebListener(TCPListener):
         self.lobby = lobby
         self.browsers = browsers
         self._rules = rules
-        self._gate = Gate(site, secret, rules, settings)
+        self._gate = WebGate(site, secret, rules, settings)
         ssh_port = ports["ssh"].number
         self._ssh_command = f"ssh {site.host} web" if ssh_port == 22 else f"ssh -p {ssh_port} {site.host} web"
         #: What only the page itself may ask for, with the method of each.

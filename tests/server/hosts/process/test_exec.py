@@ -20,7 +20,9 @@ from curseskit._frame import SHELL_MODES
 from curseskit._terminfo import load
 from curseskit_clients import Identity, launch
 from curseskit_server import App, Guests, SetupError
+from curseskit_server._config.server_files import ServerFiles
 from curseskit_server._hosts.choosing import make_host
+from curseskit_server._hosts.hosted_app import HostedApp
 from curseskit_server._hosts.posix import pty
 from curseskit_server._hosts.process import child
 from tests.support import is_alive, programs_asleep, until
@@ -72,7 +74,8 @@ async def test_a_program_that_suspends_itself_is_brought_back(ssh_terminal):
 
 
 async def test_it_has_no_descriptor_of_the_servers():
-    assert await output(python("print(*sorted(os.listdir('/dev/fd')))")) == ["0 1 2 3"]  # the last is the listing's
+    code = "os.close(int(os.environ['CURSESKIT_TOPICS_FD']))\nprint(*sorted(os.listdir('/dev/fd')))"
+    assert await output(python(code)) == ["0 1 2 3"]  # the last is the listing's
 
 
 async def test_the_environment_is_clean(monkeypatch):
@@ -83,7 +86,13 @@ async def test_the_environment_is_clean(monkeypatch):
     found = dict(line.split("=", 1) for line in lines if re.match(r"\w+=", line))
     for name in ("PATH", "HOME", "USER", "LOGNAME", "SHELL", "SSH_CONNECTION"):
         assert found.pop(name)
-    for name in ("CURSESKIT_USER", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION"):
+    for name in (
+        "CURSESKIT_USER",
+        "CURSESKIT_FINGERPRINT",
+        "CURSESKIT_IDENTITY",
+        "CURSESKIT_SESSION",
+        "CURSESKIT_TOPICS_FD",
+    ):
         assert found.pop(name)
     for name in ("TZ", "TERMINFO", "TERMINFO_DIRS"):
         found.pop(name, None)
@@ -292,7 +301,8 @@ async def test_each_key_has_a_home_and_a_guest_has_one_for_the_session(ssh_termi
 
     async def connect(key):
         terminal = await ssh_terminal(app, key=key, user="same", cols=250, auth=guests)
-        home, visits, _ = (await terminal.expect("ready")).text.split()
+        *warning, home, visits, _ = (await terminal.expect("ready")).text.split()
+        assert ("your files are removed when this session ends" in " ".join(warning)) == (key is None)
         assert Path(home).parent == tmp_path / "h"
         assert Path(home).stat().st_mode & 0o777 == 0o700
         await terminal.type("\n")
@@ -305,11 +315,9 @@ async def test_each_key_has_a_home_and_a_guest_has_one_for_the_session(ssh_termi
     assert [home.exists() for home in homes] == [True, True, True, False]
 
 
-async def test_limits():
-    code = "from resource import *\nprint(*[getrlimit(kind)[0] for kind in (RLIMIT_AS, RLIMIT_CPU, RLIMIT_NPROC)])\n"
-    code += "try: bytearray(1 << 29)\nexcept MemoryError: print('refused')"
-    app = python(code, max_memory=1 << 28, max_cpu_seconds=9, max_processes=50)
-    assert await output(app) == [f"{1 << 28} 9 50", "refused"]
+async def test_the_limits_on_each_process_are_the_kernels():
+    code = "from resource import *\nprint(*[getrlimit(kind)[0] for kind in (RLIMIT_FSIZE, RLIMIT_NPROC)])"
+    assert await output(python(code, max_file_size=1 << 20, max_processes=50)) == [f"{1 << 20} 50"]
 
 
 @as_root
@@ -343,7 +351,7 @@ def test_a_command_that_the_user_cannot_run_is_found_at_start(tmp_path):
 )
 def test_mistakes_are_found_at_start(options, message):
     with pytest.raises(SetupError, match=message):
-        make_host(App(**options))
+        HostedApp("app", App(**options), ServerFiles(), print)
 
 
 async def test_a_command_that_cannot_start_ends_that_session_with_the_cause_in_the_log(ssh_terminal, tmp_path):

@@ -66,6 +66,8 @@ async def test_what_a_thread_cannot_do_works(ssh_terminal, write, isolation):
     code = """
 import ctypes, os, tempfile
 os.chdir(tempfile.gettempdir())
+if topics := os.environ.get("CURSESKIT_TOPICS_FD"):
+    os.close(int(topics))
 if os.fork() == 0:
     ctypes.CDLL(None).write(1, b"from C\\n", 7)
     raise ValueError("only the child's")

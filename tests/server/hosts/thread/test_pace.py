@@ -17,7 +17,7 @@ class Simulation:
         self.now = 100.0
         self.waited = 0.0
         self.frames = 0
-        self.scheduler = SimpleNamespace(interval=INTERVAL, shown=None, pending=False, flush=lambda: None)
+        self.scheduler = SimpleNamespace(interval=INTERVAL, sends=0, pending=False, flush=lambda: None)
         monkeypatch.setattr(pace_module, "monotonic", lambda: self.now)
         self.pace = Pace(self.scheduler)
 

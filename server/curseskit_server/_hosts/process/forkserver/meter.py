@@ -26,7 +26,7 @@ _RUN_FOR_EACH_MEASURE: Final = 10
 _CPU_GRACE: Final = 1.0
 
 
-class Meter:
+class UsageMeter:
     """Holds the processes of one session, together, to the limits on memory and processor time."""
 
     def __init__(self, processes: Processes, max_memory: int | None, max_cpu_seconds: int | None) -> None:

@@ -25,7 +25,7 @@ from typing import Final, NoReturn
 
 from . import linux
 from .messages import ASK_USAGE, TOPICS_VARIABLE, AppOrders, Limit, SessionOrders, encode, receive
-from .meter import Meter
+from .meter import UsageMeter
 from .processes import Processes, UntracedProcesses
 from .starting import CannotStart, Starter, step
 from .wakeup import ChildWakeup
@@ -91,7 +91,7 @@ class Monitor:
         except EOFError:
             os._exit(0)
         self._processes: Processes = tracer or UntracedProcesses(self._leader)
-        self._meter = Meter(self._processes, self._app["max_memory"], self._app["max_cpu_seconds"])
+        self._meter = UsageMeter(self._processes, self._app["max_memory"], self._app["max_cpu_seconds"])
         self._watch(ours)
 
     def _become_program(self, session: SessionOrders, monitor: socket.socket) -> Callable[[], None]:

@@ -13,7 +13,7 @@ from .messages import Limit
 ALARM_PERIOD: Final = 0.01
 
 
-class Event(NamedTuple):
+class ChildEvent(NamedTuple):
     """A process that has ended or stopped."""
 
     pid: int
@@ -29,7 +29,7 @@ class Processes(Protocol):
     #: The longest time in seconds for which the monitor may rely on being woken when they get busy.
     idle_period: float
 
-    def next_event(self) -> Event | None:
+    def next_event(self) -> ChildEvent | None:
         """Collect one event, if there is any. Raises ChildProcessError if no process is left."""
 
     def cpu_seconds(self) -> float:
@@ -54,9 +54,9 @@ class UntracedProcesses:
         self._leader = leader
         self._alarm: linux.CpuAlarm | None = None
 
-    def next_event(self) -> Event | None:
+    def next_event(self) -> ChildEvent | None:
         pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED)
-        return Event(pid, status, os.WIFSTOPPED(status)) if pid else None
+        return ChildEvent(pid, status, os.WIFSTOPPED(status)) if pid else None
 
     def cpu_seconds(self) -> float:
         collected = resource.getrusage(resource.RUSAGE_CHILDREN)

@@ -17,7 +17,7 @@ from typing import Final
 
 from ..linux import call
 from ..messages import Limit, SandboxFolders, SandboxRules
-from ..processes import Event
+from ..processes import ChildEvent
 from .attributes import ATTRIBUTE_CALLS, change_attribute
 from .disk import DiskLimit
 from .holdings import Holdings
@@ -71,16 +71,18 @@ class Tracer:
         self._share.check(cpu_seconds)
         return self._disk.check(cpu_seconds)
 
-    def next_event(self) -> Event | None:
+    def next_event(self) -> ChildEvent | None:
         while seen := os.waitid(os.P_ALL, 0, PEEK):
             task = seen.si_pid
             if seen.si_code in (os.CLD_EXITED, os.CLD_KILLED, os.CLD_DUMPED):
                 self._tasks.ended(task)
-                return Event(*os.waitpid(task, ALL_TASKS), suspended=False)
+                return ChildEvent(*os.waitpid(task, ALL_TASKS), suspended=False)
             # Only a stop is collected here. If the task has been killed meanwhile, the next round sees that.
             with suppress(ChildProcessError):
                 if stop := os.waitid(os.P_PID, task, os.WSTOPPED | os.WNOHANG | ALL_TASKS):
-                    return Event(task, stop.si_status << 8 | 0x7F, self._resume(task, *divmod(stop.si_status, 256)))
+                    return ChildEvent(
+                        task, stop.si_status << 8 | 0x7F, self._resume(task, *divmod(stop.si_status, 256))
+                    )
         return None
 
     def _resume(self, task: int, event: int, number: int) -> bool:
