@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import subprocess
 from collections import defaultdict
@@ -31,7 +32,8 @@ class _Pipes:
 
     def receive(self):
         while b"\0" not in self._unread:
-            more = self._process.stdout.read1()
+            assert select.select([self._process.stdout], [], [], 60)[0], "Chromium does not answer"
+            more = os.read(self._process.stdout.fileno(), 1 << 20)
             assert more, "Chromium has ended"
             self._unread += more
         text, _, self._unread = self._unread.partition(b"\0")

@@ -95,7 +95,7 @@ async def test_shared_options_go_to_the_apps_that_can_take_them(tmp_path):
     """)
     async with serving("--config", "site.toml", cwd=tmp_path) as server:
         for name in ("room", "plain", "boxed", "game"):
-            async with server.connect(command=name) as terminal:
+            async with server.connect(command=name, key=Identity()) as terminal:
                 await terminal.expect("level 3" if name == "game" else "a coroutine with a home")
         hosted = {each["app"]: each["isolation"] for each in server.events("app_hosted")}
     assert hosted == {"room": "coroutine", "plain": "coroutine", "boxed": "coroutine", "game": "sandbox"}

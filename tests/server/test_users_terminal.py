@@ -57,9 +57,32 @@ async def asked(terminal, query):
     await until(lambda: query in terminal.received)
 
 
+@pytest.fixture
+def over_curses(ssh_terminal, tmp_path):
+    """Runs ASKS while curses has the screen, so that the terminal gets frames and the emulator answers what it can."""
+
+    async def run(*args):
+        (path := tmp_path / "app.py").write_text("import curses; curses.initscr().refresh()" + textwrap.dedent(ASKS))
+        terminal = await ssh_terminal(App(script=path, args=args))
+        await terminal.expect("ready")
+        return terminal
+
+    return run
+
+
 @pytest.mark.parametrize("screen", ["", "\x1b[?1049h"])
-async def test_the_terminal_answers_and_the_emulators_answers_wait_their_turn(run, screen):
-    terminal = await run(ASKS, screen + "\x1b]11;?\a\x1b[5n\x1b]10;?\a\x1b[c")
+async def test_a_program_that_sends_its_own_bytes_gets_the_terminals_own_answers(run, screen):
+    terminal = await run(ASKS, screen + "\x1b]11;?\a\x1b[5n\x1b[?u\x1b[c")
+    mute(terminal)
+    await terminal.type(" ")
+    await asked(terminal, b"\x1b]11;?\a\x1b[5n\x1b[?u\x1b[c")
+    for piece in (WHITE[:9], WHITE[9:] + b"\x1b[0n\x1b[?1", b"u\x1b[?62;4c"):
+        await terminal.send(piece)
+    await terminal.expect("got ^]11;rgb:ffff/ffff/ffff^\\^[0n^[?1u^[?62;4c")
+
+
+async def test_among_frames_the_emulators_answers_wait_for_the_terminals(over_curses):
+    terminal = await over_curses("\x1b]11;?\a\x1b[5n\x1b]10;?\a\x1b[c")
     mute(terminal)
     await terminal.type(" ")
     await asked(terminal, b"\x1b]10;?\a\x1b[c")
@@ -75,19 +98,19 @@ async def test_the_test_client_answers_as_a_terminal_does(run):
     await terminal.expect("got ^]11;rgb:1212/3434/5656$^[5;1R")
 
 
-async def test_a_silent_terminal_has_no_answer_invented_and_a_late_one_is_not_typing(run, monkeypatch):
+async def test_a_silent_terminal_has_no_answer_invented_and_a_late_one_is_not_typing(over_curses, monkeypatch):
     monkeypatch.setattr(queries, "MARKER_TIME", 0.05)
-    terminal = await run(ASKS, "\x1b]11;?\a\x1b[6n\x1b[c", "\x1b[5n\x1b[c")
+    terminal = await over_curses("\x1b]11;?\a\x1b[c", "\x1b[5n\x1b[c")
     mute(terminal)
     await terminal.type(" ")
     await terminal.expect("got ^[?62;22c")
-    await terminal.send(WHITE + b"\x1b[1;1R\x1b[?6c ")
+    await terminal.send(WHITE + b"\x1b[?6c ")
     await terminal.expect("got ^[0n^[?62;22c")
 
 
-async def test_questions_are_bounded_and_forgotten_in_time(run, monkeypatch):
+async def test_questions_are_bounded_and_forgotten_in_time(over_curses, monkeypatch):
     monkeypatch.setattr(queries, "REPLY_TIME", 0.5)
-    terminal = await run(ASKS, "\x1b]11;?\a" * 2000 + "done", "\x1b]10;?\a")
+    terminal = await over_curses("\x1b]11;?\a" * 2000 + "done", "\x1b]10;?\a")
     mute(terminal)
     await terminal.type(" ")
     await terminal.expect("done")

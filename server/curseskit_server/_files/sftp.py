@@ -154,6 +154,8 @@ class SFTPServer:
         if not (opened := self._handles.pop(request.text(), None)):
             raise failure(errno.EBADF)
         await self._tree.close(opened)
+        if isinstance(opened, OpenFile):
+            opened.check_whole()
 
     async def _read(self, request: Fields) -> _Answer:
         file, offset, size = self._opened(request, OpenFile), request.number(8), request.number()

@@ -48,6 +48,8 @@ class OpenFile:
     def __init__(self, descriptor: int, allowance: Allowance) -> None:
         self._descriptor = descriptor
         self._allowance = allowance
+        #: Why a write has failed. OpenSSH's clients heed only their last answer, so all later calls must fail too.
+        self._failure: tuple[int, str] | None = None
 
     def stat(self) -> os.stat_result:
         return os.fstat(self._descriptor)
@@ -56,10 +58,20 @@ class OpenFile:
         return os.pread(self._descriptor, size, offset)
 
     def write(self, offset: int, data: bytes | memoryview) -> None:
+        self.check_whole()
         end, written = offset + len(data), 0
-        with self._allowance.growing(self._descriptor, len(data), end):
-            while written < len(data):
-                written += os.pwrite(self._descriptor, data[written:], offset + written)
+        try:
+            with self._allowance.growing(self._descriptor, len(data), end):
+                while written < len(data):
+                    written += os.pwrite(self._descriptor, data[written:], offset + written)
+        except OSError as problem:
+            self._failure = problem.errno or errno.EIO, problem.strerror or ""
+            raise
+
+    def check_whole(self) -> None:
+        """Raise the error of an earlier write, if there was one."""
+        if self._failure:
+            raise failure(*self._failure)
 
     def resize(self, size: int) -> None:
         if size > self.stat().st_size:

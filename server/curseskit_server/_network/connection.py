@@ -157,9 +157,14 @@ class TCPConnection(asyncio.BufferedProtocol):
         """Start the protocol, and give it what the client has sent so far."""
         early = self._take_early()
         self._flush_due = True
-        self.admitted()
-        if early and not self._closing:
-            self.received(early)
+        try:
+            self.admitted()
+            if early and not self._closing:
+                self.received(early)
+        except Exception as error:  # asyncio would only log it, and leave the connection open.
+            self.dismissed = True
+            internal_error(error, address=self.address)
+            self.drop()
         self.flush()
 
     def _take_early(self) -> bytes | None:

@@ -91,7 +91,7 @@ async def test_a_stalled_client_gets_the_current_screen_and_not_the_history(ssh_
     terminal.pause_reading()
     before = len(terminal.received)
     (session,) = sessions(terminal)
-    await until(lambda: session.owner.channel.behind, timeout=60)
+    await until(lambda: session.owner.channel.behind and session.owner.viewer.outbox.skipped > 5, timeout=60)
 
     def newest():
         frame = session.session_io.scheduler._current_frame()

@@ -35,6 +35,7 @@ class SSHConnection(asyncssh.SSHServer):
 
     #: Who the client has proved to be. This is set at login.
     visitor: Visitor
+    _gate: Gate | None = None
 
     def connection_made(self, conn: asyncssh.SSHServerConnection) -> None:
         self.ssh = conn
@@ -57,7 +58,7 @@ class SSHConnection(asyncssh.SSHServer):
         #: Sessions that are over, and whose client has yet to take the last output.
         self._closing = 0
         self._just_logged_in = True
-        self._gate: Gate | None = Gate(conn, self.tcp, self.listener)
+        self._gate = Gate(conn, self.tcp, self.listener)
         self.tcp.connection = self
 
     def after_read(self, size: int) -> None:

@@ -89,7 +89,7 @@ class Targets:
         """For each app of a server that runs the config, the attempts that came to each outcome."""
         options = {"rows": 150, "cols": 400}
         async with server.connect(command="confined", **options) as neighbour:
-            place = json.loads((await neighbour.expect("targets:")).text.partition("\n")[0])
+            place = json.loads(next(line for line in (await neighbour.expect("targets:")).lines if line[:1] == "{"))
             recording = (await until(lambda: os.listdir(self.folder / "recordings")))[0]
             self._hand_over()
             line = json.dumps(self.named | {"neighbour": place, "server": pid, "recording": recording})

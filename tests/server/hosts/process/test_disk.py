@@ -52,7 +52,7 @@ def enter(ssh_terminal, homes):
     key = Identity()
 
     async def enter(**options):
-        options = {"isolation": "sandbox", "home": homes, "max_home_size": "4M", "env": {"PS1": ""}} | options
+        options = {"isolation": "sandbox", "home": homes, "max_home_size": "4M", "env": {"PS1": "$ "}} | options
         return await ssh_terminal(App(exec="sh", **options), key=key, auth=Guests(), rows=80, cols=120)
 
     return enter
@@ -150,7 +150,7 @@ async def test_a_home_that_stayed_empty_is_removed_after_its_last_session(enter,
     assert await succeeds(first, 'test -d "$HOME" && test -d "$TMPDIR"')
     await first.type("exit\r")
     await first.wait()
-    assert len(os.listdir(homes)) == is_kept
+    assert sorted(path.suffix for path in homes.iterdir()) == (["", ".owner"] if is_kept else [])
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
@@ -177,7 +177,7 @@ async def test_the_folders_of_a_killed_server_are_removed_by_the_next_and_those_
         return serving(*command, cwd=tmp_path, TMPDIR=str(tmp_path / "tmp"))
 
     async with server() as killed, killed.connect(cols=300) as terminal:
-        folders = (await terminal.expect(" .")).text.split()[:2]
+        folders = (await terminal.expect(" .")).text.split()[-3:-1]
         async with server():
             assert all(map(os.path.isdir, folders))
         await killed.stop(signal.SIGKILL)

@@ -9,6 +9,7 @@ import pytest
 from curseskit_server import Guests
 from curseskit_server._auth.policies import Rules
 from curseskit_server._transports.ssh.connection import SSHConnection
+from curseskit_server._transports.ssh.gate import Gate
 from curseskit_server._transports.ssh.library import asyncssh
 from curseskit_server._transports.ssh.transport import SSHTransport
 from tests.server.cli.running import get
@@ -27,7 +28,7 @@ async def counted(rig):
     [
         (SSHTransport, "admitted"),
         (SSHTransport, "received"),
-        (SSHConnection, "connection_made"),
+        (Gate, "__init__"),
         (SSHConnection, "begin_auth"),
         (SSHConnection, "session_requested"),
         (Rules, "terms"),

@@ -23,7 +23,7 @@ logging.basicConfig(stream=sys.stderr, level=logging.INFO, format="%(message)s")
 
 async def app(session):
     for row in range(1, 20):
-        session.stdscr.addstr(row, 0, f"{row} is a row " * 200)
+        session.stdscr.addnstr(row, 0, f"{row} is a row " * 200, session.stdscr.getmaxyx()[1])
     session.stdscr.addstr(0, 0, f"<{session.identity}>")
     session.stdscr.noutrefresh()
     await session.read()
@@ -60,7 +60,7 @@ def copy_renamed(target):
         text = re.sub(r"(async def |_conn\.)validate_public_key", r"\1validate_key_renamed", text)
         text = re.sub(r"\b(send_userauth_failure|saslprep)\b", r"\1_renamed", text)
         # Handlers are found by names that are put together, such as '_process_' + kind + '_request'.
-        path.write_text(re.sub(r"(?<![\w/-])(?<!\+ ')_(?=[A-Za-z])", "_renamed_", text))
+        path.write_text(re.sub(r"(?<![\w/])(?<!\+ ')_(?=[A-Za-z])", "_renamed_", text))
 
 
 @pytest.fixture

@@ -28,6 +28,8 @@ async def shown(connection):
     """A new session's output, once it has shown who is there or has been refused."""
     output = await open_session(connection)
     await until(lambda: b">" in output.data.partition(b"<")[2] or output.channel.is_closing())
+    if output.channel.is_closing():
+        await output.status()
     return output
 
 
@@ -64,7 +66,7 @@ async def test_several_keys_and_a_password_are_one_person_who_can_reattach(start
         typed += key
         await until(lambda output=output, typed=typed: b"[%s]" % typed in output.data)
         connection.abort()
-        while not all(each.lingering for each in await rig.server.sessions()):
+        while not all(each.state == "lingering" for each in await rig.server.sessions()):
             await asyncio.sleep(0.01)
     assert len(await rig.server.sessions()) == 1
 

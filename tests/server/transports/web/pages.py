@@ -87,15 +87,15 @@ class Browser:
         cookies = "; ".join(map("=".join, self.cookies.items()))
         return {"Origin": f"{self._url.scheme}://{self._url.netloc}", "Cookie": cookies} | self.headers
 
-    async def request(self, place="", form=None, *, method=None, **headers):
+    async def request(self, place="", form=None, *, method=None, body=None, **headers):
         """The response, with its `body`. `place` is relative to the site's URL."""
 
         def exchange():
             with closing(HTTPConnection(self._url.netloc)) as connection:
                 sock = self._socket()
                 connection.sock = self._tls.wrap_socket(sock, server_hostname=self._url.hostname) if self._tls else sock
-                path, body = place if place[:1] == "/" else self._url.path + place, form and urlencode(form)
-                connection.request(method or ("POST" if form else "GET"), path, body, self._headers() | headers)
+                path, sent = place if place[:1] == "/" else self._url.path + place, urlencode(form) if form else body
+                connection.request(method or ("POST" if form else "GET"), path, sent, self._headers() | headers)
                 response = connection.getresponse()
                 response.body = response.read()
                 return response

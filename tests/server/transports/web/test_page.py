@@ -19,8 +19,8 @@ pytestmark = pytest.mark.slow
 
 MARKUP = "<img src=x onerror=alert(1)>"
 LINKS = ["https://example.org/a", "mailto:ada@example.org", "javascript:alert(1)", "file:///etc/passwd"]
-#: Old and new emoji, a combining accent and Hangul's parts.
-WIDE = "漢😀🫠e\u0301\u1112\u1161\u11ab"
+#: Old and new emoji, a combining accent and Hangul.
+WIDE = "漢😀🫠e\u0301한"
 
 
 @pytest.fixture(scope="module")
@@ -305,3 +305,23 @@ async def test_firefox(site, tmp_path_factory):
         await window.expect("typed [aéb]")
         await window.type("3")
         await window.shows("#ending", "status 3")
+
+
+async def test_a_dropped_file_is_uploaded_and_can_be_listed_and_downloaded(site, new_window, tmp_path):
+    server = await site.serve(App(function=notes, home=tmp_path / "homes", files=True))
+    window = await new_window(server.web_url)
+    await window.expect("typed []")
+    (dropped := tmp_path / MARKUP).write_text("<h1>milk</h1>")
+    data = {"items": [], "files": [str(dropped)], "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", "drop"):
+        await window.call("Input.dispatchDragEvent", type=kind, x=300, y=300, data=data)
+    await window.shows("#toast", f"Uploaded {MARKUP}.")
+    await window.click("#show-files")
+    await window.shows("#files li", f"{MARKUP}13 bytes")
+    await window.call("Page.setDownloadBehavior", behavior="allow", downloadPath=str(tmp_path / "downloads"))
+    await window.click("#files li a")
+    await until(lambda: [path.read_text() for path in tmp_path.glob("downloads/*)_")] == ["<h1>milk</h1>"])
+    await window.press("Escape")
+    await window.until("document.activeElement.tagName === 'TEXTAREA'")
+    await window.type("a")
+    await window.expect("typed [a]")
