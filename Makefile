@@ -14,10 +14,10 @@ PAGE := server/curseskit_server/_transports/web/page/page.js
 # Only the browser needs the page, so all else works without npm.
 PAGE_IF_NPM := $(if $(shell command -v npm),$(PAGE))
 
-.PHONY: serve bytecode test test-slow test-memory test-python test-floors test-compiled test-image test-fresh lint bench
+.PHONY: serve bytecode test test-slow test-memory test-python test-floors test-compiled test-image test-fresh test-old-kernel lint bench
 
 serve: $(VENV)/installed $(PAGE_IF_NPM)
-	@$(BIN)/curseskit serve $(ARGS)
+	@$(BIN)/curseskit serve $(or $(ARGS),$$(test -f $(PAGE) && echo --web-port 8022))
 
 # Tests start many servers, and each would compile the source anew where Python is told to write no bytecode.
 bytecode: $(VENV)/installed-dev $(PAGE_IF_NPM)
@@ -54,6 +54,10 @@ test-image: $(VENV)/installed-dev
 # Runs `make serve` and `make test` in a minimal Debian, on its own Python. Needs root, and debootstrap.
 test-fresh: $(VENV)/installed-dev
 	$(BIN)/pytest -p no:cacheprovider -rP tests/image/test_fresh_debian.py $(ARGS)
+
+# The sandbox's guards on Debian 12's own kernel, under qemu. The script says what it needs.
+test-old-kernel: bytecode
+	bash tests/image/old_kernel.sh $(BIN)/pytest -q $(or $(ARGS),tests/server/hosts/process/test_sandbox.py -k "guard and None")
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-# One server:        docker compose up                    then  ssh -p 2222 localhost
+# One server:        docker compose up                    then  ssh -p 2222 localhost, or http://localhost:8022
 # On four cores:     WORKERS=4 docker compose up
 # Behind HAProxy:    VALKEY_PASSWORD=... docker compose up replica haproxy    then  ssh -p 2223 localhost
 # docs/docker.md shows how to serve your own app, and how to open it to the world.
@@ -32,8 +32,10 @@ x-server: &server
 services:
   curseskit:
     <<: *server
-    ports: ["127.0.0.1:2222:2222"]
+    ports: ["127.0.0.1:2222:2222", "127.0.0.1:8022:8022"]
     environment:
+      CURSESKIT_WEB_PORT: 8022
+      CURSESKIT_WEB_URL: ${WEB_URL:-http://localhost:8022}
       BOARD_DB: /data/board.db
       CURSESKIT_WORKERS: ${WORKERS:-}
       CURSESKIT_LINGER: ${LINGER:-}

@@ -20,7 +20,7 @@ from ._error import error
 from ._input import arguments, capabilities
 from ._input.keycodes import key_codes, key_name, printable
 from ._input.modes import InputModes
-from ._input.mouse import EVERY_EVENT, MouseEvent, MouseQueue, reporting
+from ._input.mouse import EVERY_EVENT, MouseEvent, MouseQueue, has_unlisted_sgr, reporting
 from ._input.reading import KeyReader
 from ._panel import Panel
 from ._signatures import merge_overloads
@@ -454,6 +454,7 @@ class Screen:
         # A Session decodes reports in any form, whatever the terminal's description says.
         if self._keyboard.on_the_loop:
             tracking, sgr = 1003 if mask & REPORT_MOUSE_POSITION else 1000, True
+        sgr |= has_unlisted_sgr(self._terminfo)
         self._stage.set_modes(mouse=tracking if mask else 0, mouse_sgr=sgr and mask != 0)
         return mask, before
 

@@ -80,9 +80,9 @@ class Outbox:
         self.weight += _weight(item)
         at = len(items)
         # A request, or a line amid frames, goes ahead of the last frames, so that newer ones can still replace them.
-        ahead = isinstance(item, TerminalRequest) or (isinstance(item, Text) and item.amid_frames)
-        while ahead and at and isinstance(items[at - 1], Frame):
-            at -= 1
+        if isinstance(item, TerminalRequest) or (isinstance(item, Text) and item.amid_frames):
+            while at and isinstance(items[at - 1], Frame):
+                at -= 1
         items.insert(at, item)
 
     def extend(self, items: Iterable[Output]) -> None:

@@ -9,7 +9,7 @@ from typing import Final
 from .._constants import ERR, KEY_MOUSE
 from .._tty import Tty
 from .keycodes import KeyCodes
-from .mouse import MouseQueue
+from .mouse import SGR_MOUSE, MouseQueue
 
 DEFAULT_ESCAPE_DELAY: Final = 1000
 _DEFAULT_CLICK_INTERVAL: Final = 166
@@ -23,6 +23,7 @@ class Keyboard:
 
     __slots__ = (
         "_check_size",
+        "_sgr_follows",
         "_tty",
         "click_interval",
         "codes",
@@ -43,6 +44,7 @@ class Keyboard:
         #: The table of function keys and the mouse events are None until the keypad or the mouse is turned on.
         self.codes: KeyCodes | None = None
         self.mouse: MouseQueue | None = None
+        self._sgr_follows = False
         self.escape_delay = DEFAULT_ESCAPE_DELAY
         self.click_interval = _DEFAULT_CLICK_INTERVAL
         #: Whether reads run on the event loop, where they must not wait for the rest of a key.
@@ -96,6 +98,7 @@ class Keyboard:
                     break
             else:
                 del typed[:length]
+                self._sgr_follows = start == SGR_MOUSE
                 return codes.codes[start]
         return self.byte()
 
@@ -110,6 +113,7 @@ class Keyboard:
     def _take_report(self, mouse: MouseQueue) -> bool:
         """Read what follows the start of a mouse report. True if no click can come of it."""
         typed = self.typed
+        mouse.sgr |= self._sgr_follows
         if not mouse.sgr:
             if not self._has(3, self._report_delay()):
                 return True

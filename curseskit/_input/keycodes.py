@@ -9,6 +9,7 @@ from .. import _constants
 from .._constants import KEY_F0, KEY_MAX
 from .._draw.characters import spelling
 from .._terminfo import STRING_NAMES, Terminfo
+from .mouse import SGR_MOUSE, has_unlisted_sgr
 
 _CAPABILITY_OF: Final = {
     "A1": "ka1", "A3": "ka3", "B2": "kb2", "BACKSPACE": "kbs", "BEG": "kbeg", "BTAB": "kcbt", "C1": "kc1", "C3": "kc3",
@@ -49,6 +50,8 @@ class KeyCodes:
                 self.codes[sequence.replace(b"\x80", b"\0")] = getattr(_constants, f"KEY_{name}")
         if "kmous" not in strings and "xterm" in terminfo.name:
             self.codes.setdefault(X10_MOUSE, _constants.KEY_MOUSE)
+        if has_unlisted_sgr(terminfo):
+            self.codes[SGR_MOUSE] = _constants.KEY_MOUSE
 
         # An entry's own keys are numbered by their place among all its extended strings, cancelled ones too.
         self.extended_names: Final[dict[int, str]] = {}

@@ -37,12 +37,21 @@ _MODIFIERS: Final = ((4, BUTTON_SHIFT), (8, BUTTON_ALT), (16, BUTTON_CTRL))
 _WHEEL: Final = 64
 
 
+#: How a report in the SGR form begins.
+SGR_MOUSE: Final = b"\x1b[<"
+
+
 def reporting(terminfo: Terminfo) -> tuple[int, bool]:
     """The tracking mode that the entry asks for, which is 0 without a mouse, and whether reports take the SGR form."""
     if "kmous" not in terminfo.strings and "xterm" not in terminfo.name:
         return 0, False
     modes = {int(number) for number in re.findall(rb"\d+", tparm(terminfo.strings.get("XM", b""), 1))}
     return max(modes & {9, 1000, 1002, 1003}, default=1000), 1006 in modes
+
+
+def has_unlisted_sgr(terminfo: Terminfo) -> bool:
+    """Whether the entry lists only reports that end at column 223, though the terminal has the SGR form too."""
+    return terminfo.name.startswith(("tmux", "screen")) and reporting(terminfo) == (1000, False)
 
 
 @dataclass(slots=True)

@@ -1,7 +1,7 @@
 """Many users of one server, in a process of their own so that they do not delay the benchmark's time stamps.
 
-python crowd.py PORT USER COMMAND KEY READY LIKE_OPENSSH reads calls of Members' methods, a JSON list a line, and prints
-the results.
+python crowd.py PORT USER COMMAND KEY READY LIKE_OPENSSH WEB reads calls of Members' methods, a JSON list a line, and
+prints the results.
 """
 
 import asyncio
@@ -40,11 +40,12 @@ class Member(Sink):
         self.unanswered = deque()
         self.waits = []
 
-    async def open(self, *login, like_openssh):
-        await super().open(*login, like_openssh=like_openssh)
-        # OpenSSH sends no IGNORE packet before each key, and asyncssh's would be charged to the server.
-        send = self.connection.send_packet
-        self.connection.send_packet = lambda kind, *fields, **options: kind == IGNORE or send(kind, *fields, **options)
+    async def open(self, *login, like_openssh, web):
+        await super().open(*login, like_openssh=like_openssh, web=web)
+        if not web:
+            # OpenSSH sends no IGNORE packet before each key, and asyncssh's would be charged to the server.
+            send = self.connection.send_packet
+            self.connection.send_packet = lambda kind, *fields, **more: kind == IGNORE or send(kind, *fields, **more)
         await self.arrived.wait()
 
     def data_received(self, data, datatype):
@@ -66,9 +67,9 @@ class Member(Sink):
 class Members:
     """The crowd, as its own process has it. The benchmark calls these methods through a Crowd."""
 
-    def __init__(self, port, user, command, key, ready, like_openssh):
+    def __init__(self, port, user, command, key, ready, like_openssh, web):
         self.login = int(port), user, command or None, key
-        self.ready, self.like_openssh = ready.encode(), bool(like_openssh)
+        self.ready, self.like_openssh, self.web = ready.encode(), bool(like_openssh), web
         self.members = []
 
     async def grow_to(self, count, at_once=4):
@@ -76,7 +77,7 @@ class Members:
             while len(self.members) < count:
                 self.members.append(member := Member(self.ready))
                 async with asyncio.timeout(120):
-                    await member.open(*self.login, like_openssh=self.like_openssh)
+                    await member.open(*self.login, like_openssh=self.like_openssh, web=self.web)
 
         await asyncio.gather(*(open_some() for _ in range(at_once)))
 
@@ -162,6 +163,7 @@ async def crowd_on(peer, workload, count, like_openssh=False):
     """A Crowd of `count` sessions, each of which has had its first output."""
     user, command = peer.login(workload)
     arguments = [peer.port, user, command or "", peer.key or "", READY.get(workload, ""), like_openssh or ""]
+    arguments.append(peer.web or "")
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, __file__, *map(str, arguments), stdin=pipe, stdout=pipe

@@ -6,9 +6,11 @@ import os
 import subprocess
 import sys
 from statistics import median
+from time import perf_counter
 
 from crowd import crowd_on
-from peers import COMPILED, HERE
+from peers import COMPILED, HERE, READY
+from user import user_of
 
 # Between two keys of one user: more than a frame interval, so that the pace limit is not what is measured.
 KEY_GAP = 0.025
@@ -55,6 +57,15 @@ async def one_more_user(peer, program, count):
         return (peer.pss_kib() - before) / count / 1024
 
 
+async def first_frame(peer, program):
+    """The milliseconds from opening a socket to a real program's first screen."""
+    await at_rest(peer)
+    start = perf_counter()
+    async with user_of(peer, program, wait=False) as user:
+        await user.seen(READY[program])
+        return 1000 * (perf_counter() - start)
+
+
 async def in_process(name, rounds):
     builds = {"pure Python": {}} | ({"compiled": {"PYTHONPATH": str(COMPILED)}} if COMPILED.exists() else {})
     rows = {}
@@ -87,3 +98,22 @@ def rows_of(columns):
     """Turn {column: {row: figure}} into the rows of a table."""
     labels = dict.fromkeys(label for figures in columns.values() for label in figures)
     return [(label, {name: each[label] for name, each in columns.items() if label in each}) for label in labels]
+
+
+async def crowded(stack, peer, workload, users):
+    """Start a server on one core, with its users on the others, and let them warm it up."""
+    cores = sorted(os.sched_getaffinity(0))
+    await stack.enter_async_context(peer)
+    crowd = await stack.enter_async_context(crowd_on(peer, workload, users, like_openssh=True))
+    await at_rest(peer)
+    peer.run_on(cores[:1])
+    await crowd.run_on(cores[1:] or cores)
+    await key_cost(peer, crowd, users)
+    return peer, crowd
+
+
+async def key_cost(peer, crowd, users):
+    """The server's microseconds for each key, while so many users type for a second."""
+    before = peer.cpu_seconds()
+    keys = await crowd.press_for(users, 1)
+    return (peer.cpu_seconds() - before) / keys * 1e6

@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 from collections import defaultdict
+from importlib.util import find_spec
 from pathlib import Path
 
 from workloads import WORKLOADS
@@ -59,6 +60,8 @@ class Peer:
 
     workloads = tuple(WORKLOADS)
     key = None
+    #: The kind of server in page.py, if its users are browsers.
+    web = None
 
     def __init__(self, name, folder, programs=None):
         programs = programs or {name: PROGRAMS[name] for name in WORKLOADS}
@@ -163,6 +166,23 @@ class Toolkit(Peer):
         return [sys.executable, HERE / "toolkit_peer.py", self.port]
 
 
+class Ttyd(Peer):
+    program, web = shutil.which("ttyd"), "ttyd"
+
+    def command(self):
+        (words,) = self.programs.values()
+        return [self.program, "--writable", "--interface", "127.0.0.1", "--port", self.port, *command_line(words)]
+
+
+class TextualServe(Peer):
+    program, web = find_spec("textual_serve"), "textual-serve"
+
+    def command(self):
+        (words,) = self.programs.values()
+        server = f"Server({shlex.join(command_line(words))!r}, '127.0.0.1', {self.port})"
+        return [sys.executable, "-c", f"from textual_serve.server import Server; {server}.serve()"]
+
+
 class Sshd(Peer):
     """Lets in the user who runs the benchmark, by a throwaway key, and nobody else."""
 
@@ -193,12 +213,17 @@ class Curseskit(Peer):
     #: The app that is served if `hosting` is "coroutine".
     function = "coroutine_app:main"
 
-    def __init__(self, name, folder, programs=None, *, hosting="thread", compiled=False, watchers=False, flags=()):
+    def __init__(
+        self, name, folder, programs=None, *, hosting="thread", compiled=False, watchers=False, web=False, flags=()
+    ):
         super().__init__(name, folder, programs)
         self.hosting = hosting
         self.coroutine = hosting == "coroutine"
         self.access = ["--no-auth"]
         self.options = ["--port", self.port, "--host-key", folder / "host_key", "--max-sessions", 20_000, *flags]
+        if web:
+            self.web, self.port = "curseskit", free_port()
+            self.options += ["--web-port", self.port]
         if compiled:
             self.env["PYTHONPATH"] = str(COMPILED)
         if watchers:

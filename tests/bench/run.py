@@ -85,7 +85,7 @@ def arguments():
     parser.add_argument("--peer", action="append", help="measure only this column; repeatable")
     parser.add_argument("--against", type=Path, help="another checkout, to measure beside this one")
     parser.add_argument("--json", type=Path, help="also write the figures here")
-    parser.add_argument("--docs", action="store_true", help="also put the figures into the docs and the README")
+    parser.add_argument("--docs", action="store_true", help="also rewrite the tables that the docs and README have")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {min(unknown)!r}")
@@ -117,8 +117,8 @@ def main(options):
             continue
         for title, rows in measured.items():
             print(table(title, rows), flush=True)
-            if options.docs and not any(replace_table(page, title, rows) for page in PAGE.parent.glob("*.md")):
-                print(f"the docs have no table {title!r}", file=sys.stderr)
+            for page in PAGE.parent.glob("*.md") if options.docs else ():
+                replace_table(page, title, rows)
         tables |= measured
         print(f"{name} took {time.monotonic() - start:.0f} s\n", file=sys.stderr)
     if options.json:

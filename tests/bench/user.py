@@ -7,6 +7,8 @@ from contextlib import asynccontextmanager
 from functools import cache
 from time import perf_counter
 
+from page import Page
+
 from curseskit._emulator import Emulator
 from curseskit_server._transports.ssh.library import asyncssh
 
@@ -46,7 +48,11 @@ class Sink(asyncssh.SSHClientSession):
     def data_received(self, data, datatype):
         self.arrived.set()
 
-    async def open(self, port, user, command, key=None, size=(24, 80), like_openssh=False):
+    async def open(self, port, user, command, key=None, size=(24, 80), like_openssh=False, web=None):
+        """With `web`, a kind of server in page.py, it comes as a browser."""
+        if web:
+            self.connection = self.channel = await Page.open(web, port, command, self.data_received)
+            return
         self.connection = await asyncssh.connect("127.0.0.1", port, username=user, options=options(key, like_openssh))
         self.channel, _ = await self.connection.create_session(
             lambda: self, command, term_type="xterm-256color", term_size=size[::-1], encoding=None
@@ -111,7 +117,7 @@ def looks(char, style):
 async def user_of(peer, workload, size=(24, 80), wait=True):
     user = User(size)
     start = perf_counter()
-    await user.open(peer.port, *peer.login(workload), peer.key, size)
+    await user.open(peer.port, *peer.login(workload), peer.key, size, web=peer.web)
     try:
         if wait:
             user.connect_seconds = await user.seen() - start

@@ -178,6 +178,21 @@ async def test_a_script_gets_the_keys_and_the_mouse_of_its_entry(ssh_terminal, t
     await terminal.expect("ready KEY_HOME KEY_END KEY_F(1) 7")
 
 
+async def test_a_script_in_tmux_gets_a_click_far_to_the_right(ssh_terminal):
+    def app(window):
+        import curses
+
+        curses.mousemask(curses.BUTTON1_CLICKED)
+        window.addstr("ready")
+        while window.getch() == curses.KEY_MOUSE:
+            window.addstr(f" at {curses.getmouse()[1]}")
+
+    terminal = await ssh_terminal(app, term="tmux-256color", cols=300)
+    await terminal.expect("ready")
+    await terminal.click(3, 250)
+    await terminal.expect("ready at 250")
+
+
 async def keys_of(session):
     session.stdscr.addstr("ready")
     session.stdscr.noutrefresh()

@@ -17,6 +17,16 @@ if TYPE_CHECKING:
 #: The upper bounds of both histograms' buckets, in seconds.
 _BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 
+#: The reasons for a refusal. Each is counted from zero, or Prometheus would not see its first increase.
+REASONS = """
+    bad_command ban_failed banned disk_full flood idle_timeout keepalive login_failed login_timeout long_command
+    long_form long_request max_channels max_connections_per_minute max_cpu_seconds max_file_size max_handshakes
+    max_home_size max_login_attempts max_memory max_processes max_sessions max_sessions_per_ip max_sessions_per_user
+    no_home no_session no_such_recording no_such_session no_terminal no_user not_a_session not_a_watcher not_an_admin
+    only_a_watcher open_files protocol proxy_header rights_ended session_timeout shutting_down slow_request unknown_app
+    unknown_command unplayable unreachable untrusted_proxy wrong_host wrong_origin
+""".split()
+
 
 class _Histogram:
     """Counts durations in the buckets of _BOUNDS."""
@@ -130,8 +140,8 @@ class Metrics:
         yield GaugeMetricFamily("curseskit_cluster_down", "1 while Valkey cannot be reached.", self.cluster_down)
         yield CounterMetricFamily("curseskit_cluster_outages", "Times that Valkey was lost.", self.cluster_outages)
         refusals = CounterMetricFamily("curseskit_refusals", "Clients turned away.", labels=["reason"])
-        for reason, count in sorted(self.refusals.items()):
-            refusals.add_metric([reason], count)
+        for reason in sorted({*REASONS, *self.refusals}):
+            refusals.add_metric([reason], self.refusals[reason])
         yield refusals
         for name, meaning, histogram in (
             ("curseskit_frame_latency_seconds", "From an app's update to the write of its frame.", self.latency),

@@ -2,11 +2,9 @@
 
 from contextlib import AsyncExitStack
 from statistics import median
-from time import perf_counter
 
-from measuring import at_rest, one_more_user, rows_of
-from peers import READY, programs
-from user import user_of
+from measuring import first_frame, one_more_user, rows_of
+from peers import programs
 
 TIME, MEMORY = "to the first frame, ms", "memory (PSS) for one more user, MiB"
 
@@ -19,7 +17,7 @@ async def measure(setup):
             await stack.enter_async_context(peer)
         for _ in range(setup.scaled(5)):  # The peers take turns, so that noise hits all alike.
             for peer in peers:
-                times[peer.name].append(await first_frame(peer))
+                times[peer.name].append(await first_frame(peer, "textual"))
     columns = {}
     for peer in peers:
         memory = await one_more_user(peer, "textual", setup.scaled(6))
@@ -29,11 +27,3 @@ async def measure(setup):
             each |= {"time, times that of exec": each[TIME] / new[TIME]}
             each |= {"memory, times that of exec": each[MEMORY] / new[MEMORY]}
     return {"A form in Textual, with a process for each user": rows_of(columns)}
-
-
-async def first_frame(peer):
-    await at_rest(peer)
-    start = perf_counter()
-    async with user_of(peer, "textual", wait=False) as user:
-        await user.seen(READY["textual"])
-        return 1000 * (perf_counter() - start)

@@ -71,7 +71,7 @@ def test_the_config_file_and_its_mistakes(tmp_path, monkeypatch):
 def test_the_compose_overrides(tmp_path, number, published_on):
     (tmp_path / "override.yml").write_text(re.findall(r"```yaml\n(.*?)```", DOCKER, re.DOTALL)[number])
     service = compose("--file", tmp_path / "override.yml")["services"]["curseskit"]
-    assert [port.get("host_ip") for port in service["ports"]] == [published_on]
+    assert {port.get("host_ip") for port in service["ports"]} == {published_on}
     assert {volume["target"] for volume in service["volumes"]} == {"/app", "/data", "/tmp"}
     command, *arguments = service["command"]
     assert (command, plan_server(arguments, {}).apps.script) == ("serve", "app.py")

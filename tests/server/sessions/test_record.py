@@ -12,7 +12,7 @@ import pytest
 
 from curseskit._emulator import Emulator
 from curseskit_clients import Screenshot, connect, launch
-from curseskit_server import SetupError
+from curseskit_server import App, SetupError
 from curseskit_server._recordings.folder import Folder
 from curseskit_server._recordings.writing import Archive
 from tests.server.sessions.looking import cells, drop_and_linger
@@ -117,6 +117,19 @@ async def test_it_still_plays_after_the_server_is_killed(counter, tmp_path):
     (path,) = folder.iterdir()
     assert cells(replay(path)[-1]) == cells(last)
     assert "corner" in played_by_asciinema(path)
+
+
+async def test_what_was_printed_is_not_recorded_again_at_a_reattach(tmp_path):
+    app = App(exec="sh", args=["-c", "echo once; read x; echo end"])
+    async with launch(app, record=tmp_path, linger=60) as terminal:
+        await terminal.expect("once")
+        await drop_and_linger(terminal)
+        again = await terminal.another()
+        await again.expect("once")
+        await again.type("\r")
+        await again.wait()
+    (path,) = tmp_path.iterdir()
+    assert (path.read_text().count("once"), path.read_text().count("end")) == (1, 1)
 
 
 async def outlives_its_recording(terminal, caplog, reason):

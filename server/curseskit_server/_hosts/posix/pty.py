@@ -19,7 +19,7 @@ from curseskit._internal import DEFAULT_PTY_MODES, TURN, Console, PtyModes, Sess
 
 from .termios_modes import apply_pty_modes
 
-_READ: Final = 4096
+_READ, _FEW = 4096, 1024
 #: Output is taken for a whole frame after this long without more, or as soon as the program is seen to sleep.
 _SETTLE: Final = 0.001
 #: How long a frame is held back for the end of synchronized output.
@@ -33,12 +33,15 @@ _MAX_DRAINED: Final = 256 * 1024
 class Pty:
     """A pseudo-terminal that starts with the modes of the user's own terminal."""
 
-    __slots__ = ("master", "slave")
+    __slots__ = ("_leader", "_leaders_files", "master", "slave")
 
     def __init__(
         self, size: tuple[int, int], modes: PtyModes = DEFAULT_PTY_MODES, pixels: tuple[int, int] = (0, 0)
     ) -> None:
         self.master, self.slave = os.openpty()
+        #: The foreground program, and its files in /proc. They stay open, since opening costs more than reading.
+        self._leader: int | None = None
+        self._leaders_files: list[int] = []
         os.set_blocking(self.master, False)
         apply_pty_modes(self.slave, modes)
         self.resize(size, pixels)
@@ -70,11 +73,20 @@ class Pty:
     def program_sleeps(self) -> bool:
         """Whether the foreground program is one thread with no child, and is asleep. False if Linux cannot tell."""
         with suppress(OSError):
-            leader = os.tcgetpgrp(self.master)
-            fields = _proc_file(f"/proc/{leader}/stat").rpartition(b")")[2].split()
-            state, threads = fields[0], fields[17]
-            return (state, threads) == (b"S", b"1") and not _proc_file(f"/proc/{leader}/task/{leader}/children")
+            if (leader := os.tcgetpgrp(self.master)) != self._leader:
+                self._forget_leader()
+                for name in ("stat", "children"):
+                    self._leaders_files.append(os.open(f"/proc/{leader}/task/{leader}/{name}", os.O_RDONLY))
+                self._leader = leader
+            status, children = self._leaders_files
+            fields = os.pread(status, _READ, 0).rpartition(b")")[2].split(None, 18)
+            return fields[0] == b"S" and fields[17] == b"1" and not os.pread(children, 1, 0)
         return False
+
+    def _forget_leader(self) -> None:
+        self._leader = None
+        while self._leaders_files:
+            os.close(self._leaders_files.pop())
 
     def unread(self) -> bytes:
         """Take what was typed and the program has not read, such as the keys after the one that ended it."""
@@ -93,17 +105,10 @@ class Pty:
     def close(self) -> None:
         """Close both ends, which hangs up on the program."""
         ends, self.master, self.slave = (self.master, self.slave), -1, -1
+        self._forget_leader()
         for end in ends:
             if end >= 0:
                 os.close(end)
-
-
-def _proc_file(path: str) -> bytes:
-    file = os.open(path, os.O_RDONLY)
-    try:
-        return os.read(file, _READ)
-    finally:
-        os.close(file)
 
 
 class Pump:
@@ -186,7 +191,7 @@ class Pump:
 
     def _readable(self) -> None:
         started = monotonic()
-        fed, more = self._work()
+        fed, more = self._work(may_stop=True)
         if fed or self._unpublished_since is not None:
             self._fed(started, more)
         scheduler = self._session_io.scheduler
@@ -202,19 +207,23 @@ class Pump:
             self._reading = True
             self._loop.add_reader(self._master, self._readable)
 
-    def _work(self) -> tuple[int, bool]:
-        """Feed the console for one turn. Returns how many bytes, and whether there may be more."""
+    def _work(self, may_stop: bool = False) -> tuple[int, bool]:
+        """Feed the console for one turn. Returns how many bytes, and whether there may be more.
+
+        With `may_stop`, a short read is taken for all that there is, which saves a call for each key.
+        """
         if not self._output_lock.acquire(blocking=False):
             return 0, True  # An app's thread is draining the pty.
         try:
-            end, fed = monotonic() + TURN, 0
+            end, fed, is_all = monotonic() + TURN, 0, False
             while not self._console.work(end):
                 if fed and (monotonic() > end or self._session_io.scheduler.congested):
                     break
-                if self._closed or not (data := self._pty.read()):
+                if self._closed or is_all or not (data := self._pty.read()):
                     return fed, False
                 self._console.feed(data)
                 fed += len(data)
+                is_all = may_stop and len(data) < _FEW
             return fed, True
         finally:
             self._output_lock.release()
