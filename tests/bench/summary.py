@@ -16,7 +16,6 @@ ROWS = {
     "An idle user of a Textual app, MiB": (REAL, "a form in Textual"),
     "An idle user of an editor (babi), MiB": (REAL, "babi, an editor"),
     "Users typing 5 keys a second on one core": ("Typists on one core", "users"),
-    "Frames a second for 600 users who ask for 6,000": ("`ticking`: frames a second, in all", "600 sessions"),
     "Connect to first frame, ms": ("Connect to first frame, p50, ms", "dashboard"),
     "Bytes a frame, for a dashboard": ("Bytes a frame", "dashboard 80x24"),
 }

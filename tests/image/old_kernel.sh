@@ -39,7 +39,7 @@ END
 chmod +x "$work/initrd/init"
 (cd "$work/initrd" && find . | cpio --quiet --create --format newc) >"$work/initrd.cpio"
 
-qemu-system-x86_64 -machine accel=kvm:tcg -cpu max -smp 2 -m 4G -nographic -no-reboot -nic none \
+qemu-system-x86_64 -accel tcg -cpu Haswell -smp 2 -m 4G -nographic -no-reboot -nic none \
     -kernel "$work"/kernel/boot/vmlinuz-* -initrd "$work/initrd.cpio" -append "console=ttyS0 quiet panic=-1" \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap </dev/null | tee "$work/log"
 grep -q '^status 0' "$work/log"

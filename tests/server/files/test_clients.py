@@ -110,7 +110,7 @@ async def test_each_user_has_their_own_and_a_guest_with_no_key_has_none(start, a
     assert (status != 0, "You have no home here" in said) == (True, True)
 
 
-async def test_an_upload_is_there_for_the_sandboxed_app_and_help_names_sftp(start, ann):
+async def test_an_upload_is_there_for_the_sandboxed_app_and_help_names_sftp(start, ann, sandboxes):
     await start(function=None, exec="cat", args=["letter"], isolation="sandbox")
     (ann.folder / "letter").write_text("dear Bob")
     assert await ann.scp("letter", "127.0.0.1:") == (0, "")

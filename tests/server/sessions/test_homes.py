@@ -96,6 +96,6 @@ async def test_a_user_is_told_once_how_long_their_home_is_kept(homes):
         await (await first.another(key=None)).expect("your files are removed when this session ends")
 
 
-async def test_a_sandbox_with_no_home_says_so_before_the_login():
+async def test_a_sandbox_with_no_home_says_so_before_the_login(sandboxes):
     async with launch(App(exec="true", isolation="sandbox")) as terminal:
         assert terminal.banner == "Files that you save here are removed when your session ends.\n"
