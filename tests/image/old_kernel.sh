@@ -13,7 +13,7 @@ fi
 rm -rf "$work/initrd"
 mkdir -p "$work"/initrd/{bin,host}
 cp "$(command -v busybox)" "$work/initrd/bin/"
-modules="virtio virtio_ring virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p"
+modules="virtio_ring virtio virtio_pci_legacy_dev virtio_pci_modern_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p"
 for module in $modules; do
     find "$work/kernel" -name "$module.ko" -exec cp {} "$work/initrd/" \;
 done

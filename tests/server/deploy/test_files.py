@@ -54,7 +54,8 @@ def test_nothing_is_pinned_that_is_not_needed():
 def test_compose_up_is_one_confined_server_on_the_hosts_loopback():
     (service,) = compose()["services"].values()
     assert [(each["host_ip"], each["published"], each["target"]) for each in service["ports"]] == [
-        ("127.0.0.1", "2222", 2222)
+        ("127.0.0.1", "2222", 2222),
+        ("127.0.0.1", "8022", 8022),
     ]
     assert (service["read_only"], service["cap_drop"]) == (True, ["ALL"])
     assert int(service["mem_limit"]) == 2 << 30

@@ -1,5 +1,7 @@
 """What these tests need to show in an app, and to know of a launched server."""
 
+import asyncio
+
 from tests.support import until
 
 
@@ -13,7 +15,20 @@ def metrics(terminal):
     return terminal.server._parts.metrics
 
 
+async def listed(terminal, condition=lambda sessions: True):
+    """The server's own list of its sessions, once that meets a condition."""
+    async with asyncio.timeout(15):
+        while not condition(found := await terminal.server.sessions()):
+            await asyncio.sleep(0.005)
+    return found
+
+
+async def all_ended(terminal):
+    await listed(terminal, lambda sessions: not sessions)
+
+
 def sessions(terminal):
+    """The sessions themselves, for the few tests of queues and links that nothing outside can show."""
     return list(terminal.server._parts.registry.sessions.values())
 
 

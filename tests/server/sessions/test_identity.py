@@ -7,7 +7,7 @@ import pytest
 
 from curseskit_clients import launch
 from curseskit_server import App, NoAuth
-from tests.server.sessions.looking import sessions
+from tests.server.sessions.looking import listed
 
 NAMES = ["CURSESKIT_USER", "CURSESKIT_FINGERPRINT", "CURSESKIT_SESSION", "SSH_CONNECTION"]
 REPORTER = f"""
@@ -39,7 +39,7 @@ async def test_a_program_is_told_who_is_there_whatever_the_client_sets(reporter,
     async with launch(reporter, user="zoë b", env=dict.fromkeys(NAMES, "chosen")) as terminal:
         await terminal.expect("reported")
         user, fingerprint, session_id, connection = json.loads(report.read_text())
-        (session,) = sessions(terminal)
+        (session,) = await listed(terminal)
         assert (user, fingerprint, session_id) == ("zoë b", session.identity, session.id)
         assert fingerprint.startswith("SHA256:")
         client, client_port, server, port = connection.split(" ")
@@ -61,4 +61,4 @@ async def test_a_session_has_its_id_and_address():
 
     async with launch(main) as terminal:
         await terminal.expect("from 127.0.0.1")
-        assert f"{sessions(terminal)[0].id} from" in terminal.screen
+        assert f"{(await listed(terminal))[0].id} from" in terminal.screen

@@ -8,7 +8,7 @@ import pytest
 from curseskit import Key, Paste, Resize
 from curseskit_clients import launch
 from curseskit_server._hosts.coroutine import watchdog
-from tests.server.sessions.looking import is_restored, metrics, refusal, sessions, show
+from tests.server.sessions.looking import all_ended, is_restored, listed, metrics, refusal, sessions, show
 from tests.support import until
 
 
@@ -120,7 +120,7 @@ async def test_sizes_are_clamped_and_zero_is_harmless(ssh_terminal, counter):
     terminal = await ssh_terminal(counter, rows=0, cols=0, max_rows=20, max_cols=100)
     await terminal.expect("at 80x20.")
     terminal._receiver.channel.change_terminal_size(2**32 - 1, 10)
-    await until(lambda: sessions(terminal)[0].session_io.size == (10, 100))
+    await listed(terminal, lambda sessions: (sessions[0].rows, sessions[0].cols) == (10, 100))
     await terminal.resize(0, 0)
     await terminal.type("a")
     await terminal.expect("count 1 at 100x10.")
@@ -214,7 +214,7 @@ async def test_time_limits_end_a_session_in_words(ssh_terminal, counter, caplog,
     assert words in terminal.screen
     assert f"refused reason={limit}" in caplog.text
     assert is_restored(terminal)
-    await until(lambda: not sessions(terminal))
+    await all_ended(terminal)
 
 
 async def test_a_command_may_name_an_app_and_is_never_run(ssh_terminal, counter, tmp_path, caplog):

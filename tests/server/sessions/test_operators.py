@@ -10,7 +10,7 @@ from curseskit_clients import Identity
 from curseskit_server import App, AuthorizedKeys, Guests, NoAuth, SetupError
 from curseskit_server._auth import bans, watched_file
 from curseskit_server._internal import asyncssh
-from tests.server.sessions.looking import drop_and_linger, is_restored, metrics, refusal, sessions
+from tests.server.sessions.looking import all_ended, drop_and_linger, is_restored, listed, metrics, refusal
 from tests.support import until
 
 ADMIN, PEST = Identity(), Identity()
@@ -46,7 +46,7 @@ def events(caplog, name):
 
 async def test_a_kick_ends_one_session_for_good_and_is_logged(start, any_counter, caplog):
     user = await start(any_counter, linger=600)
-    (session,) = sessions(user)
+    (session,) = await listed(user)
     other = await user.another(key=Identity())
     await other.expect("count 0")
     kick = await admin(user, f"admin kick {session.id}")
@@ -63,10 +63,10 @@ async def test_a_kick_ends_one_session_for_good_and_is_logged(start, any_counter
 
 async def test_code_can_kick_a_session_that_lingers(start, caplog):
     user = await start(linger=600)
-    (session,) = sessions(user)
+    (session,) = await listed(user)
     await drop_and_linger(user)
     assert [await user.server.kick(session.id) for _ in range(2)] == [True, False]
-    await until(lambda: not sessions(user))
+    await all_ended(user)
     assert [(act["by"], act["found"]) for act in events(caplog, "kick")] == [("code", True), ("code", False)]
     with pytest.raises(TypeError, match="a session's id"):
         await user.server.kick(session)
@@ -91,8 +91,8 @@ async def test_only_an_admin_may_and_a_watcher_is_not_one(start, tmp_path):
     (tmp_path / "watchers").write_text(watcher.public_key)
     user = await start(auth=Guests(), watchers=tmp_path / "watchers")
     for key in (None, PEST, watcher):
-        assert "not an admin's" in await refusal(await admin(user, f"admin kick {sessions(user)[0].id}", key=key))
-    assert sessions(user)[0].running
+        assert "not an admin's" in await refusal(await admin(user, f"admin kick {(await listed(user))[0].id}", key=key))
+    assert await listed(user)
 
 
 async def test_an_admin_may_watch_and_act_on_a_full_server_but_runs_no_app_unless_admitted(start, tmp_path):
@@ -125,7 +125,7 @@ async def test_a_ban_ends_the_keys_sessions_and_keeps_it_out_until_it_is_lifted(
     banned.write_text(line.format(key=PEST.public_key.strip(), fingerprint=PEST.fingerprint))
     assert await pest.wait() == 1
     assert is_restored(pest) and "Your key is banned from this server." in pest.screen.text
-    await until(lambda: len(sessions(other)) == 1)
+    await listed(other, lambda sessions: len(sessions) == 1)
     assert [act["key"] for act in events(caplog, "ban")] == [PEST.fingerprint] * 2
     with pytest.raises(ConnectionError, match="banned"):
         await other.another(key=PEST)

@@ -2,7 +2,17 @@ import asyncio
 
 from curseskit_clients import Identity
 from curseskit_server import Guests
-from tests.server.sessions.looking import cells, drawn, drop_and_linger, is_restored, metrics, refusal, sessions
+from tests.server.sessions.looking import (
+    all_ended,
+    cells,
+    drawn,
+    drop_and_linger,
+    is_restored,
+    listed,
+    metrics,
+    refusal,
+    sessions,
+)
 from tests.support import programs_asleep, until
 
 
@@ -87,20 +97,20 @@ async def test_without_attach_a_second_connection_is_a_second_session(ssh_termin
 async def test_sessions_do_not_linger_by_default(ssh_terminal, counter):
     first = await counted(ssh_terminal, counter, linger=0)
     await first.drop()
-    await until(lambda: not sessions(first))
+    await all_ended(first)
     assert "does not keep sessions" in await refusal(await first.another(command="attach"))
 
 
 async def test_a_session_with_no_key_ends_on_disconnect(ssh_terminal, counter):
     first = await counted(ssh_terminal, counter, auth=Guests(), key=None)
     await first.drop()
-    await until(lambda: not sessions(first))
+    await all_ended(first)
 
 
 async def test_a_lingering_session_ends_when_its_time_is_up(ssh_terminal, any_counter):
     first = await counted(ssh_terminal, any_counter, linger=0.2)
     await first.drop()
-    await until(lambda: not sessions(first))
+    await all_ended(first)
     assert (metrics(first).total().sessions, metrics(first).total().lingering) == (0, 0)
     await (await first.another()).expect("count 0")
 
@@ -134,7 +144,7 @@ async def test_lingering_sessions_count_but_never_lock_out_their_user(ssh_termin
     await back.expect("count 2")
     await drop_and_linger(back)
     await (await first.another(command="two")).expect("count 0")
-    await until(lambda: [session.app for session in sessions(first)] == ["two"])
+    await listed(first, lambda sessions: [session.app for session in sessions] == ["two"])
 
 
 async def test_choosing_the_app_from_the_menu_reattaches(ssh_terminal, counter):

@@ -303,7 +303,9 @@ async def test_the_banner_comes_once_even_when_nothing_is_asked(start, tmp_path,
     recording = await start(record=tmp_path / "casts")
     assert "are recorded" in (await recording.run_openssh("bye"))[2]
     watched = await start(auth=AuthorizedKeys(listing(ANN)), watchers=listing(WATCHER))
-    assert (await watched.connect(BOB, ANN)).client.banners == [watched.server._parts.lobby.banner]
+    assert (await watched.connect(BOB, ANN)).client.banners == [
+        "Sessions on this server may be watched by its operators.\n"
+    ]
 
 
 @pytest.mark.parametrize(("options", "term"), [("no-pty", None), ("restrict", None), ("restrict,pty", "xterm")])

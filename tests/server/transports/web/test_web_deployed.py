@@ -20,8 +20,8 @@ from tests.support import require
 ROOT = Path(__file__).parents[4]
 
 
-async def command(site, *options):
-    options = "--guests", "--web-port", 0, *options, "tests.server.transports.web.pages:notes"
+async def command(site, *options, app="tests.server.transports.web.pages:notes"):
+    options = "--guests", "--web-port", 0, *options, app
     running = await site.enter_async_context(serving(*options, cwd=site.folder, PYTHONPATH=str(ROOT)))
     url, port = re.search(r"In a browser: +(http://localhost:(\d+)/)", "\n".join(running.out)).groups()
     site.server = SimpleNamespace(port=running.port, web_url=url, web_port=int(port))
@@ -113,3 +113,15 @@ async def test_the_nginx_of_the_docs(site):
     assert f"{key.fingerprint} from 127.0.0.9." in await tab.expect("typed [a]")
     assert "POST /apps/-/login" in (log := (folder / "access.log").read_text())
     assert link[-32:] not in log
+
+
+async def test_a_browser_and_an_ssh_user_on_different_workers_play_one_match(site):
+    await command(site, "--workers", 2, app="curseskit_server.demos.cycles:app")
+    # Each newcomer goes to the worker with fewer connections.
+    terminal, tab = await site.ssh(user="ann"), await site.browser().open()
+    await tab.expect("play somebody")
+    await terminal.press("enter")
+    await tab.type("\r")
+    await tab.expect("2 here")
+    assert "ann" in tab.text
+    assert "guest-" in await terminal.expect("2 here")
