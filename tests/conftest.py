@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import curseskit._frame
+from curseskit_server._hosts.process.forkserver.sandbox import landlock
+from tests.support import missing
 
 
 def pytest_addoption(parser):
@@ -30,3 +32,10 @@ def pytest_collection_finish():
     # A server of scripts collects garbage as it stops, which would go through every collected test each time.
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def sandboxes():
+    """For a test that needs the sandbox."""
+    if not landlock.abi_version():
+        missing("Linux with Landlock")

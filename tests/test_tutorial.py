@@ -14,7 +14,6 @@ import pytest
 from curseskit_server.demos import board
 from tests.clients.project import ROOT, environment, write_examples
 from tests.server.cli.running import Server, started
-from tests.server.hosts.process.conftest import sandboxes  # noqa: F401 (a fixture)
 from tests.support import require
 
 PAGE = ROOT / "docs" / "tutorial.md"

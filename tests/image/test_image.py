@@ -33,8 +33,8 @@ async def container(image, *command, volumes=(), **variables):
     local = {"HOST": "127.0.0.1", "METRICS_HOST": "127.0.0.1", "PORT": 0, "METRICS_PORT": 0, "LOG_FORMAT": "json"}
     variables = {f"CURSESKIT_{name}": value for name, value in local.items()} | variables
     words = [*image.config["Entrypoint"], *(command or image.config["Cmd"] or ())]
-    # Docker signals the entry point's own process, so learn which that is.
-    words = ["sh", "-c", 'echo $$; exec "$@"', "sh", *words]
+    # Docker signals the entry point's own process, so learn which that is. It leads a group, as it does there.
+    words = ["sh", "-c", 'echo $$; exec setsid "$@"', "sh", *words]
     command = image.command(*words, volumes=volumes, **variables)
     async with started(*command, kind=Server) as server:
         server.pid = int((await server.until(lambda: server.out))[0])
@@ -100,14 +100,11 @@ async def test_it_serves_a_mounted_script_to_listed_keys_only(image, tmp_path):
                 pass
 
 
-async def test_what_an_app_saves_at_home_is_on_the_volume(image, tmp_path):
-    volume = tmp_path / "data"
-    volume.mkdir()
-    os.chown(volume, 10001, 10001)
+async def test_what_an_app_saves_at_home_is_on_the_volume(image):
     command = ("serve", "--guests", "--isolation", "process", "--exec", "sh", "-c", "echo kept >~/saved")
-    async with container(image, *command, volumes=[f"{volume}:/data"]) as server, server.connect() as terminal:
+    async with container(image, *command) as server, server.connect() as terminal:
         assert await terminal.wait() == 0
-    assert (volume / "home/saved").read_text() == "kept\n"
+    assert (image.output("cat", "/data/home/saved").strip(), list(image.config["Volumes"])) == ("kept", ["/data"])
 
 
 async def test_the_board_edits_notes_in_it(image):

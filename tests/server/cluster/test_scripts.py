@@ -10,7 +10,6 @@ from curseskit_server import App
 from curseskit_server._hosts import topic_lines
 from tests.clients.project import ROOT, run, run_pytest, write_examples
 from tests.server.cluster.sites import cable
-from tests.server.hosts.process.conftest import sandboxes  # noqa: F401
 from tests.support import until
 
 
@@ -40,7 +39,7 @@ def examples(tmp_path):
 
 
 @pytest.fixture
-def stranger(plain_site, room, script, sandboxes):  # noqa: F811
+def stranger(plain_site, room, script, sandboxes):
     """Runs Python in a sandbox, with `send(line)` and `answer()` on its descriptor, beside a member called ann."""
 
     async def stranger(source, allow_topic=("room", "side *")):
@@ -153,7 +152,7 @@ async def test_the_curses_example_wakes_for_a_key_and_for_a_message(plain_site, 
     await ann.expect("1 here.")
 
 
-async def test_the_shell_and_the_singleton_in_the_docs(plain_site, examples, monkeypatch, sandboxes):  # noqa: F811
+async def test_the_shell_and_the_singleton_in_the_docs(plain_site, examples, monkeypatch, sandboxes):
     monkeypatch.syspath_prepend(examples)
     knock = App(exec="sh", args=["-c", (examples / "knock.sh").read_text()], isolation="sandbox", allow_topic="tally")
     server = await plain_site.start({"tally": "refereed:app", "knock": knock})
@@ -184,7 +183,7 @@ async def test_the_textual_app_in_every_isolation(plain_site, examples, hosting)
 
 
 @pytest.mark.parametrize("allowed", [[], ["room *", "side"]])
-async def test_a_sandbox_joins_only_what_is_allowed(plain_site, script, allowed, sandboxes):  # noqa: F811
+async def test_a_sandbox_joins_only_what_is_allowed(plain_site, script, allowed, sandboxes):
     source = """\
         import curseskit
         try:

@@ -11,7 +11,6 @@ from curseskit_server.demos.board import app, editor
 from curseskit_server.demos.board.store import TOPIC, BoardError, Store
 from tests.server.cli.running import COMMAND, serving
 from tests.server.cluster.valkeys import valkey_server
-from tests.server.hosts.process.conftest import sandboxes  # noqa: F401 (a fixture)
 from tests.support import require, until
 
 HEADING = b"lane,title,notes,author\n"

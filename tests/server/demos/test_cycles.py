@@ -178,7 +178,8 @@ import dataclasses, os
 from curseskit_server.demos import cycles
 
 async def main(session):
-    session.print(os.getpid(), "has the player")
+    session.stdscr.addstr(f"{os.getpid()} has the player")
+    session.stdscr.noutrefresh()
     await session.read()
     await cycles.main(session)
 
@@ -202,4 +203,4 @@ app = dataclasses.replace(cycles.app, function=main, singletons={"referee": refe
                 for terminal in by_worker.values():
                     await terminal.expect("2 here")
             if count == 1:
-                os.kill(int(server.out[-1].split()[0]), signal.SIGKILL)
+                os.kill(int(next(line for line in server.out if "referee" in line).split()[0]), signal.SIGKILL)

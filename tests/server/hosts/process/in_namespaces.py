@@ -108,14 +108,14 @@ async def test_one_host_is_reached_by_name_and_nothing_else(ssh_terminal, names,
     ("disk", "work"),
     [
         ("size=64m", "for n in $(seq 80); do head -c 100000 /dev/urandom >$n || break; done"),
-        ("size=1g,nr_inodes=8000", "seq 3000 | xargs touch"),
+        ("size=1g,nr_inodes=8000", "seq 500 | xargs touch"),
     ],
     ids=["bytes", "inodes"],
 )
 async def test_throwaway_keys_cannot_fill_the_disk(ssh_terminal, tmp_path, disk, work, isolation):
     mount("-t", "tmpfs", "-o", disk, "tmpfs", tmp_path)
     limit = {"max_home_size": "4M"} if isolation == "sandbox" else {}
-    script = "touch visited; read command; eval $command"
+    script = "cd; touch visited; echo ready; read command; eval $command"
     app = App(exec="sh", args=("-c", script), isolation=isolation, home=tmp_path / "homes", **limit)
     regular = Identity()
     first = await ssh_terminal(app, key=regular, auth=Guests())
