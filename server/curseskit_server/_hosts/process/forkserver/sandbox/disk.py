@@ -19,6 +19,7 @@ from typing import Final
 
 from ..folder_size import ENTRY_SIZE, folder_size, space_of
 from ..messages import Limit, SandboxFolders, SandboxRules
+from ..processes import ALARM_PERIOD
 from .holdings import Holdings
 from .stopped_call import StoppedCall, failure
 from .tasks import Tasks
@@ -149,7 +150,8 @@ class DiskLimit:
             if self._used - space_of(file) >= self._limit:
                 return False
             self._set_used(self._used - space_of(file))
-            self._due = 0.0
+            # A measure before the call has been made would find the folders still full, and the write would fail.
+            self._due = self._tasks.cpu_seconds() + ALARM_PERIOD
         stopped.change(flags_at, flags & ~os.O_CREAT)  # The program could have changed the path since it was read.
         return True
 
