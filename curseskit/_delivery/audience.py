@@ -16,7 +16,7 @@ MAX_HELD_TEXT: Final = 256 * 1024
 # Seconds by which a round is delayed, so that the owner's frame leaves the machine first.
 _HEAD_START: Final = 0.002
 # Few viewers are served in one turn of the event loop, so that the owner's next key gets in between.
-_VIEWERS_A_TURN: Final = 4
+_VIEWERS_A_TURN: Final = 8
 
 
 class Audience:

@@ -107,6 +107,7 @@ class SSHConnection(asyncssh.SSHServer):
             self.tcp.refuse(reasons.NOT_ADMITTED)
             return
         self.visitor, self._gate = visitor, None
+        undocumented.skip_empty_packets(self.ssh)
         self.overhead_at_output = self.overhead
         self.listener.admission.discard(self.tcp)
         self.tcp.set_deadline(reasons.NO_SESSION)
@@ -214,6 +215,7 @@ class SSHConnection(asyncssh.SSHServer):
 
     def connection_lost(self, exc: Exception | None) -> None:
         gate, self._gate = self._gate, None
+        undocumented.unhook(self.ssh)
         self.looking.clear()
         if self._first_answer:
             self._first_answer.cancel()

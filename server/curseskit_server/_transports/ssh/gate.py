@@ -76,7 +76,7 @@ class Gate:
     async def visitor(self) -> Visitor | None:
         """Who has logged in, now that asyncssh has told the client so. None if the rules do not admit it after all."""
         login, offer = self._login, self._invited
-        undocumented.unhook_login(self._ssh)
+        undocumented.unhook(self._ssh)
         if login and offer and self._ssh.get_certificate_option("force-command") is None:
 
             async def is_met(terms: Terms) -> bool:  # asyncssh has asked a hardware key for a touch, but for no PIN.

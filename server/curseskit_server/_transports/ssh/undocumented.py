@@ -19,7 +19,9 @@ NICETIES: Final = {
     "validate_public_key": ("username alg key_data msg signature", "judging each key as it signs"),
     "send_userauth_failure": ("partial_success", "looking for a watcher's key among several"),
     "_make_global_request": ("request args", "pacing slow links"),
+    "send_packet": ("pkttype args handler", "leaving out an empty packet before each one"),
 }
+_MSG_IGNORE: Final = 2
 
 #: `judge(user, key or certificate, whether it has signed, asyncssh's own check of both)` answers a request to log in.
 KeyJudge = Callable[[str, bytes, bool, Callable[[], Awaitable[bool]]], Awaitable[bool]]
@@ -69,9 +71,20 @@ def hook_login(connection: Any, judge: KeyJudge, is_partial: Callable[[], bool])
     return _has("validate_public_key") and _has("send_userauth_failure")
 
 
-def unhook_login(connection: Any) -> None:
-    """Free what `hook_login` has made."""
-    for name in ("validate_public_key", "send_userauth_failure"):
+def skip_empty_packets(connection: Any) -> None:
+    """Leave out the empty packet that asyncssh sends before each one. Only CBC needs it, which is not offered."""
+    if _has("send_packet"):
+        connection.send_packet = partial(_send_unless_empty, connection.send_packet)
+
+
+def _send_unless_empty(send: Callable[..., None], kind: int, *fields: bytes, **options: object) -> None:
+    if kind != _MSG_IGNORE:
+        send(kind, *fields, **options)
+
+
+def unhook(connection: Any) -> None:
+    """Free what the functions above have made. Each refers to the connection, and so would keep it alive."""
+    for name in NICETIES:
         with suppress(AttributeError):
             delattr(connection, name)
 

@@ -58,7 +58,7 @@ def copy_renamed(target):
         text = path.read_text()
         # The connection's validate_public_key is undocumented, and SSHServer's, which it calls, is not.
         text = re.sub(r"(async def |_conn\.)validate_public_key", r"\1validate_key_renamed", text)
-        text = re.sub(r"\b(send_userauth_failure|saslprep)\b", r"\1_renamed", text)
+        text = re.sub(r"\b(send_userauth_failure|send_packet|saslprep)\b", r"\1_renamed", text)
         # Handlers are found by names that are put together, such as '_process_' + kind + '_request'.
         path.write_text(re.sub(r"(?<![\w/])(?<!\+ ')_(?=[A-Za-z])", "_renamed_", text))
 
