@@ -11,12 +11,13 @@ import curseskit
 class Curses:
     """As much of the curses module as the workloads use."""
 
-    __slots__ = ("screen",)
     A_BOLD = curseskit.A_BOLD
     A_REVERSE = curseskit.A_REVERSE
 
     def __init__(self, screen):
         self.screen = screen
+        # These are called for each frame, and going through __getattr__ would cost more than an app pays.
+        self.color_pair, self.doupdate = screen.color_pair, screen.doupdate
 
     def __getattr__(self, name):
         return getattr(self.screen, name)
