@@ -30,7 +30,7 @@ class Player(Sink):
 
 
 async def measure(setup):
-    count = setup.scaled(40)
+    count = setup.scaled(20)
     players = [Player() for _ in range(2 * count)]
     async with CoroutineServer(setup.folder, GAME) as peer:
         for player in players:
