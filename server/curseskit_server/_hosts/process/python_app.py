@@ -100,7 +100,7 @@ class AppSource:
         for node in _run_on_import(tree):
             if isinstance(node, ast.Import):
                 for alias in node.names:
-                    self._add(alias.name, [])
+                    self._add(alias.name, _attributes_of(alias.asname or alias.name, tree))
             elif isinstance(node, ast.ImportFrom):
                 with suppress(ImportError):
                     name = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
@@ -115,6 +115,12 @@ def _provides(folder: str, spec: ModuleSpec) -> bool:
     """Whether a top-level module is the one that lies in this folder."""
     there = PathFinder.find_spec(spec.name, [folder])
     return there is not None and there.origin == spec.origin
+
+
+def _attributes_of(name: str, tree: ast.Module) -> list[str]:
+    """What the code takes from a module by a dot. A library may import its parts only when they are asked for."""
+    uses = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+    return sorted({use.attr for use in uses if isinstance(use.value, ast.Name) and use.value.id == name})
 
 
 def _run_on_import(node: ast.AST) -> Iterator[ast.AST]:

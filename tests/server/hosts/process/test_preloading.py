@@ -47,6 +47,13 @@ async def test_a_library_is_imported_once_and_the_apps_own_module_by_each_user(s
     assert reports == [{"plain": [True, ["x", ["y"], True]]}] * 2
 
 
+async def test_a_part_that_a_library_imports_on_first_use_is_preloaded_if_the_app_names_it(served):
+    served.app({"part": ""})
+    lazy = "def __getattr__(name):\n    import part\n    return part.importer"
+    check = "import lazy, os\ndef importer(): return lazy.thing\nassert importer() != os.getpid()\n"
+    assert await served({"lazy": lazy}, check) == [{"lazy": [True, None]}] * 2
+
+
 async def test_a_library_that_reads_something_of_the_users_is_imported_by_each(served, caplog):
     caplog.set_level(logging.INFO)
     libraries = {
