@@ -9,7 +9,8 @@ INTERPRETER_TESTS := tests/core/stdlib tests/core/draw/test_assumed_colors.py \
 	tests/server/hosts/thread tests/server/hosts/toolkit
 # Logins, and each use of a library that has a floor.
 FLOOR_TESTS := tests/clients/test_connect.py tests/clients/test_plugin.py tests/server/cli/test_metrics.py \
-	tests/server/cluster/test_valkey.py tests/server/test_openssh_user.py tests/core/text
+	tests/server/cluster/test_valkey.py tests/server/test_openssh_user.py tests/core/text \
+	tests/server/transports/web/test_web_login.py
 PAGE := server/curseskit_server/_transports/web/page/page.js
 # Only the browser needs the page, so all else works without npm.
 PAGE_IF_NPM := $(if $(shell command -v npm),$(PAGE))
