@@ -192,10 +192,10 @@ async def test_a_stalled_terminal_skips_frames_and_queues_none(site):
     await terminal.expect("key n.")
     terminal.pause_reading()
     outbox = only_session(home).owner.viewer.outbox
-    await until(lambda: outbox.skipped > 3)
-    skipped, frames = metrics(home).total().skipped, metrics(home).total().frames
+    # The count starts again whenever a frame is sent, so this is a run in which none was.
     await until(lambda: outbox.skipped > 9)
-    assert metrics(home).total().frames == frames
+    assert len(outbox.items) == 1
+    skipped = metrics(home).total().skipped
     await terminal.type("x")
     terminal.resume_reading()
     await terminal.expect(lambda screen: screen.text == "count 4 at 400x200.\nkey x.\norange")
