@@ -2,11 +2,13 @@
 
 import asyncio
 import sys
+from contextlib import AsyncExitStack
 
 import pytest
 
 from curseskit import Key, Paste, Resize
-from curseskit_clients import launch
+from curseskit_clients import connect, launch
+from curseskit_server import Guests, serve
 from curseskit_server._hosts.coroutine import watchdog
 from tests.server.sessions.looking import all_ended, is_restored, listed, metrics, refusal, sessions, show
 from tests.support import until
@@ -89,10 +91,12 @@ async def test_a_disconnect_cancels_the_app_and_frees_its_place(ssh_terminal):
     await (await terminal.another()).expect("ready")
 
 
-async def test_stopping_the_server_restores_the_terminal(any_counter):
-    async with launch(any_counter) as terminal:
-        await terminal.expect("count 0")
-        await terminal.server._parts.registry.close()
+async def test_stopping_the_server_restores_the_terminal(any_counter, tmp_path):
+    async with AsyncExitStack() as outliving:
+        async with serve(any_counter, port=0, auth=Guests(), host_key=tmp_path / "key", drain_timeout=0) as server:
+            connection = connect(server.host, server.port, host_fingerprint=server.fingerprint)
+            terminal = await outliving.enter_async_context(connection)
+            await terminal.expect("count 0")
         assert await terminal.wait() == 1
     assert is_restored(terminal)
     assert terminal.screen.text == "The server is shutting down."

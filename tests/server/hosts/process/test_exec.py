@@ -25,6 +25,7 @@ from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.hosted_app import HostedApp
 from curseskit_server._hosts.posix import pty
 from curseskit_server._hosts.process import child
+from tests.server.sessions.looking import sessions
 from tests.support import is_alive, programs_asleep, until
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user")
@@ -149,7 +150,7 @@ say(hashlib.md5(sys.stdin.buffer.read(1 << 20)).hexdigest())
     await terminal.expect("ready")
     data = "".join(f"{n:07}\r" for n in range(1 << 17)).encode()
     await terminal.send(data)
-    (session,) = terminal.server._parts.registry.sessions.values()
+    (session,) = sessions(terminal)
     await until(lambda: session.session_io.inbox.full)
     assert len(session.session_io.inbox) < len(data) // 4
     await asyncio.to_thread(gate.write_text, "")
@@ -201,7 +202,7 @@ async def test_a_program_that_prints_waits_for_a_user_who_is_not_reading(ssh_ter
     await terminal.expect("ready")
     terminal.pause_reading()
     await terminal.type("\n")
-    (session,) = terminal.server._parts.registry.sessions.values()
+    (session,) = sessions(terminal)
     await until(lambda: session.owner.channel.behind and session.session_io.scheduler.congested)
     other = await terminal.another()
     await other.expect("ready")

@@ -14,6 +14,7 @@ from curseskit_server._hosts.choosing import make_host
 from curseskit_server._hosts.process import parent
 from curseskit_server._telemetry.tracebacks import app_traceback
 from tests.server.cli.running import serving
+from tests.server.sessions.looking import listed
 from tests.support import is_alive, until
 
 COUNTER = """
@@ -117,11 +118,11 @@ async def test_reattaching_watching_and_recording(ssh_terminal, write, tmp_path,
     first = await ssh_terminal(app, key=owner, **options)
     await first.type("ab")
     text = (await first.expect("2 keys é")).text
-    (session,) = first.server._parts.registry.sessions.values()
+    (session,) = await first.server.sessions()
     watching = await first.another(key=watcher, command=f"watch {session.id}")
     await watching.expect(text)
     await first.drop()
-    await until(lambda: session.owner is None)
+    await listed(first, lambda sessions: sessions[0].state == "lingering")
     again = await first.another(key=owner)
     await again.expect(text)
     await again.press("q")

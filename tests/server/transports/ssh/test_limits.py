@@ -28,6 +28,7 @@ from curseskit_server._transports.ssh import reasons, transport
 from curseskit_server._transports.ssh.channel import SSHChannel
 from curseskit_server._transports.ssh.connection import SSHConnection
 from curseskit_server._transports.ssh.library import asyncssh
+from tests.server.sessions.looking import all_ended
 from tests.server.transports.ssh.rig import (
     PLAIN_CLIENT,
     last_words,
@@ -221,7 +222,8 @@ async def test_a_thousand_connections_dropped_at_every_stage_leave_nothing(start
     async def census(numbers):
         for first in numbers[::20]:
             await asyncio.gather(*map(drop, range(first, first + 20)))
-        await until(lambda: not rig.listener.connections and not rig.server._parts.registry.sessions)
+        await until(lambda: not rig.listener.connections)
+        await all_ended(rig)
         await until(lambda: len(asyncio.all_tasks()) <= tasks)
         gc.collect()
         everything = gc.get_objects()

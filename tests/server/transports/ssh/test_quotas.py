@@ -7,6 +7,7 @@ import pytest
 
 from curseskit_server import Guests
 from curseskit_server._sessions import attachment, refusal, registry
+from tests.server.sessions.looking import listed, sessions
 from tests.server.transports.ssh.rig import line, new_key, open_session, proxy_line
 from tests.support import until
 
@@ -17,10 +18,6 @@ async def app(session):
     session.stdscr.addstr("up")
     session.stdscr.noutrefresh()
     await session.read()
-
-
-def sessions(rig):
-    return list(rig.server._parts.registry.sessions.values())
 
 
 async def admitted(connection, command=None):
@@ -85,7 +82,7 @@ async def test_only_a_lingering_session_that_is_in_the_way_gives_way(start):
     await close(await admitted(home, "one"))
     await close(await admitted(office, "two"))
     await admitted(office, "three")
-    assert [session.app for session in sessions(rig) if session.running] == ["one", "three"]
+    assert [session.app for session in await listed(rig)] == ["one", "three"]
 
 
 @pytest.fixture
@@ -105,7 +102,7 @@ async def test_a_session_is_not_ended_to_make_room_for_watching_it(watched):
     rig, watcher = await watched(max_sessions=1)
     await close(await admitted(watcher))
     assert "full" in await refused(watcher, "watch")
-    assert [session.running for session in sessions(rig)] == [True]
+    assert [session.state for session in await listed(rig)] == ["lingering"]
 
 
 async def test_watching_is_not_being_idle(watched):
@@ -155,7 +152,7 @@ async def test_two_sessions_never_share_an_id(start, monkeypatch):
     monkeypatch.setattr(registry.secrets, "token_hex", lambda size: next(drawn))
     for _ in range(2):
         await admitted(connection)
-    assert [session.id for session in sessions(rig)] == ["aa", "bb"]
+    assert [session.id for session in await listed(rig)] == ["aa", "bb"]
 
 
 async def test_refused_channels_are_all_counted_but_do_not_flood_the_log(start, monkeypatch, caplog):
