@@ -179,10 +179,24 @@ async def test_an_error_in_on_save_leaves_the_program_running_and_is_raised_for_
     assert str(await running) == outcome
 
 
-async def test_a_file_that_the_program_was_killed_in_the_middle_of_keeps_its_contents(app):
-    files = {"a": "old"}
-    problem = await app.run("sh", "-c", "exec 3> a; kill -9 $$", files=files)
-    assert (problem.errno, files) == (errno.EINTR, {"a": "old"})
+@pytest.mark.parametrize(
+    ("size", "pause", "whole"), [(0, 0, False), (0, 60, False), (4096, 0, False), (4096, 60, True)]
+)
+async def test_a_file_that_the_program_was_killed_in_the_middle_of_keeps_its_contents(
+    app, monkeypatch, size, pause, whole
+):
+    files, saves = {"a": "old", "b": ""}, asyncio.Queue()
+    script = f"exec 3> a; head -c {size} /dev/zero >&3; printf 1 > b; read x; kill -9 $$"
+    monkeypatch.setattr(handed_files, "monotonic", lambda: 0)
+    running = app.run("sh", "-c", script, files=files, on_save=lambda name, _: saves.put(name))
+    assert await saves.get() == "b"  # So the server has seen `a` as the program will leave it.
+    monkeypatch.setattr(handed_files, "monotonic", lambda: pause)
+    await app.terminal.press("enter")
+    outcome = await running
+    if whole:
+        assert (outcome, files["a"]) == (128 + 9, "\0" * size)
+    else:
+        assert (outcome.errno, files["a"]) == (errno.EINTR, "old")
 
 
 @pytest.mark.slow
@@ -193,10 +207,11 @@ async def test_a_save_on_a_full_disk_fails_and_the_one_before_is_kept(tmp_path, 
     if subprocess.run([*mounting, "true"], cwd=tmp_path).returncode:
         missing("a kernel that lets users mount a tmpfs")
     (tmp_path / "full.py").write_text(f"""
-SCRIPT = "printf good > a; read x; cat /dev/zero > filler; seq 9999 > a; echo tried; read x; {"rm filler" * room_again}"
+SCRIPT = "printf good > a; read x; cat /dev/zero > filler; seq 9999 > a; printf seen 1<> b; read x"
+SCRIPT += "; rm filler" * {room_again}
 
 async def main(session):
-    files = {{"a": "old"}}
+    files = {{"a": "old", "b": "x"}}
 
     async def save(name, text):
         print("kept", text, flush=True)
@@ -204,7 +219,7 @@ async def main(session):
     try:
         await session.run(["sh", "-c", SCRIPT], files=files, on_save=save)
     except OSError as problem:
-        session.print(files, problem)
+        session.print(files["a"], problem)
 """)
     variables = environment(tmp_path, TMPDIR=str(tmp_path / "small"), CURSESKIT_PORT="0")
     command = *mounting, *COMMAND, "serve", "--guests", "full:main"
@@ -214,9 +229,9 @@ async def main(session):
     ):
         await server.until(lambda: "kept good" in server.out)
         await terminal.press("enter")
-        await terminal.expect("tried")
+        await server.until(lambda: "kept seen" in server.out)
         await terminal.press("enter")
-        await terminal.expect("{'a': 'good'} [Errno 28] cannot read back a: its save was cut short by a full disk")
+        await terminal.expect("good [Errno 28] cannot read back a: its save was cut short by a full disk")
 
 
 async def test_where_strangers_can_come_the_app_must_say_whether_to_sandbox(ssh_terminal):

@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import Final
 
 from curseskit._internal import ProgramOrder
@@ -25,6 +26,8 @@ MAX_GROWTH: Final = 16 << 20
 _INTERVAL: Final = 0.1
 #: A file that is half written ends on a multiple of this many bytes, since disks and buffers fill in such blocks.
 _SECTOR: Final = 512
+#: The seconds for which a save that has written a part may pause. A file that was left alone for longer is whole.
+_LONGEST_STALL: Final = 5.0
 #: A disk with fewer free bytes than this counts as full.
 _ROOM: Final = 64 << 10
 
@@ -100,6 +103,7 @@ class _File:
         self._kept = contents.encode(errors="replace") if isinstance(contents, str) else contents
         self._most = path.write_bytes(self._kept) + MAX_GROWTH
         self._seen = self._offered = self._version()
+        self._changed = monotonic()
         self._disk_was_full = False
         #: The errno that explains the latest version, if that may be only a part of what the program meant to write.
         self._cut_by: int | None = None
@@ -111,6 +115,7 @@ class _File:
         if self._seen != before:
             full = whole_sectors and (self._disk_was_full or not _has_room(self._path.parent))
             self._cut_by = errno.ENOSPC if full else None
+            self._changed = monotonic()
         with suppress(OSError):
             self._disk_was_full = shutil.disk_usage(self._path.parent).free < _ROOM
         if whole_sectors or self._seen != before or self._seen == self._offered:
@@ -120,9 +125,10 @@ class _File:
 
     def finish(self, killed: bool) -> None:
         """Take the last look, when the program has ended."""
-        before = self._seen
         self.look()
-        if killed and self._seen != before and self._seen[0] % _SECTOR == 0:
+        size = self._seen[0]
+        # Every save in place begins by emptying the file, and may stall there for any time.
+        if killed and size % _SECTOR == 0 and (not size or monotonic() - self._changed < _LONGEST_STALL):
             self._cut_by = self._cut_by or errno.EINTR
 
     def take(self) -> str | bytes | None:
