@@ -22,6 +22,8 @@ SESSIONS = int(os.environ.get("SESSIONS", "4"))
 WARM_UP = max(2, SESSIONS // 10)
 #: One session's copy of a library is thousands of objects. Bounded caches and timing account for a few.
 SPARE_OBJECTS, SPARE_BLOCKS = 200, 2000
+#: A leak grows in every round. A program that first imports something on a rare path fills a cache in only one.
+ROUNDS = 3
 
 
 async def use(case, port, fingerprint, *, to_the_end):
@@ -46,7 +48,11 @@ async def count_once_freed(server):
     raise AssertionError(f"{counts['left']} functions of ended sessions are still in memory")
 
 
-@pytest.mark.timeout(max(120, SESSIONS * 5))
+def is_flat(before, after):
+    return after["objects"] - before["objects"] <= SPARE_OBJECTS and after["blocks"] - before["blocks"] <= SPARE_BLOCKS
+
+
+@pytest.mark.timeout(max(240, SESSIONS * 5 * ROUNDS))
 @pytest.mark.parametrize("name", ["textual", "urwid-raw", "questionary", "rich", "click", "cmd"])
 async def test_ended_sessions_leave_nothing_in_memory(tmp_path, name):
     case = CASES[name]
@@ -59,14 +65,14 @@ async def test_ended_sessions_leave_nothing_in_memory(tmp_path, name):
     try:
         address = json.loads(await server.stdout.readline())
         counts = []
-        for sessions in (WARM_UP, SESSIONS - WARM_UP):
+        for sessions in (WARM_UP, *[SESSIONS - WARM_UP] * ROUNDS):
             for number in range(sessions):
                 await use(case, *address, to_the_end=number % 2)
             counts.append(await count_once_freed(server))
+            if len(counts) > 1 and is_flat(*counts[-2:]):
+                break
     finally:
         server.kill()
         await server.communicate()
-    before, after = counts
-    print(f"{name}, after {WARM_UP} sessions and after {SESSIONS}:", {key: (before[key], after[key]) for key in before})
-    assert after["objects"] - before["objects"] <= SPARE_OBJECTS
-    assert after["blocks"] - before["blocks"] <= SPARE_BLOCKS
+    print(f"{name}, after {WARM_UP} sessions and after each {SESSIONS - WARM_UP} more:", *counts)
+    assert is_flat(*counts[-2:])
