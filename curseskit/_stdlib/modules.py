@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
@@ -48,6 +49,7 @@ class CursesModules:
         "_modules",
         "_one_line",
         "_size",
+        "_starting",
         "_tab_size",
         "_terminal",
         "_tty",
@@ -64,6 +66,8 @@ class CursesModules:
         self._environ = environ
         self._max_pad_cells = max_pad_cells
         self.screen: Screen | None = None
+        #: CPython's initscr holds the GIL throughout, so threads may call it at once.
+        self._starting = threading.RLock()
         self._modules: dict[str, ModuleType] = {}
         #: LINES, COLS, COLORS and COLOR_PAIRS, as _curses has them.
         self._variables: dict[str, int] = {}
@@ -161,9 +165,13 @@ class CursesModules:
         return stdscr
 
     def _extension_initscr(self) -> Window:
-        if self.screen:
-            self.screen.stdscr.refresh()
-            return self.screen.stdscr
+        with self._starting:
+            if not self.screen:
+                return self._start_screen()
+        self.screen.stdscr.refresh()
+        return self.screen.stdscr
+
+    def _start_screen(self) -> Window:
         terminfo = load(self._environ.get("TERM"))
         self._tty.resized()  # one from before now is no news
         rows, cols = self._size_for(terminfo)

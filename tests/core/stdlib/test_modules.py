@@ -3,7 +3,9 @@
 import gc
 import subprocess
 import sys
+import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import pytest
@@ -144,3 +146,20 @@ def test_the_modules_of_a_session_are_freed():
     del modules
     gc.collect()
     assert gone() is None
+
+
+def test_threads_that_call_initscr_at_once_get_one_screen():
+    def start(curses, together):
+        together.wait()
+        return curses.initscr(), curses.LINES
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            for _ in range(100):
+                curses, together = new_modules().module("curses"), threading.Barrier(4)
+                started = set(pool.map(start, [curses] * 4, [together] * 4))
+                assert started == {(curses.initscr(), 8)}
+    finally:
+        sys.setswitchinterval(interval)
