@@ -14,10 +14,10 @@ ALTERNATE_SCREEN: Final = frozenset({47, 1047, 1049})
 LINK_START: Final = "\x1b]8;"
 
 _FLAGS: Final = {1: "app_cursor", 66: "app_keypad", 1004: "focus", 1006: "mouse_sgr", 1016: "mouse_sgr", 2004: "paste"}
-_MOUSE: Final = frozenset({9, 1000, 1002, 1003})
+MOUSE_MODES: Final = frozenset({9, 1000, 1002, 1003})
 _BLINK, _VISIBLE = 12, 25
 # The last two are mouse encodings that programs ask for beside 1006, and that are ignored.
-_FOLLOWED: Final = frozenset({*_FLAGS, *_MOUSE, _BLINK, _VISIBLE, 1005, 1015})
+_FOLLOWED: Final = frozenset({*_FLAGS, *MOUSE_MODES, _BLINK, _VISIBLE, 1005, 1015})
 _MODE_LIST: Final = re.compile(r"\x1b\[(\??)([0-9;]*)([hl])")
 _SHAPE: Final = re.compile(r"\x1b\[([0-6]?) q")
 
@@ -82,7 +82,7 @@ class ModeTracker:
     def set_private(self, number: int, on: bool) -> None:
         if number in _FLAGS:
             self._change(**{_FLAGS[number]: on})
-        elif number in _MOUSE:
+        elif number in MOUSE_MODES:
             self._change(mouse=number if on else 0)  # in xterm, resetting any of them ends whichever is set
         elif number == _VISIBLE:
             self._change(cursor=1 + self._loud if on else 0)
@@ -97,7 +97,7 @@ class ModeTracker:
         """The state of a private mode, or None if it is not tracked."""
         if number in _FLAGS:
             return bool(getattr(self.modes, _FLAGS[number]))
-        if number in _MOUSE:
+        if number in MOUSE_MODES:
             return self.modes.mouse == number
         return {_VISIBLE: self.modes.cursor > 0, _BLINK: self._loud}.get(number)
 

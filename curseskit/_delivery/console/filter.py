@@ -11,7 +11,7 @@ from enum import Enum, auto
 from typing import Final, NamedTuple
 
 from ..._attributes import LINE_DRAWING
-from ..._emulator.modes import ALTERNATE_SCREEN, ModeTracker, link_of, link_sequence
+from ..._emulator.modes import ALTERNATE_SCREEN, MOUSE_MODES, ModeTracker, link_of, link_sequence
 from ..._emulator.sequences import IMAGE_START, Sieve
 from ..._frame import Modes
 from ..settings import DRAWING, USUAL, Setting, TerminalSettings
@@ -66,11 +66,10 @@ _KIND: Final = re.compile("\x1b(?:" + "|".join(f"(?P<{kind.name}>{forms})" for k
 #: Other names for moves, which mosh and others do not know.
 _MOVES: Final = {"`": "\x1b[{}G", "a": "\x1b[{}C", "e": "\x1b[{}B", "E": "\r\x1b[{}B", "F": "\r\x1b[{}A"}
 
-_MOUSE: Final = frozenset({9, 1000, 1002, 1003})
 _USUALLY_SET: Final = frozenset({7, 8, 25, 1070})
 #: The DEC private modes that a program may change.
 _MODES: Final = {
-    **dict.fromkeys((1, 6, 7, 12, 25, 45, 66, 69, 1004, 1006, 1048, 2004, 2026, *_MOUSE), PieceKind.DRAWING),
+    **dict.fromkeys((1, 6, 7, 12, 25, 45, 66, 69, 1004, 1006, 1048, 2004, 2026, *MOUSE_MODES), PieceKind.DRAWING),
     **dict.fromkeys((5, 1016, *ALTERNATE_SCREEN), PieceKind.SWITCH),
     **dict.fromkeys((8, 67, 80, 1007, 1036, 1039, 1070, 2027, 2031, 2048, 7727, 8452), PieceKind.ASIDE),
 }
@@ -253,7 +252,7 @@ class OutputFilter:
     def _is_set(self, number: int) -> bool:
         if number in ALTERNATE_SCREEN:
             return self.alternate
-        if number in _MOUSE:
+        if number in MOUSE_MODES:
             return self.tracker.modes.mouse == number
         return (f"?{number}" in self.settings.made) != (number in _USUALLY_SET)
 
@@ -262,7 +261,7 @@ class OutputFilter:
         if kind is None:
             return
         name, token, other = f"?{number}", f"\x1b[?{number}{'lh'[on]}", f"\x1b[?{number}{'hl'[on]}"
-        if number in _MOUSE:
+        if number in MOUSE_MODES:
             name, other = "mouse", "\x1b[?1003l\x1b[?1002l\x1b[?1000l\x1b[?9l"
         elif number in ALTERNATE_SCREEN:
             name = "alternate screen"

@@ -72,7 +72,7 @@ class Painter:
         self._picture: tuple[Frame, Frame] | None = None
 
     def feed(self, text: str) -> None:
-        """Take output that has passed a OutputFilter, without publishing a frame."""
+        """Take output that has passed an OutputFilter, without publishing a frame."""
         if self._showing is _Showing.STREAM and "\x1b" not in text:
             self._stream.add(text, self._size)
             text = ""

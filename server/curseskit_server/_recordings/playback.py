@@ -6,13 +6,11 @@ from collections import deque
 from time import monotonic
 from typing import Final
 
-from curseskit._internal import Emulator, Frame
+from curseskit._internal import TURN, Emulator, Frame
 
 from .._threads import in_own_thread
 from .reading import Cast, Happening
 
-#: The seconds for which one call keeps the event loop.
-_TURN: Final = 0.002
 # The clock is read between pieces of output. A few bytes can cost a screen's work, so a large screen has short pieces.
 _LONGEST_PIECE, _SHORTEST_PIECE = 256, 8
 _PIECE_TIMES_CELLS: Final = 1_000_000
@@ -55,7 +53,7 @@ class Playback:
             self._rewind()
         if not self._ahead and not await self._read_more():
             return True
-        end = monotonic() + _TURN
+        end = monotonic() + TURN
         while self._ahead and self._ahead[0].at <= moment and monotonic() < end:
             self._play_piece()
         return bool(self._ahead) and self._ahead[0].at > moment
